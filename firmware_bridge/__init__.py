@@ -1,0 +1,1 @@
+"""MAVLink: link, telemetry, frames and commands."""

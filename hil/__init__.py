@@ -1,0 +1,1 @@
+"""Everything that tests a controller: simulator, campaigns, verification, log analysis."""

@@ -1,0 +1,1 @@
+"""The subcommands of `offline`, one to a module."""

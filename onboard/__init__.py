@@ -1,0 +1,1 @@
+"""Plan to decisions: the controller, the flight loop, the recorder and export."""

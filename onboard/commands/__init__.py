@@ -1,0 +1,1 @@
+"""The subcommands of `onboard`, one to a module."""

@@ -1,0 +1,91 @@
+"""How a problem's states and inputs map to a vehicle. It is data, so a plan can carry it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from uaro.errors import BadInput
+from uaro.spelling import nearest
+
+# Measured in the vertical plane along the heading, from where the manoeuvre starts.
+STATE_SIGNALS = {
+    "forward": "m",
+    "forward_speed": "m/s",
+    "height": "m",
+    "climb_rate": "m/s",
+    "tilt": "rad",  # positive accelerates forward: nose down
+    "tilt_rate": "rad/s",
+    "specific_thrust": "m/s²",  # along the body's axis; 9.81 in a hover
+}
+ATTITUDE_SIGNALS = {"tilt": "rad", "specific_thrust": "m/s²"}
+MOTOR_SIGNALS = {"motor_1": "N", "motor_2": "N"}  # motor 1 raises the tilt
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A state or input of the problem is `scale` × the vehicle's signal `name` + `offset`."""
+
+    name: str
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not (math.isfinite(self.scale) and self.scale and math.isfinite(self.offset)):
+            raise BadInput(f"signal {self.name!r} needs a finite offset and a non-zero scale.")
+
+    def from_vehicle(self, value: float) -> float:
+        return self.scale * value + self.offset
+
+    def to_vehicle(self, value: float) -> float:
+        return (value - self.offset) / self.scale
+
+
+@dataclass(frozen=True, init=False)
+class Vehicle:
+    """One signal for each state and each input, by name or as a `Signal`.
+
+    `tolerance` is, for each state, how far one step may end from the model, beyond what a
+    disturbance explains, before the guarantee is void. It also serves as the start's tolerance.
+    """
+
+    states: tuple[Signal, ...]
+    inputs: tuple[Signal, ...]
+    tolerance: tuple[float, ...]
+
+    def __init__(
+        self,
+        states: Sequence[str | Signal],
+        inputs: Sequence[str | Signal],
+        tolerance: Sequence[float],
+    ) -> None:
+        object.__setattr__(self, "states", _signals("states", states, STATE_SIGNALS))
+        object.__setattr__(
+            self, "inputs", _signals("inputs", inputs, ATTITUDE_SIGNALS | MOTOR_SIGNALS)
+        )
+        object.__setattr__(self, "tolerance", tuple(float(value) for value in tolerance))
+        if len(self.tolerance) != len(self.states) or not all(
+            0 < value < math.inf for value in self.tolerance
+        ):
+            raise BadInput("vehicle.tolerance needs one positive number for each state.")
+        names = {signal.name for signal in self.inputs}
+        if names != set(MOTOR_SIGNALS) and not names <= set(ATTITUDE_SIGNALS):
+            raise BadInput(
+                "vehicle.inputs must be both motors, or tilt and specific_thrust, or one of those."
+            )
+
+    @property
+    def commands_motors(self) -> bool:
+        return self.inputs[0].name in MOTOR_SIGNALS
+
+
+def _signals(
+    field: str, given: Sequence[str | Signal], known: dict[str, str]
+) -> tuple[Signal, ...]:
+    signals = tuple(item if isinstance(item, Signal) else Signal(str(item)) for item in given)
+    names = [signal.name for signal in signals]
+    for name in names:
+        if name not in known:
+            raise BadInput(f"vehicle.{field} has no signal {name!r}. {nearest(name, known)}")
+    if not names or len(set(names)) < len(names):
+        raise BadInput(f"vehicle.{field} must name at least one signal, and each only once.")
+    return signals
