@@ -1,0 +1,1 @@
+"""The flight folder: its format, and reading it and any `.tlog` back."""
