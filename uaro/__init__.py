@@ -1,1 +1,28 @@
-"""The vocabulary."""
+"""The vocabulary: problems, sets, plans and errors."""
+
+from uaro.dynamics import Implicit, discretise
+from uaro.errors import BadInput, Error, Infeasible, LimitReached, Unavailable
+from uaro.plan import Plan
+from uaro.problem import Problem
+from uaro.sets import Box, Ellipsoid, Polytope
+from uaro.vehicle import Signal, Vehicle
+from uaro.version import VERSION
+
+__version__ = VERSION
+
+__all__ = [
+    "BadInput",
+    "Box",
+    "Ellipsoid",
+    "Error",
+    "Implicit",
+    "Infeasible",
+    "LimitReached",
+    "Plan",
+    "Polytope",
+    "Problem",
+    "Signal",
+    "Unavailable",
+    "Vehicle",
+    "discretise",
+]

@@ -1,0 +1,33 @@
+"""The array type of the project, and the check that turns users' numbers into one."""
+
+from typing import TypeAlias
+
+import numpy as np
+import numpy.typing as npt
+
+from uaro.errors import BadInput
+
+Array: TypeAlias = npt.NDArray[np.float64]
+Indices: TypeAlias = npt.NDArray[np.intp]
+
+
+def finite_array(value: object, field: str) -> Array:
+    """A read-only copy of `value`, or an error that names `field`."""
+    try:
+        array = np.array(value.full() if hasattr(value, "full") else value, dtype=float)
+    except (TypeError, ValueError, OverflowError, RuntimeError):
+        raise BadInput(f"{field} must be a list of numbers, not {value!r:.60}.") from None
+    if not np.isfinite(array).all():
+        raise BadInput(f"{field} holds a NaN or an infinity. Give finite numbers.")
+    array.flags.writeable = False
+    return array
+
+
+def finite_vector(value: object, field: str, size: int | None = None) -> Array:
+    """As `finite_array`, for a number, a list, a row or a column."""
+    array = finite_array(value, field)
+    if array.size == 0 or array.size != max(array.shape, default=1):
+        raise BadInput(f"{field} must be a flat list of numbers, not of shape {array.shape}.")
+    if size is not None and array.size != size:
+        raise BadInput(f"{field} has {array.size} numbers and needs {size}.")
+    return array.reshape(-1)

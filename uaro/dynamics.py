@@ -1,0 +1,122 @@
+"""Dynamics other than a plain function: an implicit equation, or a differential equation."""
+
+import math
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from uaro.errors import BadInput
+from uaro.sets import Box
+from uaro.spelling import nearest
+
+SCHEMES = ("implicit-midpoint", "explicit-midpoint", "rk4")
+MAX_SUBSTEPS = 100
+NEWTON_ITERATIONS = 8
+NEWTON_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Implicit:
+    """The next state is any root of `residual(x, x_next, u, w)` inside `states`; the worst counts."""
+
+    residual: Callable[[Any, Any, Any, Any], Any]
+    states: Box
+
+    def __post_init__(self) -> None:
+        if not callable(self.residual) or not isinstance(self.states, Box):
+            raise BadInput("Implicit needs a function of (x, x_next, u, w) and states=uaro.Box(…).")
+
+
+@dataclass(frozen=True)
+class Discretised:
+    """What `discretise` returns: dynamics that remember their differential equation."""
+
+    ode: Callable[[Any, Any, Any], Any]
+    step_s: float
+    scheme: str
+    substeps: int
+
+    def __call__(self, x: Any, u: Any, w: Any) -> Any:
+        h = self.step_s / self.substeps
+
+        def f(state: Any) -> Any:
+            return column(self.ode(state, u, w), "the differential equation", x.numel())
+
+        for _ in range(self.substeps):
+            if self.scheme == "implicit-midpoint":
+                x = 2 * _midpoint(f, x, h) - x
+            elif self.scheme == "explicit-midpoint":
+                x = x + h * f(x + h / 2 * f(x))
+            else:
+                k1 = f(x)
+                k2 = f(x + h / 2 * k1)
+                k3 = f(x + h / 2 * k2)
+                x = x + h / 6 * (k1 + 2 * k2 + 2 * k3 + f(x + h * k3))
+        return x
+
+
+def discretise(
+    ode: Callable[[Any, Any, Any], Any], step_s: float, scheme: str = "rk4", substeps: int = 1
+) -> Discretised:
+    """Dynamics for ẋ = `ode(x, u, w)`, with u and w held for `step_s` seconds."""
+    if not callable(ode):
+        raise BadInput("discretise needs a function of (x, u, w) that returns the derivative.")
+    if str(scheme).lower() not in SCHEMES:
+        raise BadInput(f"unknown scheme {scheme!r}. {nearest(str(scheme), SCHEMES)}")
+    if not isinstance(substeps, numbers.Integral) or not 1 <= substeps <= MAX_SUBSTEPS:
+        raise BadInput(f"substeps must be a whole number from 1 to {MAX_SUBSTEPS}.")
+    return Discretised(ode, checked_step(step_s), scheme.lower(), int(substeps))
+
+
+def checked_step(step_s: object) -> float:
+    if not isinstance(step_s, numbers.Real) or not 0 < float(step_s) < math.inf:
+        raise BadInput(f"step_s must be a positive number of seconds, not {step_s!r}.")
+    return float(step_s)
+
+
+def column(value: Any, field: str, size: int | None = None) -> Any:
+    """What a user's function returned (an expression, or a list of them) as one SX column."""
+    import casadi as ca
+
+    if getattr(value, "dtype", None) == object:  # noqa: E721
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        stacked = ca.vertcat(ca.SX(0, 1), *(column(item, field) for item in value))
+    else:
+        try:
+            if isinstance(value, bool):
+                raise TypeError
+            stacked = ca.vec(ca.SX(value))
+        except (NotImplementedError, TypeError, RuntimeError):
+            raise BadInput(
+                f"{field} must return CasADi expressions of its arguments, "
+                f"not {type(value).__name__}."
+            ) from None
+    if size is not None and stacked.numel() != size:
+        raise BadInput(f"{field} returns {stacked.numel()} values and must return {size}.")
+    return stacked
+
+
+def _midpoint(f: Callable[[Any], Any], x: Any, h: float) -> Any:
+    """The m with m = x + h/2 f(m)."""
+    import casadi as ca
+
+    symbol = ca.SX.sym("m", x.numel())
+    slope = ca.jacobian(f(symbol), symbol)
+    coupling = chain = ca.DM(slope.sparsity(), 1.0)
+    m = x
+    # Where no state feeds back on itself, substitution is exact after as many passes as the
+    # longest chain of states.
+    for _ in range(x.numel()):
+        m = x + h / 2 * f(m)
+        if chain.nnz() == 0:
+            return m
+        chain = chain @ coupling
+    m = x
+    for _ in range(NEWTON_ITERATIONS):
+        matrix = ca.SX.eye(x.numel()) - h / 2 * ca.substitute(slope, symbol, m)
+        m = m - ca.solve(matrix, m - x - h / 2 * f(m))
+    # A midpoint that was not found must not pass for a state.
+    missed = ca.norm_inf(m - x - h / 2 * f(m)) > NEWTON_TOLERANCE * (1 + ca.norm_inf(m))
+    return m + ca.if_else(missed, math.inf, 0)

@@ -1,0 +1,133 @@
+"""A plan: a model, a policy, the bound that the policy secures, and the file that holds them."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uaro.arrays import Array, finite_array
+from uaro.errors import BadInput
+from uaro.files import read_text, write_atomically
+from uaro.model import Model
+from uaro.policy import Policy
+
+FORMAT = "uaro-plan"
+FORMAT_VERSION = 1
+MAX_BYTES = 64_000_000
+METHODS = ("uaro", "ro")
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    model: Model = field(repr=False)
+    policy: Policy = field(repr=False)
+    method: str
+    bound: float  # the worst cost found for the policy; lower is better
+    scenarios: Array = field(repr=False)  # the worst disturbance sequences found, (S, N, nw)
+    trajectories: Array = field(repr=False)  # their states, (S, N+1, nx)
+    resolution: int = field(repr=False)  # points across W that resolve a disturbance's effect
+    stopped_early: bool = False  # checked in full, but a limit ended the search for a better one
+    mission: str | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def first_input(self) -> Array:
+        """The input at step 0; for an uncertain start, at the centre of its set."""
+        u = self.policy.unclipped_input(0, self.model.x0[None], np.ones((1, 1)))[0]
+        return self.model.inputs.project(u)
+
+    @property
+    def branching_steps(self) -> int:
+        """How many steps the tree branches on before feedback closes the horizon."""
+        return self.policy.depth
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_atomically(Path(path), self.to_bytes())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Plan":
+        return cls._parse(read_text(Path(path), "plan", MAX_BYTES), str(path))
+
+    def to_bytes(self) -> bytes:
+        content = {
+            "method": self.method,
+            "bound": self.bound,
+            "stopped_early": self.stopped_early,
+            "mission": self.mission,
+            "parameters": dict(self.parameters),
+            "resolution": self.resolution,
+            "model": self.model.to_json(),
+            "policy": self.policy.to_json(),
+            "scenarios": self.scenarios.tolist(),
+            "trajectories": self.trajectories.tolist(),
+        }
+        document = {
+            "format": FORMAT,
+            "version": FORMAT_VERSION,
+            "sha256": _checksum(content),
+            "content": content,
+        }
+        return json.dumps(document, separators=(",", ":"), allow_nan=False).encode() + b"\n"
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Plan":
+        return cls._parse(data.decode(errors="replace"), "the plan")
+
+    @classmethod
+    def _parse(cls, text: str, source: str) -> "Plan":
+        if FORMAT not in text[:200] and FORMAT not in text[-200:]:
+            raise BadInput(f"{source} is not a plan, or is damaged. Make one with `uaro plan`.")
+        try:
+            document = json.loads(text)
+            version = document["version"]
+            if version > FORMAT_VERSION:
+                raise _NewerFormat(
+                    f"{source} has format version {version}, and this release reads up to "
+                    f"{FORMAT_VERSION}. Upgrade uaro."
+                )
+            if version < 1 or document["sha256"] != _checksum(document["content"]):
+                raise ValueError("its checksum does not match")
+            return cls._from_content(document["content"])
+        except _NewerFormat:
+            raise
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+            cause = str(error) if type(error) is ValueError else "it is cut short or malformed"
+            raise BadInput(
+                f"{source} is damaged: {cause}. Copy it again, or run `uaro plan` again."
+            ) from None
+
+    @classmethod
+    def _from_content(cls, content: dict[str, Any]) -> "Plan":
+        model = Model.from_json(content["model"])
+        steps, nx, nu, nw = model.horizon, model.nx, model.nu, model.nw
+        scenarios = finite_array(content["scenarios"], "scenarios").reshape(-1, steps, nw)
+        states = finite_array(content["trajectories"], "trajectories")
+        if content["method"] not in METHODS:
+            raise ValueError("its method is unknown")
+        return cls(
+            model=model,
+            policy=Policy.from_json(content["policy"], steps, nx, nu, nw),
+            method=content["method"],
+            bound=float(content["bound"]),
+            scenarios=scenarios,
+            trajectories=states.reshape(len(scenarios), steps + 1, nx),
+            resolution=int(content["resolution"]),
+            stopped_early=bool(content["stopped_early"]),
+            mission=content["mission"],
+            parameters=dict(content["parameters"]),
+        )
+
+
+class _NewerFormat(BadInput):
+    pass
+
+
+def _checksum(content: object) -> str:
+    """Of the content, not of the bytes: another encoding or layout of the same plan still opens."""
+    text = json.dumps(content, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()

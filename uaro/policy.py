@@ -1,0 +1,81 @@
+"""The control law that a plan's bound is about.
+
+    u_k = clip(blend of the nodes' inputs at step k + K_k (x_k − x̄_k))
+
+Steps 0 … `depth` have a level of the scenario tree each. Later steps have a single node, so the
+state feedback closes the horizon.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from uaro.arrays import Array, finite_array
+from uaro.scenario_tree import Branching, blend
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    branchings: tuple[Branching, ...]  # for every step but the last; onboard uses those past depth
+    depth: int
+    nodes: tuple[Array, ...]  # for each step, (nodes, nu)
+    gains: Array  # (N, nu, nx)
+    reference: Array  # (N, nx)
+
+    def unclipped_input(self, k: int, x: Array, shares: Array) -> Array:
+        """Inputs at step k, for states `x` whose `shares` of that step's nodes are known."""
+        return shares @ self.nodes[k] + (x - self.reference[k]) @ self.gains[k].T
+
+    def next_shares(
+        self, k: int, shares: Array, x_next: Array, x: Array, u: Array, w: Array
+    ) -> Array:
+        if k >= self.depth:
+            return np.ones((len(shares), 1))
+        branching = self.branchings[k]
+        return blend(shares, branching.weights(branching.coordinates(x_next, x, u, w)))
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "branchings": [
+                {"reading": item.reading.tolist(), "knots": [k.tolist() for k in item.knots]}
+                for item in self.branchings
+            ],
+            "depth": self.depth,
+            "nodes": [level.tolist() for level in self.nodes],
+            "gains": self.gains.tolist(),
+            "reference": self.reference.tolist(),
+        }
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any], steps: int, nx: int, nu: int, nw: int) -> "Policy":
+        """ValueError unless every size fits the model: C code will index by them."""
+        branchings = []
+        for item in data["branchings"]:
+            knots = tuple(finite_array(line, "knots").reshape(-1) for line in item["knots"])
+            if not all(len(line) > 1 and (np.diff(line) > 0).all() for line in knots):
+                raise ValueError("its branches are out of order")
+            reading = finite_array(item["reading"], "reading")
+            branchings.append(Branching(reading.reshape(len(knots), 2 * nx + nu + nw), knots))
+        depth = data["depth"]
+        if len(branchings) != steps - 1 or depth not in range(steps) or len(data["nodes"]) != steps:
+            raise ValueError("its tree does not match its horizon")
+        sizes = level_sizes(tuple(branchings), depth)
+        return cls(
+            tuple(branchings),
+            depth,
+            tuple(
+                finite_array(level, "nodes").reshape(size, nu)
+                for level, size in zip(data["nodes"], sizes, strict=True)
+            ),
+            finite_array(data["gains"], "gains").reshape(steps, nu, nx),
+            finite_array(data["reference"], "reference").reshape(steps, nx),
+        )
+
+
+def level_sizes(branchings: tuple[Branching, ...], depth: int) -> list[int]:
+    """The number of nodes at each step."""
+    sizes = [1]
+    for k, branching in enumerate(branchings):
+        sizes.append(sizes[-1] * branching.branches if k < depth else 1)
+    return sizes

@@ -1,0 +1,260 @@
+"""Compact convex sets, for disturbances, inputs and an uncertain start.
+
+Each is `centre + axes @ v` for v in a unit shape: a cube, a ball or a polytope. Searches move in
+v, where every direction has the same scale and a side of zero width needs no special case.
+Points and directions may have any leading axes.
+"""
+
+import itertools
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from uaro.arrays import Array, finite_array, finite_vector
+from uaro.errors import BadInput
+
+MAX_VERTEX_CANDIDATES = 200_000
+PROJECTION_SWEEPS = 20
+
+
+class ConvexSet(ABC):
+    centre: Array
+    axes: Array
+    lower: Array
+    upper: Array
+
+    def _place(self, centre: Array, axes: Array) -> None:
+        self.centre, self.axes = centre, axes
+        lengths = np.linalg.norm(axes, axis=0)
+        # Scaling first keeps a short axis from being mistaken for a zero one.
+        scale = np.where(lengths > 0, lengths, 1.0)
+        self.inverse_axes: Array = np.linalg.pinv(axes / scale) / scale[:, None]
+        self.wide = lengths > 0
+
+    @property
+    def dimension(self) -> int:
+        return len(self.centre)
+
+    def to_unit(self, points: npt.ArrayLike) -> Array:
+        return (np.asarray(points, dtype=float) - self.centre) @ self.inverse_axes.T
+
+    def from_unit(self, v: Array) -> Array:
+        return np.clip(self.centre + v @ self.axes.T, self.lower, self.upper)
+
+    def project(self, points: npt.ArrayLike) -> Array:
+        """The nearest points of the set, with distance measured along its own axes."""
+        return self.from_unit(self.project_unit(self.to_unit(points)))
+
+    def excess(self, points: npt.ArrayLike) -> Array:
+        """How far each point lies outside, in its worst coordinate; 0 inside."""
+        given = np.asarray(points, dtype=float)
+        gap = np.abs(given - self.project(given))
+        rounding = 1e-12 * (np.abs(self.lower) + np.abs(self.upper))
+        return np.asarray(np.where(gap <= rounding, 0.0, gap).max(axis=-1))
+
+    def support(self, directions: npt.ArrayLike) -> Array:
+        """The points of the set that lie furthest along `directions`."""
+        return self.from_unit(self._support_unit(np.asarray(directions, dtype=float) @ self.axes))
+
+    def lattice(self, count: int) -> Array:
+        """About `count` evenly spread points, with the boundary among them."""
+        free = int(self.wide.sum())
+        side = max(2, round(count ** (1 / free))) if free else 1
+        lines = [np.linspace(-1, 1, side) if wide else np.zeros(1) for wide in self.wide]
+        grid = np.stack(np.meshgrid(*lines, indexing="ij"), -1).reshape(-1, self.dimension)
+        return self.from_unit(self.project_unit(grid))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ConvexSet) and self.to_json() == other.to_json()
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+    def __repr__(self) -> str:
+        fields = [repr(value) for key, value in self.to_json().items() if key != "kind"]
+        return f"{type(self).__name__}({', '.join(fields)})"
+
+    @abstractmethod
+    def project_unit(self, v: Array) -> Array: ...
+
+    @abstractmethod
+    def _support_unit(self, directions: Array) -> Array: ...
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, count: int) -> Array:
+        """`count` points, uniform over the set."""
+
+    @abstractmethod
+    def extremes(self) -> Array:
+        """The corners, the vertices, or the ends of the axes."""
+
+    @abstractmethod
+    def to_json(self) -> dict[str, Any]: ...
+
+
+class Box(ConvexSet):
+    """`lower` ≤ x ≤ `upper`. A side may have zero width."""
+
+    def __init__(self, lower: npt.ArrayLike, upper: npt.ArrayLike) -> None:
+        self.lower = finite_vector(lower, "Box lower")
+        self.upper = finite_vector(upper, "Box upper", len(self.lower))
+        for index in np.flatnonzero(self.lower > self.upper):
+            raise BadInput(
+                f"the Box is empty: lower[{index}] = {self.lower[index]:g} is above "
+                f"upper[{index}] = {self.upper[index]:g}. Swap them."
+            )
+        self._place(self.lower / 2 + self.upper / 2, np.diag(self.upper / 2 - self.lower / 2))
+
+    def project(self, points: npt.ArrayLike) -> Array:
+        return np.clip(np.asarray(points, dtype=float), self.lower, self.upper)
+
+    def project_unit(self, v: Array) -> Array:
+        return np.clip(v, -1.0, 1.0)
+
+    def _support_unit(self, directions: Array) -> Array:
+        return np.where(directions < 0, -1.0, 1.0)
+
+    def sample(self, rng: np.random.Generator, count: int) -> Array:
+        return rng.uniform(self.lower, self.upper, (count, self.dimension))
+
+    def extremes(self) -> Array:
+        sides = [sorted({low, high}) for low, high in zip(self.lower, self.upper, strict=True)]
+        return np.array(list(itertools.product(*sides)))
+
+    def to_json(self) -> dict[str, Any]:
+        return {"kind": "box", "lower": self.lower.tolist(), "upper": self.upper.tolist()}
+
+
+class Ellipsoid(ConvexSet):
+    """`centre + shape @ v` for ‖v‖ ≤ 1. `shape` is a square matrix, or a list of radii."""
+
+    def __init__(self, centre: npt.ArrayLike, shape: npt.ArrayLike) -> None:
+        middle = finite_vector(centre, "Ellipsoid centre")
+        size = len(middle)
+        axes = finite_array(shape, "Ellipsoid shape")
+        if axes.shape != (size, size):
+            radii = finite_vector(shape, "Ellipsoid shape (radii, or a square matrix)", size)
+            if (radii < 0).any():
+                raise BadInput("the Ellipsoid is empty: a radius is negative.")
+            axes = np.diag(radii)
+        self._shape = axes
+        reach = np.linalg.norm(axes, axis=1)
+        self.lower, self.upper = middle - reach, middle + reach
+        self._place(middle, axes)
+
+    def project_unit(self, v: Array) -> Array:
+        flat = v * self.wide
+        return flat / np.maximum(1.0, np.linalg.norm(flat, axis=-1, keepdims=True))
+
+    def _support_unit(self, directions: Array) -> Array:
+        length = np.linalg.norm(directions, axis=-1, keepdims=True)
+        return directions / np.where(length > 0, length, 1.0)
+
+    def sample(self, rng: np.random.Generator, count: int) -> Array:
+        directions = self._support_unit(rng.normal(size=(count, self.dimension)) * self.wide)
+        radius = rng.uniform(size=(count, 1)) ** (1 / max(1, int(self.wide.sum())))
+        return self.from_unit(directions * radius)
+
+    def extremes(self) -> Array:
+        ends = np.eye(self.dimension)[self.wide]
+        return self.from_unit(np.vstack([-ends, ends])) if len(ends) else self.centre[None]
+
+    def to_json(self) -> dict[str, Any]:
+        return {"kind": "ellipsoid", "centre": self.centre.tolist(), "shape": self._shape.tolist()}
+
+
+class Polytope(ConvexSet):
+    """The points with `a @ x` ≤ `b`. It must be bounded, and may be flat."""
+
+    def __init__(self, a: npt.ArrayLike, b: npt.ArrayLike) -> None:
+        self._a = finite_array(a, "Polytope a")
+        if self._a.ndim != 2 or self._a.size == 0:
+            raise BadInput("Polytope a must be a matrix with one row for each face.")
+        self._b = finite_vector(b, "Polytope b", len(self._a))
+        self._vertices = _vertices(self._a, self._b)
+        self.lower, self.upper = self._vertices.min(axis=0), self._vertices.max(axis=0)
+        centre = self._vertices.mean(axis=0)
+        self._place(centre, _spanning_axes(self._vertices - centre))
+        faces, room = self._a @ self.axes, self._b - self._a @ centre
+        # A flat polytope's centre lies on some faces; its axes already hold those.
+        real = room > 1e-9 * (np.abs(self._a) @ (self.upper - self.lower)) + 1e-15
+        real &= np.abs(faces).sum(axis=1) > 0
+        self.faces: Array = faces[real] / room[real, None]  # faces @ v ≤ 1
+
+    def project_unit(self, v: Array) -> Array:
+        # Dykstra's method comes close; shrinking toward the centre makes the result a member.
+        v = v * self.wide
+        pushes = np.zeros((len(self.faces), *v.shape[:-1]))
+        for _ in range(PROJECTION_SWEEPS):
+            for index, face in enumerate(self.faces):
+                push = np.maximum(0.0, pushes[index] + (v @ face - 1) / (face @ face))
+                v = v - (push - pushes[index])[..., None] * face
+                pushes[index] = push
+        return np.asarray(v / (v @ self.faces.T).max(axis=-1, keepdims=True, initial=1.0))
+
+    def _support_unit(self, directions: Array) -> Array:
+        corners = self.to_unit(self._vertices)
+        return np.asarray(corners[np.argmax(directions @ corners.T, axis=-1)])
+
+    def sample(self, rng: np.random.Generator, count: int) -> Array:
+        corners = self.to_unit(self._vertices)
+        found = np.empty((0, self.dimension))
+        while len(found) < count:
+            v = rng.uniform(corners.min(0), corners.max(0), (4 * count + 1000, self.dimension))
+            found = np.vstack([found, v[(v @ self.faces.T <= 1).all(axis=1)]])
+        return self.from_unit(found[:count])
+
+    def extremes(self) -> Array:
+        return self._vertices.copy()
+
+    def to_json(self) -> dict[str, Any]:
+        return {"kind": "polytope", "a": self._a.tolist(), "b": self._b.tolist()}
+
+
+def set_from_json(data: dict[str, Any]) -> ConvexSet:
+    kinds: dict[str, Any] = {"box": Box, "ellipsoid": Ellipsoid, "polytope": Polytope}
+    made: ConvexSet = kinds[data["kind"]](**{k: v for k, v in data.items() if k != "kind"})
+    return made
+
+
+def _vertices(a: Array, b: Array) -> Array:
+    faces, size = a.shape
+    if math.comb(faces, size) > MAX_VERTEX_CANDIDATES:
+        raise BadInput(f"the Polytope has too many faces ({faces}) for {size} dimensions.")
+    lengths = np.linalg.norm(a, axis=1)
+    lengths[lengths == 0] = 1.0
+    a, b = a / lengths[:, None], b / lengths
+    unbounded = BadInput("the Polytope is unbounded. Add faces that close it.")
+    if np.linalg.matrix_rank(a) < size:
+        raise unbounded
+    chosen = np.array(list(itertools.combinations(range(faces), size)))
+    chosen = chosen[np.abs(np.linalg.det(a[chosen])) > 1e-12]
+    inverses = np.linalg.inv(a[chosen])
+    points = np.einsum("kij,kj->ki", inverses, b[chosen])
+    inside = (points @ a.T - b <= 1e-9 * (np.abs(points) @ np.abs(a).T) + 1e-14).all(axis=1)
+    if not inside.any():
+        raise BadInput("the Polytope is empty: no point has a @ x ≤ b. Check the signs.")
+    # An edge that leaves a vertex and meets no face is a ray.
+    if ((a @ -inverses[inside]) <= 1e-12).all(axis=1).any():
+        raise unbounded
+    points = points[inside]
+    scale = np.maximum(np.abs(points).max(axis=0), 1e-300)
+    _, first = np.unique(np.round(points / scale, 9) + 0.0, axis=0, return_index=True)
+    return np.asarray(points[first])
+
+
+def _spanning_axes(offsets: Array) -> Array:
+    """Axes along which `offsets` lie within ±1; the coordinate axes unless they lie flat."""
+    reach = np.abs(offsets).max(axis=0)
+    reach[reach < 1e-13] = 0.0
+    scaled = offsets / np.where(reach > 0, reach, np.inf)
+    rank = np.linalg.matrix_rank(scaled, tol=1e-7)
+    if rank == np.count_nonzero(reach):
+        return np.diag(reach)
+    directions = np.linalg.svd(scaled)[2].T
+    lengths = np.abs(scaled @ directions).max(axis=0)
+    lengths[rank:] = 0.0
+    return np.asarray(reach[:, None] * directions * lengths)

@@ -1,0 +1,66 @@
+"""A model's functions in CasADi, with their derivatives: the same for planning and for C."""
+
+import casadi as ca
+
+from uaro.model import Model, Transition
+
+FLOW_SUBSTEPS = 10
+
+
+def step_symbols(model: Model) -> list[ca.SX]:
+    """x, u, w and a guess of the next state."""
+    return [ca.SX.sym("s", size) for size in (model.nx, model.nu, model.nw, model.nx)]
+
+
+def step(model: Model, transition: Transition, name: str = "step") -> ca.Function:
+    """(x, u, w, guess) to the next state.
+
+    For implicit dynamics this is one Newton step from the guess. Repeating it finds a root, and
+    at a root its derivatives are those of the implicit function.
+    """
+    symbols = step_symbols(model)
+    value = transition.function(*symbols)
+    if transition.states is not None:
+        guess = symbols[3]
+        value = guess - ca.solve(ca.jacobian(value, guess), value)
+    return _function(name, symbols, [value])
+
+
+def output_symbols(model: Model) -> list[ca.SX]:
+    steps = model.horizon
+    sizes = (steps + 1) * model.nx, steps * model.nu, steps * model.nw
+    return [ca.SX.sym("s", size) for size in sizes]
+
+
+def outputs(model: Model, name: str = "outputs") -> ca.Function:
+    """All states, inputs and disturbances to the cost and the constraints."""
+    symbols = output_symbols(model)
+    return _function(name, symbols, [model.outputs(*symbols)])
+
+
+def adjoint(function: ca.Function, name: str = "adjoint") -> ca.Function:
+    """The function's arguments and a weight on its value, to the gradients in the first three."""
+    symbols = function.sx_in()
+    weight = ca.SX.sym("weight", function.size1_out(0))
+    moving = ca.vertcat(*symbols[:3])
+    gradient = ca.jtimes(function(*symbols), moving, weight, True)
+    ends = [0]
+    for symbol in symbols[:3]:
+        ends.append(ends[-1] + symbol.numel())
+    return _function(name, [*symbols, weight], ca.vertsplit(gradient, ends))
+
+
+def flow(model: Model, name: str = "flow") -> ca.Function:
+    """(x, u, w, seconds) to the state after one RK4 step of the differential equation."""
+    assert model.ode is not None
+    x, u, w, _ = step_symbols(model)
+    h = ca.SX.sym("h")
+    f = ca.Function("f", [x, u, w], [model.ode(x, u, w)])
+    k1 = f(x, u, w)
+    k2 = f(x + h / 2 * k1, u, w)
+    k3 = f(x + h / 2 * k2, u, w)
+    return _function(name, [x, u, w, h], [x + h / 6 * (k1 + 2 * (k2 + k3) + f(x + h * k3, u, w))])
+
+
+def _function(name: str, symbols: list[ca.SX], values: list[ca.SX]) -> ca.Function:
+    return ca.Function(name, symbols, [ca.densify(value) for value in values], {"cse": True})
