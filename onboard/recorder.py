@@ -7,7 +7,6 @@ on the vehicle's clock.
 
 import collections
 import contextlib
-import dataclasses
 import importlib.metadata
 import itertools
 import json
@@ -21,11 +20,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from io import FileIO
 from pathlib import Path
-from typing import Protocol
 
 from numpy.typing import ArrayLike
 
-from onboard.flight_log import layout
+from onboard.flight_log import layout, load_flight, write_mcap
+from onboard.flight_log.plain import plain
+from uaro.errors import Error
+from uaro.plan import Plan
 from uaro.version import VERSION
 
 WRITE_EVERY_S = 0.2
@@ -34,10 +35,6 @@ CLOSE_WAIT_S = 5.0
 BACKLOG_LIMIT = 200_000  # records: minutes of telemetry in some tens of MB
 
 _log = logging.getLogger(__name__)
-
-
-class _Plan(Protocol):
-    def to_bytes(self) -> bytes: ...
 
 
 @dataclass(frozen=True)
@@ -65,7 +62,7 @@ class Recorder:
     `folder` is None if none could be made. `failure` says why the log is incomplete, if it is.
     """
 
-    def __init__(self, parent_folder: Path, plan: _Plan) -> None:
+    def __init__(self, parent_folder: Path, plan: Plan) -> None:
         self.folder: Path | None = None
         self.failure: str | None = None
         self._backlog: collections.deque[bytes | dict[str, object]] = collections.deque()
@@ -76,6 +73,8 @@ class Recorder:
             self.folder = _new_folder(Path(parent_folder))
             with (self.folder / layout.PLAN).open("xb") as file:
                 file.write(plan.to_bytes())
+                file.flush()
+                os.fsync(file.fileno())
             self._journal = FileIO(self.folder / layout.JOURNAL, "x")
             try:
                 self._telemetry = FileIO(self.folder / layout.TELEMETRY, "x")
@@ -124,11 +123,16 @@ class Recorder:
             self._writer.join(CLOSE_WAIT_S)
         if self._writer.is_alive():
             self._give_up("the disk does not answer")
+        if self.folder is not None and self.failure is None:
+            try:
+                write_mcap(load_flight(self.folder), self.folder / layout.MCAP)
+            except (Error, OSError) as error:
+                _log.warning("Warning: no MCAP: %s `uaro report --mcap` makes one later.", error)
 
     def _add(self, record: str, /, **fields: object) -> None:
         # Copied now: the caller may reuse its arrays before the writer gets to them.
-        plain = {key: _plain(value) for key, value in fields.items()}
-        self._queue({"record": record, "unix_s": time.time(), **plain})
+        copied = {key: plain(value) for key, value in fields.items()}
+        self._queue({"record": record, "unix_s": time.time(), **copied})
 
     def _queue(self, item: bytes | dict[str, object]) -> None:
         if len(self._backlog) >= BACKLOG_LIMIT:
@@ -187,18 +191,3 @@ def _software() -> dict[str, str]:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):
             versions[name] = importlib.metadata.version(name)
     return versions
-
-
-def _plain(value: object) -> object:
-    """`value` in JSON's own types. JSON has no NaN or infinity, so those become null."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if dataclasses.is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    return value if value is None or isinstance(value, int | str) else str(value)
