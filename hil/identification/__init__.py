@@ -1,0 +1,1 @@
+"""From logs to corridor-climb's parameters: what the vehicle does, and what is left over."""

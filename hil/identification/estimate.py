@@ -1,0 +1,142 @@
+"""What tracks say about the vehicle, what they cannot say, and how well the fit predicts."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.identification import cover, response
+from hil.identification.fit import LIMITS, fit
+from hil.identification.response import Constants, Steps
+from hil.identification.tracks import INTERVALS, Track
+from uaro.arrays import Array
+
+# The shortest that the model's five substeps integrate at a step of 0.25 s. A shorter lag would
+# add substeps to every solve, so it is raised to this, and W takes up the difference.
+SHORTEST_LAG_S = 0.025
+FEWEST_STEPS = 3
+MOST_STEPS = 600  # fitted; the disturbance set is taken from all
+FOLDS = 4
+PHASES = 5
+LEAST_TILT_RAD = 0.03
+LEAST_THRUST_M_S2 = 0.7
+LEAST_SPEED_M_S = 0.5
+# A constant is told if its standard error is under this share of it, or under the absolute one.
+RELATIVE_ERROR = 0.3
+ABSOLUTE_ERROR = {"tilt_lag": 0.01, "thrust_lag": 0.01, "drag": 0.15, "thrust_scale": 0.0}
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Root-mean-square misses of one-step predictions, with no disturbance."""
+
+    tilt_rad: float  # of the mean over the step
+    horizontal_m_s: float
+    vertical_m_s: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    constants: Constants  # for the mission
+    measured: Constants  # before a very short lag was raised
+    errors: dict[str, float]  # standard errors of the constants that the logs tell
+    untold: dict[str, str]  # why each of the others kept the value that it had
+    steps: int
+    largest_disturbance: Array  # horizontal and vertical, m/s²
+    tolerance: Array
+    held_out: Prediction  # each step by a fit that had not seen it
+    held_out_disturbance: Array
+    before: Prediction  # the same steps with the given constants
+
+
+def estimate(
+    tracks: Sequence[Track], given: Constants, tolerance: Array, margin: float
+) -> Estimate | str:
+    """The estimate, or the reason why there is none."""
+    everything = response.cut(tracks) if tracks else None
+    if everything is None or len(everything) < FEWEST_STEPS:
+        count = len(everything) if everything else 0
+        return f"{count} whole steps were flown under known setpoints, of {FEWEST_STEPS} needed"
+    steps = _liveliest(everything)
+    untold = _unexcited(steps)
+    result = fit(steps, given, LIMITS.keys() - untold.keys())
+    for name, error in result.errors.items():
+        value = getattr(result.constants, name)
+        if error > max(RELATIVE_ERROR * value, ABSOLUTE_ERROR[name]):
+            untold[name] = f"the fit is too uncertain ({value:.2g} ± {error:.2g})"
+        elif value > 0.99 * LIMITS[name][1]:
+            untold[name] = "the vehicle does not follow the setpoints"
+    if {"tilt_lag", "thrust_lag"} <= untold.keys():
+        return f"for tilt_lag {untold['tilt_lag']}, and for thrust_lag {untold['thrust_lag']}"
+    free = LIMITS.keys() - untold.keys()
+    result = fit(steps, given, free)
+    constants = _plannable(result.constants)
+
+    # A plan's step may start anywhere in a log, so W covers steps that start in between too.
+    sliding = response.cut(tracks, INTERVALS // PHASES)
+    tolerance = cover.widened_tolerance(sliding, constants, tolerance, margin)
+    largest = cover.residuals(sliding, constants, tolerance).disturbances.max(axis=0)
+
+    fold = np.arange(len(steps)) % FOLDS
+    unseen = [
+        (
+            steps.take(fold == index),
+            _plannable(fit(steps.take(fold != index), given, free).constants),
+        )
+        for index in np.unique(fold)
+    ]
+    unseen_w = np.vstack([cover.residuals(*pair, tolerance).disturbances for pair in unseen])
+    return Estimate(
+        constants=constants,
+        measured=result.constants,
+        errors={name: result.errors[name] for name in LIMITS if name in free},
+        untold=untold,
+        steps=len(everything),
+        largest_disturbance=largest,
+        tolerance=tolerance,
+        held_out=_prediction(unseen),
+        held_out_disturbance=unseen_w.max(axis=0),
+        before=_prediction([(steps, given)]),
+    )
+
+
+def _plannable(constants: Constants) -> Constants:
+    return dataclasses.replace(
+        constants,
+        tilt_lag=max(constants.tilt_lag, SHORTEST_LAG_S),
+        thrust_lag=max(constants.thrust_lag, SHORTEST_LAG_S),
+    )
+
+
+def _liveliest(steps: Steps) -> Steps:
+    if len(steps) <= MOST_STEPS:
+        return steps
+    tilt = np.ptp(steps.tilt, axis=1).max(axis=1) / LEAST_TILT_RAD
+    thrust = np.ptp(steps.thrust_command, axis=1) / LEAST_THRUST_M_S2
+    return steps.take(np.unique([np.argsort(-part)[: MOST_STEPS // 2] for part in (tilt, thrust)]))
+
+
+def _unexcited(steps: Steps) -> dict[str, str]:
+    tilt = np.abs(steps.tilt_command - steps.tilt[:, :1]).max()
+    thrust = np.ptp(steps.thrust_command)
+    speed = np.ptp(steps.velocity, axis=(0, 1)).max()
+    checks = {
+        "tilt_lag": ("the tilt command", tilt, LEAST_TILT_RAD, "rad"),
+        "thrust_lag": ("the thrust command", thrust, LEAST_THRUST_M_S2, "m/s²"),
+        "drag": ("the speed", speed, LEAST_SPEED_M_S, "m/s"),
+    }
+    return {
+        name: f"{what} moves by only {moved:.2g} {unit} ({least:g} needed)"
+        for name, (what, moved, least, unit) in checks.items()
+        if moved < least
+    }
+
+
+def _prediction(pairs: Sequence[tuple[Steps, Constants]]) -> Prediction:
+    missed = [response.misses(*pair) for pair in pairs]
+    real = np.vstack([steps.real for steps, _ in pairs])[:, :2]
+    tilt = np.vstack([item.mean_tilt for item in missed])
+    velocity = np.vstack([item.velocity for item in missed])
+    parts = tilt[real], velocity[:, :2][real], velocity[:, 2]
+    return Prediction(*(float(np.sqrt(np.mean(part**2))) for part in parts))

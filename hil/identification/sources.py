@@ -1,0 +1,49 @@
+"""One log's tracks, with a line that tells the user what was taken from it."""
+
+from dataclasses import dataclass
+
+from hil.identification.setpoints import commanded_tracks
+from hil.identification.tracks import Track, has_own_track, own_tracks
+from onboard.flight_log import Flight, Tlog
+from onboard.flight_log.senders import find_vehicle
+from uaro.errors import BadInput
+
+
+@dataclass(frozen=True)
+class Source:
+    tracks: list[Track]
+    description: str
+    hover_thrust: float | None = None
+
+
+def source_of(log: Flight | Tlog, step_s: float, system: int | None) -> Source:
+    """Raises `BadInput`, with a clause that starts with "it", for a log of the wrong kind."""
+    if isinstance(log, Flight):
+        planned = log.plan.model.vehicle
+        if planned is not None and planned.commands_motors:
+            raise BadInput(
+                "it commands motors, and identify fits corridor-climb, which commands a tilt and "
+                "a thrust. Give it a flight of corridor-climb."
+            )
+        if has_own_track(log):
+            tracks = own_tracks(log, step_s)
+            return Source(tracks, f"{_seconds(tracks):.1f} s of the plan's own inputs")
+        log = log.telemetry
+    vehicle = find_vehicle(log, system)
+    if vehicle is None:
+        raise BadInput("it holds no message from a vehicle. Check that this is the right log.")
+    found = commanded_tracks(log, vehicle, step_s)
+    text = f"{_seconds(found.tracks):.1f} s of {found.source}"
+    if not found.tracks:
+        return Source([], "never airborne with setpoints, attitude and position at 3 Hz or more")
+    if found.hover_thrust is None:
+        text += "; it never hovers, so thrust_scale is relative to its median thrust"
+    else:
+        text += f", hover thrust {found.hover_thrust:.3f}"
+    if found.source == "ATTITUDE_TARGET" and vehicle.autopilot == "ardupilot":
+        text += "; ArduPilot smooths a command before it reports it, so tilt_lag comes out short"
+    return Source(found.tracks, text, found.hover_thrust)
+
+
+def _seconds(tracks: list[Track]) -> float:
+    return sum(track.interval_s * len(track.thrust_command) for track in tracks)
