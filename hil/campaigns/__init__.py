@@ -1,0 +1,1 @@
+"""Many closed-loop runs of the real controller: verification, Monte Carlo, reproduction."""

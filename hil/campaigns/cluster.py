@@ -1,0 +1,105 @@
+"""Closed loops on a Dask cluster. The scheduler runs a lost worker's jobs again elsewhere."""
+
+import concurrent.futures
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from hil.campaigns.closed_loop import ClosedLoop
+from hil.campaigns.workers import Item, Result, run_chunk
+from uaro.errors import BadInput, Error, Unavailable
+from uaro.plan import Plan
+from uaro.version import VERSION
+
+CONNECT_S = 5.0
+NO_WORKER_S = 30.0
+POLL_S = 1.0
+MOST_CHUNKS = 1000
+FEWEST_IN_CHUNK = 5
+_SAME_INSTALL = f"Install uaro[dask] {VERSION} and a C compiler on every worker."
+
+
+@contextlib.contextmanager
+def connect(address: str, plan: Plan) -> Iterator["ClusterWorkers"]:
+    try:
+        import distributed
+    except ImportError:
+        raise Unavailable("--scheduler needs Dask. Install uaro[dask].") from None
+    # Dask logs a traceback for each failure that is reported here in a line.
+    log = logging.getLogger("distributed")
+    level = log.level
+    log.setLevel(logging.CRITICAL + 1)
+    try:
+        try:
+            client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
+        except ValueError:
+            raise BadInput(
+                f"--scheduler {address!r} is no address. Write tcp://HOST:PORT."
+            ) from None
+        except (OSError, RuntimeError, TypeError):
+            raise Unavailable(
+                f"no Dask scheduler answers at {address}. Check the address, or start one with "
+                "`dask scheduler`."
+            ) from None
+        with contextlib.closing(client):
+            yield ClusterWorkers(client, plan)
+    finally:
+        log.setLevel(level)
+
+
+def _run_remotely(
+    version: str, plan: bytes, job: Callable[[ClosedLoop, Item], Result], items: Sequence[Item]
+) -> list[Result]:
+    if version != VERSION:
+        raise Unavailable(f"a worker has uaro {VERSION}. Install {version} on every worker.")
+    return run_chunk(plan, True, job, items)
+
+
+class ClusterWorkers:
+    def __init__(self, client: Any, plan: Plan) -> None:
+        self._client, self._plan = client, plan.to_bytes()
+
+    def map(
+        self, job: Callable[[ClosedLoop, Item], Result], items: Sequence[Item]
+    ) -> Iterator[Result]:
+        size = max(FEWEST_IN_CHUNK, -(-len(items) // MOST_CHUNKS))
+        try:
+            # A task and not scattered data, which would be gone with the worker that held it.
+            plan = self._client.submit(bytes, self._plan, pure=False)
+            futures = [
+                self._client.submit(
+                    _run_remotely, VERSION, plan, job, items[first : first + size], pure=False
+                )
+                for first in range(0, len(items), size)
+            ]
+            for future in futures:
+                self._await(future)
+                yield from future.result()
+        except Error:
+            raise
+        except Exception as error:
+            lost = isinstance(error, OSError | concurrent.futures.CancelledError)
+            if lost or self._client.status != "running":
+                raise Unavailable(
+                    "the Dask scheduler was lost. Restart it and run again."
+                ) from None
+            cause = f"{type(error).__name__}: {str(error).strip():.160}"
+            raise Unavailable(
+                f"the cluster could not run a job ({cause}). {_SAME_INSTALL}"
+            ) from None
+
+    def _await(self, future: Any) -> None:
+        seen_worker = time.monotonic()
+        while True:
+            with contextlib.suppress(TimeoutError):
+                future.exception(timeout=POLL_S)
+                return
+            if self._client.nthreads():
+                seen_worker = time.monotonic()
+            elif time.monotonic() - seen_worker > NO_WORKER_S:
+                raise Unavailable(
+                    f"the scheduler has had no worker for {NO_WORKER_S:g} s. "
+                    "Start one with `dask worker ADDRESS`."
+                )

@@ -1,0 +1,82 @@
+"""Closed loops on this machine's cores. Where a job runs never changes its result."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from typing import Protocol, TypeVar
+
+import joblib
+
+from hil.campaigns.closed_loop import ClosedLoop
+from uaro.errors import Unavailable
+from uaro.plan import Plan
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+WORTH_PROCESSES_S = 2.0  # about what it costs to start them
+CHUNK_S = 1.0
+
+_own = threading.local()
+_building = threading.Lock()  # CasADi builds its expressions in shared tables
+
+
+class Workers(Protocol):
+    def map(
+        self, job: Callable[[ClosedLoop, Item], Result], items: Sequence[Item]
+    ) -> Iterator[Result]:
+        """The results, in the order of `items`."""
+
+
+def run_chunk(
+    plan: bytes, solver: bool, job: Callable[[ClosedLoop, Item], Result], items: Sequence[Item]
+) -> list[Result]:
+    """What a worker runs. Each of its threads keeps a controller for the last plan it saw."""
+    if getattr(_own, "key", None) != (plan, solver):
+        with _building:
+            _own.loop = ClosedLoop(Plan.from_bytes(plan), solver)
+        _own.key = plan, solver
+    return [job(_own.loop, item) for item in items]
+
+
+class LocalWorkers:
+    """Works in this process until the work has proved long enough to share."""
+
+    def __init__(self, plan: Plan, solver: bool = True, count: int | None = None) -> None:
+        self.solver = solver
+        self._plan = plan.to_bytes()
+        self._count = count or joblib.cpu_count()
+        # Built here first, so that the solver is compiled once.
+        self._loop = ClosedLoop(Plan.from_bytes(self._plan), solver)
+        self._done, self._spent_s = 0, 0.0
+
+    def map(
+        self, job: Callable[[ClosedLoop, Item], Result], items: Sequence[Item]
+    ) -> Iterator[Result]:
+        for index, item in enumerate(items):
+            if self._count > 1 and self._spent_s > WORTH_PROCESSES_S:
+                yield from self._share(job, items[index:])
+                return
+            started = time.perf_counter()
+            result = job(self._loop, item)
+            self._done += 1
+            self._spent_s += time.perf_counter() - started
+            yield result
+
+    def _share(
+        self, job: Callable[[ClosedLoop, Item], Result], items: Sequence[Item]
+    ) -> Iterator[Result]:
+        even = -(-len(items) // (2 * self._count))
+        size = max(1, min(even, int(CHUNK_S * self._done / self._spent_s)))
+        calls = (
+            joblib.delayed(run_chunk)(self._plan, self.solver, job, items[first : first + size])
+            for first in range(0, len(items), size)
+        )
+        try:
+            for results in joblib.Parallel(self._count, return_as="generator", batch_size=1)(calls):
+                yield from results
+        except BrokenExecutor:
+            raise Unavailable(
+                "a worker process died, perhaps for lack of memory. Try fewer --workers."
+            ) from None

@@ -1,0 +1,55 @@
+"""`uaro simulate`: closed-loop Monte Carlo, on local cores or on a Dask cluster."""
+
+import argparse
+import contextlib
+import dataclasses
+
+from hil.campaigns import cluster, options
+from hil.campaigns.monte_carlo import Statistics, simulate
+from hil.campaigns.workers import LocalWorkers, Workers
+from uaro.command import Answer, progress
+from uaro.errors import BadInput
+from uaro.plan import Plan
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("plan", metavar="PLAN")
+    options.add_runs(parser)
+    options.add_seed_and_workers(parser)
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run on this Dask cluster, as tcp://HOST:PORT"
+    )
+
+
+def run(arguments: argparse.Namespace) -> Answer:
+    if arguments.scheduler is not None and arguments.workers:
+        raise BadInput("--workers counts local processes. Leave it out with --scheduler.")
+    plan = Plan.load(arguments.plan)
+    with progress("Simulating") as show, contextlib.ExitStack() as stack:
+        workers: Workers
+        if arguments.scheduler is None:
+            workers = LocalWorkers(plan, count=arguments.workers)
+        else:
+            workers = stack.enter_context(cluster.connect(arguments.scheduler, plan))
+        found = simulate(plan, workers, arguments.runs, arguments.seed, show)
+    return Answer(found.held, dataclasses.asdict(found) | {"seed": arguments.seed}, _text(found))
+
+
+def _text(found: Statistics) -> str:
+    headline = f"All {found.runs} runs kept the constraints and the bound."
+    if not found.held:
+        headline = (
+            f"The guarantee is broken: of {found.runs} runs, {found.violations} broke a constraint "
+            f"and {found.broken_bounds} a bound."
+        )
+    rows = {
+        "plan's bound": f"{found.bound:.6g}",
+        "worst cost": f"{found.worst_cost:.6g}",
+        "mean cost": f"{found.mean_cost:.6g}",
+        "mean bound by step": " ".join(f"{bound:.5g}" for bound in found.mean_bound_by_step),
+        "fallbacks": f"{found.fallbacks} of {found.runs * len(found.mean_bound_by_step)} steps",
+        "step time": ", ".join(f"{name} {ms:.2f} ms" for name, ms in found.step_ms.items()),
+    }
+    if found.failures:
+        rows["failed runs"] = f"{found.failures}; the first is {found.first_failure}"
+    return "\n".join([headline, *(f"  {name:<20}{value}" for name, value in rows.items())])
