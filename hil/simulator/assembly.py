@@ -1,0 +1,111 @@
+"""From a mission and the options to an autopilot in an airframe."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from hil.simulator import equations
+from hil.simulator.airframe import Airframe
+from hil.simulator.ardupilot import ArduPilot
+from hil.simulator.autopilot import Autopilot, Installation
+from hil.simulator.channel import Faults
+from hil.simulator.disturbances import Disturbances
+from hil.simulator.events import Event
+from hil.simulator.frames import Track
+from hil.simulator.generic import Generic
+from hil.simulator.model_airframe import ModelAirframe, Response
+from hil.simulator.px4 import Px4
+from hil.simulator.rotorpy_airframe import RotorPyAirframe
+from hil.simulator.stock import Stock
+from hil.simulator.truth import Truth
+from hil.simulator.wire import Message
+from uaro.errors import BadInput
+from uaro.missions import Mission
+from uaro.vehicle import Vehicle
+
+STOCK: dict[str, type[Stock]] = {"px4": Px4, "ardupilot": ArduPilot}
+AUTOPILOTS = ("generic", *STOCK)
+PHYSICS = ("model", "rotorpy")
+SHORTEST_STEP_S = 0.001
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of `uaro sim`, but for the port and the clock."""
+
+    autopilot: str = "generic"
+    physics: str = "model"
+    disturbance: str = "random"
+    disturbance_scale: float = 1.0
+    seed: int = 0
+    heading_degrees: float = 0.0
+    hovering: bool = False
+    parameters: tuple[str, ...] = ()
+    system: int = 1
+    mavlink: int = 2
+    signing_key: bytes | None = field(default=None, repr=False)
+    other_senders: bool = False
+    second_vehicle: int | None = None
+    faults: Faults = field(default_factory=Faults)
+    events: tuple[Event, ...] = ()
+
+
+def fit_out(
+    mission: Mission, options: Options, truth: Truth, send: Callable[[Message, bool], None]
+) -> Autopilot:
+    model = mission.problem.model
+    if model.vehicle is None:
+        raise BadInput(
+            f"{mission.name} does not say how it maps to a vehicle. "
+            "Give its uaro.Problem a vehicle=uaro.Vehicle(...)."
+        )
+    if model.step_s is None or model.step_s < SHORTEST_STEP_S:
+        raise BadInput(
+            f"the simulator needs a step of at least {SHORTEST_STEP_S} s. "
+            "Write the mission's dynamics as uaro.discretise(ode, step_s)."
+        )
+    installation = Installation(
+        system=options.system,
+        airframe=_airframe(mission, model.vehicle, options),
+        track=Track(math.radians(options.heading_degrees)),
+        disturbances=Disturbances(
+            model.disturbances, options.disturbance, options.disturbance_scale, options.seed
+        ),
+        step_us=round(model.step_s * 1e6),
+        hovering=options.hovering,
+        truth=truth,
+        send=send,
+    )
+    autopilot: Autopilot
+    if options.autopilot in STOCK:
+        autopilot = STOCK[options.autopilot](installation)
+    else:
+        autopilot = Generic(installation, model.vehicle.commands_motors)
+    for setting in options.parameters:
+        autopilot.parameters.preset(setting)
+    return autopilot
+
+
+def _airframe(mission: Mission, vehicle: Vehicle, options: Options) -> Airframe:
+    stock = STOCK.get(options.autopilot)
+    if options.physics == "rotorpy":
+        if stock is None:
+            raise BadInput("--physics rotorpy needs --autopilot px4 or --autopilot ardupilot.")
+        gusts = 0.0 if options.disturbance == "none" else options.disturbance_scale
+        return RotorPyAirframe(stock.TILT_LAG_S, gusts, options.seed)
+    model, given = mission.problem.model, mission.parameters
+    start = {
+        signal.name: (value - signal.offset) / signal.scale
+        for signal, value in zip(vehicle.states, model.x0.tolist(), strict=True)
+    }
+    if mission.name == "corridor-climb":
+        lags = (given["tilt_lag"], given["thrust_lag"])
+        response = Response(*lags, given["drag"], given["thrust_scale"], windy=True)
+        return ModelAirframe(response, None, start)
+    response = Response(stock.TILT_LAG_S) if stock else Response()
+    if stock and vehicle.commands_motors:
+        # No stock autopilot takes motor thrusts, so the mission's equation never comes into play.
+        return ModelAirframe(response, None, {})
+    if mission.name == "planar-quadrotor":
+        return ModelAirframe(response, equations.planar_quadrotor(given), start)
+    return ModelAirframe(response, equations.from_model(model, vehicle), start)

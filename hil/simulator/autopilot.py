@@ -1,0 +1,317 @@
+"""What every profile has: a clock, streams, parameters and acknowledged commands.
+
+Times in microseconds are on the simulation's clock, except `clock_us`, which a reboot restarts.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+from hil.simulator import telemetry
+from hil.simulator.airframe import GRAVITY, Airframe, Demand
+from hil.simulator.disturbances import Disturbances
+from hil.simulator.frames import Estimate, Track
+from hil.simulator.parameters import Parameters
+from hil.simulator.truth import Truth
+from hil.simulator.wire import Message, build, mavlink
+
+ACCEPTED, TRY_LATER, DENIED, UNSUPPORTED, FAILED = range(5)
+COMPONENT = 1
+HEARTBEAT_US = 1_000_000
+DEFAULT_INTERVAL_US = 100_000
+REBOOT_US = 1_000_000
+ARMED_FLAG = 128
+STANDBY, ACTIVE, CRITICAL = 3, 4, 5
+
+
+@dataclass(frozen=True)
+class Installation:
+    """What an autopilot is fitted to. `send` takes a message, and whether it must not be shed."""
+
+    system: int
+    airframe: Airframe
+    track: Track
+    disturbances: Disturbances
+    step_us: int
+    hovering: bool
+    truth: Truth
+    send: Callable[[Message, bool], None]
+
+
+@dataclass(frozen=True)
+class Command:
+    """COMMAND_LONG or COMMAND_INT. `p[1]` to `p[7]` are its parameters."""
+
+    id: int
+    p: tuple[float, ...]
+
+
+class Autopilot(ABC):
+    KIND: ClassVar[int]
+    MODES: ClassVar[Mapping[int, str]]
+    HOVER_THRUST: ClassVar[float]
+    PARAMETERS: ClassVar[Mapping[str, float]] = {}
+    BYTEWISE_INTEGERS: ClassVar[bool] = False
+    UNASKED_MS: ClassVar[Mapping[str, int]] = {}
+    UNKNOWN_STREAMS: ClassVar[frozenset[str]] = frozenset({"EKF_STATUS_REPORT"})
+    HEALTHY_US: ClassVar[int] = 0
+    LOCATED_US: ClassVar[int] = 0
+
+    def __init__(self, installation: Installation) -> None:
+        self.fitted = installation
+        self.airframe = installation.airframe
+        self.parameters = Parameters(self.PARAMETERS, self.BYTEWISE_INTEGERS)
+        self.now_us = 0
+        self.first_command_us: int | None = None
+        self.stale_until_us: float = 0
+        self.error_north_m = 0.0
+        self.resets = 0
+        self.armed = False
+        self.mode = -1
+        self.demand = Demand()
+        self._frozen: tuple[float, Estimate] | None = None
+        self._handing_over = False
+        self._warm = installation.hovering
+        self._boot_us = 0
+        self._intervals_us: dict[str, int] = {}
+        self._sent_us: dict[str, int] = {}
+        self._due_us: float = 0
+        self._restart()
+
+    @property
+    def clock_us(self) -> int:
+        return self.now_us - self._boot_us
+
+    @property
+    def healthy(self) -> bool:
+        return self._warm or self.clock_us >= self.HEALTHY_US
+
+    @property
+    def located(self) -> bool:
+        return self._warm or self.clock_us >= self.LOCATED_US
+
+    @property
+    def landed(self) -> bool:
+        return not self.armed
+
+    def next_us(self) -> float:
+        """The next time at which it has something to say or to switch."""
+        return self._due_us
+
+    def advance(self, to_us: int) -> None:
+        """Fly on to a time that is no later than `next_us()`."""
+        if to_us > self.now_us:
+            self._fly(to_us)
+            self.now_us = to_us
+        if self._handing_over and self._pilot_hands_over():
+            self._handing_over = False
+
+    def speak(self) -> None:
+        """Send the streams that are due now."""
+        if self.now_us < self._due_us:
+            return
+        clock_us = self.clock_us
+        self._stream([name for name, us in self._intervals_us.items() if clock_us % us == 0])
+        self._schedule()
+
+    def receive(self, message: Message) -> None:
+        addressed = getattr(message, "target_system", 0) in (0, self.fitted.system)
+        addressed &= getattr(message, "target_component", 0) in (0, COMPONENT)
+        if self.clock_us < 0 or not addressed:
+            return
+        name = message.get_type()
+        if name in ("COMMAND_LONG", "COMMAND_INT"):
+            self._acknowledge(message)
+        elif name in ("PARAM_REQUEST_READ", "PARAM_REQUEST_LIST", "PARAM_SET"):
+            for reply in self.parameters.answer(message):
+                self.reply(reply)
+        elif name == "TIMESYNC" and message.tc1 == 0:
+            self.reply(build("TIMESYNC", tc1=self.clock_us * 1000, ts1=message.ts1))
+        else:
+            self._handle(message)
+
+    def reply(self, message: Message) -> None:
+        self.fitted.send(message, True)
+
+    def hand_over(self) -> None:
+        self._handing_over = not self._pilot_hands_over()
+
+    def take_over(self) -> None:
+        self._handing_over = False
+        self._pilot_takes_over()
+
+    def freeze(self, until_us: float) -> None:
+        self._frozen = (until_us, self._snapshot().estimate)
+
+    def reset_position(self, north_m: float) -> None:
+        self.error_north_m += north_m
+        self.resets += 1
+
+    def reboot(self) -> None:
+        self._boot_us = self.now_us + REBOOT_US
+        self._warm = self._handing_over = False
+        self._frozen = None
+        self._restart()
+        self._power_up(hovering=False)
+
+    def power_up(self) -> None:
+        self._power_up(self.fitted.hovering)
+
+    def heartbeat(self) -> Message:
+        return build(
+            "HEARTBEAT",
+            type=mavlink.MAV_TYPE_QUADROTOR,
+            autopilot=self.KIND,
+            base_mode=self._base_mode() | ARMED_FLAG * self.armed,
+            custom_mode=self.mode,
+            system_status=self._system_status(),
+            mavlink_version=3,
+        )
+
+    @abstractmethod
+    def _power_up(self, hovering: bool) -> None: ...
+
+    @abstractmethod
+    def _fly(self, to_us: int) -> None: ...
+
+    @abstractmethod
+    def _handle(self, message: Message) -> None:
+        """Act on a message that is no command, parameter request or TIMESYNC."""
+
+    @abstractmethod
+    def _command(self, command: Command) -> int:
+        """Carry out a command of this profile's own, and give the result."""
+
+    @abstractmethod
+    def _pilot_hands_over(self) -> bool: ...
+
+    @abstractmethod
+    def _pilot_takes_over(self) -> None: ...
+
+    def _base_mode(self) -> int:
+        return int(mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED)
+
+    def _system_status(self) -> int:
+        return STANDBY if self.landed else ACTIVE
+
+    def _reported_thrust(self) -> float:
+        return self.demand.specific_thrust / GRAVITY * self.HOVER_THRUST
+
+    def _become(self, mode: int, armed: bool) -> None:
+        if (mode, armed) != (self.mode, self.armed):
+            self.mode, self.armed = mode, armed
+            self.fitted.truth.write(self.now_us, "mode", mode=self.MODES[mode], armed=armed)
+
+    def _obeyed(self) -> None:
+        if self.first_command_us is None:
+            self.first_command_us = self.now_us
+
+    def _record_sample(self, disturbance: tuple[float, ...]) -> None:
+        signals = self.airframe.motion().signals()
+        self.fitted.truth.write(self.now_us, "sample", signals=signals, disturbance=disturbance)
+
+    def _restart(self) -> None:
+        self._intervals_us = {"HEARTBEAT": HEARTBEAT_US}
+        self._intervals_us |= {name: ms * 1000 for name, ms in self.UNASKED_MS.items()}
+        self._due_us = self._boot_us
+
+    def _schedule(self) -> None:
+        clock_us = self.clock_us
+        self._due_us = self.now_us + min(us - clock_us % us for us in self._intervals_us.values())
+
+    def _stream(self, names: Iterable[str]) -> None:
+        snapshot = None
+        for name in names:
+            if self._sent_us.get(name) == self.now_us:
+                continue
+            self._sent_us[name] = self.now_us
+            if name == "HEARTBEAT":
+                self.reply(self.heartbeat())
+                continue
+            snapshot = shown = snapshot or self._snapshot()
+            if name in telemetry.STATE:
+                if self.now_us < self.stale_until_us:
+                    continue
+                if self._frozen is not None and self.now_us < self._frozen[0]:
+                    shown = replace(snapshot, estimate=self._frozen[1])
+            if (message := telemetry.report(name, shown)) is not None:
+                self.fitted.send(message, False)
+
+    def _snapshot(self) -> telemetry.Snapshot:
+        track, demand = self.fitted.track, self.demand
+        return telemetry.Snapshot(
+            estimate=track.estimate(
+                max(self.clock_us, 0), self.airframe.measured(), self.error_north_m
+            ),
+            target_q=track.to_quaternion(demand.roll, demand.tilt, demand.turn),
+            target_thrust=self._reported_thrust(),
+            healthy=self.healthy,
+            located=self.located,
+            landed=self.landed,
+            resets=self.resets,
+            mode=self.mode,
+        )
+
+    def _acknowledge(self, message: Message) -> None:
+        p = [math.nan, message.param1, message.param2, message.param3, message.param4]
+        if message.get_type() == "COMMAND_LONG":
+            p += [message.param5, message.param6, message.param7]
+        else:
+            p += [math.nan if v == 2**31 - 1 else v / 1e7 for v in (message.x, message.y)]
+            p.append(message.z)
+        command = Command(message.command, tuple(p))
+        requested = None
+        if command.id == mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
+            result = self._set_interval(self._stream_name(p[1]), p[2])
+        elif command.id == mavlink.MAV_CMD_REQUEST_MESSAGE:
+            requested = self._requested(p[1])
+            result = FAILED if requested is None else ACCEPTED
+        else:
+            result = self._command(command)
+        self.reply(
+            build(
+                "COMMAND_ACK",
+                command=command.id,
+                result=result,
+                target_system=message.get_srcSystem(),
+                target_component=message.get_srcComponent(),
+            )
+        )
+        if requested is not None:
+            self.reply(requested)
+
+    def _stream_name(self, message_id: float) -> str | None:
+        name = getattr(mavlink.mavlink_map.get(message_id), "msgname", None)
+        known = name == "HEARTBEAT" or name in telemetry.STREAMS
+        return name if known and name not in self.UNKNOWN_STREAMS else None
+
+    def _set_interval(self, name: str | None, interval_us: float) -> int:
+        if name is None or not math.isfinite(interval_us):
+            return FAILED
+        if interval_us > 0:
+            self._intervals_us[name] = 1000 * max(1, round(interval_us / 1000))
+        elif name == "HEARTBEAT":
+            self._intervals_us[name] = HEARTBEAT_US
+        elif interval_us == 0:
+            self._intervals_us[name] = 1000 * self.UNASKED_MS.get(name, 0) or DEFAULT_INTERVAL_US
+        else:
+            self._intervals_us.pop(name, None)
+        self._schedule()
+        return ACCEPTED
+
+    def _requested(self, message_id: float) -> Message | None:
+        if message_id == mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION:
+            capabilities = (
+                mavlink.MAV_PROTOCOL_CAPABILITY_MAVLINK2
+                | mavlink.MAV_PROTOCOL_CAPABILITY_COMMAND_INT
+                | mavlink.MAV_PROTOCOL_CAPABILITY_SET_ATTITUDE_TARGET
+            )
+            return build("AUTOPILOT_VERSION", capabilities=capabilities, uid=self.fitted.system)
+        name = self._stream_name(message_id)
+        if name == "HEARTBEAT":
+            return self.heartbeat()
+        if name is None or (name in telemetry.STATE and self.now_us < self.stale_until_us):
+            return None
+        return telemetry.report(name, self._snapshot())

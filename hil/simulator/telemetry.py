@@ -1,0 +1,187 @@
+"""The messages that a vehicle can stream, each made from one snapshot."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from hil.simulator.frames import Estimate, Quaternion, euler
+from hil.simulator.wire import Message, build, mavlink
+
+HOME_LATITUDE, HOME_LONGITUDE, HOME_ALTITUDE_M = 47.397742, 8.545594, 488.0
+METRES_PER_DEGREE = 111_319.5
+METRES_PER_DEGREE_EAST = METRES_PER_DEGREE * math.cos(math.radians(HOME_LATITUDE))
+SENSORS = 0x2F  # gyroscope, accelerometer, compass, barometer, GPS
+PREARM_CHECK = 1 << 28
+EKF_WITH_POSITION, EKF_WITHOUT_POSITION = 831, 167
+MILLI_G = 9.80665e-3  # m/s²
+BATTERY_MV = 16_200
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    estimate: Estimate
+    target_q: Quaternion
+    target_thrust: float
+    healthy: bool
+    located: bool
+    landed: bool
+    resets: int
+    mode: int
+
+    @property
+    def time_ms(self) -> int:
+        return self.estimate.time_us // 1000 % 2**32
+
+
+Fields = dict[str, object]
+
+
+def _named(names: str, *values: object) -> Fields:
+    return dict(zip(names.split(), values, strict=True))
+
+
+def _whole(value: float, bits: int = 16) -> int:
+    return max(-(2 ** (bits - 1)), min(2 ** (bits - 1) - 1, round(value)))
+
+
+def _local_position(s: Snapshot) -> Fields:
+    return _named(
+        "time_boot_ms x y z vx vy vz", s.time_ms, *s.estimate.position, *s.estimate.velocity
+    )
+
+
+def _attitude(s: Snapshot) -> Fields:
+    names = "time_boot_ms roll pitch yaw rollspeed pitchspeed yawspeed"
+    return _named(names, s.time_ms, *euler(s.estimate.q), *s.estimate.body_rates)
+
+
+def _attitude_quaternion(s: Snapshot) -> Fields:
+    names = "time_boot_ms q1 q2 q3 q4 rollspeed pitchspeed yawspeed"
+    return _named(names, s.time_ms, *s.estimate.q, *s.estimate.body_rates)
+
+
+def _attitude_target(s: Snapshot) -> Fields:
+    return _named("time_boot_ms q thrust", s.time_ms, s.target_q, s.target_thrust)
+
+
+def _odometry(s: Snapshot) -> Fields:
+    e = s.estimate
+    names = "time_usec x y z q vx vy vz rollspeed pitchspeed yawspeed"
+    return _named(names, e.time_us, *e.position, e.q, *e.velocity, *e.body_rates) | {
+        "frame_id": mavlink.MAV_FRAME_LOCAL_NED,
+        "child_frame_id": mavlink.MAV_FRAME_LOCAL_NED,
+        "pose_covariance": [math.nan] * 21,
+        "velocity_covariance": [math.nan] * 21,
+        "reset_counter": s.resets % 256,
+        "estimator_type": mavlink.MAV_ESTIMATOR_TYPE_AUTOPILOT,
+    }
+
+
+def _highres_imu(s: Snapshot) -> Fields:
+    e = s.estimate
+    names = "time_usec xacc yacc zacc xgyro ygyro zgyro fields_updated"
+    return _named(names, e.time_us, *e.body_force, *e.body_rates, 0x3F)
+
+
+def _scaled_imu(s: Snapshot) -> Fields:
+    force = (_whole(value / MILLI_G) for value in s.estimate.body_force)
+    rates = (_whole(value * 1000) for value in s.estimate.body_rates)
+    return _named("time_boot_ms xacc yacc zacc xgyro ygyro zgyro", s.time_ms, *force, *rates)
+
+
+def _place(s: Snapshot) -> Fields:
+    north, east, down = s.estimate.position
+    return {
+        "lat": _whole((HOME_LATITUDE + north / METRES_PER_DEGREE) * 1e7, 32),
+        "lon": _whole((HOME_LONGITUDE + east / METRES_PER_DEGREE_EAST) * 1e7, 32),
+        "alt": _whole((HOME_ALTITUDE_M - down) * 1000, 32),
+    }
+
+
+def _heading_degrees(s: Snapshot) -> float:
+    return math.degrees(euler(s.estimate.q)[2])
+
+
+def _global_position(s: Snapshot) -> Fields:
+    return _place(s) | _named(
+        "time_boot_ms relative_alt vx vy vz hdg",
+        s.time_ms,
+        _whole(-s.estimate.position[2] * 1000, 32),
+        *(_whole(speed * 100) for speed in s.estimate.velocity),
+        round(_heading_degrees(s) * 100) % 36_000,
+    )
+
+
+def _gps(s: Snapshot) -> Fields:
+    fix, satellites = (3, 12) if s.located else (1, 0)
+    names = "time_usec fix_type satellites_visible eph epv"
+    return _place(s) | _named(names, s.estimate.time_us, fix, satellites, 70, 110)
+
+
+def _home(s: Snapshot) -> Fields:
+    place = (round(HOME_LATITUDE * 1e7), round(HOME_LONGITUDE * 1e7), round(HOME_ALTITUDE_M * 1000))
+    names = "latitude longitude altitude q time_usec"
+    return _named(names, *place, (1, 0, 0, 0), s.estimate.time_us)
+
+
+def _status(s: Snapshot) -> Fields:
+    return {
+        "onboard_control_sensors_present": SENSORS | PREARM_CHECK,
+        "onboard_control_sensors_enabled": SENSORS | PREARM_CHECK,
+        "onboard_control_sensors_health": SENSORS | PREARM_CHECK * s.healthy,
+        "voltage_battery": BATTERY_MV,
+        "current_battery": -1,
+        "battery_remaining": 100,
+    }
+
+
+def _hud(s: Snapshot) -> Fields:
+    north, east, down = s.estimate.velocity
+    return {
+        "groundspeed": math.hypot(north, east),
+        "heading": round(_heading_degrees(s)) % 360,
+        "throttle": max(0, min(100, round(s.target_thrust * 100))),
+        "alt": HOME_ALTITUDE_M - s.estimate.position[2],
+        "climb": -down,
+    }
+
+
+def _altitude(s: Snapshot) -> Fields:
+    height = -s.estimate.position[2]
+    names = "time_usec altitude_monotonic altitude_amsl altitude_local altitude_relative"
+    above_sea = HOME_ALTITUDE_M + height
+    return _named(names, s.estimate.time_us, above_sea, above_sea, height, height)
+
+
+STATE: dict[str, Callable[[Snapshot], Fields]] = {
+    "ATTITUDE": _attitude,
+    "ATTITUDE_QUATERNION": _attitude_quaternion,
+    "LOCAL_POSITION_NED": _local_position,
+    "GLOBAL_POSITION_INT": _global_position,
+    "ODOMETRY": _odometry,
+    "HIGHRES_IMU": _highres_imu,
+    "SCALED_IMU": _scaled_imu,
+}
+STREAMS: dict[str, Callable[[Snapshot], Fields]] = {
+    **STATE,
+    "ATTITUDE_TARGET": _attitude_target,
+    "SYS_STATUS": _status,
+    "EXTENDED_SYS_STATE": lambda s: {"landed_state": 1 if s.landed else 2},
+    "HOME_POSITION": _home,
+    "GPS_RAW_INT": _gps,
+    "VFR_HUD": _hud,
+    "ALTITUDE": _altitude,
+    "CURRENT_MODE": lambda s: {"custom_mode": s.mode},
+    "SYSTEM_TIME": lambda s: {"time_boot_ms": s.time_ms},
+    "TIMESYNC": lambda s: {"ts1": s.estimate.time_us * 1000},
+    "EKF_STATUS_REPORT": lambda s: {
+        "flags": EKF_WITH_POSITION if s.located else EKF_WITHOUT_POSITION
+    },
+}
+_NEED_A_POSITION = {"LOCAL_POSITION_NED", "GLOBAL_POSITION_INT", "ODOMETRY", "HOME_POSITION"}
+
+
+def report(name: str, snapshot: Snapshot) -> Message | None:
+    if name in _NEED_A_POSITION and not snapshot.located:
+        return None
+    return build(name, **STREAMS[name](snapshot))

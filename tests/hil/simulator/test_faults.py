@@ -1,0 +1,115 @@
+import hashlib
+
+import pytest
+
+from hil.simulator.channel import Faults
+from tests.hil.simulator.client import Direct, in_control, named
+
+KEY = hashlib.sha256(b"open sesame").digest()
+
+
+def test_loss_and_corruption_hit_their_share_of_frames_each_way():
+    clean = Direct(autopilot="px4")
+    lossy = Direct(autopilot="px4", faults=Faults(loss=0.2, corrupt=0.1))
+    for client in (clean, lossy):
+        client.run(10, lambda client=client: client.attitude(0.5))
+    assert len(lossy.frames) / len(clean.frames) == pytest.approx(0.8, abs=0.03)
+    assert len(set(lossy.frames) - set(clean.frames)) / len(lossy.frames) == pytest.approx(
+        0.1, abs=0.03
+    )
+    assert len(lossy.truth("received")) / 500 == pytest.approx(0.72, abs=0.06)
+
+
+def test_delay_acts_each_way_and_jitter_keeps_the_order():
+    client = Direct(faults=Faults(delay_s=0.1, jitter_s=0.05))
+    for index in range(50):
+        client.mav.timesync_send(0, index)
+        client.run(0.001)
+    assert not named(client.run(0.149), "TIMESYNC")
+    answers = named(client.run(0.151), "TIMESYNC")
+    assert [answer.ts1 for answer in answers] == list(range(50))
+    assert all(100e6 <= answer.tc1 - answer.ts1 * 1e6 <= 150e6 for answer in answers)
+
+
+def test_a_baud_limit_sheds_streams_but_not_acknowledgements():
+    client = Direct(autopilot="px4", hovering=True, faults=Faults(baud=57_600))
+    client.run(3)
+    assert sum(map(len, client.frames)) == pytest.approx(3 * 5760, rel=0.02)
+    assert 3000 - client.last("ATTITUDE").time_boot_ms > 600
+    client.mav.command_long_send(1, 1, 31_000, *[0] * 8)
+    assert named(client.run(1), "COMMAND_ACK")
+
+
+def test_a_cut_link_carries_nothing_until_it_is_mended():
+    client = in_control("ardupilot", happenings=["cut:2@boot+1"])
+    client.run(0.91)
+    before = len(client.truth("received"))
+    client.run(0.01)
+    assert client.run(1.98, lambda: client.attitude(0.4)) == []
+    assert len(client.truth("received")) == before
+    assert named(client.run(0.04), "ATTITUDE")
+
+
+def test_stale_state_stops_and_frozen_state_repeats():
+    client = in_control("ardupilot", happenings=["stale:1@boot+0.5", "frozen@boot+2"])
+    heard = client.run(3)
+    times = [message.time_boot_ms for message in named(heard, "LOCAL_POSITION_NED")]
+    assert not [time for time in times if 500 <= time < 1500]
+    assert times[-50:] == [2000] * 50
+    assert len(named(heard, "HEARTBEAT")) >= 3
+
+
+def test_a_position_reset_moves_the_estimate_and_not_the_vehicle():
+    client = Direct(autopilot="px4", hovering=True, happenings=["position-reset:-3@boot+1"])
+    client.run(2)
+    odometry = client.last("ODOMETRY")
+    assert (odometry.x, odometry.vx, odometry.reset_counter) == (-3, 0, 1)
+
+
+def test_a_reboot_restarts_the_clock_and_forgets_the_streams():
+    client = in_control("ardupilot", happenings=["reboot@boot+1"])
+    client.run(0.92)
+    assert client.run(0.98, lambda: client.mav.timesync_send(0, 1)) == []
+    assert {message.get_type() for message in client.run(1.02)} == {"HEARTBEAT"}
+    assert client.last("HEARTBEAT").base_mode < 128
+    client.stream(30)
+    assert client.last("ATTITUDE").time_boot_ms == 1020
+    assert client.read_parameter("GUID_OPTIONS")[0].param_value == 8
+
+
+def test_a_push_accelerates_along_the_heading():
+    client = in_control("px4", happenings=["push:2@boot+0.5"])
+    client.run(1.42, lambda: client.attitude(0.49))
+    assert client.last("LOCAL_POSITION_NED").vx == pytest.approx(2)
+
+
+def test_mavlink_1_frames_have_no_extensions():
+    client = Direct(autopilot="px4", hovering=True, mavlink=1)
+    client.mav.command_long_send(1, 1, 31_000, *[0] * 8)
+    client.run(1)
+    assert {frame[0] for frame in client.frames} == {0xFE}
+    assert [frame[1] for frame in client.frames if frame[5] == 77] == [3]
+    assert len(client.heard) == len(client.frames)
+
+
+@pytest.mark.parametrize(("key", "answers"), [(KEY, 1), (bytes(32), 0), (None, 0)])
+def test_only_frames_signed_with_the_key_are_obeyed(key, answers):
+    client = Direct(signing_key=KEY)
+    client.parser.signing.secret_key = KEY
+    client.mav.signing.secret_key, client.mav.signing.sign_outgoing = key, key is not None
+    client.mav.timesync_send(0, 1)
+    heard = client.run(0.1)
+    assert len(named(heard, "TIMESYNC")) == answers
+    assert named(heard, "HEARTBEAT")[0].get_signed()
+
+
+def test_other_senders_speak_first_and_each_vehicle_minds_its_own_commands():
+    client = Direct(system=7, second_vehicle=2, other_senders=True)
+    senders = [(message.get_srcSystem(), message.get_srcComponent()) for message in client.run(0.1)]
+    assert senders == [(51, 68), (7, 100), (255, 190), (2, 1), (7, 1)]
+    client.mav.command_long_send(7, 1, 400, 0, 1, *[0] * 6)
+    acks = named(client.run(0.1), "COMMAND_ACK")
+    assert [(a.get_srcSystem(), a.get_srcComponent(), a.result) for a in acks] == [
+        (7, 100, 3),
+        (7, 1, 0),
+    ]
