@@ -1,0 +1,79 @@
+"""ArduCopter."""
+
+from typing import ClassVar
+
+from firmware_bridge import commands, modes, streams
+from firmware_bridge.autopilots.autopilot import NAV_LAND, NAV_TAKEOFF, Autopilot
+from firmware_bridge.connection import Connection
+from firmware_bridge.frames import Attitude
+from firmware_bridge.parameters import Requirement
+from firmware_bridge.telemetry import Telemetry
+
+GUIDED = 4
+LAND = 9
+BRAKE = 17  # LOITER would sink at 2.5 m/s while the throttle stick is low.
+THRUST_AS_THRUST = 1 << 3
+LONGEST_TIMEOUT_S = 0.5
+LEAST_UPRIGHT_SHARE = 0.1  # where its own compensation stops
+
+
+class ArduPilot(Autopilot):
+    name = "ArduPilot"
+    mode_names: ClassVar = {
+        0: "STABILIZE",
+        1: "ACRO",
+        2: "ALT_HOLD",
+        3: "AUTO",
+        GUIDED: "GUIDED",
+        5: "LOITER",
+        6: "RTL",
+        LAND: "LAND",
+        16: "POSHOLD",
+        BRAKE: "BRAKE",
+        21: "SMART_RTL",
+    }
+    control_mode = GUIDED
+    hold_mode = BRAKE
+    land_mode = LAND
+    take_off_modes = frozenset({GUIDED})
+    rates_hz: ClassVar = streams.STATE_RATES_HZ | {
+        streams.ATTITUDE_TARGET: 10.0,
+        streams.SYS_STATUS: 2.0,
+        streams.EKF_STATUS_REPORT: 2.0,
+        streams.EXTENDED_SYS_STATE: 2.0,
+        streams.FENCE_STATUS: 2.0,
+    }
+    requirements = (
+        Requirement(
+            "GUID_OPTIONS",
+            lambda value: int(value) | THRUST_AS_THRUST,
+            "without bit 3, thrust is read as a climb rate",
+        ),
+        Requirement(
+            "GUID_TIMEOUT",
+            lambda value: min(value, LONGEST_TIMEOUT_S),
+            "the last setpoint is flown for that many seconds after the link fails",
+        ),
+        Requirement("ATC_ANGLE_BOOST", lambda value: 1, "thrust would fall with the tilt"),
+    )
+
+    def missing(self, telemetry: Telemetry) -> str | None:
+        if not telemetry.checks_pass:
+            return "its pre-arm checks do not pass"
+        # The checks pass before there is a position.
+        if not (telemetry.has_absolute_position and telemetry.positions):
+            return "it has no position estimate"
+        return None
+
+    def take_off(self, connection: Connection, height_m: float) -> None:
+        modes.enter(connection, self, GUIDED)
+        commands.set_armed(connection, True)
+        climb = commands.Command("take off", NAV_TAKEOFF, [0, 0, 0, 0, 0, 0, height_m])
+        commands.demand(connection, climb, repeatable=False)
+
+    def land(self, connection: Connection) -> None:
+        commands.demand(connection, commands.Command("land", NAV_LAND))
+
+    def _tilt_factor(self, attitude: Attitude) -> float:
+        # It divides the throttle by this share itself, to keep its lift when tilted.
+        return max(attitude.upright_share, LEAST_UPRIGHT_SHARE)

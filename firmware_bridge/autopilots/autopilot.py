@@ -1,0 +1,69 @@
+"""What differs between autopilots, behind one interface."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
+
+from firmware_bridge.commands import Command
+from firmware_bridge.connection import Connection
+from firmware_bridge.frames import GRAVITY_M_S2, Attitude
+from firmware_bridge.parameters import Requirement
+from firmware_bridge.telemetry import Telemetry
+
+DO_SET_MODE = 176
+NAV_LAND = 21
+NAV_TAKEOFF = 22
+CUSTOM_MODE_ENABLED = 1
+
+
+class Autopilot(ABC):
+    name: ClassVar[str]
+    mode_names: ClassVar[Mapping[int, str]]
+    control_mode: ClassVar[int]  # in which it obeys our setpoints
+    hold_mode: ClassVar[int]  # holds the position whatever the sticks do
+    land_mode: ClassVar[int]
+    take_off_modes: ClassVar[frozenset[int]] = frozenset()
+    rates_hz: ClassVar[Mapping[int, float]]  # the telemetry that a flight needs, by message id
+    requirements: ClassVar[tuple[Requirement, ...]] = ()
+    integers_as_bytes: ClassVar[bool] = False
+    needs_stream_first: ClassVar[bool] = False  # enters `control_mode` only while setpoints come
+    # Set for a controller that waits at the start, takes motor thrusts and schedules setpoints.
+    # A stock autopilot does none of that, and its hover throttle has to be measured.
+    ideal_hover_throttle: ClassVar[float | None] = None
+
+    @property
+    def stock(self) -> bool:
+        return self.ideal_hover_throttle is None
+
+    def mode_name(self, mode: int) -> str:
+        return self.mode_names.get(mode, f"mode {mode:#x}")
+
+    def mode_command(self, mode: int) -> Command:
+        parameters = [CUSTOM_MODE_ENABLED, *self._mode_numbers(mode)]
+        return Command(f"enter {self.mode_name(mode)}", DO_SET_MODE, parameters)
+
+    def throttle(self, specific_thrust: float, hover_throttle: float, attitude: Attitude) -> float:
+        """The `thrust` field that gives `specific_thrust` m/s² along the body's axis."""
+        return hover_throttle * specific_thrust / GRAVITY_M_S2 * self._tilt_factor(attitude)
+
+    def hover_throttle(self, throttle: float, attitude: Attitude) -> float:
+        """The throttle that would lift as much when level as `throttle` does at `attitude`."""
+        return throttle * attitude.upright_share / self._tilt_factor(attitude)
+
+    @abstractmethod
+    def missing(self, telemetry: Telemetry) -> str | None:
+        """What it still lacks before it can arm and take off."""
+
+    @abstractmethod
+    def take_off(self, connection: Connection, height_m: float) -> None:
+        """Arm, and start the climb."""
+
+    @abstractmethod
+    def land(self, connection: Connection) -> None:
+        """Start the landing, at whose end the vehicle disarms."""
+
+    def _mode_numbers(self, mode: int) -> list[int]:
+        return [mode]
+
+    def _tilt_factor(self, attitude: Attitude) -> float:
+        return 1.0

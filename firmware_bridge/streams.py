@@ -1,0 +1,100 @@
+"""Asking for telemetry, and measuring what the link really delivers."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from firmware_bridge.commands import UNSUPPORTED, Command, ask, send
+from firmware_bridge.connection import Connection
+from firmware_bridge.telemetry import Telemetry
+
+SET_MESSAGE_INTERVAL = 511
+REQUEST_ATTEMPTS = 3
+MEASURE_S = 1.0
+CROWDING_HZ = 1.5
+THINNED_HZ = 0.5
+
+HEARTBEAT = 0
+SYS_STATUS = 1
+ATTITUDE = 30
+LOCAL_POSITION_NED = 32
+GLOBAL_POSITION_INT = 33
+ATTITUDE_TARGET = 83
+FENCE_STATUS = 162
+EKF_STATUS_REPORT = 193
+HOME_POSITION = 242
+EXTENDED_SYS_STATE = 245
+ODOMETRY = 331
+CURRENT_MODE = 436
+
+STATE_RATES_HZ = {LOCAL_POSITION_NED: 50.0, ATTITUDE: 50.0}
+
+# Replies, not streams: heartbeats, parameters, acknowledgements, TIMESYNC and texts.
+_NEVER_THINNED = frozenset({HEARTBEAT, 22, 77, 111, 253})
+# The REQUEST_DATA_STREAM group that holds a message, for firmware without message intervals.
+_GROUPS = {SYS_STATUS: 2, LOCAL_POSITION_NED: 6, ATTITUDE: 10, EKF_STATUS_REPORT: 12}
+
+
+@dataclass(frozen=True)
+class LinkQuality:
+    state_rate_hz: float  # the slower of position and attitude
+    round_trip_s: float  # infinite if TIMESYNC is not answered
+    message_rates_hz: Mapping[int, float]
+
+
+def request(connection: Connection, rates_hz: Mapping[int, float]) -> None:
+    """Ask for these messages. `measure` tells whether they come; an acknowledgement does not."""
+    answering = True
+    for message_id, rate_hz in rates_hz.items():
+        command = _interval(message_id, rate_hz)
+        result = ask(connection, command, REQUEST_ATTEMPTS if answering else 1)
+        answering = result is not None
+        if result == UNSUPPORTED and message_id in _GROUPS:
+            connection.send(
+                "REQUEST_DATA_STREAM",
+                req_stream_id=_GROUPS[message_id],
+                req_message_rate=math.ceil(rate_hz),
+                start_stop=1,
+            )
+
+
+def thin(connection: Connection, quality: LinkQuality, wanted: Mapping[int, float]) -> int:
+    """Slow down the streams that crowd out the `wanted` ones, and tell how many they were."""
+    crowding = [
+        message_id
+        for message_id, rate_hz in quality.message_rates_hz.items()
+        if rate_hz > CROWDING_HZ and message_id not in _NEVER_THINNED and message_id not in wanted
+    ]
+    for message_id in crowding:
+        # A full line drops the acknowledgement first, so none is awaited.
+        send(connection, _interval(message_id, THINNED_HZ))
+        connection.pause(0.02)
+    return len(crowding)
+
+
+def measure(connection: Connection) -> LinkQuality:
+    """Listen for a second. The attitude stands in for a position that is not estimated yet."""
+    telemetry, counts = connection.telemetry, connection.telemetry.counts.copy()
+    before_s = [stamps[-1] if stamps else -math.inf for stamps in _stamps_s(telemetry)]
+    connection.pause(MEASURE_S)
+    fresh = [
+        sum(time_s > start_s for time_s in stamps)
+        for stamps, start_s in zip(_stamps_s(telemetry), before_s, strict=True)
+    ]
+    clock = connection.clock
+    return LinkQuality(
+        state_rate_hz=(min(fresh) if telemetry.positions else fresh[0]) / MEASURE_S,
+        round_trip_s=clock.round_trip_s if clock.synchronised else math.inf,
+        message_rates_hz={key: n / MEASURE_S for key, n in (telemetry.counts - counts).items()},
+    )
+
+
+def _stamps_s(telemetry: Telemetry) -> list[list[float]]:
+    return [
+        [attitude.time_s for attitude in telemetry.attitudes],
+        [position.time_s for position in telemetry.positions],
+    ]
+
+
+def _interval(message_id: int, rate_hz: float) -> Command:
+    return Command("stream telemetry", SET_MESSAGE_INTERVAL, [message_id, round(1e6 / rate_hz)])
