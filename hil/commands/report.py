@@ -1,0 +1,79 @@
+"""`uaro report`: a flight's report, and its steps as CSV and its topics as MCAP."""
+
+import argparse
+from pathlib import Path
+
+from hil.log_outputs import check_outputs
+from hil.report import Report, events, tables, write_report
+from onboard.flight_log import Flight, write_mcap
+from uaro.command import Answer, progress
+from uaro.files import write_atomically
+
+BESIDE_PAGE = Path()
+RESULTS = ("outcome", "reason", "bound", "cost", "worst_violation", "guarantee_held")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("log", metavar="LOG", type=Path, help="a flight's folder, or any .tlog")
+    add(
+        "-o",
+        "--output",
+        metavar="PAGE.html",
+        type=Path,
+        help="default: report.html in the flight's folder, or the .tlog's name in this one",
+    )
+    for option, what in (
+        ("--csv", "the flight's steps, or a .tlog's events, as CSV"),
+        ("--mcap", "the steps and the telemetry as MCAP"),
+    ):
+        text = f"also write {what} (default: beside the page)"
+        add(option, metavar="FILE", nargs="?", const=BESIDE_PAGE, type=Path, help=text)
+    add("--system", type=int, metavar="ID", help="the vehicle, if the log holds several")
+
+
+def run(arguments: argparse.Namespace) -> Answer:
+    named = [path for path in (arguments.csv, arguments.mcap) if path is not BESIDE_PAGE]
+    check_outputs([arguments.output, *named], [arguments.log])
+    with progress("Writing the report") as detail:
+        report = write_report(arguments.log, arguments.output, arguments.system)
+        log = report.log
+        csv, mcap = (
+            report.page.with_suffix(suffix) if path is BESIDE_PAGE else path
+            for path, suffix in ((arguments.csv, ".csv"), (arguments.mcap, ".mcap"))
+        )
+        check_outputs([report.page, csv, mcap], [arguments.log])
+        if csv and isinstance(log, Flight):
+            write_atomically(csv, tables.to_csv(tables.step_rows(log)))
+        elif csv and not isinstance(log, Flight):
+            entries = events.telemetry_entries(log, report.vehicle)
+            write_atomically(csv, tables.to_csv(tables.event_rows(entries)))
+        if mcap:
+            detail("MCAP")
+            write_mcap(log, mcap)
+    written = ", ".join(str(path) for path in (report.page, csv, mcap) if path)
+    # The answer is the report, whatever it says of the flight.
+    return Answer(
+        True, _facts(report) | {"csv": csv, "mcap": mcap}, f"{report.verdict}\nWrote {written}"
+    )
+
+
+def _facts(report: Report) -> dict[str, object]:
+    log, vehicle = report.log, report.vehicle
+    telemetry = log.telemetry if isinstance(log, Flight) else log
+    facts: dict[str, object] = {
+        "verdict": report.verdict,
+        "duration_s": telemetry.duration_s,
+        "vehicle": {
+            "system": vehicle and vehicle.sender.system,
+            "component": vehicle and vehicle.sender.component,
+            "autopilot": vehicle and vehicle.autopilot,
+        },
+        "messages": telemetry.counts(vehicle.sender) if vehicle else {},
+        "damaged_bytes": telemetry.damaged_bytes,
+        "page": report.page,
+    }
+    if isinstance(log, Flight):
+        facts["damaged_bytes"] = telemetry.damaged_bytes + log.damaged_bytes
+        facts |= {"steps": log.steps} | {key: log.summary.get(key) for key in RESULTS}
+    return facts

@@ -1,0 +1,143 @@
+"""The two pages: a flight's, which has a plan to judge it by, and a bare `.tlog`'s."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from hil.report import decisions, events, link, markup, path, tables, telemetry, verdict, words
+from hil.report.markup import Html, folded, section, table
+from onboard.flight_log import Flight, Tlog
+from onboard.flight_log.senders import Identity
+
+MOST_FACTS = 500
+
+
+def flight_page(flight: Flight, vehicle: Identity | None) -> tuple[str, str]:
+    """The verdict and the page."""
+    judged, log = verdict.judge(flight), flight.telemetry
+    sections = []
+    if flight.steps:
+        sections += [
+            path.path_section(flight),
+            decisions.bound_section(flight),
+            decisions.disturbance_section(flight),
+            decisions.input_section(flight),
+            decisions.timing_section(flight),
+        ]
+    sections += [
+        link.link_section(log, vehicle),
+        events.events_section(events.flight_entries(flight, vehicle)),
+    ]
+    if vehicle is not None:
+        streams = telemetry.read_streams(log, vehicle)
+        sections.append(telemetry.telemetry_section(streams, log.duration_s))
+    sections.append(_record(flight))
+    model = flight.plan.model
+    byline = [
+        flight.plan.mission or "",
+        f"{model.horizon} × {model.step_s:g} s" if model.step_s else "",
+        _vehicle_name(vehicle) if vehicle else "",
+        "in lockstep" if flight.notes.get("lockstep") else "",
+        words.date(log.start_unix_s),
+    ]
+    page = markup.page(
+        f"Flight {flight.folder.resolve().name}",
+        judged.tone,
+        judged.sentence,
+        " · ".join(filter(None, byline)),
+        _headlines(flight) if flight.steps else [],
+        sections,
+    )
+    return judged.sentence, page
+
+
+def telemetry_page(log: Tlog, vehicle: Identity | None, name: str) -> tuple[str, str]:
+    """The verdict and the page."""
+    figures = [("Duration", words.duration(log.duration_s))]
+    sections = []
+    subject = "no vehicle"
+    if vehicle is not None:
+        subject = _vehicle_name(vehicle)
+        streams = telemetry.read_streams(log, vehicle)
+        sections.append(telemetry.telemetry_section(streams, log.duration_s))
+        if vehicle.mav_type is not None:
+            figures.append(("Armed for", words.duration(events.armed_seconds(log, vehicle))))
+        for label, title, unit in (
+            ("Highest", telemetry.HEIGHT, "m"),
+            ("Fastest over ground", telemetry.SPEED, "m/s"),
+        ):
+            if math.isfinite(largest := streams.largest(title)):
+                figures.append((label, f"{words.number(round(largest, 1))} {unit}"))
+        figures.append(("Frames lost", f"{link.Traffic.of(log, vehicle.sender).lost_share:.1%}"))
+    sections += [
+        link.link_section(log, vehicle),
+        events.events_section(events.telemetry_entries(log, vehicle)),
+    ]
+    sentence = (
+        f"{words.duration(log.duration_s)} of telemetry from {subject}, with no plan to judge it "
+        f"by; {link.damage_clause(log)}."
+    )
+    byline = " · ".join(filter(None, [name, words.date(log.start_unix_s)]))
+    return sentence, markup.page(name, "", sentence, byline, figures, sections)
+
+
+def _vehicle_name(vehicle: Identity) -> str:
+    if vehicle.mav_type is None:
+        return f"system {vehicle.sender.system} (no heartbeat)"
+    autopilot = words.AUTOPILOTS.get(vehicle.autopilot, vehicle.autopilot)
+    kind = "vehicle" if vehicle.kind == "generic" else vehicle.kind
+    article = "an" if autopilot[0] in "Aaeiou" else "a"
+    return f"{article} {autopilot} {kind} (system {vehicle.sender.system})"
+
+
+def _headlines(flight: Flight) -> list[tuple[str, str]]:
+    bound, cost = flight.plan.bound, verdict.result(flight, "cost")
+    if verdict.climbs(flight.plan):
+        figures = [("Promised height", -bound, "{:.2f} m"), ("Reached", -cost, "{:.2f} m")]
+    else:
+        figures = [("Promised cost", bound, "{:.4g}"), ("Cost", cost, "{:.4g}")]
+    clearance = path.wall_clearance(flight)
+    figures += [
+        ("Past the wall" if clearance < 0 else "Nearest the wall", abs(clearance), "{:.2f} m"),
+        ("Share of W used", np.fmax.reduce(decisions.used_share(flight)), "{:.0%}"),
+        ("Slowest solve", 1e3 * np.fmax.reduce(flight.solve_s), "{:.1f} ms"),
+    ]
+    return [(label, form.format(value)) for label, value, form in figures if math.isfinite(value)]
+
+
+def _record(flight: Flight) -> Html:
+    plan, body = flight.plan, []
+    if flight.steps:
+        head, *rows = tables.step_rows(flight)
+        texts = [
+            [cell if isinstance(cell, str) else words.number(cell) for cell in r] for r in rows
+        ]
+        listing = table(list(map(str, head)), texts, numeric=range(len(head) - 2))
+        body.append(folded("Steps", listing))
+    planned = {"mission": plan.mission, "method": plan.method, "bound": plan.bound}
+    planned |= {"branching steps": plan.branching_steps, "scenarios": len(plan.scenarios)}
+    for title, facts in (
+        ("Plan", {**planned, **plan.parameters}),
+        ("Vehicle, link and options", flight.notes),
+        ("Software", flight.software),
+    ):
+        if listed := list(_flattened(facts))[:MOST_FACTS]:
+            body.append(folded(title, table(("name", "value"), listed)))
+    finding = "What the flight's folder holds besides its telemetry."
+    if flight.damaged_bytes:
+        finding += (
+            f" Skipped in its journal: {words.counted(flight.damaged_bytes, 'damaged byte')}."
+        )
+    return section("record", "Record", finding, *body)
+
+
+def _flattened(facts: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in facts.items():
+        if isinstance(value, Mapping) and not prefix:
+            yield from _flattened(value, f"{key}: ")
+        elif isinstance(value, float):
+            yield prefix + key, words.number(value, 6)
+        elif value is not None:
+            yield prefix + key, value if isinstance(value, str) else json.dumps(value)

@@ -1,0 +1,140 @@
+"""The section on the path: what was flown, over the plan's tree and between its limits."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from hil.report import charts, verdict, words
+from hil.report.markup import Html, section
+from onboard.flight_log import Flight
+from uaro.arrays import Array
+from uaro.model import Model
+
+MOST_SCENARIOS = 150
+MOST_STATES = 12
+
+
+def path_section(flight: Flight) -> Html:
+    model, plane = flight.plan.model, vertical_plane(flight.plan.model)
+    trajectories = flight.plan.trajectories
+    tree = trajectories[:: max(1, -(-len(trajectories) // MOST_SCENARIOS))]
+    count = min(model.nx, MOST_STATES)
+    columns = min(count, 2)
+    rows, first = -(-count // columns), int(plane is not None)
+    figure = charts.new_figure(max(3.6, 0.6 + 1.45 * rows))
+    grid = figure.add_gridspec(rows, first + columns, width_ratios=[1.25] * first + [1] * columns)
+    if plane is not None:
+        _corridor(figure.add_subplot(grid[:, 0]), flight, tree, *plane)
+    for index in range(count):
+        axes = figure.add_subplot(grid[index // columns, first + index % columns])
+        _state(axes, flight, tree, index)
+        if index + columns >= count:
+            axes.set_xlabel("time (s)")
+    picture = charts.inline(figure, "The flown path over the plan's scenarios, between its limits")
+    return section("path", "Path", _finding(flight), picture)
+
+
+def vertical_plane(model: Model) -> tuple[int, int] | None:
+    names = [signal.name for signal in model.vehicle.states] if model.vehicle else []
+    if {"forward", "height"} <= set(names):
+        return names.index("forward"), names.index("height")
+    return None
+
+
+def wall_clearance(flight: Flight) -> float:
+    """The least distance from a wall of the corridor: negative outside, NaN without one."""
+    plane, states = vertical_plane(flight.plan.model), verdict.manoeuvre(flight)[1]
+    if plane is None or not len(states):
+        return np.nan
+    lower, upper = (limits[plane[0]] for limits in verdict.walls(flight.plan))
+    along = states[:, plane[0]]
+    clearance = float(np.fmin.reduce(np.minimum(along - lower, upper - along)))
+    return clearance if np.isfinite(clearance) else np.nan
+
+
+def _past_limits(flight: Flight) -> Array:
+    """How far each state at each sample lies past its limit."""
+    lower, upper = (limits[: len(flight.states)] for limits in flight.plan.model.state_limits())
+    return np.nan_to_num(np.maximum(lower - flight.states, flight.states - upper), nan=-np.inf)
+
+
+def _finding(flight: Flight) -> str:
+    model, past = flight.plan.model, _past_limits(flight)
+
+    def amount(value: float, index: int) -> str:
+        return f"{words.number(value, 2)}{words.state_unit(model, index)}"
+
+    if np.isnan(flight.states).all():
+        sentences = ["No state was recorded at a sample."]
+    elif past.max() > verdict.TOLERANCE:
+        k, index = (int(at) for at in np.unravel_index(past.argmax(), past.shape))
+        name = model.state_names[index]
+        sentences = [f"At sample {k}, {name} was {amount(past.max(), index)} past its limit."]
+    else:
+        sentences = ["At the samples, every state kept its limits."]
+    further = [
+        f"{model.state_names[item.state]} went {amount(item.amount, item.state)} past its limit "
+        f"at {item.time_s:.2f} s"
+        for item in verdict.excursions(flight)
+        if item.amount > past[:, item.state].max() + verdict.TOLERANCE
+    ]
+    if further:
+        sentences.append(f"Between samples, {' and '.join(further)}.")
+        if not flight.plan.parameters.get("between_samples"):
+            sentences.append("The guarantee covers the samples only.")
+        if flight.plan.parameters.get("between_samples") is False:
+            sentences.append("Plan with between_samples=true to hold the corridor throughout.")
+    elif len(flight.path):
+        sentences.append("There was no excursion between samples.")
+    return " ".join(sentences)
+
+
+def _corridor(axes: Axes, flight: Flight, tree: Array, forward: int, height: int) -> None:
+    model, states = flight.plan.model, verdict.manoeuvre(flight)[1]
+    _tree(axes, tree[:, :, forward], tree[:, :, height])
+    _flown(axes, flight, forward, states[:, [forward, height]], flight.states[:, [forward, height]])
+    sides = [limits[forward] for limits in verdict.walls(flight.plan)]
+    for side in filter(np.isfinite, sides):
+        axes.axvline(side, color=charts.LIMIT, label="limit")
+    if np.isfinite(sides).all():
+        axes.axvspan(sides[0], sides[1], color=charts.ALLOWED, zorder=0)
+    if verdict.climbs(flight.plan):
+        axes.axhline(-flight.plan.bound, color=charts.GOOD, linestyle="--", label="promised height")
+    axes.set_title(words.state_label(model, height))
+    axes.set_xlabel(words.state_label(model, forward))
+
+
+def _state(axes: Axes, flight: Flight, tree: Array, index: int) -> None:
+    model = flight.plan.model
+    samples_s = np.arange(model.horizon + 1) * (model.step_s or 1.0)
+    time_s, states = verdict.manoeuvre(flight)
+    _tree(axes, np.broadcast_to(samples_s, tree.shape[:2]), tree[:, :, index])
+    at_samples = np.column_stack([samples_s[: len(flight.states)], flight.states[:, index]])
+    _flown(axes, flight, index, np.column_stack([time_s, states[:, index]]), at_samples)
+    low, high = axes.get_ylim()
+    for limits in model.state_limits():
+        # A limit far from everything flown or planned would flatten the picture.
+        near = np.abs(limits[:, index] - (low + high) / 2) < 3 * (high - low)
+        line = np.where(near, limits[:, index], np.nan)
+        axes.plot(samples_s, line, "_-", color=charts.LIMIT, linewidth=1, markersize=8)
+    axes.set_title(words.state_label(model, index))
+
+
+def _tree(axes: Axes, across: Array, up: Array) -> None:
+    alpha = float(np.clip(4 / np.sqrt(len(up) + 1), 0.3, 0.9))
+    lines = LineCollection(list(np.stack([across, up], axis=-1)), color=charts.PLANNED, alpha=alpha)
+    lines.set_linewidth(0.6)
+    axes.add_collection(lines)
+    axes.plot([], [], color=charts.PLANNED, linewidth=1, label="the plan's scenarios")
+
+
+def _flown(axes: Axes, flight: Flight, index: int, between: Array, at_samples: Array) -> None:
+    axes.plot(*between.T, color=charts.FLOWN, linewidth=2)
+    axes.plot(*at_samples.T, "o", color=charts.FLOWN, markersize=4.5)
+    axes.plot([], [], "o-", color=charts.FLOWN, label="flown, with its samples")
+    for item in verdict.excursions(flight):
+        if item.state == index:
+            outside = np.where(item.outside[:, None], between, np.nan)
+            axes.plot(*outside.T, ".-", color=charts.WARNING, linewidth=3, label="excursion")
+    broken = _past_limits(flight)[:, index] > verdict.TOLERANCE
+    axes.plot(*at_samples[broken].T, "X", color=charts.LIMIT, markersize=8)

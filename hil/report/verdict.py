@@ -1,0 +1,117 @@
+"""Did the guarantee hold, and if not, why: the one sentence at the top of a flight's report."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.report import words
+from onboard.flight_log import Flight
+from uaro.arrays import Array
+from uaro.models import MODELS
+from uaro.plan import Plan
+
+TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class Verdict:
+    tone: str  # "good", "doubt" or "bad"
+    sentence: str
+
+
+@dataclass(frozen=True)
+class Excursion:
+    """The furthest that the path went past a limit on one state."""
+
+    state: int
+    amount: float
+    time_s: float  # since the first sample
+    outside: Array  # which points of the path are past it
+
+
+def climbs(plan: Plan) -> bool:
+    """Whether the cost is minus the final height, so that people can be told a height."""
+    return plan.mission in MODELS
+
+
+def result(flight: Flight, key: str) -> float:
+    value = flight.summary.get(key)
+    return float(value) if isinstance(value, int | float) else math.nan
+
+
+def void_cause(flight: Flight) -> str | None:
+    cause = flight.summary.get("void") or next(filter(None, flight.voids), None)
+    return words.clause(cause) if cause else None
+
+
+def judge(flight: Flight) -> Verdict:
+    outcome, void = flight.summary.get("outcome"), void_cause(flight)
+    reason = words.clause(flight.summary.get("reason") or "no reason was recorded")
+    progress = f"after {flight.steps} of {words.counted(flight.plan.model.horizon, 'step')}"
+    if outcome == "refused":
+        return Verdict("doubt", f"The flight was refused: {reason}.")
+    if outcome == "aborted":
+        return Verdict("bad", f"The flight was aborted {progress}: {reason}.")
+    if outcome != "completed":
+        why = f"was void ({void})" if void else "cannot be judged"
+        return Verdict(
+            "doubt",
+            f"The log ends {progress} with no result, as after a kill, a power cut or a full "
+            f"disk, so the guarantee {why}.",
+        )
+    cost, violation = result(flight, "cost"), result(flight, "worst_violation")
+    if climbs(flight.plan):
+        reached = (
+            f"the vehicle reached {-cost:.2f} m, and the plan promised at least "
+            f"{-flight.plan.bound:.2f} m"
+        )
+    else:
+        reached = (
+            f"the cost was {words.number(cost)}, and the plan promised at most "
+            f"{words.number(flight.plan.bound)}"
+        )
+    if flight.summary.get("guarantee_held") is True:
+        return Verdict("good", f"The guarantee held: {reached}.")
+    broke = violation > TOLERANCE
+    limits = f"a constraint was broken by {words.number(violation, 2)}" if broke else ""
+    if void:
+        kept = not broke and cost <= flight.plan.bound + TOLERANCE
+        sentence = f"The guarantee was void, because {void}; {limits or reached}."
+        return Verdict("doubt" if kept else "bad", sentence)
+    return Verdict("bad", f"The guarantee did not hold: {limits or reached}.")
+
+
+def walls(plan: Plan) -> tuple[Array, Array]:
+    """For each state, the lower and upper limit that every sample after the start shares."""
+    lower, upper = plan.model.state_limits()
+    lower, upper = lower[1:].min(axis=0), upper[1:].max(axis=0)
+    if climbs(plan) and plan.parameters.get("between_samples"):
+        # The samples then keep clear of the real wall, to leave room for what lies between.
+        lower[0], upper[0] = -plan.parameters["c"], plan.parameters["c"]
+    return lower, upper
+
+
+def manoeuvre(flight: Flight) -> tuple[Array, Array]:
+    """Every state measured from the first sample to the last, with its time since the first."""
+    known_s = flight.time_s[np.isfinite(flight.time_s)]
+    time_s = np.concatenate([flight.path_time_s, flight.time_s])
+    states = np.vstack([flight.path, flight.states])
+    time_s = time_s - (known_s[0] if len(known_s) else np.nan)
+    end_s = flight.plan.model.horizon * (flight.plan.model.step_s or np.inf)
+    rows = np.flatnonzero((time_s >= 0) & (time_s <= end_s + 1e-6) & ~np.isnan(states).all(axis=1))
+    rows = rows[np.argsort(time_s[rows], kind="stable")]
+    return time_s[rows], states[rows]
+
+
+def excursions(flight: Flight) -> list[Excursion]:
+    time_s, states = manoeuvre(flight)
+    lower, upper = walls(flight.plan)
+    past = np.nan_to_num(np.maximum(lower - states, states - upper), nan=-np.inf)
+    if flight.plan.model.horizon == 1:
+        return []  # a limit on the only sample says nothing of the way there
+    return [
+        Excursion(index, float(column.max()), float(time_s[column.argmax()]), column > TOLERANCE)
+        for index, column in enumerate(past.T)
+        if (column > TOLERANCE).any()
+    ]

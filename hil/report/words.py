@@ -1,0 +1,64 @@
+"""Numbers, times and names as the report writes them."""
+
+import datetime
+import math
+
+from hil.report.markup import printable
+from uaro.model import Model
+from uaro.vehicle import ATTITUDE_SIGNALS, MOTOR_SIGNALS, STATE_SIGNALS, Signal
+
+NOT_KNOWN = "–"
+AUTOPILOTS = {"ardupilot": "ArduPilot", "px4": "PX4"}
+_UNITS = STATE_SIGNALS | ATTITUDE_SIGNALS | MOTOR_SIGNALS
+
+
+def number(value: float, digits: int = 4) -> str:
+    return f"{value + 0.0:.{digits}g}".replace("-", "−") if math.isfinite(value) else NOT_KNOWN
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest} s" if minutes < 120 else f"{minutes // 60} h {minutes % 60} min"
+
+
+def milliseconds(seconds: float) -> str:
+    return f"{seconds * 1e3:.1f} ms" if math.isfinite(seconds) else NOT_KNOWN
+
+
+def date(unix_s: float | None) -> str:
+    """Empty for a clock that was never set."""
+    if unix_s is None or not 1e9 < unix_s < 1e10:
+        return ""
+    return f"{datetime.datetime.fromtimestamp(unix_s, datetime.UTC):%Y-%m-%d %H:%M:%S} UTC"
+
+
+def clause(text: object) -> str:
+    return str(text).strip().rstrip(".")
+
+
+def state_label(model: Model, index: int) -> str:
+    return _label(model.state_names[index], model.vehicle.states[index] if model.vehicle else None)
+
+
+def input_label(model: Model, index: int) -> str:
+    return _label(model.input_names[index], model.vehicle.inputs[index] if model.vehicle else None)
+
+
+def state_unit(model: Model, index: int) -> str:
+    """With its leading space, or empty."""
+    signal = model.vehicle and model.vehicle.states[index]
+    return f" {_UNITS[signal.name]}" if signal and signal.scale == 1 else ""
+
+
+def _label(name: str, signal: Signal | None) -> str:
+    name = printable(name)[:40]
+    if signal is None or (signal.scale, signal.offset) != (1.0, 0.0):
+        return name
+    meaning = f"{signal.name.replace('_', ' ')} ({_UNITS[signal.name]})"
+    return meaning if name == signal.name else f"{name}: {meaning}"
