@@ -10,9 +10,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import numpy.typing as npt
 
 from uaro.arrays import Array, finite_array
-from uaro.scenario_tree import Branching, blend
+from uaro.model import Model
+from uaro.scenario_tree import Axis, Branching, blend
+from uaro.sets import Box
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +38,21 @@ class Policy:
         branching = self.branchings[k]
         return blend(shares, branching.weights(branching.coordinates(x_next, x, u, w)))
 
+    def averaged_inputs(self, model: Model) -> npt.NDArray[np.bool_]:
+        """By step and input: whether, for every disturbance, it is a mean of that step's nodes."""
+        averaged = ~self.gains.any(axis=2)
+        for k, branching in enumerate(self.branchings[: self.depth]):
+            if not isinstance(model.disturbances, Box) or branching.reading[:, : -model.nw].any():
+                averaged[k + 1 : self.depth + 1] = False
+        return np.asarray(averaged)
+
     def to_json(self) -> dict[str, Any]:
         return {
             "branchings": [
-                {"reading": item.reading.tolist(), "knots": [k.tolist() for k in item.knots]}
+                {
+                    "reading": item.reading.tolist(),
+                    "axes": [{"knots": a.knots.tolist(), "degree": a.degree} for a in item.axes],
+                }
                 for item in self.branchings
             ],
             "depth": self.depth,
@@ -52,11 +66,19 @@ class Policy:
         """ValueError unless every size fits the model: C code will index by them."""
         branchings = []
         for item in data["branchings"]:
-            knots = tuple(finite_array(line, "knots").reshape(-1) for line in item["knots"])
-            if not all(len(line) > 1 and (np.diff(line) > 0).all() for line in knots):
-                raise ValueError("its branches are out of order")
+            axes = tuple(
+                Axis(finite_array(axis["knots"], "knots").reshape(-1), axis["degree"])
+                for axis in item["axes"]
+            )
+            for axis in axes:
+                if (
+                    axis.degree not in (1, 2)
+                    or len(axis.knots) < 2
+                    or min(np.diff(axis.knots)) <= 0
+                ):
+                    raise ValueError("its branches are out of order")
             reading = finite_array(item["reading"], "reading")
-            branchings.append(Branching(reading.reshape(len(knots), 2 * nx + nu + nw), knots))
+            branchings.append(Branching(reading.reshape(len(axes), 2 * nx + nu + nw), axes))
         depth = data["depth"]
         if len(branchings) != steps - 1 or depth not in range(steps) or len(data["nodes"]) != steps:
             raise ValueError("its tree does not match its horizon")

@@ -13,20 +13,55 @@ from uaro.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
+class Axis:
+    """The branches along one coordinate, blended as a B-spline over `knots`.
+
+    Two branches (degree 1) stand at the ends. Interior branches make it quadratic, which follows
+    a curved optimum far better than straight pieces do and leaves the search no kinks.
+    """
+
+    knots: Array
+    degree: int = 1
+
+    @property
+    def branches(self) -> int:
+        return len(self.knots) + self.degree - 1
+
+    def shares(self, z: Array, slope: bool = False) -> Array:
+        """Each branch's share at `z`, or its derivative. The outer pieces continue outward."""
+        knots, rows = self.knots, np.arange(len(z))
+        piece = np.searchsorted(knots[1:-1], z)
+        left, right = knots[piece], knots[piece + 1]
+        shares = np.zeros((len(z), self.branches))
+        whole = 0.0 if slope else 1.0
+        if self.degree == 1:
+            shares[rows, piece + 1] = last = (1.0 if slope else z - left) / (right - left)
+            shares[rows, piece] = whole - last
+            return shares
+        before = knots[np.maximum(piece - 1, 0)]
+        after = knots[np.minimum(piece + 2, len(knots) - 1)]
+        first = (2 * (z - right) if slope else (z - right) ** 2) / (right - before) / (right - left)
+        last = (2 * (z - left) if slope else (z - left) ** 2) / (after - left) / (right - left)
+        shares[rows, piece], shares[rows, piece + 2] = first, last
+        shares[rows, piece + 1] = whole - first - last
+        return shares
+
+
+@dataclass(frozen=True, eq=False)
 class Branching:
     """How one step branches.
 
     `reading @ (x_next, x, u, w)` gives the step's coordinates: w itself where the states reveal
-    it, and otherwise its effect on the next state. `knots` are the branches' positions along
-    each coordinate, and the step has one branch for each combination of them.
+    it, and otherwise its effect on the next state. The step has one branch for each combination
+    of its axes' branches.
     """
 
     reading: Array
-    knots: tuple[Array, ...]
+    axes: tuple[Axis, ...]
 
     @property
     def branches(self) -> int:
-        return math.prod(len(knots) for knots in self.knots)
+        return math.prod(axis.branches for axis in self.axes)
 
     def coordinates(self, x_next: Array, x: Array, u: Array, w: Array) -> Array:
         return np.concatenate([x_next, x, u, w], axis=-1) @ self.reading.T
@@ -34,8 +69,8 @@ class Branching:
     def weights(self, z: Array, slope_along: int | None = None) -> Array:
         """The share of each branch at coordinates `z`, or its derivative along one of them."""
         shares = np.ones((len(z), 1))
-        for index, knots in enumerate(self.knots):
-            shares = blend(shares, _hats(knots, z[:, index], index == slope_along))
+        for index, axis in enumerate(self.axes):
+            shares = blend(shares, axis.shares(z[:, index], index == slope_along))
         return shares
 
 
@@ -43,15 +78,3 @@ def blend(nodes: Array, branches: Array) -> Array:
     """Shares of the next level's nodes. A node's children stand together."""
     count = nodes.shape[1] * branches.shape[1]
     return (nodes[:, :, None] * branches[:, None, :]).reshape(len(nodes), count)
-
-
-def _hats(knots: Array, z: Array, slope: bool) -> Array:
-    """Linear interpolation between knots, continued past the outer two."""
-    rows = np.arange(len(z))
-    left = np.searchsorted(knots[1:-1], z)
-    width = knots[left + 1] - knots[left]
-    fraction = 1 / width if slope else (z - knots[left]) / width
-    shares = np.zeros((len(z), len(knots)))
-    shares[rows, left] = -fraction if slope else 1 - fraction
-    shares[rows, left + 1] = fraction
-    return shares

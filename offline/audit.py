@@ -1,0 +1,44 @@
+"""The last search, which decides a plan's bound.
+
+The search inside local reduction has been tuned against. This one starts afresh, is far larger,
+and flies the policy exactly as the vehicle will, with its inputs saturated.
+"""
+
+import numpy as np
+
+from offline.closed_loop import COST, ClosedLoop, Scenarios
+from offline.worst_case import Cases, Search
+from uaro.arrays import Array
+from uaro.policy import Policy
+
+TOLERANCE = 1e-6  # of a scaled constraint
+EFFORT = 16  # times the starts of one round
+SAMPLED_STEPS = 60_000
+SWEPT_STEPS = 1_000_000
+
+
+def audit(search: Search, policy: Policy, known: Scenarios) -> Cases:
+    """The worst cases found for the cost and for each constraint that could bind."""
+    model = search.model
+    loop = ClosedLoop(search.loop.evaluator, clip=True)
+    fresh = Search(loop, search.resolution, search.rng)
+    drawn = max(2000, SAMPLED_STEPS // model.horizon) // (4 if fresh.rough else 1)
+    rollouts = loop.run(policy, fresh.draw(policy, drawn) + known)
+    best = fresh.screen_rollouts(rollouts, np.arange(loop.outputs), 8)
+    rows = np.unique(best.rows)
+    heats = min(drawn // 2, max(8, fresh.starts_per_row(len(rows), EFFORT)))
+    found = fresh.climb(policy, best + fresh.tournament(rollouts, rows, drawn, heats), 20)
+
+    # A sweep is dear, so it goes to the cases that are nearest to binding.
+    spread = np.ptp(np.where(np.isfinite(rollouts.rows), rollouts.rows, 0.0), axis=0)
+    count = min(200, max(8, SWEPT_STEPS // (fresh.scan_size * model.horizon**2)))
+    swept = _nearest(found.leading(6), spread, count)
+    swept = fresh.climb(policy, fresh.sweep(policy, swept), 40)
+    return (found + swept).leading(30)
+
+
+def _nearest(cases: Cases, spread: Array, count: int) -> Cases:
+    limit = np.where(cases.rows == COST, cases.values[cases.rows == COST].max(), 0.0)
+    distance = np.nan_to_num((limit - cases.values) / (spread[cases.rows] + 1e-12))
+    place = np.arange(len(cases)) - np.searchsorted(cases.rows, cases.rows)
+    return cases[np.argsort(distance + 0.01 * place * (cases.rows != COST), kind="stable")[:count]]

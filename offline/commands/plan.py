@@ -1,0 +1,132 @@
+"""`uaro plan`: the offline stage."""
+
+import argparse
+import dataclasses
+import time
+from pathlib import Path
+
+from offline import planner, plot
+from uaro import missions
+from uaro.command import Answer, progress
+from uaro.errors import BadInput, Infeasible, LimitReached
+from uaro.files import check_writable
+from uaro.plan import METHODS, Plan
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    missions.add_arguments(parser)
+    parser.add_argument("-o", "--output", type=Path, metavar="PLAN", help="the file to write")
+    parser.add_argument(
+        "--method",
+        type=str.lower,
+        choices=METHODS,
+        default="uaro",
+        help="ro is the paper's baseline, which plans on no future correction",
+    )
+    parser.add_argument(
+        "--budget",
+        type=int,
+        default=planner.DEFAULT_BUDGET,
+        metavar="NODES",
+        help="the largest scenario tree; feedback closes the later steps (default %(default)s)",
+    )
+    parser.add_argument(
+        "--time-limit", type=float, metavar="S", help="return the best plan checked by then"
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the multistart")
+    parser.add_argument("--workers", type=int, metavar="N", help="cores to use (default: all)")
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw the plan's trajectories (.png, .svg, .pdf)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> Answer:
+    began = time.monotonic()
+    output: Path | None = arguments.output
+    if output is not None:
+        check_writable(output)
+        if output.suffix.lower() in (".py", ".toml"):
+            raise BadInput(f"{output} looks like a mission. Give the plan a name ending in .plan.")
+    if arguments.plot is not None:
+        plot.check_path(arguments.plot)
+    mission = missions.load(arguments.mission, arguments.set)
+    try:
+        with progress("planning") as update:
+            plan = planner.solve(
+                mission.problem,
+                arguments.method,
+                seed=arguments.seed,
+                budget=arguments.budget,
+                time_limit_s=arguments.time_limit,
+                workers=arguments.workers,
+                progress=update,
+            )
+    except Infeasible as error:
+        return _refusal(error, time.monotonic() - began)
+    seconds = time.monotonic() - began
+    plan = dataclasses.replace(plan, mission=mission.name, parameters=mission.parameters)
+    lines = describe(plan, seconds)
+    if output is None:
+        lines.append("Not saved: add -o FILE to keep it.")
+    else:
+        plan.save(output)
+        lines.append(f"Wrote {output}. Check it with `uaro verify {output}`.")
+    if arguments.plot is not None:
+        with progress("drawing"):
+            plot.draw(plan, arguments.plot)
+        lines.append(f"Drew {arguments.plot}.")
+    data = {
+        "feasible": True,
+        "bound": plan.bound,
+        "first_input": plan.first_input,
+        "scenarios": len(plan.scenarios),
+        "seconds": seconds,
+        "method": plan.method,
+        "horizon": plan.model.horizon,
+        "branching_steps": plan.branching_steps,
+        "stopped_early": plan.stopped_early,
+        "plan": output,
+    }
+    return Answer(True, data, "\n".join(lines))
+
+
+def describe(plan: Plan, seconds: float) -> list[str]:
+    steps, depth = plan.model.horizon, plan.branching_steps
+    nodes = sum(len(level) for level in plan.policy.nodes[: depth + 1])
+    if plan.method == "ro":
+        shape = "one input sequence (RO)"
+    elif depth == steps - 1:
+        shape = f"a full scenario tree of {nodes} nodes"
+    else:
+        shape = f"branches for {depth} of {steps} steps ({nodes} nodes), then state feedback"
+    climbs = plan.mission in ("planar-quadrotor", "corridor-climb")
+    height = f" (a height of at least {-plan.bound:.3f} m)" if climbs else ""
+    lines = [
+        f"Bound        {plan.bound:.6g}{height}",
+        f"First input  {', '.join(f'{value:.4g}' for value in plan.first_input)}",
+        f"Policy       {shape}",
+        f"Search       {len(plan.scenarios)} scenarios kept, none found beyond the bound or the "
+        f"constraints; {seconds:.1f} s",
+    ]
+    if plan.stopped_early:
+        lines.append(
+            "The time limit cut planning short. This plan passed the full check; more time may give a better one."
+        )
+    return lines
+
+
+def _refusal(error: Infeasible, seconds: float) -> Answer:
+    data = {
+        "feasible": False,
+        "bound": None,
+        "first_input": None,
+        "scenarios": len(error.disturbances),
+        "seconds": seconds,
+        "stopped_early": isinstance(error, LimitReached),
+        "reason": str(error),
+        "constraint": error.constraint,
+        "step": error.step,
+        "violation": error.violation,
+        "disturbances": error.disturbances,
+    }
+    return Answer(False, data, f"{str(error)[0].upper()}{str(error)[1:]}")

@@ -1,0 +1,217 @@
+"""Local reduction (the paper's section IV): solve the reduced problem, search for a scenario that
+breaks its solution, add it, and repeat until a fresh and harder search finds none."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import numpy.typing as npt
+
+from offline.audit import TOLERANCE, audit
+from offline.closed_loop import COST, ClosedLoop, Scenarios
+from offline.reduced_problem import ReducedProblem
+from offline.variables import Variables
+from offline.worst_case import Cases, Search
+from uaro.arrays import Array
+from uaro.policy import Policy
+
+log = logging.getLogger(__name__)
+
+BACK_OFF = 2e-5  # of a scaled constraint
+LEAST_COST_PRICE = 1e-6
+CLOSING_ROUNDS = 40
+STALL_ROUNDS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """What a local reduction begins with."""
+
+    policy: Policy
+    free_gains: npt.NDArray[np.bool_]
+    scenarios: Scenarios
+    prices: Array  # of each row's violation
+    scales: Array  # of each row
+    state_sizes: Array
+
+
+@dataclass(frozen=True)
+class Pace:
+    rounds: int  # spent on a better bound, before the constraints alone count
+    steps: int  # of the SQP, between two searches
+    margin: float  # back-off, as a share of how far disturbances move a constraint
+    stall: float  # relative gain that is not worth more rounds
+    beat: float = np.inf  # a cost that is of no interest
+    close_at: float = np.inf  # on the monotonic clock
+    deadline: float = np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """A policy, and the worst that was found for it."""
+
+    policy: Policy
+    cases: Cases  # those of the reduced problem
+    multipliers: Array
+    prices: Array
+    worst: Cases  # for the cost, and for each constraint that could bind
+    cost: float
+    violation: float  # scaled
+    audited: bool
+
+    @property
+    def feasible(self) -> bool:
+        return self.audited and self.violation <= TOLERANCE and bool(np.isfinite(self.cost))
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        return not self.feasible, self.cost if self.feasible else self.violation
+
+
+class LocalReduction:
+    def __init__(self, search: Search, start: Start, pace: Pace) -> None:
+        self._search, self._start, self._pace = search, start, pace
+        self._saturated = ClosedLoop(search.loop.evaluator, clip=True)
+        variables = Variables(search.model, start.policy, start.free_gains)
+        self._reduced = reduced = ReducedProblem(search, variables, start.policy, start.scales)
+        reduced.prices[1:] = start.prices[1:]
+        self._prices = reduced.prices.copy()
+        loose = ~variables.bounded.ravel()
+        self._rows = np.flatnonzero(np.r_[np.ones(search.loop.outputs, bool), loose, loose])
+        self._room = 3 * len(reduced.vector) + len(self._rows) + 60
+        self._per_row = 2 + len(reduced.vector) // len(self._rows)
+        seeds = search.screen(reduced.policy, start.scenarios, self._rows, len(start.scenarios))
+        self._cases, self._multipliers = seeds[:0], np.zeros(0)
+        self._keep(seeds)
+
+    def run(self, progress: Callable[[str], None]) -> Attempt:
+        """Improve the bound, then close on the constraints. The result may be infeasible."""
+        reduced, pace = self._reduced, self._pace
+        merits: list[float] = []
+        settled, closing = False, 0
+        while True:
+            found = self._find()
+            if not (self._cases.rows == COST).any():
+                return self._attempt(found, audited=False)
+            known = reduced.worst(self._cases.rows, reduced.scaled(self._cases))
+            true = np.maximum(known, reduced.worst(found.rows, reduced.scaled(found)))
+            self._keep(found[np.flatnonzero(reduced.scaled(found) > known[found.rows] + 1e-7)])
+            slack, size = known[1:].max(initial=0.0), 1 + abs(known[COST])
+            text = (
+                f"round {len(merits) + 1}, bound near {true[COST] * self._start.scales[COST]:.5g}"
+            )
+            log.debug("%s, violation %.1e (%.1e known)", text, true[1:].max(initial=0), slack)
+            progress(text)
+
+            merits.append(float(reduced.prices @ true))
+            if not closing:
+                self._prices = reduced.prices.copy()
+                self._damp(merits, float(reduced.prices @ known))
+                recent = np.array(merits[-STALL_ROUNDS:])
+                stalled = len(recent) == STALL_ROUNDS and np.ptp(recent) < pace.stall * size
+                converged = settled and (true - known).max() < BACK_OFF / 2
+                late = len(merits) > pace.rounds or time.monotonic() > pace.close_at
+                closing = int(stalled or converged or late)
+            if closing and known[COST] * self._start.scales[COST] > pace.beat:
+                break
+            if closing and self._looks_feasible(found, true[COST] + pace.stall * size * closing):
+                found = audit(self._search, reduced.policy, self._cases.scenarios + found.scenarios)
+                attempt = self._attempt(found, audited=True)
+                missed = attempt.cost / self._start.scales[COST] - known[COST]
+                log.debug("audit: cost %.6g, violation %.1e", attempt.cost, attempt.violation)
+                hurried = closing > CLOSING_ROUNDS / 3 or time.monotonic() > pace.close_at
+                if attempt.feasible and (missed < 10 * pace.stall * size or hurried):
+                    return attempt
+                found = self._search.evaluate(reduced.policy, found.scenarios, found.rows)
+                self._keep(found[np.flatnonzero(reduced.scaled(found) > known[found.rows])])
+            elif closing and slack > BACK_OFF:
+                # What the cost would gain now matters less than the constraints.
+                reduced.prices[COST] /= 10 if settled else 2
+            elif closing:
+                reduced.least_damping = max(1.5 * reduced.least_damping, 1e-4)
+            closing += bool(closing)
+            hopeless = reduced.prices[COST] < LEAST_COST_PRICE and slack > BACK_OFF
+            if hopeless or closing > CLOSING_ROUNDS or time.monotonic() > pace.deadline:
+                break
+            if len(merits) % 8 == 1:
+                reduced.measure(self._scenarios(len(self._cases) + 64), self._start.state_sizes)
+            settled = self._improve(min(1e-2 * pace.stall * size * reduced.prices[COST], 3e-6))
+        return self._attempt(self._find() + self._cases, audited=False)
+
+    def _improve(self, enough: float) -> bool:
+        reduced = self._reduced
+        self._cases, settled = reduced.improve(self._cases, self._pace.steps, enough)
+        self._multipliers = reduced.multipliers
+        paid = np.bincount(self._cases.rows, self._multipliers, len(reduced.prices))
+        reduced.prices[1:] *= np.where(paid > 0.9 * reduced.prices, 1.5, 1.0)[1:]
+        return settled
+
+    def _looks_feasible(self, found: Cases, cost: float) -> bool:
+        """Judged as flown: saturation may absorb a slight excess of an input."""
+        scenarios = self._cases.scenarios + found.scenarios
+        rows = self._saturated.run(self._reduced.policy, scenarios).rows / self._start.scales
+        outputs = rows.max(axis=0)[: self._saturated.outputs]
+        return bool(outputs[COST] <= cost and (outputs[1:] <= TOLERANCE).all())
+
+    def _damp(self, merits: list[float], promised: float) -> None:
+        """Shorten the steps while the search keeps taking back what they gain."""
+        reduced = self._reduced
+        if len(merits) > 1 and merits[-2] - merits[-1] < 0.1 * (merits[-2] - promised):
+            reduced.least_damping = max(2 * reduced.least_damping, 1e-4)
+        else:
+            reduced.least_damping /= 1.5
+
+    def _scenarios(self, fresh: int) -> Scenarios:
+        drawn = self._search.draw(self._reduced.policy, fresh)
+        return drawn + self._cases.scenarios + self._start.scenarios
+
+    def _find(self) -> Cases:
+        search, reduced = self._search, self._reduced
+        policy, outputs = reduced.policy, search.loop.outputs
+        heats = search.starts_per_row(len(self._rows), 1)
+        fresh = 96 + 8 * heats
+        rollouts = search.loop.run(policy, self._scenarios(fresh))
+        screened = search.screen_rollouts(rollouts, self._rows, 2 * self._per_row)
+        starts = self._cases[np.flatnonzero(self._multipliers > 0)].leading(self._per_row)
+        starts += screened.leading(1)
+        if heats > 1:
+            starts += search.tournament(rollouts, np.unique(screened.rows), fresh, heats)
+        table = np.where(np.isfinite(rollouts.rows), rollouts.rows, np.nan)
+        spread = (np.fmax.reduce(table) - np.fmin.reduce(table)) / 2 / self._start.scales
+        reduced.spread = np.nan_to_num(spread)
+        reduced.back_off[1:outputs] = BACK_OFF + self._pace.margin * reduced.spread[1:outputs]
+        return (search.climb(policy, starts, 8) + screened).leading(2 * self._per_row)
+
+    def _keep(self, new: Cases) -> None:
+        """Add `new`, and drop the cases that are furthest from binding if there are too many."""
+        reduced = self._reduced
+        cases = self._cases + new[np.flatnonzero(np.isfinite(new.values))]
+        multipliers = np.r_[self._multipliers, np.zeros(len(cases) - len(self._cases))]
+        values = reduced.scaled(cases)
+        distance = reduced.worst(cases.rows, values)[cases.rows] - values
+        distance /= reduced.spread[cases.rows] + 1e-3
+        order = np.lexsort((distance, -multipliers, cases.rows))
+        place = np.empty(len(cases))
+        place[order] = np.arange(len(cases)) - np.searchsorted(cases.rows[order], cases.rows[order])
+        # A row whose cases all tie must not crowd out the other rows.
+        priority = (distance + 0.01) * place - 1e3 * multipliers / reduced.prices[cases.rows]
+        priority[len(self._cases) :] *= 0.01
+        priority[place == 0] = -np.inf
+        kept = np.sort(np.argsort(priority, kind="stable")[: self._room])
+        self._cases, self._multipliers = cases[kept], multipliers[kept]
+
+    def _attempt(self, found: Cases, *, audited: bool) -> Attempt:
+        worst = found.leading(1)
+        scaled = worst.values / self._start.scales[worst.rows]
+        return Attempt(
+            policy=self._reduced.policy,
+            cases=self._cases,
+            multipliers=self._multipliers,
+            prices=self._prices,
+            worst=worst,
+            cost=float(worst.values[worst.rows == COST].max()),
+            violation=float(scaled[worst.rows != COST].max(initial=-np.inf)),
+            audited=audited,
+        )

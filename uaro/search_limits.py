@@ -1,0 +1,24 @@
+"""How finely W is scanned, offline and onboard alike."""
+
+from uaro.arrays import Array
+from uaro.model import Model
+from uaro.sets import ConvexSet
+
+SMOOTH_RESOLUTION = 5  # up to here a disturbance's effect has no peak that a gradient would miss
+MAX_SCAN_POINTS = 4096
+EXHAUSTIVE_DIMENSIONS = 10
+
+
+def scan_points(region: ConvexSet, resolution: int) -> Array:
+    """Points of W to try in turn, for an effect that `resolution` points across it resolve."""
+    free = int(region.wide.sum())
+    side = 2 * resolution - 1 if resolution > SMOOTH_RESOLUTION else 5 if free == 1 else 3
+    return region.lattice(min(side**free, MAX_SCAN_POINTS))
+
+
+def exhaustive(model: Model, steps: int) -> bool:
+    """Whether `steps` steps have so few corner sequences that a search tries nearly all of them.
+
+    Where they do not, the next hill may be a little higher than any found, and limits get a margin.
+    """
+    return steps * int(model.disturbances.wide.sum()) <= EXHAUSTIVE_DIMENSIONS
