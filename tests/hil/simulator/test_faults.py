@@ -1,4 +1,6 @@
 import hashlib
+import math
+import random
 
 import pytest
 
@@ -113,3 +115,29 @@ def test_other_senders_speak_first_and_each_vehicle_minds_its_own_commands():
         (7, 100, 3),
         (7, 1, 0),
     ]
+
+
+@pytest.mark.parametrize(
+    ("autopilot", "physics"),
+    [("generic", "model"), ("px4", "model"), ("ardupilot", "model"), ("px4", "rotorpy")],
+)
+def test_no_value_in_a_message_stops_the_simulator(autopilot, physics):
+    rng = random.Random(0)
+    odd = [0, 1, 1, 4, 6, -1, 0.5, 32, 500, 1e-30, 3e38, -3e38, math.nan, math.inf]
+    client = Direct(autopilot=autopilot, physics=physics, hovering=True)
+    client.stream(30, 32, 33, 74, 83)
+    mav, names = client.mav, [b"GUID_OPTIONS", b"GUID_TIMEOUT", b"COM_OF_LOSS_T", b"\xff"]
+    for _ in range(400):
+        v = rng.choices(odd, k=11)
+        command = rng.choice([21, 22, 176, 400, 511, 512])
+        if command != 511 or not 0 < v[1] < 1000:  # a flood would only be slow
+            mav.command_long_send(1, 1, command, 0, *v[:7])
+        mav.set_attitude_target_send(0, 1, 1, 7, rng.choice([v[:4], [1, 0, 0, 0]]), *v[4:8])
+        if rng.random() < 0.3:
+            mav.set_position_target_local_ned_send(0, 1, 1, 1, rng.randrange(4096), *v)
+            mav.param_set_send(1, 1, rng.choice(names), v[8], rng.choice([6, 9]))
+            mav.set_mode_send(1, 1, rng.choice([1, 4, 0x60000]))
+            mav.command_long_send(1, 1, 400, 0, 1, *[0] * 6)
+        client.run(0.02)
+    assert client.command(31_000) == 3
+    assert all(map(math.isfinite, client.truth("sample")[-1]["signals"].values()))

@@ -10,7 +10,7 @@ import sys
 import pytest
 
 from hil.simulator import running
-from tests.hil.simulator.client import LOCK, named, remote
+from tests.hil.simulator.client import LOCK, mavlink, named, remote
 from uaro import cli
 from uaro.errors import BadInput
 
@@ -68,6 +68,21 @@ def test_in_real_time_it_runs_unasked_and_can_call_the_client(calls):
             lambda: client.mav.command_long_send(1, 1, 31_000, *[0] * 8),
         )
     assert client.ticks == []
+
+
+def test_it_listens_on_a_serial_device():
+    ours, theirs = os.openpty()
+    with (
+        open(ours, "r+b", buffering=0) as line,
+        open(theirs, "rb"),
+        running("corridor-climb", listen=f"{os.ttyname(theirs)},57600"),
+    ):
+        mav, heard = mavlink.MAVLink(line), []
+        mav.robust_parsing = True
+        mav.timesync_send(0, 7)
+        while not named(heard, "TIMESYNC") and len(heard) < 30:
+            heard += mav.parse_buffer(line.read(1000)) or []
+    assert named(heard, "TIMESYNC")[0].ts1 == 7
 
 
 def test_json_is_one_object_and_an_interrupt_ends_it_quietly():
