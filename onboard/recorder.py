@@ -16,7 +16,7 @@ import os
 import platform
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from io import FileIO
 from pathlib import Path
@@ -60,11 +60,13 @@ class Recorder:
     """A new folder inside `parent_folder`. No method raises, and only `close` waits.
 
     `folder` is None if none could be made. `failure` says why the log is incomplete, if it is.
+    `clock` gives the Unix time of a record; set it to the clock that times the frames.
     """
 
     def __init__(self, parent_folder: Path, plan: Plan) -> None:
         self.folder: Path | None = None
         self.failure: str | None = None
+        self.clock: Callable[[], float] = time.time
         self._backlog: collections.deque[bytes | dict[str, object]] = collections.deque()
         self._closing = threading.Event()
         self._writer = threading.Thread(target=self._write, name="recorder", daemon=True)
@@ -132,7 +134,7 @@ class Recorder:
     def _add(self, record: str, /, **fields: object) -> None:
         # Copied now: the caller may reuse its arrays before the writer gets to them.
         copied = {key: plain(value) for key, value in fields.items()}
-        self._queue({"record": record, "unix_s": time.time(), **copied})
+        self._queue({"record": record, "unix_s": self.clock(), **copied})
 
     def _queue(self, item: bytes | dict[str, object]) -> None:
         if len(self._backlog) >= BACKLOG_LIMIT:

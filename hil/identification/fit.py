@@ -58,13 +58,13 @@ def _unexplained(steps: Steps, constants: Constants) -> tuple[Array, Array]:
     """
     tilt = (steps.tilt[:, 1:] + steps.tilt[:, :-1]) / 2
     speed = (steps.velocity[:, 1:] + steps.velocity[:, :-1]) / 2
-    modelled = (
-        response.pushes(tilt, response.mean_thrusts(steps, constants)) - constants.drag * speed
-    )
-    missed = (np.diff(steps.velocity, axis=1) / steps.interval_s - modelled).transpose(0, 2, 1)
-    missed = missed[steps.real]
-    mean = missed.mean(axis=1, keepdims=True)
-    return mean, missed - mean
+    push = response.pushes(tilt, response.mean_thrusts(steps, constants))
+    missed = np.diff(steps.velocity, axis=1) / steps.interval_s - push + constants.drag * speed
+    missed = missed.transpose(0, 2, 1)[steps.real]
+    # A gust raises the speed in its own step. Set against that speed, it would pass for less drag.
+    _, final = response.coast(steps.velocity[:, 0], push, constants.drag, steps.interval_s)
+    mean = (steps.velocity[:, -1] - final) / (INTERVALS * steps.interval_s)
+    return mean[steps.real][:, None], missed - missed.mean(axis=1, keepdims=True)
 
 
 def _weighted_accelerations(steps: Steps, so_far: Constants) -> Callable[[Constants], Array]:

@@ -135,8 +135,8 @@ def misses(steps: Steps, constants: Constants) -> Misses:
     lag = constants.tilt_lag / steps.interval_s
     tilt, mean_tilt = lagged(steps.tilt[:, 0], steps.tilt_command, lag)
     push = pushes(mean_tilt, mean_thrusts(steps, constants))
-    travel, velocity = _coast(steps.velocity[:, 0], push, constants.drag, steps.interval_s)
-    per_w = _coast(np.zeros(1), np.ones((1, INTERVALS)), constants.drag, steps.interval_s)
+    travel, velocity = coast(steps.velocity[:, 0], push, constants.drag, steps.interval_s)
+    per_w = coast(np.zeros(1), np.ones((1, INTERVALS)), constants.drag, steps.interval_s)
     return Misses(
         steps.travel - travel,
         steps.velocity[:, -1] - velocity,
@@ -147,7 +147,8 @@ def misses(steps: Steps, constants: Constants) -> Misses:
     )
 
 
-def _coast(velocity: Array, push: Array, drag: float, interval_s: float) -> tuple[Array, Array]:
+def coast(velocity: Array, push: Array, drag: float, interval_s: float) -> tuple[Array, Array]:
+    """The distance covered and the final velocity."""
     travel, half = np.zeros_like(velocity), drag * interval_s / 2
     for acceleration in np.moveaxis(push, 1, 0):
         following = (velocity * (1 - half) + acceleration * interval_s) / (1 + half)

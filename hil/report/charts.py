@@ -83,7 +83,8 @@ def inline(figure: Figure, description: str, legend: bool = True) -> Html:
 def finite(values: NDArray[Any]) -> Array:
     with np.errstate(invalid="ignore"):
         floats = values.astype(float)
-    return np.where(np.isfinite(floats), floats, np.nan)
+    floats[~np.isfinite(floats)] = np.nan
+    return floats
 
 
 def thinned(time_s: Array, values: Array) -> tuple[Array, Array]:
@@ -100,6 +101,7 @@ def thinned(time_s: Array, values: Array) -> tuple[Array, Array]:
         rows = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
         peaks = np.array([rows.argmin(axis=1), rows.argmax(axis=1)]) + size * np.arange(len(rows))
         kept = np.unique(np.append(peaks, [0, len(values) - 1]))
+        breaks_s = breaks_s[:MOST_POINTS]
         time_s, values = time_s[kept], values[kept]
     at = np.searchsorted(time_s, breaks_s)
     return np.insert(time_s, at, breaks_s), np.insert(values, at, np.nan)

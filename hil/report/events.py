@@ -1,9 +1,11 @@
 """What happened, in order: the flight's own events, and what the telemetry shows."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from pymavlink import mavutil
 
 from firmware_bridge.autopilots.generic import Generic
@@ -16,10 +18,14 @@ from onboard.flight_log.senders import Identity
 
 SHOWN = 40
 MOST_ROWS = 1000
+MOST_OF_A_KIND = 50_000
 ARMED = 128
 WARNING_SEVERITY = 4
 RESTART_MS = 2000
 _ACCEPTED_OR_IN_PROGRESS = (0, 5)
+_ALARMS = ("aborted", "refused", "void")
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,9 +55,6 @@ def flight_entries(flight: Flight, vehicle: Identity | None) -> list[Entry]:
     return sorted(own + heard, key=lambda entry: entry.elapsed_s)
 
 
-_ALARMS = ("abort", "aborted", "refused", "void", "warning")
-
-
 def events_section(entries: list[Entry]) -> Html:
     if not entries:
         return section("events", "Events", "The log holds no event.")
@@ -78,8 +81,17 @@ def armed_seconds(log: Tlog, vehicle: Identity) -> float:
     return float(np.diff(beats.elapsed_s)[beats["base_mode"][:-1] & ARMED > 0].sum())
 
 
+def _limited(rows: NDArray[np.intp]) -> NDArray[np.intp]:
+    if len(rows) <= MOST_OF_A_KIND:
+        return rows
+    _log.warning(
+        "Warning: of %d events of one kind, only the last %d are read.", len(rows), MOST_OF_A_KIND
+    )
+    return rows[-MOST_OF_A_KIND:]
+
+
 def _texts(log: Tlog, vehicle: Identity | None) -> Iterator[Entry]:
-    rows = log.rows("STATUSTEXT")
+    rows = _limited(log.rows("STATUSTEXT"))
     texts = log.decode("STATUSTEXT", rows)
     whole: list[tuple[float, int, tuple[int, int], bytearray]] = []
     unfinished: dict[tuple[tuple[int, int], int], bytearray] = {}
@@ -103,9 +115,9 @@ def _texts(log: Tlog, vehicle: Identity | None) -> Iterator[Entry]:
 def _modes(log: Tlog, vehicle: Identity) -> Iterator[Entry]:
     beats = log.messages("HEARTBEAT", vehicle.sender)
     modes, armed = beats["custom_mode"].astype(np.int64), beats["base_mode"] & ARMED > 0
-    for row in np.flatnonzero(np.diff(modes, prepend=-1)):
+    for row in _limited(np.flatnonzero(np.diff(modes, prepend=-1))):
         yield Entry(float(beats.elapsed_s[row]), "mode", _mode_name(vehicle, int(modes[row])))
-    for row in np.flatnonzero(np.diff(armed, prepend=False)):
+    for row in _limited(np.flatnonzero(np.diff(armed, prepend=False))):
         yield Entry(float(beats.elapsed_s[row]), "arming", "armed" if armed[row] else "disarmed")
 
 
@@ -119,7 +131,7 @@ def _mode_name(vehicle: Identity, mode: int) -> str:
 
 def _refusals(log: Tlog, vehicle: Identity) -> Iterator[Entry]:
     answers = log.messages("COMMAND_ACK", vehicle.sender)
-    for row in np.flatnonzero(~np.isin(answers["result"], _ACCEPTED_OR_IN_PROGRESS)):
+    for row in _limited(np.flatnonzero(~np.isin(answers["result"], _ACCEPTED_OR_IN_PROGRESS))):
         command = dialect.enum_name("MAV_CMD", int(answers["command"][row]))
         result = dialect.enum_name("MAV_RESULT", int(answers["result"][row]))
         text = f"{command}: {result.lower().replace('_', ' ')}"
@@ -128,5 +140,7 @@ def _refusals(log: Tlog, vehicle: Identity) -> Iterator[Entry]:
 
 def _restarts(log: Tlog, vehicle: Identity) -> Iterator[Entry]:
     attitudes = log.messages("ATTITUDE", vehicle.sender)
-    for row in np.flatnonzero(np.diff(attitudes["time_boot_ms"].astype(np.int64)) < -RESTART_MS):
+    for row in _limited(
+        np.flatnonzero(np.diff(attitudes["time_boot_ms"].astype(np.int64)) < -RESTART_MS)
+    ):
         yield Entry(float(attitudes.elapsed_s[row + 1]), "reboot", "the clock restarted", True)

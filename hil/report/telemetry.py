@@ -1,5 +1,6 @@
 """The section on the whole log: track, height, speed, attitude, thrust and battery."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,10 @@ class Curve:
     elapsed_s: Array
     values: Array
 
+    @classmethod
+    def of(cls, label: str, elapsed_s: Array, values: Array) -> "Curve":
+        return cls(label, *charts.thinned(elapsed_s, values))
+
 
 @dataclass(frozen=True)
 class Streams:
@@ -38,57 +43,67 @@ class Streams:
 HEIGHT, SPEED = "height (m)", "speed (m/s)"
 
 
+_Reader = Callable[..., list[Array]]  # a message's name and fields, to its times and their values
+
+
 def read_streams(log: Tlog, vehicle: Identity) -> Streams:
     def read(name: str, *fields: str) -> list[Array]:
         found = log.messages(name, vehicle.sender)
         return [found.elapsed_s, *(charts.finite(found[field]) for field in fields)]
 
-    fix_s, north, east, down, *velocity = read(
-        "LOCAL_POSITION_NED", "x", "y", "z", "vx", "vy", "vz"
+    track, panels = _motion(read)
+    panels |= {"attitude (°)": _attitude(read), **_power(read)}
+    return Streams(
+        track,
+        {title: [c for c in curves if len(c.values)] for title, curves in panels.items()},
     )
-    globe_s, latitude, longitude, above_mm, *velocity_cm = read(
-        "GLOBAL_POSITION_INT", "lat", "lon", "relative_alt", "vx", "vy", "vz"
+
+
+def _motion(read: _Reader) -> tuple[Array, dict[str, list[Curve]]]:
+    fix_s, north, east, down = read("LOCAL_POSITION_NED", "x", "y", "z")
+    globe_s, latitude, longitude, above_mm = read(
+        "GLOBAL_POSITION_INT", "lat", "lon", "relative_alt"
     )
+    name, scale, fixed = "LOCAL_POSITION_NED", 1.0, latitude != 0
     # Older firmware sends the local position for only a part of a flight.
-    if _seconds_covered(globe_s[latitude != 0]) > 1.5 * _seconds_covered(fix_s) or not len(fix_s):
-        fix_s, down, velocity = globe_s, -above_mm / 1e3, [part / 100 for part in velocity_cm]
-        latitude, longitude = (part[latitude != 0] / 1e7 for part in (latitude, longitude))
+    if _seconds_covered(globe_s[fixed]) > 1.5 * _seconds_covered(fix_s) or not len(fix_s):
+        name, scale, fix_s, down = "GLOBAL_POSITION_INT", 0.01, globe_s, -above_mm / 1e3
+        latitude, longitude = latitude[fixed] / 1e7, longitude[fixed] / 1e7
         north = (latitude - latitude[:1]) * METRES_PER_DEGREE
         turn = (longitude - longitude[:1] + 180) % 360 - 180
         east = turn * METRES_PER_DEGREE * np.cos(np.radians(latitude))
+    rows = np.flatnonzero(np.isfinite(east + north))
+    rows = rows[:: 1 + len(rows) // charts.MOST_POINTS]
+    track, height = np.column_stack([east[rows], north[rows]]), Curve.of("", fix_s, -down)
+    fix_s, north, east, down = read(name, "vx", "vy", "vz")
+    speeds = {"over ground": np.hypot(north, east), "up": -down}
+    return track, {
+        HEIGHT: [height],
+        SPEED: [Curve.of(label, fix_s, scale * speed) for label, speed in speeds.items()],
+    }
 
-    attitude_s, roll, pitch = read("ATTITUDE", "roll", "pitch")
-    if not len(attitude_s):
-        attitude_s, w, x, y, z = read("ATTITUDE_QUATERNION", "q1", "q2", "q3", "q4")
+
+def _attitude(read: _Reader) -> list[Curve]:
+    time_s, roll, pitch = read("ATTITUDE", "roll", "pitch")
+    if not len(time_s):
+        time_s, w, x, y, z = read("ATTITUDE_QUATERNION", "q1", "q2", "q3", "q4")
         roll = np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
         pitch = np.arcsin(np.clip(2 * (w * y - x * z), -1, 1))
-    thrust_s, thrust = read("ATTITUDE_TARGET", "thrust")
-    hud_s, throttle = read("VFR_HUD", "throttle")
-    status_s, battery_mv = read("SYS_STATUS", "voltage_battery")
+    return [
+        Curve.of("roll", time_s, np.degrees(roll)),
+        Curve.of("pitch", time_s, np.degrees(pitch)),
+    ]
+
+
+def _power(read: _Reader) -> dict[str, list[Curve]]:
+    time_s, share = read("ATTITUDE_TARGET", "thrust")
+    thrust = (time_s, 100 * share) if len(share) else read("VFR_HUD", "throttle")
+    time_s, battery_mv = read("SYS_STATUS", "voltage_battery")
     battery_mv[(battery_mv == NO_VOLTAGE) | (battery_mv == 0)] = np.nan
-    panels = {
-        HEIGHT: [Curve("", fix_s, -down)],
-        SPEED: [
-            Curve("over ground", fix_s, np.hypot(velocity[0], velocity[1])),
-            Curve("up", fix_s, -velocity[2]),
-        ],
-        "attitude (°)": [
-            Curve("roll", attitude_s, np.degrees(roll)),
-            Curve("pitch", attitude_s, np.degrees(pitch)),
-        ],
-        "thrust (%)": [
-            Curve("", thrust_s, 100 * thrust) if len(thrust) else Curve("", hud_s, throttle)
-        ],
-        "battery (V)": [Curve("", status_s, battery_mv / 1e3)],
+    return {
+        "thrust (%)": [Curve.of("", *thrust)],
+        "battery (V)": [Curve.of("", time_s, battery_mv / 1e3)],
     }
-    track = np.column_stack([east, north])
-    return Streams(
-        track[np.isfinite(track).all(axis=1)],
-        {
-            title: [curve for curve in curves if np.isfinite(curve.values).any()]
-            for title, curves in panels.items()
-        },
-    )
 
 
 def telemetry_section(streams: Streams, duration_s: float) -> Html:
@@ -108,7 +123,7 @@ def telemetry_section(streams: Streams, duration_s: float) -> Html:
     for row, (title, curves) in enumerate(present.items()):
         axes = figure.add_subplot(grid[row, first])
         for curve, colour in zip(curves, _COLOURS, strict=False):
-            series = charts.thinned(curve.elapsed_s, curve.values)
+            series = curve.elapsed_s, curve.values
             marker = "." if len(series[0]) < 30 else ""
             axes.plot(*series, color=colour, linewidth=1, marker=marker, label=curve.label)
         if curves[0].label:
@@ -127,10 +142,9 @@ def _seconds_covered(elapsed_s: Array) -> int:
 
 
 def _track(axes: Axes, track: Array) -> None:
-    shown = track[:: -(-len(track) // charts.MOST_POINTS)]
-    axes.plot(*shown.T, color=charts.FLOWN, linewidth=1)
+    axes.plot(*track.T, color=charts.FLOWN, linewidth=1)
     axes.plot(*track[0], "o", color=charts.GOOD)
-    middle = (shown.max(axis=0) + shown.min(axis=0)) / 2
-    reach = max(0.55 * np.ptp(shown, axis=0).max(), 1.0, 1e-6 * np.abs(middle).max())
+    middle = (track.max(axis=0) + track.min(axis=0)) / 2
+    reach = max(0.55 * np.ptp(track, axis=0).max(), 1.0, 1e-6 * np.abs(middle).max())
     axes.set(xlim=middle[0] + [-reach, reach], ylim=middle[1] + [-reach, reach], aspect="equal")
     axes.set(title="north (m), from the dot", xlabel="east (m)", anchor="N")

@@ -6,6 +6,7 @@ costs only the records that it touches, and a marker inside a time or a payload 
 """
 
 import functools
+import mmap
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +43,12 @@ def find_records(data: NDArray[np.uint8]) -> Records:
     return np.concatenate([np.empty(0, RECORD), *blocks])
 
 
+def release(data: NDArray[np.uint8]) -> None:
+    """Give back the pages of a mapped file that were read, so that memory does not follow size."""
+    if isinstance(data.base, memoryview) and isinstance(data.base.obj, mmap.mmap):
+        data.base.obj.madvise(mmap.MADV_DONTNEED)
+
+
 def ends(records: Records) -> NDArray[np.uint32]:
     return np.asarray(records["start"] + records["size"])
 
@@ -76,6 +83,7 @@ def _search(data: NDArray[np.uint8], first: int) -> Records:
     """The records that start in the block at `first`."""
     real = data[first : first + BLOCK_BYTES + TIME_BYTES + LONGEST_FRAME_BYTES]
     block = np.concatenate([real, np.zeros(TIME_BYTES + 10, np.uint8)])
+    release(data)
     markers = block[TIME_BYTES : TIME_BYTES + BLOCK_BYTES]
     at = np.flatnonzero((markers == MARKER_1) | (markers == MARKER_2)) + TIME_BYTES
     # No clock reaches the year 4000, and no flag but "signed" exists.

@@ -59,8 +59,9 @@ def find_vehicle(log: Tlog, system: int | None = None) -> Identity | None:
     """The busiest autopilot; without any heartbeat of one, whoever sent a vehicle's state."""
     everyone = identities(log)
     vehicles = [identity for identity in everyone if identity.is_vehicle]
-    states = log.records[np.concatenate([log.rows(name) for name in _STATE_MESSAGES])]
-    movers = np.unique(states["system"].astype(np.uint16) << 8 | states["component"]).tolist()
+    states = np.concatenate([log.rows(name) for name in _STATE_MESSAGES])
+    systems, components = log.records["system"][states], log.records["component"][states]
+    movers = set(np.unique(systems.astype(np.uint16) << 8 | components).tolist())
     vehicles += [
         identity
         for identity in everyone

@@ -6,33 +6,30 @@ from numpy.typing import NDArray
 JITTER_S = 1.0  # two threads may write their frames a little out of order
 LONELY_S = 600.0
 JUMP_S = 86_400.0
-_WINDOW = np.arange(-3, 4)
+_SIDE = np.arange(3)
 
 
 def strays(unix_s: NDArray[np.float64]) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
-    """The indices of times that their neighbours contradict, and what the neighbours say.
+    """The indices of times that do not lie between their neighbours, and a time for each.
 
-    A rising sequence equals its running median, so a real silence is never taken for damage.
+    Rising times always do, so a real silence is never taken for damage. The two ends have
+    neighbours on one side only, and may lie up to `LONELY_S` from those.
     """
-    count = len(unix_s)
-    if count < 3:
-        return np.empty(0, np.intp), np.empty(0)
     breaks = np.flatnonzero(np.abs(np.diff(unix_s)) > JITTER_S)
-    suspects = np.unique((breaks[:, None] + np.arange(-2, 4)).clip(0, count - 1))
-    # The first and the last have neighbours on one side only, so they get a wider allowance.
-    padded = unix_s.copy()
-    head, tail = np.median(unix_s[:5]), np.median(unix_s[-5:])
-    if not -LONELY_S <= padded[0] - head <= JITTER_S:
-        padded[0] = unix_s[1] if abs(unix_s[1] - head) <= LONELY_S else head
-    if not -JITTER_S <= padded[-1] - tail <= LONELY_S:
-        padded[-1] = unix_s[-2] if abs(unix_s[-2] - tail) <= LONELY_S else tail
-    median = np.median(padded[(suspects[:, None] + _WINDOW).clip(0, count - 1)], axis=1)
-    # One wild time shifts its neighbours' medians by a place, which on a slow link is seconds.
-    given, before, after = (padded[(suspects + shift).clip(0, count - 1)] for shift in (0, -1, 1))
-    wrong = np.abs(unix_s[suspects] - median) > JITTER_S
-    in_order = (before <= given) & (given <= after) & (np.abs(given - median) < LONELY_S)
-    wrong &= ~in_order | (given != unix_s[suspects])
-    return suspects[wrong], median[wrong]
+    if len(unix_s) < 3 or not len(breaks):
+        return np.empty(0, np.intp), np.empty(0)
+    suspects = np.unique((breaks[:, None] + np.arange(-1, 3)).clip(0, len(unix_s) - 1))
+    earliest, latest = np.median(unix_s[:5]) - LONELY_S, np.median(unix_s[-5:]) + LONELY_S
+    padded = np.concatenate([[earliest] * 3, unix_s, [latest] * 3])
+    before, after = (np.median(padded[suspects[:, None] + _SIDE + at], axis=1) for at in (0, 4))
+    given = unix_s[suspects]
+    outside = (given < before - JITTER_S) | (given > after + JITTER_S)
+    # Where the neighbours are out of order themselves, the clock was set back.
+    wrong = suspects[outside & (before <= after + JITTER_S)]
+    sound = np.delete(np.arange(len(unix_s)), wrong)
+    if not len(sound):
+        return np.empty(0, np.intp), np.empty(0)
+    return wrong, unix_s[sound.take(np.searchsorted(sound, wrong) - 1, mode="clip")]
 
 
 def elapsed(unix_s: NDArray[np.float64]) -> tuple[NDArray[np.float64], int]:

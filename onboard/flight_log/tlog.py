@@ -1,5 +1,7 @@
 """Anyone's `.tlog`, read into arrays past whatever damage it holds."""
 
+import itertools
+import mmap
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +16,7 @@ from uaro.errors import BadInput
 
 SIZE_LIMIT_BYTES = 2_000_000_000
 NEIGHBOUR_S = 60.0
+BATCH_RECORDS = 100_000  # a few MB of the file, which are then released
 
 _OTHER_FORMATS = {
     b"ULog": "a PX4 ULog",
@@ -94,19 +97,24 @@ class Tlog:
         return self.decode(name, self.rows(name, sender))
 
     def decode(self, name: str, rows: NDArray[np.intp]) -> Messages:
-        """The messages at `rows`, which are all called `name`."""
+        """The messages at the rising `rows`, which are all called `name`."""
         payload = _definition(name).payload
-        records, size = self.records[rows], payload.itemsize
-        starts = framing.payload_starts(records)
+        raw = np.zeros((len(rows), payload.itemsize), np.uint8)
+        edges = np.flatnonzero(np.diff(rows // BATCH_RECORDS, prepend=-1, append=-1))
+        for first, last in itertools.pairwise(edges):
+            self._copy_payloads(self.records.take(rows[first:last]), raw[first:last])
+        return Messages(self.elapsed_s[rows], raw.view(payload)[:, 0])
+
+    def _copy_payloads(self, records: framing.Records, raw: NDArray[np.uint8]) -> None:
+        starts, size = framing.payload_starts(records), raw.shape[1]
         inside = int(np.count_nonzero(starts + size <= len(self._data)))
-        raw = np.zeros((len(rows), size), np.uint8)
         if inside:
             raw[:inside] = sliding_window_view(self._data, size)[starts[:inside]]
         for row, start in enumerate(starts[inside:], inside):
             raw[row, : len(self._data) - start] = self._data[start:]
         # MAVLink 2 leaves off trailing zeros, and MAVLink 1 the extension fields.
         raw *= np.arange(size, dtype=np.uint8) < records["length"][:, None]
-        return Messages(self.elapsed_s[rows], raw.view(payload)[:, 0])
+        framing.release(self._data)
 
 
 def read_tlog(path: str | os.PathLike[str]) -> Tlog:
@@ -135,7 +143,10 @@ def map_file(path: Path) -> NDArray[np.uint8]:
             raise BadInput(f"{path} is not an ordinary file. Give a flight's folder or a .tlog.")
         if size > SIZE_LIMIT_BYTES:
             raise BadInput(f"{path} is over 2 GB, the limit for a log. Cut it up with `split -b`.")
-        return np.asarray(np.memmap(path, np.uint8, "r")) if size else np.empty(0, np.uint8)
+        if not size:
+            return np.empty(0, np.uint8)
+        with path.open("rb") as file:
+            return np.frombuffer(mmap.mmap(file.fileno(), size, access=mmap.ACCESS_READ), np.uint8)
     except OSError as error:
         raise BadInput(f"cannot read the log {path}: {error.strerror}. Check the path.") from None
 

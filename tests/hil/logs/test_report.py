@@ -1,0 +1,166 @@
+import csv
+import json
+import math
+import re
+
+import numpy as np
+import pytest
+
+from hil.report import charts, verdict, write_report
+from onboard.flight_log import load_flight
+from tests.onboard.flight_log.flights import START_S, recorded, recording, step, summary
+from tests.onboard.flight_log.tlogs import Speaker, attitudes, saved
+from uaro.cli import main
+
+
+@pytest.fixture
+def report(tmp_path, capsys, monkeypatch):
+    """Runs the command in a scratch folder, and gives its exit code and JSON."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+
+    def run(*words):
+        code = main(["report", *map(str, words), "--json"])
+        return code, json.loads(capsys.readouterr().out)
+
+    return run
+
+
+def rows(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def finding(page, key):
+    return re.search(f'<section id="{key}">.*?<p>(.*?)</p>', page.read_text(), re.DOTALL)[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "autopilot", "seconds", "attitude", "position", "damaged", "shown"),
+    [
+        ("arducopter_guided", "ardupilot", 101.0, 4850, 2972, False, "GUIDED"),
+        ("px4_offboard", "px4", 84.1, 4198, 4020, False, "OFFBOARD"),
+        ("dronekit_flight", "ardupilot", 1377.0, 2829, 1161, True, "Low Battery!"),
+        ("ardusub_small", "ardupilot", 263.4, 5245, 792, True, "submarine"),
+    ],
+)
+def test_real_logs(
+    report, shared_logs, tmp_path, name, autopilot, seconds, attitude, position, damaged, shown
+):
+    code, facts = report(shared_logs / f"{name}.tlog")
+    assert (code, facts["vehicle"]) == (0, {"system": 1, "component": 1, "autopilot": autopilot})
+    assert facts["duration_s"] == pytest.approx(seconds, abs=0.05)
+    messages = facts["messages"]
+    assert (messages["ATTITUDE"], messages["LOCAL_POSITION_NED"]) == (attitude, position)
+    assert not {"SET_ATTITUDE_TARGET", "RADIO_STATUS", "MANUAL_CONTROL"} & messages.keys()
+    assert (facts["damaged_bytes"] > 0) == damaged
+    assert shown in (tmp_path / f"{name}.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("changes", "sentence"),
+    [
+        ({"cost": -9.0}, "The guarantee held: the vehicle reached 9.00 m, and the plan promised"),
+        ({"guarantee_held": False, "cost": -1.0}, "did not hold: the vehicle reached 1.00 m"),
+        ({"guarantee_held": False, "worst_violation": 0.25}, "a constraint was broken by 0.25."),
+        ({"guarantee_held": False, "void": "w left W."}, "was void, because w left W; the"),
+        ({"outcome": "aborted", "reason": "the link was lost."}, "5 steps: the link was lost."),
+    ],
+)
+def test_the_verdict_says_whether_the_guarantee_held_and_why_not(tmp_path, plan, changes, sentence):
+    assert sentence in verdict.judge(load_flight(recorded(tmp_path, plan, **changes))).sentence
+
+
+def test_a_flight_with_no_result_is_never_reported_as_held(report, tmp_path, plan):
+    recorder = recording(tmp_path, plan, steps=2)
+    recorder.close({})
+    code, facts = report(recorder.folder, "--mcap")
+    assert (code, facts["guarantee_held"]) == (0, None)
+    assert re.search("after 2 of 5 steps .* cannot be judged", facts["verdict"])
+    assert (recorder.folder / "report.mcap").read_bytes().endswith(b"\x89MCAP0\r\n")
+
+
+def test_a_refused_flight_without_telemetry_has_a_report(report, tmp_path, plan):
+    recorder = recording(tmp_path, plan, steps=0)
+    recorder.close({"outcome": "refused", "reason": "no position"})
+    (recorder.folder / "flight.tlog").unlink()
+    assert report(recorder.folder)[1]["verdict"] == "The flight was refused: no position."
+
+
+def test_each_section_states_what_went_wrong(tmp_path, plan):
+    recorder = recording(tmp_path, plan)
+    recorder.sample(START_S + 1.2, [0.62, 0, 1, 0, 0, 9.81])
+    recorder.step(step(plan, 3, source="fallback", solve_s=0.06, bound=plan.bound + 1))
+    disturbances = np.zeros((5, 2))
+    disturbances[2] = -0.1, 0.75
+    recorder.close(summary(plan, guarantee_held=False, disturbances=disturbances))
+    page = write_report(recorder.folder).page
+    assert "Between samples, r went 0.12 m past its limit at 1.20 s" in finding(page, "path")
+    assert "first weakened at step 3" in finding(page, "bound")
+    assert "left W in 1 step. The largest went 150%" in finding(page, "disturbances")
+    assert "60.0 ms; 1 step ran to the deadline. 1 input came from" in finding(page, "timing")
+
+
+def test_lost_frames_are_counted_from_the_sequence_numbers(tmp_path):
+    records = attitudes(999)
+    del records[300:350]
+    page = write_report(saved(tmp_path, records), tmp_path / "a.html").page
+    assert "5.0% of its frames lost, and its longest silence was 1.02 s" in finding(page, "link")
+    assert "no height, no speed" in finding(page, "telemetry")
+
+
+def test_csv_holds_each_sample_in_full_precision(report, tmp_path, plan):
+    assert report(recorded(tmp_path, plan), "--csv", "steps.csv")[0] == 0
+    found = rows(tmp_path / "steps.csv")
+    assert [float(row["s"]) for row in found] == plan.trajectories[0, :, 2].tolist()
+    assert [float(row["w2"]) for row in found[:5]] == plan.scenarios[0, :, 1].tolist()
+    assert (float(found[0]["bound"]), found[5]["a_c"]) == (plan.bound, "")
+
+
+def test_text_stays_text_in_csv(report, tmp_path):
+    speaker, long = Speaker(), ("a" * 49 + "é and more").encode()
+    texts = [b"=1+1", b" @SUM(A1)", b'say "hi",\nthen go', b"\x1b[2J"]
+    records = [speaker.statustext(0, 6, text) for text in texts]
+    records += [speaker.statustext(1, 6, long[50 * k : 50 * k + 50], 7, k) for k in (0, 1)]
+    assert report(saved(tmp_path, records), "--csv")[1]["vehicle"]["system"] is None
+    found = [row["text"] for row in rows(tmp_path / "log.csv")]
+    assert found == ["'=1+1", "' @SUM(A1)", 'say "hi",\nthen go', "\ufffd[2J", long.decode()]
+
+
+@pytest.mark.parametrize("value", [math.nan, math.inf, 3e38])
+def test_absurd_values_do_not_stop_a_report(report, tmp_path, value):
+    speaker = Speaker()
+    records = [speaker.beat(0, kind=250, autopilot=250)]
+    records += [
+        speaker.local_position_ned(0, 0, *[value] * 6),
+        speaker.attitude(0, 0, *[value] * 6),
+    ]
+    assert report(saved(tmp_path, records))[1]["messages"]["ATTITUDE"] == 1
+
+
+@pytest.mark.parametrize("option", ["-o", "--csv", "--mcap"])
+def test_no_output_replaces_a_log(report, tmp_path, plan, option):
+    folder = recorded(tmp_path, plan)
+    before = (folder / "flight.jsonl").read_bytes()
+    code, facts = report(folder, option, folder / "flight.jsonl")
+    assert (code, (folder / "flight.jsonl").read_bytes()) == (2, before)
+    assert "would destroy a log" in facts["error"]
+
+
+@pytest.mark.parametrize("name", ["empty.tlog", "notes.txt", "missing.tlog", "."])
+def test_what_is_no_log_gets_a_message_and_no_page(report, tmp_path, name):
+    (tmp_path / "empty.tlog").touch()
+    (tmp_path / "notes.txt").write_text("wind from the west")
+    code, facts = report(name)
+    assert (code, list(tmp_path.glob("*.html"))) == (2, [])
+    assert name in facts["error"]
+
+
+def test_thinning_keeps_a_single_spike_and_shows_a_silence():
+    time_s = np.arange(1e6) / 50 + 500 * (np.arange(1e6) > 700_000)
+    values = np.zeros(1_000_000)
+    values[123_457] = 9
+    kept_s, kept = charts.thinned(time_s, values)
+    assert len(kept) < 1.1 * charts.MOST_POINTS
+    assert kept_s[np.nanargmax(kept)] == time_s[123_457]
+    assert np.isnan(kept).sum() == 1
