@@ -39,6 +39,7 @@ _GROUPS = {SYS_STATUS: 2, LOCAL_POSITION_NED: 6, ATTITUDE: 10, EKF_STATUS_REPORT
 class LinkQuality:
     state_rate_hz: float  # the slower of position and attitude
     round_trip_s: float  # infinite if TIMESYNC is not answered
+    backlog_s: float  # the age beyond the latency, which shows a queue that is still growing
     message_rates_hz: Mapping[int, float]
 
 
@@ -82,9 +83,11 @@ def measure(connection: Connection) -> LinkQuality:
         for stamps, start_s in zip(_stamps_s(telemetry), before_s, strict=True)
     ]
     clock = connection.clock
+    newest_s = telemetry.attitudes[-1].time_s if telemetry.attitudes else math.inf
     return LinkQuality(
         state_rate_hz=(min(fresh) if telemetry.positions else fresh[0]) / MEASURE_S,
         round_trip_s=clock.round_trip_s if clock.synchronised else math.inf,
+        backlog_s=max(connection.now_s() - clock.latency_s - newest_s, 0.0),
         message_rates_hz={key: n / MEASURE_S for key, n in (telemetry.counts - counts).items()},
     )
 

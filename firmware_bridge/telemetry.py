@@ -19,7 +19,7 @@ TEXT_CHUNK_CHARACTERS = 50
 
 ARMED_FLAG = 128
 PREARM_CHECK_BIT = 1 << 28
-ON_GROUND = 1
+ON_GROUND, IN_AIR = 1, 2
 EKF_ABSOLUTE_POSITION_FLAG = 16
 
 
@@ -57,6 +57,7 @@ class Telemetry:
         self.has_absolute_position = False
         self.has_home = False
         self.on_ground: bool | None = None
+        self.not_in_air_s = -math.inf  # when it was last landed, taking off or landing
         self.altitude_m: float | None = None  # above sea level
         self._sequence: int | None = None
         self._reset_counter: int | None = None
@@ -165,6 +166,8 @@ class Telemetry:
 
     def _read_extended_sys_state(self, message: Any) -> None:
         self.on_ground = message.landed_state == ON_GROUND if message.landed_state else None
+        if message.landed_state not in (0, IN_AIR):
+            self.not_in_air_s = self.state_time_s
 
     def _read_fence_status(self, message: Any) -> None:
         self.fence_breached = bool(message.breach_status)

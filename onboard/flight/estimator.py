@@ -1,0 +1,114 @@
+"""The problem's state at a given time, from position and attitude that have their own stamps."""
+
+import bisect
+import math
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from firmware_bridge.frames import Attitude, Plane, Position, turn_between
+from firmware_bridge.telemetry import Telemetry
+from uaro.arrays import Array
+from uaro.vehicle import Vehicle
+
+SAME_TIME_S = 6e-4  # Stamps are whole milliseconds.
+
+_Stamped = TypeVar("_Stamped", Position, Attitude)
+
+
+class ThrustModel:
+    """Specific thrust, which no autopilot measures apart from drag and wind.
+
+    It is carried by the plan's own model. Whatever the real thrust does differently then shows
+    in the acceleration, where the monitor holds it against W like any other disturbance.
+    """
+
+    def __init__(self, initial: float) -> None:
+        self._initial = initial
+        self._steps: list[tuple[float, float, float, float, float]] = []
+
+    def add_step(self, start_s: float, end_s: float, commanded: float, reached: float) -> None:
+        """The model says that `commanded` leads to `reached` by `end_s`."""
+        self._steps.append((start_s, end_s, self.at(start_s), commanded, reached))
+
+    def at(self, time_s: float) -> float:
+        index = bisect.bisect_left(self._steps, time_s, key=lambda step: step[0]) - 1
+        if index < 0:
+            return self._initial
+        start_s, end_s, start, commanded, reached = self._steps[index]
+        share = min((time_s - start_s) / (end_s - start_s), 1.0)
+        left = (reached - commanded) / (start - commanded) if start != commanded else math.nan
+        if 0 <= left < 1:  # a first-order lag
+            return commanded + (start - commanded) * math.pow(left, share)
+        return start + (reached - start) * share
+
+
+class Estimator:
+    """With `sharp_inputs`, a missing state is continued from before: inputs leave a kink."""
+
+    def __init__(
+        self,
+        telemetry: Telemetry,
+        vehicle: Vehicle,
+        plane: Plane,
+        thrust: ThrustModel,
+        *,
+        sharp_inputs: bool,
+    ) -> None:
+        self.plane = plane
+        self.thrust = thrust
+        self._telemetry = telemetry
+        self._vehicle = vehicle
+        self._sharp_inputs = sharp_inputs
+
+    def signals(self, time_s: float) -> dict[str, float]:
+        plane, positions = self.plane, self._telemetry.positions
+        forward, forward_speed = self._track(
+            positions, time_s, lambda item: (plane.place(item)[0], plane.velocity(item)[0])
+        )
+        height, climb_rate = self._track(
+            positions, time_s, lambda item: (plane.place(item)[2], plane.velocity(item)[2])
+        )
+        newest_tilt = plane.tilt(self._telemetry.attitudes[-1])[0]
+
+        def unwrapped(attitude: Attitude) -> tuple[float, float]:
+            tilt, rate = plane.tilt(attitude)
+            return newest_tilt + turn_between(newest_tilt, tilt), rate
+
+        tilt, tilt_rate = self._track(self._telemetry.attitudes, time_s, unwrapped)
+        return {
+            "forward": forward,
+            "forward_speed": forward_speed,
+            "height": height,
+            "climb_rate": climb_rate,
+            "tilt": tilt,
+            "tilt_rate": tilt_rate,
+            "specific_thrust": self.thrust.at(time_s),
+        }
+
+    def state(self, time_s: float) -> Array:
+        signals = self.signals(time_s)
+        return np.array([item.from_vehicle(signals[item.name]) for item in self._vehicle.states])
+
+    def _track(
+        self,
+        history: Sequence[_Stamped],
+        time_s: float,
+        read: Callable[[_Stamped], tuple[float, float]],
+    ) -> tuple[float, float]:
+        """A value and its rate at `time_s`, with a rate that changes steadily between stamps."""
+        after = bisect.bisect_left(history, time_s - SAME_TIME_S, key=lambda item: item.time_s)
+        after = min(after, len(history) - 1)
+        if after == 0 or history[after].time_s <= time_s + SAME_TIME_S:
+            return read(history[after])
+        before = history[after - 1]
+        other = history[after - 2 if self._sharp_inputs and after > 1 else after]
+        (value, rate), (other_value, other_rate) = read(before), read(other)
+        gap_s, elapsed_s = other.time_s - before.time_s, time_s - before.time_s
+        share = elapsed_s / gap_s
+        rate_now = rate + (other_rate - rate) * share
+        value_now = value + elapsed_s * (rate + rate_now) / 2
+        if share > 0:  # What the rates do not explain of the way to the next stamp.
+            value_now += share * (other_value - value - gap_s * (rate + other_rate) / 2)
+        return value_now, rate_now

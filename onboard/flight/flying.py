@@ -1,0 +1,165 @@
+"""`fly`: one flight, which ends in a hand-back and a whole log whatever happens in it."""
+
+import contextlib
+import dataclasses
+import gc
+import logging
+import traceback
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from firmware_bridge.autopilots.autopilot import Autopilot
+from firmware_bridge.autopilots.recognition import recognise
+from firmware_bridge.commands import Rejected
+from firmware_bridge.connection import Connection, connect
+from firmware_bridge.link import LinkOptions
+from firmware_bridge.transports import LinkLost
+from onboard.controller import Controller
+from onboard.flight import ending
+from onboard.flight.guard import REBOOTED, Guard
+from onboard.flight.interrupts import deferred_signals
+from onboard.flight.journal import Journal
+from onboard.flight.manoeuvre import Manoeuvre
+from onboard.flight.options import FlightOptions
+from onboard.flight.outcome import Aborted, Flight, Outcome, Refused, TakenOver
+from onboard.flight.preflight import check_flyable
+from onboard.flight.sortie import Sortie
+from onboard.recorder import Recorder
+from uaro.plan import Plan
+
+COMPLETED = "the manoeuvre was flown to its end."
+
+_log = logging.getLogger(__name__)
+
+
+def fly(
+    plan: Plan,
+    link: LinkOptions,
+    options: FlightOptions,
+    controller: Controller | None = None,
+    progress: Callable[[str], None] = lambda text: None,
+) -> Flight:
+    """Fly `plan` once. `progress` is told each phase, and must not block.
+
+    Until a vehicle is found, failures raise. From then on they are the flight's outcome.
+    """
+    check_flyable(plan.model)
+    if controller is None:
+        progress("preparing the controller")
+        controller = Controller(plan)
+    controller.reset()
+    progress(f"listening on {link.url}")
+    # A link with no vehicle on it leaves no folder behind.
+    early: list[tuple[bytes, float]] = []
+    with (
+        _short_collections(),
+        connect(link, lambda *frame: early.append(frame)) as connection,
+        deferred_signals() as interrupted,
+    ):
+        recorder = Recorder(options.log, plan)
+        for frame in early:
+            recorder.frame(*frame)
+        connection.record(recorder.frame)
+        journal = Journal(connection, recorder, progress)
+        flight = Flight("aborted", "an internal error.", plan.bound, log=recorder.folder)
+        audited: dict[str, object] = {}
+        try:
+            try:
+                autopilot = recognise(connection.identity)
+            except Rejected as error:
+                flight = dataclasses.replace(flight, outcome="refused", reason=str(error))
+                return flight
+            guard = Guard(connection, autopilot, options.stale_s, interrupted)
+            sortie = Sortie(plan, controller, connection, autopilot, guard, journal, options)
+            flight = _conduct(flight, sortie, connection, autopilot, guard, journal, options)
+            flight, audited = _judge(flight, sortie.manoeuvre, controller)
+            return flight
+        finally:
+            journal.note_link()
+            recorder.close(flight.summary() | audited)
+
+
+def _conduct(
+    flight: Flight,
+    sortie: Sortie,
+    connection: Connection,
+    autopilot: Autopilot,
+    guard: Guard,
+    journal: Journal,
+    options: FlightOptions,
+) -> Flight:
+    failure: BaseException | None = None
+    connection.watch = guard.check
+    try:
+        sortie.fly()
+    except BaseException as error:
+        failure = error
+    outcome, reason = _outcome(failure)
+    journal.event(outcome, reason)
+    ours = guard.engaged and not isinstance(failure, TakenOver)
+    if ours and outcome == "refused" and ending.disarm_on_ground(connection, autopilot):
+        ours = False
+    handed_back, landed = None, False
+    if ours:
+        handed_back = ending.hand_back(connection, autopilot, guard, sortie.steering)
+        journal.event("hand-back", "confirmed" if handed_back else "not confirmed")
+        if outcome == "aborted" and ending.has_rebooted(connection, guard):
+            reason = REBOOTED
+            journal.event(outcome, reason)
+    connection.stream(None)
+    if failure and not isinstance(failure, Aborted | Refused | Rejected | LinkLost):
+        journal.recorder.note("traceback", "".join(traceback.format_exception(failure)))
+        _log.debug("The flight ended in an exception.", exc_info=failure)
+    if handed_back and options.arm and outcome != "aborted":
+        landed = ending.land(connection, autopilot, guard, journal)
+    return dataclasses.replace(
+        flight, outcome=outcome, reason=reason, handed_back=handed_back, landed=landed
+    )
+
+
+def _outcome(failure: BaseException | None) -> tuple[Outcome, str]:
+    if failure is None:
+        return "completed", COMPLETED
+    if isinstance(failure, Refused | Rejected):
+        return "refused", str(failure)
+    if isinstance(failure, LinkLost):
+        return "aborted", f"lost link: {failure}"
+    if isinstance(failure, Aborted):
+        return "aborted", str(failure)
+    return "aborted", f"exception: {type(failure).__name__}: {failure}"
+
+
+def _judge(
+    flight: Flight, manoeuvre: Manoeuvre, controller: Controller
+) -> tuple[Flight, dict[str, object]]:
+    """The verdict, on the states that were measured and not those that were predicted."""
+    flight = dataclasses.replace(
+        flight,
+        steps=tuple(manoeuvre.steps),
+        missed_deadlines=manoeuvre.missed_deadlines,
+        height_m=manoeuvre.final_height_m,
+        void=manoeuvre.void,
+    )
+    if not manoeuvre.complete:
+        return flight, {}
+    audit = controller.audit(np.array(manoeuvre.measured), np.array(manoeuvre.inputs))
+    void = manoeuvre.void or audit.void
+    flight = dataclasses.replace(
+        flight,
+        cost=audit.cost,
+        worst_violation=audit.worst_violation,
+        void=void,
+        guarantee_held=bool(audit.held) and not void and flight.outcome == "completed",
+    )
+    return flight, {"disturbances": audit.disturbances, "residuals": audit.residuals}
+
+
+@contextlib.contextmanager
+def _short_collections() -> Iterator[None]:
+    """Keep the garbage collector off what already exists: a full pass can outlast a setpoint."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()

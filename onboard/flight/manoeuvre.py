@@ -1,0 +1,192 @@
+"""Flying the plan's steps: the paper's Algorithm 1 against the vehicle's clock.
+
+Each step is solved ahead of its sample, on a predicted state, in a thread of its own. Meanwhile
+this thread keeps reading telemetry, guarding and streaming setpoints.
+"""
+
+import dataclasses
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+
+import numpy as np
+
+from firmware_bridge.connection import ROUNDING_S, Connection
+from onboard.controller import Controller
+from onboard.decision import Decision
+from onboard.flight.estimator import SAME_TIME_S
+from onboard.flight.outcome import Aborted
+from onboard.flight.start import Start
+from onboard.flight.steering import Steering
+from onboard.flight.timing import Timing
+from onboard.recorder import Recorder, Step
+from uaro.arrays import Array
+from uaro.model import Model
+
+SOLVE_POLL_S = 0.002
+TIMER_SLACK_S = 0.005  # An input sent at its sample cannot leave sooner than our timer fires.
+
+
+class Manoeuvre:
+    """`scheduled` says that the vehicle applies a setpoint at the time that it carries."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        model: Model,
+        controller: Controller,
+        recorder: Recorder,
+        timing: Timing,
+        *,
+        scheduled: bool,
+    ) -> None:
+        assert model.vehicle is not None
+        self.steps: list[Step] = []
+        self.measured: list[Array] = []  # the states at the samples
+        self.inputs: list[Array] = []
+        self.void: str | None = None
+        self.final_height_m: float | None = None
+        self._connection = connection
+        self._model = model
+        self._vehicle = model.vehicle
+        self._controller = controller
+        self._recorder = recorder
+        self._timing = timing
+        self._scheduled = scheduled
+
+    @property
+    def complete(self) -> bool:
+        return len(self.measured) > self._model.horizon
+
+    @property
+    def missed_deadlines(self) -> int:
+        slack_s = 0.0 if self._scheduled else TIMER_SLACK_S
+        return sum(step.delay_s > slack_s for step in self.steps)
+
+    def fly(self, start: Start, steering: Steering, progress: Callable[[str], None]) -> None:
+        connection, clock = self._connection, self._connection.clock
+        self._start, self._estimator = start, start.estimator
+        self._logged_s = start.time_s - SAME_TIME_S
+        state = start.state
+        for k in range(self._model.horizon):
+            progress(f"step {k + 1} of {self._model.horizon}")
+            sample_s = self._sample_s(k)
+            if k:
+                self._wait_for(sample_s - self._timing.lead_s(clock.latency_s))
+                state = self._predict(k, state)
+            decision, deadline_s = self._solve(state, sample_s)
+            inputs = self._signals(decision.input)
+            self._carry_thrust(k, state, inputs)
+            if not self._scheduled:
+                self._wait_for(sample_s - clock.latency_s)
+            if not k:
+                steering.hold_in(self._estimator.plane)
+            steering.command(inputs, sample_s)
+            connection.stream(steering.setpoint)
+            self._record(k, state, decision, deadline_s)
+        end_s = self._sample_s(self._model.horizon)
+        if not self._scheduled:
+            self._wait_for(end_s - clock.latency_s)
+            steering.hold_in(self._estimator.plane)
+            connection.stream(steering.setpoint)
+        while not self.complete:
+            self._pump(1.0)
+
+    def _sample_s(self, k: int) -> float:
+        return self._start.time_s + k * self._timing.step_s
+
+    def _wait_for(self, time_s: float) -> None:
+        while (left_s := time_s - self._connection.now_s()) > ROUNDING_S:
+            self._pump(left_s)
+
+    def _pump(self, at_most_s: float) -> None:
+        self._connection.pump(at_most_s)
+        time_s = self._connection.telemetry.state_time_s
+        if self.steps and self._logged_s < time_s <= self._sample_s(self._model.horizon):
+            self._logged_s = time_s
+            self._recorder.sample(time_s, self._estimator.state(time_s))
+        # A sample is read once its own input has gone out, or at the end.
+        due = len(self.steps) + (len(self.steps) == self._model.horizon)
+        while (k := len(self.measured)) < due and time_s >= self._sample_s(k) - SAME_TIME_S:
+            self._measure(k)
+
+    def _measure(self, k: int) -> None:
+        sample_s = self._sample_s(k)
+        waited = self._scheduled and k == 0  # at the start, frozen even if that is in motion
+        state = self._start.state if waited else self._estimator.state(sample_s)
+        self.measured.append(state)
+        if k < self._model.horizon:
+            self.steps[k] = dataclasses.replace(self.steps[k], measured=state)
+            self._recorder.step(self.steps[k])
+        else:
+            self.final_height_m = self._estimator.signals(sample_s)["height"]
+            self._recorder.end(sample_s, state)
+
+    def _predict(self, k: int, state_before: Array) -> Array:
+        time_s = min(self._connection.telemetry.state_time_s, self._sample_s(k))
+        elapsed_s = min(time_s - self._sample_s(k - 1), self._timing.step_s)
+        if elapsed_s <= 0:
+            return self._controller.predict(state_before, 0.0)
+        return self._controller.predict(self._estimator.state(time_s), elapsed_s)
+
+    def _solve(self, state: Array, sample_s: float) -> tuple[Decision, float]:
+        """The decision, and the time that it was given."""
+        connection, deadline_s = self._connection, self._timing.deadline_s
+        if connection.pace.lockstep:
+            return self._controller.step(state, deadline_s=deadline_s), deadline_s
+        # A solve that starts late gets less time, down to none, and half of the margin stays.
+        spare_s = sample_s - connection.now_s() - connection.clock.latency_s
+        due_s = time.monotonic() + spare_s - self._timing.margin_s / 2
+        future: Future[tuple[Decision, float]] = Future()
+
+        def solve() -> None:
+            allowed_s = min(deadline_s, max(due_s - time.monotonic(), 0.0))
+            try:
+                future.set_result((self._controller.step(state, deadline_s=allowed_s), allowed_s))
+            except BaseException as error:
+                future.set_exception(error)
+
+        threading.Thread(target=solve, name="solve", daemon=True).start()
+        while not future.done():
+            if time.monotonic() > due_s + max(self._timing.step_s, 0.5):
+                raise Aborted("the controller did not answer, long after its deadline.")
+            self._pump(SOLVE_POLL_S)
+        return future.result()
+
+    def _signals(self, u: Array) -> dict[str, float]:
+        if not np.isfinite(u).all():
+            raise Aborted("the controller gave an input that is not a number.")
+        pairs = zip(self._vehicle.inputs, u, strict=True)
+        return {signal.name: signal.to_vehicle(float(value)) for signal, value in pairs}
+
+    def _carry_thrust(self, k: int, state: Array, inputs: dict[str, float]) -> None:
+        for index, signal in enumerate(self._vehicle.states):
+            if signal.name == "specific_thrust":
+                reached = signal.to_vehicle(float(self._controller.predict(state, 0.0)[index]))
+                commanded = inputs.get(signal.name, reached)
+                span_s = self._sample_s(k), self._sample_s(k + 1)
+                self._estimator.thrust.add_step(*span_s, commanded, reached)
+
+    def _record(self, k: int, state: Array, decision: Decision, deadline_s: float) -> None:
+        sample_s = self._sample_s(k)
+        arrival_s = self._connection.now_s() + self._connection.clock.latency_s
+        step = Step(
+            index=k,
+            time_s=sample_s,
+            state=state,
+            input=decision.input,
+            bound=decision.bound,
+            source=decision.source,
+            solve_s=decision.solve_s,
+            deadline_s=deadline_s,
+            delay_s=max(round(arrival_s - sample_s, 6), 0.0),
+            disturbance=decision.disturbance,
+            void=decision.void,
+        )
+        self.steps.append(step)
+        self.inputs.append(decision.input)
+        self._recorder.step(step)
+        if decision.void and not self.void:
+            self.void = decision.void
+            self._recorder.event(sample_s, "void", decision.void)

@@ -1,0 +1,52 @@
+"""How a flight ends."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from onboard.recorder import Step
+
+Outcome = Literal["completed", "aborted", "refused"]
+
+
+class Refused(Exception):
+    """A check failed, and the manoeuvre is not started."""
+
+
+class Aborted(Exception):
+    """A fault ends the flight with a hand-back."""
+
+
+class TakenOver(Aborted):
+    """The vehicle is no longer ours, so not even a hand-back is sent."""
+
+
+class Rebooted(Aborted):
+    """Before we have commanded anything, this only restarts the checks."""
+
+
+@dataclass(frozen=True)
+class Flight:
+    """`cost` and `worst_violation` are of the measured states, and None unless all were flown."""
+
+    outcome: Outcome
+    reason: str
+    bound: float  # the plan's
+    cost: float | None = None
+    worst_violation: float | None = None
+    guarantee_held: bool = False
+    void: str | None = None  # why the guarantee stopped applying
+    height_m: float | None = None  # at the last sample
+    steps: tuple[Step, ...] = ()
+    missed_deadlines: int = 0
+    handed_back: bool | None = None  # None where no hand-back was due
+    landed: bool = False
+    log: Path | None = None  # None if the disk refused
+
+    def summary(self) -> dict[str, object]:
+        """What `uaro fly --json` prints, and the log keeps."""
+        return vars(self) | {
+            "steps": len(self.steps),
+            "fallbacks": sum(step.source == "fallback" for step in self.steps),
+            "largest_delay_s": max((step.delay_s for step in self.steps), default=None),
+        }

@@ -1,0 +1,269 @@
+"""The order of a flight: checks, take-off or hand-over, the manoeuvre, hand-back, landing."""
+
+import math
+from collections.abc import Callable
+
+from firmware_bridge import commands, modes, streams
+from firmware_bridge.autopilots.autopilot import Autopilot
+from firmware_bridge.connection import Connection
+from firmware_bridge.frames import GRAVITY_M_S2, Plane
+from onboard.controller import Controller
+from onboard.flight import preflight
+from onboard.flight.geofence import Geofence, check_ground_clearance
+from onboard.flight.guard import Guard
+from onboard.flight.hover import airborne, hover_throttle
+from onboard.flight.journal import Journal
+from onboard.flight.manoeuvre import Manoeuvre
+from onboard.flight.options import FlightOptions
+from onboard.flight.outcome import Rebooted, Refused
+from onboard.flight.start import StartFinder
+from onboard.flight.steering import Steering
+from onboard.flight.timing import Timing
+from uaro.plan import Plan
+
+READY_S = 120.0
+LOOK_EVERY_S = 0.1
+ASK_AGAIN_S = 3.0
+SLOWEST_CLIMB_M_S = 0.3
+SETTLE_S = 60.0
+TAKE_OFF_SHARE = 0.8  # of the height, beyond which a hover is the take-off's end
+STREAM_FIRST_S = 1.0
+MODE_SWITCH_S = 0.06  # beyond two round trips
+
+
+class Sortie:
+    """Everything up to the manoeuvre's last sample. The module `ending` does what follows."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        controller: Controller,
+        connection: Connection,
+        autopilot: Autopilot,
+        guard: Guard,
+        journal: Journal,
+        options: FlightOptions,
+    ) -> None:
+        assert plan.model.step_s is not None
+        scheduled = not autopilot.stock
+        self._timing = Timing.choose(
+            plan.model.step_s,
+            options.deadline_s,
+            lockstep=connection.pace.lockstep,
+            scheduled=scheduled,
+        )
+        self.manoeuvre = Manoeuvre(
+            connection, plan.model, controller, journal.recorder, self._timing, scheduled=scheduled
+        )
+        self.steering: Steering | None = None
+        self._starts = StartFinder(connection, autopilot, plan.model, controller, self._timing)
+        self._rates_hz = dict(autopilot.rates_hz)
+        self._plan = plan
+        self._connection = connection
+        self._telemetry = connection.telemetry
+        self._autopilot = autopilot
+        self._guard = guard
+        self._journal = journal
+        self._options = options
+
+    def fly(self) -> None:
+        preflight.check_inputs(self._plan.model, self._autopilot)
+        fence = Geofence.around(self._plan, self._options)
+        self._journal.recorder.note("geofence", fence)
+        steering = self._prepare()
+        self._guard.enclose(fence)
+        self._journal.phase("waiting to be inside the plan's start")
+        # Our own hold is no steadier than the autopilot's, so a good start is not worth waiting in.
+        start = self._starts.wait(choosy=not self._autopilot.needs_stream_first)
+        self._journal.recorder.note("hover_thrust", steering.hover_throttle)
+        self._journal.recorder.note("heading_rad", start.estimator.plane.heading_rad)
+        self._journal.recorder.note("start_time_s", start.time_s)
+        self._journal.phase("the manoeuvre starts")
+        self.manoeuvre.fly(start, steering, self._journal.progress)
+        self._guard.release_fence()
+        modes.refresh(self._connection)
+
+    def _prepare(self) -> Steering:
+        while True:
+            try:
+                self._check()
+                return self._gain_control()
+            except Rebooted:
+                if self._guard.engaged:
+                    raise
+                self._connection.stream(None)
+                self._journal.phase("the autopilot rebooted; checking again")
+
+    def _check(self) -> None:
+        self._check_link()
+        self._check_parameters()
+        self._wait(
+            lambda: None if self._telemetry.positions else "it has no position estimate", READY_S
+        )
+        if self._autopilot.stock:
+            # The position may have come only now, and a line that is nearly full fills slowly.
+            self._check_link()
+
+    def _check_link(self) -> None:
+        self._journal.phase("checking the link")
+        needs = preflight.LinkNeeds.of(self._timing)
+        quality = preflight.establish_telemetry(self._connection, self._rates_hz, needs)
+        self._journal.quality = quality
+        if problem := preflight.link_problem(self._connection, quality, needs):
+            raise Refused(problem)
+
+    def _check_parameters(self) -> None:
+        values, dangers = preflight.read_parameters(self._connection, self._autopilot)
+        self._journal.recorder.note("autopilot_parameters", values)
+        if dangers and not self._options.configure:
+            listed = " ".join(str(unsafe) for unsafe in dangers)
+            raise Refused(f"{listed} Change that, or pass --configure.")
+        for unsafe in dangers:
+            preflight.make_safe(self._connection, self._autopilot, unsafe)
+            old = unsafe.parameter
+            self._journal.event("parameter", f"{old.name}: {old.value:g} → {unsafe.needed:g}")
+            values[old.name] = unsafe.needed
+            self._journal.recorder.note("autopilot_parameters", values)
+
+    def _gain_control(self) -> Steering:
+        autopilot, telemetry = self._autopilot, self._telemetry
+        if not autopilot.stock:
+            self._starts.wait()  # It already reports its start, so this can refuse before arming.
+        elif autopilot.needs_stream_first and self._is_handed_over():
+            raise Refused(
+                f"another program is flying the vehicle in {autopilot.mode_name(telemetry.mode)}. "
+                "Put it in a hold first."
+            )
+        if self._options.arm and not self._is_flying():
+            self._take_off()
+        elif self._options.arm and telemetry.mode in (autopilot.hold_mode, autopilot.control_mode):
+            self._guard.engage(telemetry.mode)
+        steering = self._take_control() if self._guard.engaged else self._wait_for_pilot()
+        self._guard.engage(autopilot.control_mode)
+        self._guard.require_armed()
+        self._journal.phase(f"in control, in {autopilot.mode_name(telemetry.mode)}")
+        return steering
+
+    def _take_off(self) -> None:
+        autopilot, telemetry, height_m = self._autopilot, self._telemetry, self._options.take_off_m
+        if autopilot.stock:
+            check_ground_clearance(self._plan, height_m)
+        self._wait(lambda: autopilot.missing(telemetry), READY_S)
+        self._journal.phase("taking off" if autopilot.stock else "arming")
+        ground = Plane(telemetry.positions[-1].metres)
+        self._guard.engage(telemetry.mode, *autopilot.take_off_modes)
+        autopilot.take_off(self._connection, height_m)
+        self._guard.require_armed()
+        if not autopilot.stock:
+            return
+        commands.confirm(self._connection, lambda: telemetry.mode in autopilot.take_off_modes)
+        self._guard.engage(*autopilot.take_off_modes)
+
+        def climbing() -> str | None:
+            climbed_m = ground.place(telemetry.positions[-1])[2]
+            ended = telemetry.mode in (autopilot.hold_mode, autopilot.control_mode)
+            if ended and climbed_m > TAKE_OFF_SHARE * height_m:
+                return None
+            return f"it has climbed {climbed_m:.0f} m of {height_m:g}"
+
+        self._wait_at_most(climbing, SETTLE_S + height_m / SLOWEST_CLIMB_M_S)
+        self._guard.engage(telemetry.mode)
+
+    def _take_control(self) -> Steering:
+        connection, autopilot = self._connection, self._autopilot
+        self._journal.phase("measuring the hover")
+        self._wait_at_most(
+            lambda: None if self._measure_hover() else "its hover is not steady", SETTLE_S
+        )
+        assert self.steering is not None
+        if autopilot.needs_stream_first:
+            connection.stream(self.steering.setpoint)
+            connection.pause(STREAM_FIRST_S)
+            # Stay in the autopilot's hold until the last moment before a good start.
+            self._starts.wait(MODE_SWITCH_S + 2 * connection.clock.round_trip_s)
+            self.steering.hold_here()
+        self._guard.engage(*self._guard.modes, autopilot.control_mode)
+        modes.enter(connection, autopilot, autopilot.control_mode)
+        return self.steering
+
+    def _wait_for_pilot(self) -> Steering:
+        autopilot = self._autopilot
+        wanted = autopilot.mode_name(autopilot.control_mode)
+
+        def awaited() -> str | None:
+            if not (self._is_flying() and self._has_state()):
+                self.steering = None
+                self._connection.stream(None)
+                return "the pilot has not taken off" if autopilot.stock else "it is not armed"
+            # Once it follows our stream there is no going back to waiting.
+            if self.steering and autopilot.needs_stream_first and self._is_handed_over():
+                return None
+            steady = self._measure_hover()
+            if self.steering and autopilot.needs_stream_first:
+                self.steering.hold_here()
+                if not self._connection.streaming:
+                    self._connection.stream(self.steering.setpoint)
+            if not steady:
+                return "its hover is not steady"
+            return None if self._is_handed_over() else f"the pilot has not selected {wanted}"
+
+        self._journal.phase(f"waiting for the pilot to hover and select {wanted}")
+        self._wait(awaited, math.inf)
+        assert self.steering is not None
+        return self.steering
+
+    def _measure_hover(self) -> bool:
+        autopilot = self._autopilot
+        throttle = autopilot.ideal_hover_throttle or hover_throttle(self._telemetry, autopilot)
+        if throttle is None:
+            return False
+        if (needed := throttle * self._greatest_thrust() / GRAVITY_M_S2) > 1:
+            raise Refused(
+                f"the plan may ask for {needed:.0%} of full thrust, as the vehicle hovers at "
+                f"{throttle:.0%}. Plan with less thrust, or lighten the vehicle."
+            )
+        self.steering = self.steering or Steering(self._telemetry, autopilot, throttle)
+        self.steering.hover_throttle = throttle
+        return True
+
+    def _greatest_thrust(self) -> float:
+        vehicle, limits = self._plan.model.vehicle, self._plan.model.inputs
+        assert vehicle is not None
+        for signal, *ends in zip(vehicle.inputs, limits.lower, limits.upper, strict=True):
+            if signal.name == "specific_thrust":
+                return max(signal.to_vehicle(float(end)) for end in ends)
+        return GRAVITY_M_S2
+
+    def _has_state(self) -> bool:
+        return self._connection.state_age_s <= self._options.stale_s
+
+    def _is_flying(self) -> bool:
+        return airborne(self._telemetry) if self._autopilot.stock else self._telemetry.armed
+
+    def _is_handed_over(self) -> bool:
+        return self._is_flying() and self._telemetry.mode == self._autopilot.control_mode
+
+    def _wait(self, lacking: Callable[[], str | None], default_s: float) -> None:
+        """Wait as long as --wait allows, asking again for telemetry that does not come."""
+        asked_s = self._connection.pace.now_s()
+
+        def look() -> str | None:
+            nonlocal asked_s
+            if not self._has_state() and self._connection.pace.now_s() > asked_s + ASK_AGAIN_S:
+                streams.request(self._connection, self._rates_hz)
+                asked_s = self._connection.pace.now_s()
+            return lacking()
+
+        self._wait_at_most(look, self._options.wait_s or default_s)
+
+    def _wait_at_most(self, lacking: Callable[[], str | None], timeout_s: float) -> None:
+        connection = self._connection
+        began_s = connection.pace.now_s()
+        while what := lacking():
+            self._journal.progress(f"waiting, as {what}")
+            if connection.pace.now_s() - began_s >= timeout_s:
+                raise Refused(
+                    f"the vehicle is not ready after {timeout_s:.0f} s: {what}. "
+                    f"{commands.said(connection, began_s)}"
+                )
+            connection.pause(LOOK_EVERY_S)

@@ -1,0 +1,67 @@
+"""The setpoint of the moment: the plan's input, and a hold on every axis that it leaves free."""
+
+import math
+from collections.abc import Mapping
+
+from firmware_bridge.autopilots.autopilot import Autopilot
+from firmware_bridge.frames import GRAVITY_M_S2, Plane
+from firmware_bridge.setpoints import AttitudeSetpoint, MotorSetpoint, Setpoint
+from firmware_bridge.telemetry import Telemetry
+
+# Stable behind a tilt lag of 0.3 s and the longest round trip that the checks allow.
+LEVEL_GAINS = (1.0, 1.6)  # 1/s² on the position, 1/s on the speed
+VERTICAL_GAINS = (2.0, 2.5)
+HOLD_LIMIT_M_S2 = 2.5
+
+
+class Steering:
+    """Until `command` is called it holds the vehicle where it is, facing the way it does."""
+
+    def __init__(self, telemetry: Telemetry, autopilot: Autopilot, hover_throttle: float) -> None:
+        self.hover_throttle = hover_throttle
+        self._telemetry = telemetry
+        self._autopilot = autopilot
+        self._inputs: Mapping[str, float] = {}
+        self._time_s: float | None = None
+        self.hold_here()
+
+    def hold_here(self) -> None:
+        heading_rad = self._telemetry.attitudes[-1].yaw
+        self.hold_in(Plane.through(self._telemetry.positions[-1], heading_rad))
+
+    def hold_in(self, plane: Plane) -> None:
+        """Give up the plan's input, and hold the point of `plane` nearest to the vehicle."""
+        self._plane = plane
+        self._forward_m, _, self._height_m = plane.place(self._telemetry.positions[-1])
+        self._inputs, self._time_s = {}, None
+
+    def command(self, inputs: Mapping[str, float], time_s: float) -> None:
+        """Fly these signals, by name, from `time_s` on the vehicle's clock."""
+        self._inputs, self._time_s = inputs, time_s
+
+    def setpoint(self) -> Setpoint:
+        inputs, position = self._inputs, self._telemetry.positions[-1]
+        time_s = position.time_s if self._time_s is None else self._time_s
+        if "motor_1" in inputs:
+            return MotorSetpoint(time_s, (inputs["motor_1"], inputs["motor_2"]))
+        forward, right, height = self._plane.place(position)
+        forward_speed, right_speed, climb_rate = self._plane.velocity(position)
+        push = _restoring(LEVEL_GAINS, forward - self._forward_m, forward_speed)
+        lift = GRAVITY_M_S2 + _restoring(VERTICAL_GAINS, height - self._height_m, climb_rate)
+        tilt = inputs.get("tilt", math.atan2(push, lift))
+        thrust = inputs.get("specific_thrust", lift / max(math.cos(tilt), 0.5))
+        target = self._plane.target(tilt, thrust, _restoring(LEVEL_GAINS, right, right_speed))
+        throttle = self._autopilot.throttle(
+            target.specific_thrust, self.hover_throttle, self._telemetry.attitudes[-1]
+        )
+        return AttitudeSetpoint(time_s, target.quaternion, throttle)
+
+    def level(self) -> Setpoint:
+        """Upright at hover thrust. It needs no state, which may no longer be trustworthy."""
+        quaternion = self._plane.target(0.0, GRAVITY_M_S2, 0.0).quaternion
+        return AttitudeSetpoint(0.0, quaternion, self.hover_throttle)
+
+
+def _restoring(gains: tuple[float, float], error_m: float, speed_m_s: float) -> float:
+    wanted = -gains[0] * error_m - gains[1] * speed_m_s
+    return min(max(wanted, -HOLD_LIMIT_M_S2), HOLD_LIMIT_M_S2)

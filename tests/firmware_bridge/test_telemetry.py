@@ -1,0 +1,133 @@
+import math
+
+import pytest
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+
+from firmware_bridge import parameters
+from firmware_bridge.autopilots.recognition import recognise
+from firmware_bridge.commands import Rejected
+from firmware_bridge.discovery import Identity
+from firmware_bridge.frames import Plane
+from firmware_bridge.framing import Framer
+from firmware_bridge.telemetry import Telemetry
+from onboard.flight.hover import hover_throttle
+from tests.firmware_bridge.scripted_vehicle import attitude, packed, position
+
+
+def told(*messages):
+    telemetry = Telemetry()
+    for frame in Framer().feed(b"".join(packed(message) for message in messages)):
+        telemetry.read(frame)
+    return telemetry
+
+
+def captured(path):
+    """The frames that the vehicle sent, cut from a .tlog by their own lengths."""
+    data, at, framer = path.read_bytes(), 0, Framer()
+    while at < len(data):
+        end = at + 8 + data[at + 9] + (12 if data[at + 8] == 0xFD else 8)
+        yield from (frame for frame in framer.feed(data[at + 8 : end]) if frame.sender == (1, 1))
+        at = end
+
+
+@pytest.mark.parametrize(
+    ("log", "name", "counts", "modes", "ready_s", "throttle"),
+    [
+        (
+            "arducopter_guided",
+            "ArduPilot",
+            (4850, 2972),
+            ["STABILIZE", "GUIDED", "LOITER", "LAND"],
+            42,
+            0.364,
+        ),
+        (
+            "px4_offboard",
+            "PX4",
+            (4198, 4020),
+            ["Hold", "Takeoff", "Hold", "OFFBOARD", "Hold", "Land", "Hold"],
+            4,
+            0.49,
+        ),
+    ],
+)
+def test_a_real_autopilots_flight_is_read_correctly(
+    shared_logs, log, name, counts, modes, ready_s, throttle
+):
+    frames = list(captured(shared_logs / f"{log}.tlog"))
+    autopilot = recognise(next(filter(None, map(Identity.of, frames))))
+    telemetry, seen, ready, hovers, pushes = Telemetry(), [], [], [], []
+    for frame in frames:
+        resets = telemetry.resets
+        telemetry.read(frame)
+        mode = autopilot.mode_name(telemetry.mode)
+        if telemetry.mode_reports and seen[-1:] != [mode]:
+            seen.append(mode)
+        if frame.name == "LOCAL_POSITION_NED" and telemetry.attitudes:
+            if not autopilot.missing(telemetry):
+                ready.append(telemetry.state_time_s)
+            before, now = (
+                telemetry.positions[-min(6, len(telemetry.positions))],
+                telemetry.positions[-1],
+            )
+            if abs(tilt := Plane().tilt(telemetry.attitudes[-1])[0]) > 0.1:
+                pushes.append(tilt * (now.velocity_m_s[0] - before.velocity_m_s[0]))
+        if frame.name == "EXTENDED_SYS_STATE":
+            hovers.append(hover_throttle(telemetry, autopilot))
+        if telemetry.positions and Plane().place(telemetry.positions[-1])[2] > 5:
+            assert telemetry.resets == resets, "a false reset"
+    assert autopilot.name == name
+    assert (telemetry.counts[30], telemetry.counts[32]) == counts
+    assert seen == modes
+    assert ready[0] == pytest.approx(ready_s, abs=1.1)
+    measured = list(filter(None, hovers))
+    assert measured and measured == pytest.approx([throttle] * len(measured), rel=0.03)
+    assert sum(push > 0 for push in pushes) > 0.7 * len(pushes) > 10
+    assert (telemetry.reboots, telemetry.armed) == (0, False)
+
+
+@pytest.mark.parametrize(
+    ("log", "as_bytes", "expected"),
+    [
+        ("arducopter_guided", False, {"GUID_OPTIONS": 8, "COMPASS_DEV_ID": 97539}),
+        ("px4_offboard", True, {"SYS_AUTOSTART": 10040, "SDLOG_MODE": -1, "MPC_THR_HOVER": 0.5}),
+    ],
+)
+def test_a_real_autopilots_parameters_are_decoded(shared_logs, log, as_bytes, expected):
+    frames = (f for f in captured(shared_logs / f"{log}.tlog") if f.name == "PARAM_VALUE")
+    values = {p.name: p.value for p in (parameters.decode(f, as_bytes) for f in frames)}
+    assert {name: values[name] for name in expected} == expected
+
+
+@pytest.mark.parametrize(
+    ("autopilot", "airframe", "words"), [(3, 1, "not a multicopter"), (13, 2, "unknown autopilot")]
+)
+def test_a_vehicle_whose_modes_mean_something_else_is_refused(autopilot, airframe, words):
+    with pytest.raises(Rejected, match=words):
+        recognise(Identity(1, 1, autopilot, airframe))
+
+
+def test_a_jump_is_a_reset_but_fast_motion_and_gaps_are_not():
+    fast = [position(t, (t * 0.04, 0, 0), (40, 0, 0)) for t in (0, 20, 40, 400)]
+    assert told(*fast).resets == 0
+    assert told(position(0), position(20, (0, 0.5, -10))).last_reset == "it jumped by 0.50 m"
+    assert told(attitude(0, (0, 0, 3.14)), attitude(20, (0, 0, -3.14))).resets == 0
+    assert told(attitude(0), attitude(20, (0, 0, 0.5))).last_reset == "its heading jumped by 29°"
+
+
+def test_a_clock_that_restarts_is_a_reboot_but_a_late_datagram_is_not():
+    late = told(position(9000), position(8980), position(9000))
+    assert (late.reboots, [item.time_s for item in late.positions]) == (0, [9.0])
+    rebooted = told(attitude(9000), position(9000), position(100))
+    assert (rebooted.reboots, rebooted.state_time_s) == (1, -math.inf)
+
+
+def test_a_state_that_is_not_a_number_is_no_state():
+    telemetry = told(attitude(20), position(20), attitude(40), position(40, (math.nan, 0, 0)))
+    assert telemetry.state_time_s == 0.02
+
+
+def test_a_text_split_at_50_characters_is_joined_and_cannot_steer_a_terminal():
+    first = mavlink.MAVLink_statustext_message(4, b"x" * 50, 7, 0)
+    second = mavlink.MAVLink_statustext_message(4, b"y\x1b[2J", 7, 1)
+    assert list(told(first, second).texts) == ["x" * 50 + "y [2J"]

@@ -1,0 +1,13 @@
+import pytest
+
+import uaro
+
+
+@pytest.fixture(scope="session")
+def climb(plan_file):
+    return uaro.Plan.load(plan_file("corridor-climb"))
+
+
+@pytest.fixture(scope="session")
+def quadrotor(plan_file):
+    return uaro.Plan.load(plan_file("planar-quadrotor", scheme="rk4"))
