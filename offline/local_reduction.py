@@ -53,6 +53,7 @@ class Attempt:
     """A policy, and the worst that was found for it."""
 
     policy: Policy
+    state_sizes: Array
     cases: Cases  # those of the reduced problem
     multipliers: Array
     prices: Array
@@ -207,6 +208,7 @@ class LocalReduction:
         scaled = worst.values / self._start.scales[worst.rows]
         return Attempt(
             policy=self._reduced.policy,
+            state_sizes=self._start.state_sizes,
             cases=self._cases,
             multipliers=self._multipliers,
             prices=self._prices,

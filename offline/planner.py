@@ -298,5 +298,7 @@ class _Planner:
             scenarios=kept.ws,
             trajectories=kept.xs,
             resolution=self.search.resolution,
+            output_scales=self.output_scales,
+            state_sizes=attempt.state_sizes,
             stopped_early=self.stopped_early,
         )

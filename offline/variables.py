@@ -15,7 +15,7 @@ class Variables:
     def __init__(self, model: Model, policy: Policy, free_gains: npt.NDArray[np.bool_]) -> None:
         self._policy, self.free_gains = policy, free_gains
         # Where an input is a mean of its nodes, bounding the nodes keeps it inside U.
-        self.bounded = policy.averaged_inputs(model) & ~free_gains.any(axis=2)
+        self.bounded = policy.averaged_inputs(model, policy.depth) & ~free_gains.any(axis=2)
         self.bounded |= ~model.inputs.wide
         sizes = [len(level) for level in policy.nodes]
         held = np.repeat(self.bounded, sizes, axis=0)

@@ -12,7 +12,7 @@ from offline.closed_loop import COST, ClosedLoop, Rollouts, Scenarios
 from uaro.arrays import Array, Indices
 from uaro.policy import Policy
 from uaro.roots import seeds
-from uaro.search_limits import SMOOTH_RESOLUTION, scan_points
+from uaro.search_limits import is_rough, scan_points, scan_spacing
 from uaro.sets import Box, ConvexSet
 
 SMALLEST_MOVE = 1e-5
@@ -61,13 +61,9 @@ class Search:
     def __init__(self, loop: ClosedLoop, resolution: int, rng: np.random.Generator) -> None:
         self.loop, self.model, self.rng = loop, loop.model, rng
         self.resolution = resolution
-        self.rough = resolution > SMOOTH_RESOLUTION or self.model.implicit
+        self.rough = is_rough(self.model, resolution)
         self._points = scan_points(self.model.disturbances, resolution)
-        self._spacing = 2 / max(1.0, len(self._points) ** (1 / self._free) - 1)
-
-    @property
-    def _free(self) -> int:
-        return max(1, int(self.model.disturbances.wide.sum()))
+        self._spacing = scan_spacing(self.model.disturbances, resolution)
 
     def draw(self, policy: Policy, count: int) -> Scenarios:
         """Random scenarios: on W's boundary, inside it, and at the extremes of its effect."""

@@ -11,6 +11,7 @@ from uaro import symbolic
 from uaro.arrays import Array
 from uaro.model import Model
 from uaro.roots import NEWTON_ITERATIONS, ROOT_TOLERANCE, seeds
+from uaro.search_limits import FLOW_SUBSTEPS
 
 LARGEST_CHUNK = 4096
 THREAD_WORK = 400_000  # operations in a call that repay starting threads
@@ -121,8 +122,8 @@ class Evaluator:
 
     def flow(self, x: Array, u: Array, w: Array, seconds: float | Array) -> Array:
         """The states after `seconds` of the model's differential equation."""
-        h = np.broadcast_to(np.divide(seconds, symbolic.FLOW_SUBSTEPS), len(x))
-        for _ in range(symbolic.FLOW_SUBSTEPS):
+        h = np.broadcast_to(np.divide(seconds, FLOW_SUBSTEPS), len(x))
+        for _ in range(FLOW_SUBSTEPS):
             x = self._flow(x, u, w, h)[0]
         return x
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from uaro.arrays import Array, finite_array
+from uaro.arrays import Array, finite_array, finite_vector
 from uaro.errors import BadInput
 from uaro.files import read_text, write_atomically
 from uaro.model import Model
@@ -31,6 +31,10 @@ class Plan:
     scenarios: Array = field(repr=False)  # the worst disturbance sequences found, (S, N, nw)
     trajectories: Array = field(repr=False)  # their states, (S, N+1, nx)
     resolution: int = field(repr=False)  # points across W that resolve a disturbance's effect
+    output_scales: Array = field(
+        repr=False
+    )  # the unit of tolerances: 1 for outputs of a usual size
+    state_sizes: Array = field(repr=False)  # how far disturbances typically move each state
     stopped_early: bool = False  # checked in full, but a limit ended the search for a better one
     mission: str | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict, repr=False)
@@ -61,6 +65,8 @@ class Plan:
             "mission": self.mission,
             "parameters": dict(self.parameters),
             "resolution": self.resolution,
+            "output_scales": self.output_scales.tolist(),
+            "state_sizes": self.state_sizes.tolist(),
             "model": self.model.to_json(),
             "policy": self.policy.to_json(),
             "scenarios": self.scenarios.tolist(),
@@ -107,8 +113,9 @@ class Plan:
         steps, nx, nu, nw = model.horizon, model.nx, model.nu, model.nw
         scenarios = finite_array(content["scenarios"], "scenarios").reshape(-1, steps, nw)
         states = finite_array(content["trajectories"], "trajectories")
-        if content["method"] not in METHODS:
-            raise ValueError("its method is unknown")
+        outputs = 1 + len(model.constraints)
+        if content["method"] not in METHODS or not len(scenarios):
+            raise ValueError("its method is unknown, or it has no scenario")
         return cls(
             model=model,
             policy=Policy.from_json(content["policy"], steps, nx, nu, nw),
@@ -117,6 +124,8 @@ class Plan:
             scenarios=scenarios,
             trajectories=states.reshape(len(scenarios), steps + 1, nx),
             resolution=int(content["resolution"]),
+            output_scales=finite_vector(content["output_scales"], "scales", outputs),
+            state_sizes=finite_vector(content["state_sizes"], "sizes", nx),
             stopped_early=bool(content["stopped_early"]),
             mission=content["mission"],
             parameters=dict(content["parameters"]),

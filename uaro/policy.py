@@ -38,12 +38,13 @@ class Policy:
         branching = self.branchings[k]
         return blend(shares, branching.weights(branching.coordinates(x_next, x, u, w)))
 
-    def averaged_inputs(self, model: Model) -> npt.NDArray[np.bool_]:
-        """By step and input: whether, for every disturbance, it is a mean of that step's nodes."""
+    def averaged_inputs(self, model: Model, depth: int) -> npt.NDArray[np.bool_]:
+        """By step and input: whether, for every disturbance, it is a mean of that step's nodes,
+        in a tree that branches for `depth` steps."""
         averaged = ~self.gains.any(axis=2)
-        for k, branching in enumerate(self.branchings[: self.depth]):
+        for k, branching in enumerate(self.branchings[:depth]):
             if not isinstance(model.disturbances, Box) or branching.reading[:, : -model.nw].any():
-                averaged[k + 1 : self.depth + 1] = False
+                averaged[k + 1 : depth + 1] = False
         return np.asarray(averaged)
 
     def to_json(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""How finely W is scanned, offline and onboard alike."""
+"""How finely W is scanned and time is cut, offline and onboard alike."""
 
 from uaro.arrays import Array
 from uaro.model import Model
@@ -7,6 +7,7 @@ from uaro.sets import ConvexSet
 SMOOTH_RESOLUTION = 5  # up to here a disturbance's effect has no peak that a gradient would miss
 MAX_SCAN_POINTS = 4096
 EXHAUSTIVE_DIMENSIONS = 10
+FLOW_SUBSTEPS = 10  # of RK4, for a part of a step
 
 
 def scan_points(region: ConvexSet, resolution: int) -> Array:
@@ -14,6 +15,17 @@ def scan_points(region: ConvexSet, resolution: int) -> Array:
     free = int(region.wide.sum())
     side = 2 * resolution - 1 if resolution > SMOOTH_RESOLUTION else 5 if free == 1 else 3
     return region.lattice(min(side**free, MAX_SCAN_POINTS))
+
+
+def scan_spacing(region: ConvexSet, resolution: int) -> float:
+    """The distance between neighbouring scan points, in W's unit coordinates."""
+    side = len(scan_points(region, resolution)) ** (1 / max(1, int(region.wide.sum())))
+    return float(2 / max(1.0, side - 1))
+
+
+def is_rough(model: Model, resolution: int) -> bool:
+    """Whether worst cases must be scanned for, because gradients would miss a peak or a root."""
+    return resolution > SMOOTH_RESOLUTION or model.implicit
 
 
 def exhaustive(model: Model, steps: int) -> bool:

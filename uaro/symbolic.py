@@ -4,8 +4,6 @@ import casadi as ca
 
 from uaro.model import Model, Transition
 
-FLOW_SUBSTEPS = 10
-
 
 def step_symbols(model: Model) -> list[ca.SX]:
     """x, u, w and a guess of the next state."""

@@ -1,0 +1,303 @@
+/* One SQP step on the pool's scenarios: minimise γ over the nodes' inputs, by HPIPM's dense QP.
+ *
+ * Steps are taken in full. A bad one only raises the damping, since nothing here is flown until
+ * the search has checked it. */
+#include "hpipm_d_dense_qp.h"
+#include "hpipm_d_dense_qp_dim.h"
+#include "hpipm_d_dense_qp_ipm.h"
+#include "hpipm_d_dense_qp_sol.h"
+#include "internal.h"
+
+enum { MAX_VARIABLES = 160, MAX_PER_ROW = 32, QP_ITERATIONS = 30 };
+#define SLACK_PRICE 1e3
+#define FAR 1e3
+
+typedef struct {
+    int scenario, row;
+    double priority, multiplier;
+} choice;
+
+struct reduced {
+    int n, rows, most_rows, per_row, learnt;
+    double damping, merit, price, last_cost_ns;
+    choice *chosen, *candidates;
+    double *unit; /* variables are scaled so that the metric has a unit diagonal */
+    double *metric, *curvature, *move, *pull; /* pull: the Lagrangian's gradient before the move */
+    double *hessian, *gradient, *jacobian, *upper, *lower, *room, *floor, *mask, *solution;
+    int *bounded, *indices;
+    void *dim, *qp, *sol, *arg, *workspace;
+};
+
+static int step_of(const solve *s, int node) {
+    int j = s->k;
+    while (s->level[j + 1] <= node) j++;
+    return j;
+}
+
+/* The description's metric, averaged over the paths of the tree. */
+static void lift_metric(const solve *s, reduced *r) {
+    const description *d = s->d;
+    int n = r->n, nu = d->nu;
+    FOR(a, n / nu) for (int b = a, j = step_of(s, a); b < n / nu; b++) {
+        int l = step_of(s, b), early = s->level[j + 1] - s->level[j], late = s->level[l + 1] - s->level[l];
+        double weight = 1.0 / early;
+        if (l <= s->k + s->depth)
+            weight = (b - s->level[l]) / (late / early) == a - s->level[j] ? 1.0 / late : 0;
+        FOR(i, nu) FOR(m, nu)
+            r->metric[(a * nu + i) * n + b * nu + m] = r->metric[(b * nu + m) * n + a * nu + i] =
+                weight * d->metric[(j * nu + i) * d->N * nu + l * nu + m];
+    }
+    FOR(a, n) r->unit[a] = r->metric[a * n + a] > 0 ? 1 / sqrt(r->metric[a * n + a]) : 1;
+    FOR(a, n) FOR(b, n) r->metric[a * n + b] *= r->unit[a] * r->unit[b];
+    FOR(a, n) r->metric[a * n + a] = 1 + 1e-6;
+}
+
+static void size_qp(reduced *r, struct d_dense_qp_dim *dim, int rows) {
+    d_dense_qp_dim_create(dim, r->dim);
+    d_dense_qp_dim_set_all(r->n + 2, 0, r->n + 2, rows, 0, 0, dim);
+}
+
+reduced *open_reduced(solve *s) {
+    const description *d = s->d;
+    reduced *r = NEW(s, reduced, 1);
+    int last = d->N;
+    while (last > s->k + 1 && s->level[last] * d->nu > MAX_VARIABLES) last--;
+    int n = r->n = s->level[last] * d->nu, width = n + 2;
+    r->per_row = (int)fmin(MAX_PER_ROW, 3 + 5 * n / s->row_count);
+    r->most_rows = 3 * n / 2 + s->row_count / 2 + 16;
+    r->damping = 1e-2, r->merit = INFINITY, r->price = 1;
+    r->chosen = NEW(s, choice, r->most_rows);
+    r->candidates = NEW(s, choice, (s->row_count + 1) * MAX_PER_ROW + r->most_rows);
+    double **vectors[] = {&r->unit, &r->move, &r->pull, &r->gradient, &r->upper, &r->lower, &r->solution};
+    FOR(i, (int)(sizeof vectors / sizeof *vectors)) *vectors[i] = NEW(s, double, width);
+    r->metric = NEW(s, double, n * n), r->curvature = NEW(s, double, n * n);
+    r->hessian = NEW(s, double, width * width);
+    r->jacobian = NEW(s, double, width * r->most_rows);
+    r->room = NEW(s, double, r->most_rows), r->floor = NEW(s, double, r->most_rows);
+    r->mask = NEW(s, double, r->most_rows + width);
+    r->bounded = NEW(s, int, width), r->indices = NEW(s, int, width);
+    FOR(a, width) r->indices[a] = a;
+    FOR(a, n) r->bounded[a] = input_is_bounded(s, step_of(s, a / d->nu), a % d->nu);
+    lift_metric(s, r);
+    FOR(a, n * n) r->curvature[a] = r->damping * r->metric[a];
+
+    struct d_dense_qp_dim dim;
+    struct d_dense_qp_ipm_arg arg;
+    r->dim = take(s, d_dense_qp_dim_memsize());
+    size_qp(r, &dim, r->most_rows);
+    r->qp = take(s, d_dense_qp_memsize(&dim)), r->sol = take(s, d_dense_qp_sol_memsize(&dim));
+    r->arg = take(s, d_dense_qp_ipm_arg_memsize(&dim));
+    d_dense_qp_ipm_arg_create(&dim, &arg, r->arg);
+    d_dense_qp_ipm_arg_set_default(SPEED, &arg);
+    r->workspace = take(s, d_dense_qp_ipm_ws_memsize(&dim, &arg) + 4096);
+    return r;
+}
+
+double step_cost_ns(const reduced *r) { return r->last_cost_ns; }
+
+static int by_priority(const void *left, const void *right) {
+    const choice *a = left, *b = right;
+    if (a->priority != b->priority) return a->priority < b->priority ? -1 : 1;
+    return a->row != b->row ? a->row - b->row : a->scenario - b->scenario;
+}
+
+static int by_scenario(const void *left, const void *right) {
+    const choice *a = left, *b = right;
+    return a->scenario != b->scenario ? a->scenario - b->scenario : a->row - b->row;
+}
+
+/* For each scenario, the last step up to which an earlier one is the same. */
+static void find_shared_steps(const solve *s, int *shared) {
+    const description *d = s->d;
+    int size = scenario_size(d);
+    FOR(p, s->count) {
+        const double *xs = s->pool + p * size, *ws = xs + (d->N + 1) * d->nx;
+        shared[p] = p ? s->k : -1;
+        FOR(q, p) {
+            int j = s->k, apart = (q - p) * size;
+            while (j < d->N && !memcmp(ws + j * d->nw, ws + j * d->nw + apart, d->nw * sizeof *ws) &&
+                   !memcmp(xs + (j + 1) * d->nx, xs + (j + 1) * d->nx + apart, d->nx * sizeof *xs))
+                j++;
+            if (j > shared[p]) shared[p] = j;
+        }
+    }
+}
+
+/* The QP's rows: those that bound the last step, and then those nearest to binding. */
+static void choose_rows(const solve *s, reduced *r) {
+    const description *d = s->d;
+    int shared[UARO_MAX_SCENARIOS], count = 0;
+    find_shared_steps(s, shared);
+    FOR(i, r->rows) if (r->chosen[i].multiplier > 0)
+        r->candidates[count] = r->chosen[i], r->candidates[count++].priority = -1;
+    int kept = count;
+    FOR(i, s->row_count) {
+        int row = s->row_list[i], found = 0, step = row_step(d, row);
+        choice *best = r->candidates + count;
+        double limit = row == COST ? s->worst[row] : fmax(s->worst[row], 0);
+        double unit = 1 / (spread(s, row) + 0.02);
+        FOR(p, s->count) {
+            double distance = (limit - s->table[p * d->rows + row]) * unit;
+            if (step <= shared[p] || (found == r->per_row && distance >= best[found - 1].priority)) continue;
+            int at = found < r->per_row ? found++ : found - 1;
+            for (; at > 0 && best[at - 1].priority > distance; at--) best[at] = best[at - 1];
+            best[at] = (choice){p, row, distance, 0};
+        }
+        FOR(place, found) {
+            choice c = best[place];
+            int known = 0;
+            FOR(l, kept) known |= r->candidates[l].row == row && r->candidates[l].scenario == c.scenario;
+            c.priority = row == COST && !place ? -2 : (c.priority + 0.02) * (0.1 + place);
+            if (!known) r->candidates[count++] = c;
+        }
+    }
+    qsort(r->candidates, (size_t)count, sizeof(choice), by_priority);
+    r->rows = count < r->most_rows ? count : r->most_rows;
+    COPY(r->chosen, r->candidates, r->rows);
+    qsort(r->chosen, (size_t)r->rows, sizeof(choice), by_scenario);
+}
+
+/* The chosen rows' gradients; column-major, with γ and the slack last. */
+static void linearise(solve *s, reduced *r) {
+    const description *d = s->d;
+    int m = r->rows, n = r->n;
+    FOR(i, m) {
+        choice c = r->chosen[i];
+        if (i == 0 || c.scenario != r->chosen[i - 1].scenario) {
+            int until = 0;
+            for (int l = i; l < m && r->chosen[l].scenario == c.scenario; l++)
+                until = (int)fmax(until, row_step(d, r->chosen[l].row));
+            load(s, s->pool + c.scenario * scenario_size(d));
+            roll(s, s->k, until);
+        }
+        row_gradient(s, c.row);
+        for (int j = s->k, a = 0; a < n; j++)
+            for (int node = s->level[j]; node < s->level[j + 1]; node++) FOR(l, d->nu) {
+                r->jacobian[a * m + i] = s->shares[node] * s->on_u[j * d->nu + l] * r->unit[a];
+                a++;
+            }
+        r->jacobian[n * m + i] = c.row == COST ? -1 : 0;
+        r->jacobian[(n + 1) * m + i] = c.row == COST ? 0 : -1;
+        r->room[i] = (c.row == COST ? s->worst[COST] : -s->margin[c.row]) - s->table[c.scenario * d->rows + c.row];
+    }
+    check_deadline(s);
+}
+
+static double pull(const reduced *r, int a) {
+    double sum = 0;
+    FOR(i, r->rows) sum += r->chosen[i].multiplier * r->jacobian[a * r->rows + i];
+    return sum;
+}
+
+/* Powell's damped BFGS update. */
+static void learn(reduced *r) {
+    int n = r->n;
+    double change[n], pushed[n], expected = 0, seen = 0;
+    FOR(a, n) {
+        change[a] = pull(r, a) - r->pull[a], pushed[a] = 0;
+        FOR(b, n) pushed[a] += r->curvature[a * n + b] * r->move[b];
+        expected += r->move[a] * pushed[a], seen += r->move[a] * change[a];
+    }
+    if (!(expected > 1e-14)) return;
+    if (seen < 0.2 * expected) {
+        double mix = 0.8 * expected / (expected - seen);
+        FOR(a, n) change[a] = mix * change[a] + (1 - mix) * pushed[a];
+        seen = 0.2 * expected;
+    }
+    FOR(a, n) FOR(b, n) r->curvature[a * n + b] += change[a] * change[b] / seen - pushed[a] * pushed[b] / expected;
+}
+
+static int solve_qp(solve *s, reduced *r) {
+    const description *d = s->d;
+    int n = r->n, width = n + 2, iterations = QP_ITERATIONS;
+    FOR(a, n) {
+        int i = a % d->nu;
+        FOR(b, n) r->hessian[a * width + b] = r->curvature[a * n + b] + r->damping * r->metric[a * n + b];
+        r->lower[a] = r->bounded[a] ? fmin((d->lower[i] - s->nodes[a]) / r->unit[a], -1e-9) : -FAR;
+        r->upper[a] = r->bounded[a] ? fmax((d->upper[i] - s->nodes[a]) / r->unit[a], 1e-9) : FAR;
+        r->mask[a] = r->bounded[a];
+    }
+    r->hessian[n * width + n] = r->hessian[width * width - 1] = 1e-6;
+    r->gradient[n] = 1, r->gradient[n + 1] = SLACK_PRICE;
+    r->lower[n] = -FAR, r->lower[n + 1] = 0, r->upper[n] = r->upper[n + 1] = FAR;
+
+    struct d_dense_qp_dim dim;
+    struct d_dense_qp qp;
+    struct d_dense_qp_sol sol;
+    struct d_dense_qp_ipm_arg arg;
+    struct d_dense_qp_ipm_ws workspace;
+    size_qp(r, &dim, r->rows);
+    d_dense_qp_create(&dim, &qp, r->qp);
+    d_dense_qp_set_H(r->hessian, &qp), d_dense_qp_set_g(r->gradient, &qp);
+    d_dense_qp_set_idxb(r->indices, &qp);
+    d_dense_qp_set_lb(r->lower, &qp), d_dense_qp_set_ub(r->upper, &qp);
+    r->mask[n] = r->mask[n + 1] = 0;
+    d_dense_qp_set_ub_mask(r->mask, &qp);
+    r->mask[n + 1] = 1;
+    d_dense_qp_set_lb_mask(r->mask, &qp);
+    FOR(i, r->rows) r->floor[i] = r->room[i] - FAR, r->mask[i] = 0;
+    d_dense_qp_set_C(r->jacobian, &qp);
+    d_dense_qp_set_ug(r->room, &qp), d_dense_qp_set_lg(r->floor, &qp), d_dense_qp_set_lg_mask(r->mask, &qp);
+    d_dense_qp_sol_create(&dim, &sol, r->sol);
+    d_dense_qp_ipm_arg_create(&dim, &arg, r->arg);
+    d_dense_qp_ipm_arg_set_default(SPEED, &arg);
+    arg.iter_max = iterations;
+    arg.mu0 = 1, arg.res_g_max = 1e-4, arg.res_d_max = 1e-7, arg.res_m_max = 1e-7;
+    d_dense_qp_ipm_ws_create(&dim, &arg, &workspace, r->workspace);
+    d_dense_qp_ipm_solve(&qp, &sol, &arg, &workspace);
+    d_dense_qp_ipm_get_iter(&workspace, &iterations);
+    s->work_ns += iterations * (2000 + 30.0 * r->rows + 0.035 * width * width * (r->rows + width / 3.0) + 1.5 * width * r->rows);
+    DEBUG("  qp n %d m %d it %d\n", n, r->rows, iterations);
+
+    /* The status is no evidence either way; what counts is a finite step, and then the search. */
+    double sum = 0, total = 0;
+    d_dense_qp_sol_get_v(&sol, r->solution);
+    COPY(r->floor, sol.lam->pa + 2 * width + r->rows, r->rows); /* after lb, lg and ub */
+    FOR(a, width) sum += r->solution[a];
+    FOR(i, r->rows) sum += r->floor[i];
+    if (!isfinite(sum)) return 0;
+    FOR(i, r->rows) {
+        r->chosen[i].multiplier = r->floor[i] > 1e-4 ? r->floor[i] : 0;
+        total += r->chosen[i].row == COST ? 0 : r->chosen[i].multiplier;
+    }
+    r->price = fmax(1, 1.5 * total);
+    return 1;
+}
+
+static double merit(const solve *s, const reduced *r) {
+    double over = 0;
+    for (int i = 1; i < s->row_count; i++)
+        over = fmax(over, s->worst[s->row_list[i]] + s->margin[s->row_list[i]]);
+    return s->worst[COST] + r->price * over;
+}
+
+/* Take one step and evaluate the pool there. Returns the gain in γ that the step promised, or NaN
+ * if there is no step. While `closing`, steps shrink until they only restore the constraints. */
+double improve(solve *s, reduced *r, int closing) {
+    const description *d = s->d;
+    double began_ns = s->work_ns, before[r->n];
+    choose_rows(s, r);
+    linearise(s, r);
+    if (r->learnt) learn(r);
+    if (closing) r->damping = fmax(8 * r->damping, 0.3);
+    if (!solve_qp(s, r)) return NAN;
+    double merit_before = merit(s, r);
+    double promised = merit_before - (s->worst[COST] + r->solution[r->n] + r->price * r->solution[r->n + 1]);
+    COPY(before, s->nodes, r->n);
+    r->learnt = 1;
+    for (double length = 1; length > 0.01; length /= 4) {
+        FOR(a, r->n) {
+            int i = a % d->nu;
+            r->move[a] = length * r->solution[a], r->pull[a] = pull(r, a);
+            s->nodes[a] = before[a] + r->move[a] * r->unit[a];
+            if (r->bounded[a]) s->nodes[a] = fmin(fmax(s->nodes[a], d->lower[i]), d->upper[i]);
+        }
+        evaluate_pool(s);
+        double share = (merit_before - merit(s, r)) / (fabs(promised) + 1e-9);
+        DEBUG("  step %.2g share %.2g damp %.2g promised %.2g cost %.5f viol %.1e work %.2f t %.2f\n", length, share, r->damping, promised, s->worst[COST], violation(s, 0), s->work_ns / 1e6, elapsed_s(s) * 1e3);
+        if (!closing) r->damping *= share > 0.3 ? 0.2 : share > -1 ? 1 : 4;
+        if (share > -20 || (closing && isfinite(share))) break;
+    }
+    r->last_cost_ns = s->work_ns - began_ns;
+    return isfinite(merit(s, r)) ? fabs(r->solution[r->n]) : NAN;
+}

@@ -1,0 +1,154 @@
+/* Moves that make one scenario worse for one row; offline/worst_case.py has the same ones.
+ * Each works on the solve's current path. */
+#include "internal.h"
+
+enum { ZOOMS = 12 };
+
+/* The w and the root that push step j's next state furthest along `direction`. */
+static void push_furthest(solve *s, int j, const double *direction) {
+    const description *d = s->d;
+    const double *x = s->xs + j * d->nx, *u = s->us + j * d->nu;
+    const double *seeds = d->root_boxes + (d->schedule[j] * (2 + d->seed_count) + 2) * d->nx;
+    double *w = s->ws + j * d->nw, *next = s->xs + (j + 1) * d->nx, best = -INFINITY;
+    int roots = d->implicit_at[d->schedule[j]] ? d->seed_count : 1;
+    int scanned = d->scan_count * roots, trials = scanned + ZOOMS * 2 * d->nw;
+    for (int t = -1; t < trials; t++) {
+        double trial[MAX_SIZE], state[MAX_SIZE], v[MAX_SIZE], score = 0;
+        COPY(trial, w, d->nw), COPY(state, next, d->nx);
+        if (t >= scanned) {
+            int move = t - scanned, zoom = move / (2 * d->nw);
+            to_unit(d, w, v);
+            v[move / 2 % d->nw] += ldexp(move % 2 ? d->spacing : -d->spacing, -zoom - 1);
+            project_unit(d, v), from_unit(d, v, trial);
+        } else if (t >= 0) {
+            COPY(trial, d->scan + t / roots * d->nw, d->nw);
+            if (roots > 1) COPY(state, seeds + t % roots * d->nx, d->nx);
+        }
+        if (!next_state(d, j, x, u, trial, state, t < 0)) continue;
+        FOR(i, d->nx) score += direction[i] * state[i];
+        if (score > best) best = score, COPY(w, trial, d->nw), COPY(next, state, d->nx);
+    }
+    s->work_ns += trials * (15.0 + uaro_model.step_operations) * (roots > 1 ? 6 : 1);
+    check_deadline(s);
+}
+
+/* The maximum principle: at each step, push along the costate in `on_x`. */
+static void follow(solve *s, int until) {
+    for (int j = s->k; j < until; j++) {
+        choose_input(s, j);
+        push_furthest(s, j, s->on_x + (j + 1) * s->d->nx);
+        branch(s, j);
+    }
+}
+
+/* Let the path keep up with a peak or a root that has moved with the state. */
+void track(solve *s, int row) {
+    double before = roll_row(s, s->k, row), held[scenario_size(s->d)];
+    COPY(held, s->path, scenario_size(s->d));
+    row_gradient(s, row);
+    follow(s, row_step(s->d, row));
+    if (!(roll_row(s, s->k, row) >= before)) load(s, held);
+}
+
+/* A random scenario, or with `corner` ≥ 0 the corner sequence that its bits name. */
+void draw(solve *s, long corner) {
+    const description *d = s->d;
+    static const double inside_shares[] = {0, 0.3, 0.3, 1}, held_shares[] = {0, 0, 0.6, 0.9};
+    int named = corner >= 0;
+    double inside = named ? 0 : inside_shares[(int)(4 * uniform(s))];
+    double held = named ? 0 : held_shares[(int)(4 * uniform(s))], v[MAX_SIZE];
+    for (int j = s->k; j < d->N; j++) {
+        if (j == s->k || uniform(s) >= held) {
+            double reach = d->kind == CUBE || uniform(s) < inside ? 1 : 30;
+            FOR(i, d->nw) {
+                double anywhere = 2 * uniform(s) - 1, length = 0;
+                FOR(m, d->nw) length += fabs(d->axes[m * d->nw + i]);
+                if (named && length > 0) anywhere = corner & 1 ? 1 : -1, corner >>= 1;
+                v[i] = d->kind == CUBE && uniform(s) >= inside ? copysign(1, anywhere) : reach * anywhere;
+            }
+            project_unit(d, v);
+        }
+        from_unit(d, v, s->ws + j * d->nw);
+        if (d->implicit) {
+            int seed = d->schedule[j] * (2 + d->seed_count) + 2 + (int)(d->seed_count * uniform(s));
+            COPY(s->xs + (j + 1) * d->nx, d->root_boxes + seed * d->nx, d->nx);
+        }
+    }
+    if (d->rough && !named && uniform(s) < 0.3) {
+        for (int j = s->k + 1; j <= d->N; j++) {
+            double size = uniform(s) < 0.15 ? 0 : 1;
+            FOR(i, d->nx) s->on_x[j * d->nx + i] = size * (2 * uniform(s) - 1) / d->state_sizes[i];
+        }
+        follow(s, d->N);
+    }
+}
+
+typedef struct {
+    double *size, *moved, *slope;
+} mover;
+
+/* One sign-based move of step j's disturbance. Returns the gain that the gradient promises. */
+static double move(solve *s, int j, mover m) {
+    const description *d = s->d;
+    int nw = d->nw, width = d->kind == CUBE ? 1 : nw;
+    double v[MAX_SIZE], target[MAX_SIZE], slope[MAX_SIZE], promise = 0;
+    double *size = m.size + j * nw, *moved = m.moved + j * nw, *previous = m.slope + j * nw;
+    to_unit(d, s->ws + j * nw, v);
+    FOR(i, nw) {
+        slope[i] = 0;
+        FOR(l, nw) slope[i] += s->on_w[j * nw + l] * d->axes[l * nw + i];
+    }
+    for (int first = 0; first < nw; first += width) {
+        double before = 0, now = 0, length = 0, norm = 0;
+        for (int i = first; i < first + width; i++) {
+            before += previous[i] * moved[i], now += slope[i] * moved[i];
+            length += moved[i] * moved[i], norm += slope[i] * slope[i];
+        }
+        /* A reversed gradient shrinks the move to the secant's zero. */
+        if (now < 0) size[first] = sqrt(length) * fmin(fmax(now / (now - before), 0.05), 0.8);
+        if (now > 0) size[first] = fmin(1.4 * size[first], d->kind == CUBE ? 2 : 20);
+        for (int i = first; i < first + width; i++)
+            target[i] = v[i] + (norm > 0 ? size[first] * slope[i] / sqrt(norm) : 0);
+    }
+    project_unit(d, target), from_unit(d, target, s->ws + j * nw);
+    FOR(i, nw) moved[i] = target[i] - v[i], previous[i] = slope[i], promise += moved[i] * slope[i];
+    return promise;
+}
+
+/* Climb to a local maximum of `row`, and leave the path there. */
+double climb(solve *s, int row, int iterations) {
+    const description *d = s->d;
+    int count = d->N * d->nw, until = row_step(d, row), gained = 0;
+    double size[count], moved[count], slope[count], top[scenario_size(d)], best = -INFINITY;
+    FOR(i, count) size[i] = d->rough ? d->spacing : 2, moved[i] = slope[i] = 0;
+    if (d->rough) track(s, row);
+    for (int iteration = 0;; iteration++) {
+        double value = roll_row(s, s->k, row), promise = 0;
+        if (!gained || value > best) best = value, gained = 1, COPY(top, s->path, scenario_size(d));
+        if (iteration == iterations || !isfinite(value)) break;
+        row_gradient(s, row);
+        for (int j = s->k; j < until; j++) promise += move(s, j, (mover){size, moved, slope});
+        if (!(promise > 3e-7)) break;
+    }
+    load(s, top);
+    check_deadline(s);
+    return best;
+}
+
+/* Try every scan point at each step in turn. This crosses valleys that gradients cannot. */
+double sweep(solve *s, int row) {
+    const description *d = s->d;
+    double best = roll_row(s, s->k, row), top[scenario_size(d)];
+    COPY(top, s->path, scenario_size(d));
+    for (int j = s->k; j < row_step(d, row); j++) {
+        FOR(point, d->scan_count) {
+            COPY(s->ws + j * d->nw, d->scan + point * d->nw, d->nw);
+            double value = roll_row(s, j, row);
+            if (value > best) best = value, COPY(top, s->path, scenario_size(d));
+        }
+        load(s, top);
+        roll_row(s, j, row);
+        check_deadline(s);
+    }
+    return best;
+}
