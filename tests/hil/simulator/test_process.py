@@ -73,8 +73,8 @@ def test_in_real_time_it_runs_unasked_and_can_call_the_client(calls):
 def test_it_listens_on_a_serial_device():
     ours, theirs = os.openpty()
     with (
-        open(ours, "r+b", buffering=0) as line,
-        open(theirs, "rb"),
+        os.fdopen(ours, "r+b", buffering=0) as line,
+        os.fdopen(theirs, "rb"),
         running("corridor-climb", listen=f"{os.ttyname(theirs)},57600"),
     ):
         mav, heard = mavlink.MAVLink(line), []

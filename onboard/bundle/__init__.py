@@ -1,0 +1,1 @@
+"""A folder that flies one plan on a companion computer, with no compiler and no CasADi."""

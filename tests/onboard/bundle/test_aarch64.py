@@ -1,0 +1,84 @@
+"""An aarch64 bundle's solver, under emulation, against the answers of the native one."""
+
+import ctypes
+import json
+import shutil
+import struct
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import uaro
+from onboard import libraries, solver, toolchain
+from onboard.bundle import answers, layout, targets
+from onboard.description import describe
+
+COMPILER = targets.cross_compiler("aarch64")
+QEMU = shutil.which("qemu-aarch64-static") or shutil.which("qemu-aarch64")
+EM_AARCH64 = 183
+
+pytestmark = pytest.mark.skipif(
+    not (COMPILER and QEMU) or toolchain.machine() == "aarch64",
+    reason="needs gcc-aarch64-linux-gnu and qemu-user-static",
+)
+
+
+class Emulated:
+    """Stands in for the loaded library during one solve, and runs that solve under qemu."""
+
+    def __init__(self, command, plan, request):
+        self.command, self.plan, self.request = command, plan, request
+
+    def uaro_solve(self, handle, k, depth, trusted, seed_count, deadline_s, *pointers):
+        request = self.request
+        scenarios = solver.MAX_SCENARIOS * request.seeds.shape[1]
+        size = 4 + self.plan.model.nu + request.nodes.size + scenarios
+        call = np.array([k, depth, trusted, seed_count, size], np.int32)
+        arrays = [*describe(self.plan), call, request.history, request.nodes, request.seeds]
+        given = b"".join(struct.pack("<q", array.nbytes) + array.tobytes() for array in arrays)
+        got = subprocess.run(self.command, input=given, capture_output=True, check=True).stdout
+        assert len(got) == 4 + 8 * size
+        ctypes.memmove(pointers[-1], got[4:], 8 * size)
+        return struct.unpack_from("<i", got)[0]
+
+
+def emulated_command(folder, program):
+    source = Path(__file__).with_name("solve_once.c")
+    linking = [f"-L{folder}", "-luaro_solver", f"-Wl,-rpath,{folder}"]
+    subprocess.run(
+        [COMPILER, f"-I{libraries.SOURCES}", source, "-o", program, *linking], check=True
+    )
+    loader = subprocess.check_output(
+        [COMPILER, "-print-file-name=ld-linux-aarch64.so.1"], text=True
+    )
+    return [QEMU, "-cpu", "cortex-a53", "-L", Path(loader.strip()).resolve().parents[1], program]
+
+
+@pytest.mark.parametrize("mission", ["planar-quadrotor", "corridor-climb"])
+def test_the_cross_compiled_solver_gives_the_native_answers(
+    mission, plan_file, uaro_command, tmp_path, monkeypatch
+):
+    file, bundle = plan_file(mission), tmp_path / "bundle"
+    done = uaro_command("export", file, "--target", "aarch64", "-o", tmp_path / "made")
+    assert done.returncode == 0, done.stderr
+    (tmp_path / "made").rename(bundle)
+    assert json.loads((bundle / layout.MANIFEST).read_text())["target"] == "aarch64"
+    machines = [struct.unpack_from("<H", so.read_bytes(), 18) for so in bundle.rglob("*.so")]
+    assert machines == [(EM_AARCH64,)] * 3
+
+    plan = uaro.Plan.load(bundle / layout.PLAN)
+    command = emulated_command(bundle / layout.LIBRARIES, tmp_path / "solve_once")
+    solve, solutions = solver.Solver.solve, []
+
+    def solve_on_arm(self, request, deadline_s):
+        with monkeypatch.context() as patch:
+            patch.setattr(self, "_library", Emulated(command, plan, request))
+            solutions.append(solve(self, request, deadline_s))
+        return solutions[-1]
+
+    monkeypatch.setattr(solver.Solver, "solve", solve_on_arm)
+    found = answers.compare(plan, bundle / layout.ANSWERS)
+    assert found.agrees, found
+    assert sum(bool(item and item.improved) for item in solutions) >= found.decisions // 2
