@@ -23,7 +23,7 @@ from uaro.models import CorridorClimb
 from uaro.settings import spell
 
 MODEL = "corridor-climb"
-MARGIN = 0.3
+HOVER_SPREAD = (0.0, 0.1, 0.0, 0.1, 0.03, 0.0)  # of a steady hover; positions count from the start
 LEAST_WIND_M_S2 = 0.05
 FEW_STEPS = 40
 UNITS = {"tilt_lag": "s", "thrust_lag": "s", "drag": "1/s", "thrust_scale": ""}
@@ -43,15 +43,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--margin",
         type=float,
-        default=MARGIN,
-        help="how far W reaches past the largest disturbance, as a share (default %(default)s)",
+        help="how far W reaches past the largest disturbance, as a share (0.3; more for short logs)",
     )
     add("--each-axis", action="store_true", help="size the horizontal and vertical wind apart")
     add("--system", type=int, metavar="ID", help="the vehicle, if a .tlog holds several")
 
 
 def run(arguments: argparse.Namespace) -> Answer:
-    if not 0 <= arguments.margin <= 10:
+    if arguments.margin is not None and not 0 <= arguments.margin <= 10:
         raise BadInput("--margin is a share between 0 and 10: 0.3 makes W 30 % wider.")
     check_outputs([arguments.output], arguments.logs)
     with progress("Fitting"):
@@ -78,10 +77,12 @@ def run(arguments: argparse.Namespace) -> Answer:
         lines += [reason, "Fly steps of 0.1 rad in tilt and 2 m/s² in thrust, for 10 s or more."]
         return Answer(False, {"parameters": {}, "reason": reason, **data}, "\n".join(lines))
 
-    fitted = _fitted(result, arguments.margin, arguments.each_axis)
+    fitted = _fitted(result, arguments.each_axis)
     changes = dict(fitted)
     if (result.tolerance > before["tolerance"]).any():
         changes["tolerance"] = [_rounded_up(value) for value in result.tolerance]
+    if not all(source.exact_start for source in sources.values()):
+        changes["x0_spread"] = np.maximum(before["x0_spread"], HOVER_SPREAD).tolist()
     if not flown:
         # Nobody has stated a corridor yet, so keep the built-in's proportion to the wind.
         default = CorridorClimb()
@@ -89,7 +90,7 @@ def run(arguments: argparse.Namespace) -> Answer:
         changes["c"] = _rounded_up(max(1.0, ratio) * default.c)
     settings += [f"{key}={spell(value)}" for key, value in changes.items()]
     mission = missions.load(MODEL, [*settings, *arguments.set]).parameters
-    lines += ["", *_findings(result, before, mission, arguments.margin)]
+    lines += ["", *_findings(result, before, mission)]
     if arguments.output:
         write_atomically(arguments.output, missions.to_toml(MODEL, mission).encode())
         lines.append(f"Wrote {arguments.output}. Next: uaro plan {arguments.output} -o climb.plan")
@@ -99,6 +100,7 @@ def run(arguments: argparse.Namespace) -> Answer:
         "standard_errors": result.errors,
         "undetermined": result.untold,
         "steps": result.steps,
+        "margin": result.margin,
         "largest_disturbance": result.largest_disturbance,
         "held_out": dataclasses.asdict(result.held_out)
         | {"largest_disturbance": result.held_out_disturbance},
@@ -126,11 +128,11 @@ def _sources(
     return sources
 
 
-def _fitted(result: Estimate, margin: float, each_axis: bool) -> dict[str, Any]:
+def _fitted(result: Estimate, each_axis: bool) -> dict[str, Any]:
     fitted: dict[str, Any] = {
         name: round(getattr(result.constants, name), 4) for name in result.errors
     }
-    reach = np.maximum((1 + margin) * result.largest_disturbance, LEAST_WIND_M_S2)
+    reach = np.maximum((1 + result.margin) * result.largest_disturbance, LEAST_WIND_M_S2)
     winds = [_rounded_up(value) for value in reach]
     return fitted | {"wind": winds if each_axis else max(winds)}
 
@@ -139,9 +141,7 @@ def _rounded_up(value: float) -> float:
     return math.ceil(value * 100 - 1e-9) / 100
 
 
-def _findings(
-    result: Estimate, before: dict[str, Any], after: dict[str, Any], margin: float
-) -> list[str]:
+def _findings(result: Estimate, before: dict[str, Any], after: dict[str, Any]) -> list[str]:
     lines = [f"{'':14}{'before':<9}now"]
     for name, unit in UNITS.items():
         if name in result.untold:
@@ -154,12 +154,14 @@ def _findings(
     along, vertical = result.largest_disturbance
     lines.append(
         f"{'wind':<14}{spell(before['wind']):<8} {spell(after['wind']):<7} m/s²; the largest seen "
-        f"was {along:.2f} horizontal and {vertical:.2f} vertical, and the margin is {margin:.0%}"
+        f"was {along:.2f} horizontal and {vertical:.2f} vertical, and the margin is {result.margin:.0%}"
     )
     if after["c"] != before["c"]:
         lines.append(
             f"{'c':<14}{before['c']:<9g}{after['c']:<8g}m, scaled with the wind; --set c=…"
         )
+    if after["x0_spread"] != before["x0_spread"]:
+        lines.append(f"{'x0_spread':<14}raised to {spell(after['x0_spread'])}: no hover is exact")
     if after["tolerance"] != before["tolerance"]:
         lines.append(
             f"{'tolerance':<14}raised to {spell(after['tolerance'])}: no disturbance explains "

@@ -22,9 +22,12 @@ PHASES = 5
 LEAST_TILT_RAD = 0.03
 LEAST_THRUST_M_S2 = 0.7
 LEAST_SPEED_M_S = 0.5
-# A constant is told if its standard error is under this share of it, or under the absolute one.
+# A constant is told if its standard error is under this share of it, or under the absolute one,
+# or if it lies so many standard errors from the value that would be kept.
 RELATIVE_ERROR = 0.3
 ABSOLUTE_ERROR = {"tilt_lag": 0.01, "thrust_lag": 0.01, "drag": 0.15, "thrust_scale": 0.0}
+CONTRADICTION = 2.5
+LEAST_MARGIN = 0.3
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Estimate:
     errors: dict[str, float]  # standard errors of the constants that the logs tell
     untold: dict[str, str]  # why each of the others kept the value that it had
     steps: int
+    margin: float
     largest_disturbance: Array  # horizontal and vertical, m/s²
     tolerance: Array
     held_out: Prediction  # each step by a fit that had not seen it
@@ -51,19 +55,23 @@ class Estimate:
 
 
 def estimate(
-    tracks: Sequence[Track], given: Constants, tolerance: Array, margin: float
+    tracks: Sequence[Track], given: Constants, tolerance: Array, margin: float | None
 ) -> Estimate | str:
     """The estimate, or the reason why there is none."""
     everything = response.cut(tracks) if tracks else None
     if everything is None or len(everything) < FEWEST_STEPS:
         count = len(everything) if everything else 0
         return f"{count} whole steps were flown under known setpoints, of {FEWEST_STEPS} needed"
+    if margin is None:
+        # The largest of a few disturbances says less about the next than the largest of many.
+        margin = max(LEAST_MARGIN, round(1.2 / len(everything) ** 0.5, 2))
     steps = _liveliest(everything)
     untold = _unexcited(steps)
     result = fit(steps, given, LIMITS.keys() - untold.keys())
     for name, error in result.errors.items():
         value = getattr(result.constants, name)
-        if error > max(RELATIVE_ERROR * value, ABSOLUTE_ERROR[name]):
+        vague = error > max(RELATIVE_ERROR * value, ABSOLUTE_ERROR[name])
+        if vague and abs(value - getattr(given, name)) < CONTRADICTION * error:
             untold[name] = f"the fit is too uncertain ({value:.2g} ± {error:.2g})"
         elif value > 0.99 * LIMITS[name][1]:
             untold[name] = "the vehicle does not follow the setpoints"
@@ -93,6 +101,7 @@ def estimate(
         errors={name: result.errors[name] for name in LIMITS if name in free},
         untold=untold,
         steps=len(everything),
+        margin=margin,
         largest_disturbance=largest,
         tolerance=tolerance,
         held_out=_prediction(unseen),

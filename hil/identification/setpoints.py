@@ -156,11 +156,10 @@ class _Boot:
         after = np.searchsorted(self.clock_rows, rows)
         before_s, after_s = (self.clock_s.take(after + at, mode="clip") for at in (-1, 0))
         # A sender's stamps are on a clock of its own, unless they fit between the vehicle's.
-        fitting = (before_s <= stamp_s) & (stamp_s <= after_s)
-        if self.vehicle.autopilot == "generic":
-            time_s = np.maximum(stamp_s, before_s)
-        else:
-            time_s = stamp_s if fitting.sum() > 0.95 * len(rows) else self._on_clock(sent)
+        fresh = np.diff(stamp_s, prepend=-1) != 0
+        fitting = fresh & (before_s <= stamp_s) & (stamp_s <= after_s)
+        stamped = self.vehicle.autopilot == "generic" or fitting.sum() > 0.9 * fresh.sum()
+        time_s = np.maximum(stamp_s, before_s) if stamped else self._on_clock(sent)
         ours = np.isin(sent["target_system"], (0, self.vehicle.sender.system))
         ours &= self._thrust_is_thrust(rows)
         return Series.tidy(time_s[ours], _command_rows(sent)[ours])

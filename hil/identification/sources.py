@@ -8,12 +8,15 @@ from onboard.flight_log import Flight, Tlog
 from onboard.flight_log.senders import find_vehicle
 from uaro.errors import BadInput
 
+EXACT_START = 1e-5
+
 
 @dataclass(frozen=True)
 class Source:
     tracks: list[Track]
     description: str
     hover_thrust: float | None = None
+    exact_start: bool = True  # False if its manoeuvres start off the plan's x0, as real ones do
 
 
 def source_of(log: Flight | Tlog, step_s: float, system: int | None) -> Source:
@@ -27,7 +30,9 @@ def source_of(log: Flight | Tlog, step_s: float, system: int | None) -> Source:
             )
         if has_own_track(log):
             tracks = own_tracks(log, step_s)
-            return Source(tracks, f"{_seconds(tracks):.1f} s of the plan's own inputs")
+            text = f"{_seconds(tracks):.1f} s of the plan's own inputs"
+            off_start = log.plan.model.start.excess(log.states[0]) > EXACT_START
+            return Source(tracks, text, exact_start=not off_start)
         log = log.telemetry
     vehicle = find_vehicle(log, system)
     if vehicle is None:
@@ -42,7 +47,7 @@ def source_of(log: Flight | Tlog, step_s: float, system: int | None) -> Source:
         text += f", hover thrust {found.hover_thrust:.3f}"
     if found.source == "ATTITUDE_TARGET" and vehicle.autopilot == "ardupilot":
         text += "; ArduPilot smooths a command before it reports it, so tilt_lag comes out short"
-    return Source(found.tracks, text, found.hover_thrust)
+    return Source(found.tracks, text, found.hover_thrust, vehicle.autopilot == "generic")
 
 
 def _seconds(tracks: list[Track]) -> float:

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 from hil.report import charts, verdict, words
 from hil.report.markup import Html, section
 from onboard.flight_log import Flight
+from onboard.monitor import W_TOLERANCE
 from uaro.arrays import Array
 from uaro.sets import ConvexSet
 
 MOST_PANELS = 9
-EDGE_SHARE = 0.005  # of W's width: a disturbance on its edge is inferred a little to either side
 
 
 def bound_section(flight: Flight) -> Html:
@@ -30,7 +30,7 @@ def bound_section(flight: Flight) -> Html:
     _by_step(axes, flight, "guaranteed height (m)" if height else "cost (lower is better)")
 
     def amount(value: float) -> str:
-        return f"{-value:.2f} m" if height else words.number(value)
+        return words.promised_height(value) if height else words.number(value)
 
     what = "guaranteed height" if height else "bound"
     finding = f"The {what} went from {amount(flight.plan.bound)} in the plan"
@@ -39,7 +39,7 @@ def bound_section(flight: Flight) -> Html:
     weaker = np.diff(flight.bounds, prepend=flight.plan.bound) > verdict.TOLERANCE
     if weaker.any():
         finding += f" It first weakened at step {weaker.argmax()}."
-    if cost < flight.plan.bound:
+    if cost < flight.plan.bound - verdict.TOLERANCE:
         spare = words.number(flight.plan.bound - cost, 3)
         finding += f" The flight ended {spare}{unit} better than promised."
     picture = charts.inline(figure, "The bound at each step against the cost reached")
@@ -63,7 +63,7 @@ def used_share(flight: Flight) -> Array:
 
 def disturbance_section(flight: Flight) -> Html:
     allowed, shares = flight.plan.model.disturbances, used_share(flight)
-    outside = shares > 1 + 2 * EDGE_SHARE
+    outside = shares > 1 + W_TOLERANCE
     count, planar = min(allowed.dimension, MOST_PANELS), allowed.dimension == 2
     figure, panels = charts.panels(count + planar, 2.3)
     for index, axes in enumerate(panels[:count]):
@@ -83,8 +83,6 @@ def disturbance_section(flight: Flight) -> Html:
         if outside.any():
             finding = f"The disturbance left W in {words.counted(int(outside.sum()), 'step')}. "
             finding += f"The largest went {largest}."
-            if flight.summary.get("guarantee_held"):
-                finding += " The excess was within the vehicle's tolerance."
         if flight.plan.mission == "corridor-climb":
             finding += " “uaro identify” fits the model and W to this flight."
     picture = charts.inline(figure, "The inferred disturbances against the set W")

@@ -95,7 +95,10 @@ def _vehicle_name(vehicle: Identity) -> str:
 def _headlines(flight: Flight) -> list[tuple[str, str]]:
     bound, cost = flight.plan.bound, verdict.result(flight, "cost")
     if verdict.climbs(flight.plan):
-        figures = [("Promised height", -bound, "{:.2f} m"), ("Reached", -cost, "{:.2f} m")]
+        figures = [
+            ("Promised height", bound, words.promised_height(bound)),
+            ("Reached", -cost, "{:.2f} m"),
+        ]
     else:
         figures = [("Promised cost", bound, "{:.4g}"), ("Cost", cost, "{:.4g}")]
     clearance = path.wall_clearance(flight)

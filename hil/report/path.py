@@ -60,21 +60,17 @@ def _past_limits(flight: Flight) -> Array:
 
 def _finding(flight: Flight) -> str:
     model, past = flight.plan.model, _past_limits(flight)
-
-    def amount(value: float, index: int) -> str:
-        return f"{words.number(value, 2)}{words.state_unit(model, index)}"
-
     if np.isnan(flight.states).all():
         sentences = ["No state was recorded at a sample."]
     elif past.max() > verdict.TOLERANCE:
         k, index = (int(at) for at in np.unravel_index(past.argmax(), past.shape))
         name = model.state_names[index]
-        sentences = [f"At sample {k}, {name} was {amount(past.max(), index)} past its limit."]
+        amount = f"{words.number(past.max(), 2)}{words.state_unit(model, index)}"
+        sentences = [f"At sample {k}, {name} was {amount} past its limit."]
     else:
         sentences = ["At the samples, every state kept its limits."]
     further = [
-        f"{model.state_names[item.state]} went {amount(item.amount, item.state)} past its limit "
-        f"at {item.time_s:.2f} s"
+        verdict.excursion_clause(flight, item)
         for item in verdict.excursions(flight)
         if item.amount > past[:, item.state].max() + verdict.TOLERANCE
     ]

@@ -64,7 +64,7 @@ def judge(flight: Flight) -> Verdict:
     if climbs(flight.plan):
         reached = (
             f"the vehicle reached {-cost:.2f} m, and the plan promised at least "
-            f"{-flight.plan.bound:.2f} m"
+            f"{words.promised_height(flight.plan.bound)}"
         )
     else:
         reached = (
@@ -72,14 +72,36 @@ def judge(flight: Flight) -> Verdict:
             f"{words.number(flight.plan.bound)}"
         )
     if flight.summary.get("guarantee_held") is True:
+        if strayed := excursions(flight):
+            reached += f"; but between samples, {excursion_clause(flight, strayed[0])}"
         return Verdict("good", f"The guarantee held: {reached}.")
     broke = violation > TOLERANCE
-    limits = f"a constraint was broken by {words.number(violation, 2)}" if broke else ""
+    limits = (
+        f"{_worst_constraint(flight)} was broken by {words.number(violation, 2)}" if broke else ""
+    )
     if void:
         kept = not broke and cost <= flight.plan.bound + TOLERANCE
         sentence = f"The guarantee was void, because {void}; {limits or reached}."
         return Verdict("doubt" if kept else "bad", sentence)
     return Verdict("bad", f"The guarantee did not hold: {limits or reached}.")
+
+
+def _worst_constraint(flight: Flight) -> str:
+    from uaro.evaluation import Evaluator  # CasADi takes a while to load, and is seldom needed
+
+    model, flown = flight.plan.model, (flight.states, flight.inputs, flight.disturbances)
+    if flight.steps == model.horizon:
+        values = Evaluator(model).outputs(*(part[None] for part in flown))[0, 1:]
+        if (values > TOLERANCE).any():
+            worst = model.constraints[np.nanargmax(values)]
+            return f"the constraint {worst.name} at step {worst.step}"
+    return "a constraint"
+
+
+def excursion_clause(flight: Flight, item: Excursion) -> str:
+    model = flight.plan.model
+    amount = f"{words.number(item.amount, 2)}{words.state_unit(model, item.state)}"
+    return f"{model.state_names[item.state]} went {amount} past its limit at {item.time_s:.2f} s"
 
 
 def walls(plan: Plan) -> tuple[Array, Array]:

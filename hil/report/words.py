@@ -16,6 +16,11 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value + 0.0:.{digits}g}".replace("-", "−") if math.isfinite(value) else NOT_KNOWN
 
 
+def promised_height(bound: float) -> str:
+    """Rounded down, so that it promises no more than the bound does."""
+    return f"{math.floor(-bound * 100 + 1e-9) / 100:.2f} m" if math.isfinite(bound) else NOT_KNOWN
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

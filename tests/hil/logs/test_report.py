@@ -71,6 +71,14 @@ def test_the_verdict_says_whether_the_guarantee_held_and_why_not(tmp_path, plan,
     assert sentence in verdict.judge(load_flight(recorded(tmp_path, plan, **changes))).sentence
 
 
+def test_the_verdict_names_the_constraint_that_was_broken(tmp_path, plan):
+    recorder = recording(tmp_path, plan)
+    recorder.step(step(plan, 2, measured=[-0.75, 0, 1, 0, 0, 9.81]))
+    recorder.close(summary(plan, guarantee_held=False, worst_violation=0.25))
+    sentence = verdict.judge(load_flight(recorder.folder)).sentence
+    assert "the constraint r ≥ -0.5 at step 2 was broken by 0.25." in sentence
+
+
 def test_a_flight_with_no_result_is_never_reported_as_held(report, tmp_path, plan):
     recorder = recording(tmp_path, plan, steps=2)
     recorder.close({})

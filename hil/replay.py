@@ -1,0 +1,64 @@
+"""The controller, run again on the states that it was given in a flight."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from onboard import Controller
+from onboard.decision import Decision
+from onboard.flight_log import Flight
+from uaro.arrays import Array
+from uaro.errors import BadInput
+from uaro.model import Model
+from uaro.plan import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    decisions: tuple[Decision, ...]
+    differences: Array  # for each step, the largest of any input from the logged one
+    repeatable: bool  # the same plan, and no deadline that could have cut a solve short
+
+
+def replay(flight: Flight, other: Plan | None = None) -> Replay:
+    """Each step starts from what was really flown, so one difference does not cause the next."""
+    same = other is None or other.to_bytes() == flight.plan.to_bytes()
+    plan = other or flight.plan
+    _check_fits(plan.model, flight.plan.model)
+    whole = np.isfinite(np.hstack([flight.given_states, flight.inputs])).all(axis=1)
+    count = min(int(np.append(whole, False).argmin()), plan.model.horizon)
+    if not count:
+        raise BadInput(f"{flight.folder} holds no step to replay. `uaro report` says why.")
+    controller, decisions = Controller(plan, deadline_s=math.inf), []
+    for k in range(count):
+        w = flight.given_disturbances[k]
+        was_late = same and flight.sources[k] == "fallback" and math.isfinite(flight.deadline_s[k])
+        decisions.append(
+            controller.step(
+                flight.given_states[k],
+                w if np.isfinite(w).all() and len(w) == plan.model.nw else None,
+                deadline_s=0.0 if was_late else None,
+                applied=flight.inputs[k - 1] if k else None,
+            )
+        )
+    differences = np.abs([decision.input for decision in decisions] - flight.inputs[:count])
+    repeatable = same and bool(np.isinf(flight.deadline_s).all())
+    return Replay(tuple(decisions), differences.max(axis=1), repeatable)
+
+
+def _check_fits(other: Model, flown: Model) -> None:
+    def signals(model: Model) -> object:
+        return model.vehicle and (model.vehicle.states, model.vehicle.inputs)
+
+    if (other.nx, other.nu) != (flown.nx, flown.nu) or signals(other) != signals(flown):
+        raise BadInput(
+            f"that plan's states and inputs ({', '.join(other.state_names + other.input_names)}) "
+            f"are not the flight's ({', '.join(flown.state_names + flown.input_names)}). "
+            "Give a plan for the same vehicle."
+        )
+    if other.step_s != flown.step_s:
+        raise BadInput(
+            f"that plan steps every {other.step_s} s, and the flight every {flown.step_s} s. "
+            "Give a plan with the same step."
+        )
