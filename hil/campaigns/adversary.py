@@ -16,7 +16,7 @@ from uaro.model import Model
 from uaro.sets import ConvexSet
 
 BATCH = 12  # fixed, so that the number of cores does not change the search
-SEED_SHARE, CORNER_SHARE, SAMPLE_SHARE, AIM_SHARE, SLOPE_SHARE = 0.2, 0.3, 0.15, 0.1, 0.5
+SEED_SHARE, CORNER_SHARE, SAMPLE_SHARE, AIM_SHARE, SLOPE_SHARE = 0.2, 0.3, 0.15, 0.1, 0.6
 LATE_SHARE, BLIND_SHARE = 0.15, 0.25
 PROBE_STEP = 0.02
 

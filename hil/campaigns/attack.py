@@ -110,5 +110,4 @@ class _Game:
             distances = np.linalg.norm(roots - x_next, axis=1)
             return Move(w, (distances.argmin() + 0.5) / len(roots) if len(roots) else 0.0, aim)
         # A corner stays where it is when the state moves, and is far cheaper to play again.
-        on_corner = (np.abs(self._model.disturbances.to_unit(w)) > 1 - 1e-9).all()
-        return Move(w, 0.0, None if on_corner else aim)
+        return Move(w, 0.0, None if self._reach.on_corners(w) else aim)

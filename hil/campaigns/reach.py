@@ -80,10 +80,17 @@ class Reach:
         best, weights = scanned[peaks], np.repeat(weights, PEAKS, axis=0)
         radius = self._spacing
         for _ in range(ZOOMS):
-            best = self._zoom(k, path, best, weights, radius)
+            before, best = best, self._zoom(k, path, best, weights, radius)
+            if np.array_equal(before.ws, best.ws) and self.on_corners(best.ws):
+                break
             radius *= self._shrink
         heights = _along(best.features, weights).reshape(len(aims), PEAKS)
         return best[np.arange(len(aims)) * PEAKS + heights.argmax(axis=1)]
+
+    def on_corners(self, ws: Array) -> bool:
+        """Whether all of `ws` are corners of W's bounding box."""
+        unit = self._region.to_unit(ws)[..., self._region.wide]
+        return bool((np.abs(unit) > 1 - 1e-9).all())
 
     def _peaks(self, rows: Indices, heights: Array) -> Indices:
         by_point = np.full(len(self._points), -np.inf)

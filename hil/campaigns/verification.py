@@ -13,8 +13,8 @@ from uaro.arrays import Array
 from uaro.plan import Plan
 
 STEPS = 2400  # of the controller with its solver, at effort 1
-FEWEST_RUNS, MOST_RUNS = 48, 400
-POLICY_STEPS_PER_RUN = 0.6  # the policy alone is cheap, so it gets more runs as the horizon grows
+FEWEST_RUNS, MOST_RUNS = 48, 300
+POLICY_RUNS_PER_STEP = 0.3  # the policy alone is cheap, and its slopes take a run for each w_k
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def verify(
     """Attack the controller, or with `fallback` its policy alone. No breach found is no proof."""
     steps = plan.model.horizon
     runs = effort * np.clip(STEPS // steps, FEWEST_RUNS, MOST_RUNS)
-    policy_runs = runs * max(1.0, POLICY_STEPS_PER_RUN * steps)
+    policy_runs = runs * max(1.0, POLICY_RUNS_PER_STEP * steps)
     stages = [(False, policy_runs)] if fallback else [(False, policy_runs), (True, runs)]
     seeds: list[Attack] = []
     tallies = []

@@ -60,8 +60,9 @@ class LocalWorkers:
                 return
             started = time.perf_counter()
             result = job(self._loop, item)
+            if self._done:  # the first job also pays for imports
+                self._spent_s += time.perf_counter() - started
             self._done += 1
-            self._spent_s += time.perf_counter() - started
             yield result
 
     def _share(
