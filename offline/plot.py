@@ -69,7 +69,7 @@ def figure(plan: Plan) -> "Figure":
     }
     result.legend(entries.values(), entries, loc="outside lower center", ncols=3, frameon=False)
     result.suptitle(
-        f"{plan.mission or 'Plan'} ({plan.method.upper()}): the cost is at most {plan.bound:.5g}"
+        f"{plan.mission or 'Plan'} ({plan.method.upper()}): worst-case cost {plan.bound:.6g}"
     )
     return result
 
