@@ -6,8 +6,9 @@ and flies the policy exactly as the vehicle will, with its inputs saturated.
 
 import numpy as np
 
-from offline.closed_loop import COST, ClosedLoop, Scenarios
-from offline.worst_case import Cases, Search
+from offline.closed_loop import COST
+from offline.scenarios import Cases, Scenarios
+from offline.worst_case import Search
 from uaro.arrays import Array
 from uaro.policy import Policy
 
@@ -20,18 +21,18 @@ SWEPT_STEPS = 1_000_000
 def audit(search: Search, policy: Policy, known: Scenarios) -> Cases:
     """The worst cases found for the cost and for each constraint that could bind."""
     model = search.model
-    loop = ClosedLoop(search.loop.evaluator, clip=True)
+    loop = search.loop.saturated()
     fresh = Search(loop, search.resolution, search.rng)
     drawn = max(2000, SAMPLED_STEPS // model.horizon) // (4 if fresh.rough else 1)
-    rollouts = loop.run(policy, fresh.draw(policy, drawn) + known)
-    best = fresh.screen_rollouts(rollouts, np.arange(loop.outputs), 8)
+    rollouts = loop.run(policy, fresh.draw(policy, drawn) + fresh.steering.follow(policy, known))
+    best = fresh.screen(rollouts, np.arange(loop.outputs), 8)
     rows = np.unique(best.rows)
     heats = min(drawn // 2, max(8, fresh.starts_per_row(len(rows), EFFORT)))
     found = fresh.climb(policy, best + fresh.tournament(rollouts, rows, drawn, heats), 20)
 
     # A sweep is dear, so it goes to the cases that are nearest to binding.
     spread = np.ptp(np.where(np.isfinite(rollouts.rows), rollouts.rows, 0.0), axis=0)
-    count = min(200, max(8, SWEPT_STEPS // (fresh.scan_size * model.horizon**2)))
+    count = min(200, max(8, SWEPT_STEPS // (fresh.steering.scan_size * model.horizon**2)))
     swept = _nearest(found.leading(6), spread, count)
     swept = fresh.climb(policy, fresh.sweep(policy, swept), 40)
     return (found + swept).leading(30)

@@ -4,10 +4,13 @@ An outcome is a vector of rows: the cost, the constraints, and how far each inpu
 upper and its lower limit.
 """
 
+import dataclasses
+import time
 from dataclasses import dataclass
 
 import numpy as np
 
+from offline.scenarios import Scenarios
 from uaro.arrays import Array, Indices
 from uaro.evaluation import Evaluator
 from uaro.model import Model
@@ -16,25 +19,8 @@ from uaro.policy import Policy
 COST = 0
 
 
-@dataclass(frozen=True, eq=False)
-class Scenarios:
-    """What the adversary chooses: disturbances, the start `xs[:, 0]`, and, for implicit dynamics,
-    which root follows at each step (the one that Newton's method reaches from `xs`)."""
-
-    xs: Array
-    ws: Array
-
-    def __len__(self) -> int:
-        return len(self.ws)
-
-    def __getitem__(self, chosen: Indices | slice) -> "Scenarios":
-        return Scenarios(self.xs[chosen], self.ws[chosen])
-
-    def __add__(self, other: "Scenarios") -> "Scenarios":
-        return Scenarios(np.concatenate([self.xs, other.xs]), np.concatenate([self.ws, other.ws]))
-
-    def copy(self) -> "Scenarios":
-        return Scenarios(self.xs.copy(), self.ws.copy())
+class OutOfTime(Exception):
+    """The time limit has passed. The planner answers with what it has checked so far."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,19 +51,28 @@ def row_steps(model: Model) -> Indices:
 
 
 class ClosedLoop:
-    def __init__(self, evaluator: Evaluator, *, clip: bool = False) -> None:
-        """With `clip`, inputs saturate as they do in flight. Without, the limits are smooth rows."""
-        self.evaluator, self.model, self.clip = evaluator, evaluator.model, clip
+    def __init__(self, evaluator: Evaluator, clip: bool = False, deadline: float = np.inf) -> None:
+        """With `clip`, inputs saturate as in flight. Without, their limits are smooth rows."""
+        self.evaluator, self.model = evaluator, evaluator.model
+        self.clip, self.deadline = clip, deadline
         self.outputs = 1 + len(self.model.constraints)
         self.row_steps = row_steps(self.model)
         box = self.model.inputs
         self._input_scale = np.where(box.wide, np.diag(box.axes), 1.0)
+
+    def saturated(self) -> "ClosedLoop":
+        return ClosedLoop(self.evaluator, True, self.deadline)
+
+    def check_time(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise OutOfTime
 
     def input(self, policy: Policy, k: int, x: Array, shares: Array) -> Array:
         u = policy.unclipped_input(k, x, shares)
         return self.model.inputs.project(u) if self.clip else u
 
     def run(self, policy: Policy, scenarios: Scenarios) -> Rollouts:
+        self.check_time()
         model, ws = self.model, scenarios.ws
         xs = scenarios.xs.copy()
         us = np.empty((len(ws), model.horizon, model.nu))
@@ -94,7 +89,7 @@ class ClosedLoop:
         rows = np.hstack([self.evaluator.outputs(xs, us, ws), over, under])
         rows[np.isnan(rows)] = np.inf
         rows[~np.isfinite(xs).all(axis=(1, 2)), COST] = np.inf
-        return Rollouts(Scenarios(xs, ws), us, shares, rows)
+        return Rollouts(dataclasses.replace(scenarios, xs=xs), us, shares, rows)
 
     def row_gradients(self, policy: Policy, rollouts: Rollouts, rows: Indices) -> Gradients:
         weights = np.zeros_like(rollouts.rows)

@@ -14,26 +14,28 @@ SHOWN_SEQUENCES = 2
 SHOWN_STEPS = 8
 
 
-def of_tree(evaluator: Evaluator, solution: TreeSolution, scales: Array, late: bool) -> Infeasible:
+def of_time() -> LimitReached:
+    return LimitReached(
+        "no plan found: the time limit came before any had passed its checks. "
+        "Allow more time, or lower the budget."
+    )
+
+
+def of_tree(evaluator: Evaluator, solution: TreeSolution, scales: Array) -> Infeasible:
     paths = solution.paths
     outputs = evaluator.outputs(paths.scenarios.xs, paths.us, paths.scenarios.ws)
     outputs[~np.isfinite(paths.scenarios.xs).all(axis=(1, 2)), COST] = np.nan
-    return _explained(evaluator.model, outputs, paths.scenarios.ws, scales, late)
+    return _explained(evaluator.model, outputs, paths.scenarios.ws, scales)
 
 
-def of_attempt(loop: ClosedLoop, attempt: Attempt, scales: Array, late: bool) -> Infeasible:
+def of_attempt(loop: ClosedLoop, attempt: Attempt, scales: Array) -> Infeasible:
     flown = ClosedLoop(loop.evaluator, clip=True)
     rollouts = flown.run(attempt.policy, attempt.worst.scenarios + attempt.cases.scenarios)
     outputs = rollouts.rows[:, : loop.outputs]
-    return _explained(loop.model, outputs, rollouts.scenarios.ws, scales[: loop.outputs], late)
+    return _explained(loop.model, outputs, rollouts.scenarios.ws, scales[: loop.outputs])
 
 
-def _explained(model: Model, outputs: Array, ws: Array, scales: Array, late: bool) -> Infeasible:
-    if late:
-        return LimitReached(
-            "no plan found: the time limit came before any had passed its checks. "
-            "Allow more time, or lower the budget."
-        )
+def _explained(model: Model, outputs: Array, ws: Array, scales: Array) -> Infeasible:
     broken = ~np.isfinite(outputs).all(axis=1)
     if broken.any():
         cause = "a root inside `states`, or a finite value" if model.implicit else "a finite value"

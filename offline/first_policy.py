@@ -6,15 +6,39 @@ import numpy as np
 import numpy.typing as npt
 from scipy.sparse.csgraph import connected_components
 
-from offline.survey import Paths
+from offline.local_reduction import Start
+from offline.scenarios import Paths
+from offline.setting import Setting
+from offline.tree_problem import TreeSolution
 from uaro.arrays import Array
 from uaro.evaluation import Evaluator
 from uaro.policy import Policy, level_sizes
 from uaro.scenario_tree import Branching
 
+LEAST_PRICE = 5.0
 ALL_GAINS_UP_TO = 100
 MAX_FREE_GAINS = 1200
 FEEDBACK_SHARE = 0.3  # of an input's range, for a usual deviation of the state
+
+
+def start(setting: Setting, solution: TreeSolution, depth: int) -> Start:
+    model, evaluator, paths = setting.model, setting.evaluator, solution.paths
+    # A tree's fixed disturbances slip off narrow peaks, and then spread the states too little.
+    xs = setting.random.scenarios.xs if setting.search.rough else paths.scenarios.xs
+    spread = xs.std(axis=0)[: 3 if setting.search.rough else None].max(axis=0) + (
+        model.start.upper - model.x0
+    )
+    sizes = np.maximum(spread, 1e-3 * setting.random.scenarios.xs.std(axis=0).max(axis=0))
+    sizes = np.where(sizes > 1e-9, sizes, 1.0)
+    pattern = feedback_pattern(evaluator, paths, depth, sizes) & (setting.method == "uaro")
+    gains = lqr_gains(evaluator, paths, sizes) * pattern
+    free = pattern if pattern.sum() <= MAX_FREE_GAINS else np.zeros_like(pattern)
+    # A full tree's multipliers are the policy's too, but any of its rows may come to carry them.
+    paid = solution.prices[1:].max(initial=0.0) if depth == model.horizon - 1 else solution.prices
+    prices = np.full(len(setting.scales), LEAST_PRICE)
+    prices[: len(solution.prices)] = np.maximum(LEAST_PRICE, 2 * paid)
+    policy = fitted(paths, setting.branchings(paths), depth, gains)
+    return Start(policy, free, paths.scenarios, prices, setting.scales, sizes)
 
 
 def linearised(evaluator: Evaluator, path: Paths, k: int) -> tuple[Array, Array]:

@@ -10,10 +10,11 @@ import numpy as np
 import numpy.typing as npt
 
 from offline.audit import TOLERANCE, audit
-from offline.closed_loop import COST, ClosedLoop, Scenarios
+from offline.closed_loop import COST, Rollouts
 from offline.reduced_problem import ReducedProblem
+from offline.scenarios import Cases, Scenarios
 from offline.variables import Variables
-from offline.worst_case import Cases, Search
+from offline.worst_case import Search
 from uaro.arrays import Array
 from uaro.policy import Policy
 
@@ -45,7 +46,6 @@ class Pace:
     stall: float  # relative gain that is not worth more rounds
     beat: float = np.inf  # a cost that is of no interest
     close_at: float = np.inf  # on the monotonic clock
-    deadline: float = np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ class Attempt:
 class LocalReduction:
     def __init__(self, search: Search, start: Start, pace: Pace) -> None:
         self._search, self._start, self._pace = search, start, pace
-        self._saturated = ClosedLoop(search.loop.evaluator, clip=True)
+        self._saturated = search.loop.saturated()
         variables = Variables(search.model, start.policy, start.free_gains)
         self._reduced = reduced = ReducedProblem(search, variables, start.policy, start.scales)
         reduced.prices[1:] = start.prices[1:]
@@ -83,9 +83,16 @@ class LocalReduction:
         self._rows = np.flatnonzero(np.r_[np.ones(search.loop.outputs, bool), loose, loose])
         self._room = 3 * len(reduced.vector) + len(self._rows) + 60
         self._per_row = 2 + len(reduced.vector) // len(self._rows)
-        seeds = search.screen(reduced.policy, start.scenarios, self._rows, len(start.scenarios))
+        scenarios = start.scenarios
+        if search.rough:
+            scenarios = search.draw(reduced.policy, 200)
+            scenarios = scenarios[scenarios.steered]
+        rollouts = search.loop.run(reduced.policy, scenarios)
+        self._note_spread(rollouts)
+        seeds = search.screen(rollouts, self._rows, len(scenarios))
         self._cases, self._multipliers = seeds[:0], np.zeros(0)
         self._keep(seeds)
+        self.rounds = 0
 
     def run(self, progress: Callable[[str], None]) -> Attempt:
         """Improve the bound, then close on the constraints. The result may be infeasible."""
@@ -94,6 +101,9 @@ class LocalReduction:
         settled, closing = False, 0
         while True:
             found = self._find()
+            self.rounds += 1
+            if not (self._cases.rows == COST).any():
+                self._keep(found)
             if not (self._cases.rows == COST).any():
                 return self._attempt(found, audited=False)
             known = reduced.worst(self._cases.rows, reduced.scaled(self._cases))
@@ -134,7 +144,7 @@ class LocalReduction:
                 reduced.least_damping = max(1.5 * reduced.least_damping, 1e-4)
             closing += bool(closing)
             hopeless = reduced.prices[COST] < LEAST_COST_PRICE and slack > BACK_OFF
-            if hopeless or closing > CLOSING_ROUNDS or time.monotonic() > pace.deadline:
+            if hopeless or closing > CLOSING_ROUNDS:
                 break
             if len(merits) % 8 == 1:
                 reduced.measure(self._scenarios(len(self._cases) + 64), self._start.state_sizes)
@@ -170,26 +180,37 @@ class LocalReduction:
 
     def _find(self) -> Cases:
         search, reduced = self._search, self._reduced
-        policy, outputs = reduced.policy, search.loop.outputs
+        policy = reduced.policy
         heats = search.starts_per_row(len(self._rows), 1)
         fresh = 96 + 8 * heats
         rollouts = search.loop.run(policy, self._scenarios(fresh))
-        screened = search.screen_rollouts(rollouts, self._rows, 2 * self._per_row)
+        screened = search.screen(rollouts, self._rows, 2 * self._per_row)
         starts = self._cases[np.flatnonzero(self._multipliers > 0)].leading(self._per_row)
         starts += screened.leading(1)
         if heats > 1:
             starts += search.tournament(rollouts, np.unique(screened.rows), fresh, heats)
+        self._note_spread(rollouts)
+        if search.rough:
+            # A fixed disturbance on a peak's flank has a gradient that says nothing of use.
+            screened = screened[screened.scenarios.steered]
+        return (search.climb(policy, starts, 8) + screened).leading(2 * self._per_row)
+
+    def _note_spread(self, rollouts: Rollouts) -> None:
+        reduced, outputs = self._reduced, self._search.loop.outputs
         table = np.where(np.isfinite(rollouts.rows), rollouts.rows, np.nan)
         spread = (np.fmax.reduce(table) - np.fmin.reduce(table)) / 2 / self._start.scales
         reduced.spread = np.nan_to_num(spread)
         reduced.back_off[1:outputs] = BACK_OFF + self._pace.margin * reduced.spread[1:outputs]
-        return (search.climb(policy, starts, 8) + screened).leading(2 * self._per_row)
 
     def _keep(self, new: Cases) -> None:
         """Add `new`, and drop the cases that are furthest from binding if there are too many."""
         reduced = self._reduced
         cases = self._cases + new[np.flatnonzero(np.isfinite(new.values))]
         multipliers = np.r_[self._multipliers, np.zeros(len(cases) - len(self._cases))]
+        if self._search.rough and len(cases):
+            # The newer of two equal cases has the better costates.
+            newest = len(cases) - 1 - cases[::-1].distinct(self._start.state_sizes)[::-1]
+            cases, multipliers = cases[newest], multipliers[newest]
         values = reduced.scaled(cases)
         distance = reduced.worst(cases.rows, values)[cases.rows] - values
         distance /= reduced.spread[cases.rows] + 1e-3
@@ -198,7 +219,7 @@ class LocalReduction:
         place[order] = np.arange(len(cases)) - np.searchsorted(cases.rows[order], cases.rows[order])
         # A row whose cases all tie must not crowd out the other rows.
         priority = (distance + 0.01) * place - 1e3 * multipliers / reduced.prices[cases.rows]
-        priority[len(self._cases) :] *= 0.01
+        priority[max(0, len(cases) - len(new)) :] *= 0.01
         priority[place == 0] = -np.inf
         kept = np.sort(np.argsort(priority, kind="stable")[: self._room])
         self._cases, self._multipliers = cases[kept], multipliers[kept]

@@ -9,8 +9,7 @@ import joblib
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from offline.closed_loop import Scenarios
-from offline.survey import Paths
+from offline.scenarios import Paths, Scenarios
 from offline.tree_problem import Tree, TreeProblem, TreeSolution
 from uaro.arrays import Array
 from uaro.evaluation import Evaluator
@@ -37,7 +36,7 @@ def open_loop(evaluator: Evaluator, us: Array) -> Paths:
     for k in range(model.horizon):
         x_next = evaluator.step(k, xs[:, k], us[:, k], ws[:, k])
         xs[:, k + 1] = np.where((np.abs(x_next) < 1e6).all(1, keepdims=True), x_next, xs[:, k])
-    return Paths(Scenarios(xs, ws), us)
+    return Paths(Scenarios.fixed(xs, ws), us)
 
 
 def starts_near(

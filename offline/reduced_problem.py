@@ -14,9 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from offline import minimax_step
-from offline.closed_loop import COST, Gradients, Rollouts, Scenarios
+from offline.closed_loop import COST, Gradients, Rollouts
+from offline.scenarios import Cases, Scenarios
 from offline.variables import Variables
-from offline.worst_case import Cases, Search
+from offline.worst_case import Search
 from uaro.arrays import Array, Indices
 from uaro.policy import Policy
 
@@ -45,6 +46,7 @@ class ReducedProblem:
         self.least_damping = 1e-7
         self.multipliers = np.zeros(0)
         self._damping = 1e-2
+        self._promised = 0.0  # by the last step; the next is solved no finer than it needs
         self._metric = np.eye(len(self.vector))
         self._curvature = np.zeros_like(self._metric)
         self._rest = self._stiffness = self._length = np.zeros(0)
@@ -122,9 +124,8 @@ class ReducedProblem:
 
     def _evaluate(self, vector: Array, cases: Cases) -> _Point:
         policy = self._variables.policy(vector)
-        if self._search.rough:
-            cases = self._search.track(policy, cases)
-        rollouts = self._search.loop.run(policy, cases.scenarios)
+        scenarios = self._search.steering.follow(policy, cases.scenarios)
+        rollouts = self._search.loop.run(policy, scenarios)
         values = self.scaled(Cases(cases.scenarios, cases.rows, rollouts.at(cases.rows)))
         return _Point(vector, rollouts, values)
 
@@ -140,6 +141,9 @@ class ReducedProblem:
             move = self._solve(here.vector, here.values, jacobian, cases, enough)
             if move is not None:
                 promised = merit - self._merit(cases, here.values + jacobian @ move)
+                rough_answer, self._promised = 1e-3 * self._promised > enough, max(promised, 0.0)
+                if not promised > enough and rough_answer:
+                    continue
                 if not promised > enough:
                     return None
                 there = self._evaluate(here.vector + move, cases)
@@ -176,7 +180,7 @@ class ReducedProblem:
             lower=self._variables.lower - vector,
             upper=self._variables.upper - vector,
         )
-        found = minimax_step.solve(step, enough / 3)
+        found = minimax_step.solve(step, max(enough / 3, 1e-3 * self._promised))
         if found is None:
             return None
         self.multipliers = found[1][: len(cases)]

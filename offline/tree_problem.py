@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from offline.closed_loop import Scenarios
-from offline.survey import Paths
+from offline.scenarios import Paths, Scenarios
 from uaro.arrays import Array
 from uaro.evaluation import Evaluator
 
@@ -140,7 +139,7 @@ class TreeProblem:
         values = self._evaluator.outputs(xs, us, ws) / self._scales
         values = np.where(np.isnan(values), np.inf, values).max(axis=0)
         return TreeSolution(
-            Paths(Scenarios(xs, ws), us),
+            Paths(Scenarios.fixed(xs, ws), us),
             cost=float(values[0]) if np.isfinite(xs).all() else np.inf,
             violation=float(values[1:].max(initial=-np.inf)),
             prices=np.bincount(self._row_outputs, np.abs(multipliers)),

@@ -26,7 +26,7 @@
 #define DEBUG(...)
 #endif
 
-enum { COST = 0, MAX_SIZE = 32 }; /* MAX_SIZE: of a state, an input or a disturbance */
+enum { COST = 0, NO_ROW = -1, NOT_STEERED = -2, MAX_SIZE = 32 }; /* MAX_SIZE: of a state, an input or a disturbance */
 enum set_kind { CUBE, BALL, POLYTOPE };
 #define TOLERANCE 1e-6
 
@@ -75,7 +75,9 @@ typedef struct {
     /* The scenarios of the reduced problem, each with every row's value under `nodes`. */
     int count;
     double *pool, *table, *worst, *least, *margin, *winners;
-    int *held; /* for each scenario, the row that it was found for */
+    /* A steered scenario chooses afresh under each policy; see offline/scenarios.py. */
+    double *pull, *pulls; /* the path's, and the pool's */
+    int aim, *aims;
     int *row_list, row_count; /* the rows that are still open, in order */
     uint64_t random;
     double work_ns, started_s, deadline_s;
@@ -112,14 +114,15 @@ void row_gradient(solve *s, int row);
 int input_is_bounded(const solve *s, int j, int i);
 
 /* worst_case.c */
+enum { RANDOM = -1, STEERED = -2 };
 void draw(solve *s, long corner);
 double climb(solve *s, int row, int iterations);
 double sweep(solve *s, int row);
-void track(solve *s, int row);
+void follow(solve *s);
 
 /* scenario_pool.c */
 void evaluate_pool(solve *s);
-void add_scenario(solve *s, int row);
+void add_scenario(solve *s);
 void sample(solve *s, int rows);
 void search(solve *s, int hard, int cost_only);
 double violation(const solve *s, double share);

@@ -17,7 +17,8 @@ static void open_pool(solve *s, int seed_count, const double *seeds) {
     const description *d = s->d;
     s->pool = NEW(s, double, UARO_MAX_SCENARIOS * scenario_size(d));
     s->table = NEW(s, double, UARO_MAX_SCENARIOS * d->rows);
-    s->held = NEW(s, int, UARO_MAX_SCENARIOS);
+    s->aims = NEW(s, int, UARO_MAX_SCENARIOS);
+    s->pulls = NEW(s, double, d->rough ? UARO_MAX_SCENARIOS * (d->N + 1) * d->nx : 0);
     s->worst = NEW(s, double, d->rows), s->least = NEW(s, double, d->rows);
     s->margin = NEW(s, double, d->rows);
     s->row_list = NEW(s, int, d->rows);
@@ -28,9 +29,10 @@ static void open_pool(solve *s, int seed_count, const double *seeds) {
     }
     evaluate_pool(s);
     int bits = (d->N - s->k) * d->free_w;
-    for (long corner = 0; bits <= 5 && corner < 1L << bits; corner++) draw(s, corner), add_scenario(s, COST);
-    FOR(i, bits > 5 || d->rough ? FIRST_DRAWS : 0) draw(s, -1), add_scenario(s, COST);
-    FOR(p, seed_count) load(s, seeds + p * scenario_size(d)), sample(s, s->row_count);
+    for (long corner = 0; bits <= 5 && !d->rough && corner < 1L << bits; corner++) draw(s, corner), add_scenario(s);
+    FOR(i, bits > 5 || d->rough ? FIRST_DRAWS : 0) draw(s, d->rough ? STEERED : RANDOM), add_scenario(s);
+    /* Fixed disturbances from another state would stand on the flanks of narrow peaks. */
+    FOR(p, d->rough ? 0 : seed_count) load(s, seeds + p * scenario_size(d)), sample(s, s->row_count);
 }
 
 static int exhaustive(const solve *s) { return s->d->N - s->k <= s->d->exhaustive_steps; }

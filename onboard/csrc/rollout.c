@@ -61,6 +61,7 @@ int row_step(const description *d, int row) {
 void load(solve *s, const double *scenario) {
     const description *d = s->d;
     int left = d->N - s->k, first = (s->k + 1) * d->nx;
+    s->aim = NOT_STEERED;
     if (d->implicit) COPY(s->xs + first, scenario + first, left * d->nx);
     COPY(s->ws + s->k * d->nw, scenario + (d->N + 1) * d->nx + s->k * d->nw, left * d->nw);
 }

@@ -9,6 +9,8 @@ enum { MAX_HEATS = 40, HEAT_SIZE = 6 };
 static double *scenario(const solve *s, int p) { return s->pool + p * scenario_size(s->d); }
 static double *values(const solve *s, int p) { return s->table + p * s->d->rows; }
 
+static double *pulls(const solve *s, int p) { return s->pulls + p * (s->d->N + 1) * s->d->nx; }
+
 static void note(solve *s) {
     FOR(i, s->row_count) {
         int row = s->row_list[i];
@@ -34,7 +36,11 @@ void evaluate_pool(solve *s) {
     FOR(row, d->rows) s->worst[row] = -INFINITY, s->least[row] = INFINITY;
     FOR(p, s->count) {
         load(s, scenario(s, p));
-        if (d->rough) track(s, s->held[p]);
+        if (d->rough) {
+            s->aim = s->aims[p];
+            COPY(s->pull, pulls(s, p), (d->N + 1) * d->nx);
+            follow(s);
+        }
         roll(s, s->k, d->N);
         store(s, p);
     }
@@ -45,7 +51,7 @@ static int same_future(const solve *s, double *other) {
     const description *d = s->d;
     const double *ws = disturbances(d, other);
     for (int i = s->k * d->nw; i < d->N * d->nw; i++)
-        if (fabs(ws[i] - s->ws[i]) > 1e-9 * (d->w_upper[i % d->nw] - d->w_lower[i % d->nw])) return 0;
+        if (fabs(ws[i] - s->ws[i]) > (d->rough ? 1e-6 : 1e-9) * (d->w_upper[i % d->nw] - d->w_lower[i % d->nw])) return 0;
     for (int i = (s->k + 1) * d->nx; d->implicit && i < (d->N + 1) * d->nx; i++)
         if (fabs(other[i] - s->xs[i]) > 1e-7 * (1 + fabs(other[i]))) return 0;
     return 1;
@@ -73,13 +79,14 @@ static int least_needed(solve *s) {
     return chosen;
 }
 
-/* Add the current path, which is bad for `row`, unless the pool has it. */
-void add_scenario(solve *s, int row) {
+/* Add the current path, unless the pool has it. */
+void add_scenario(solve *s) {
     if (s->d->implicit) roll(s, s->k, s->d->N);
     FOR(p, s->count) if (same_future(s, scenario(s, p))) return;
     roll(s, s->k, s->d->N);
     int p = s->count < UARO_MAX_SCENARIOS ? s->count++ : least_needed(s);
-    s->held[p] = row;
+    s->aims[p] = s->aim;
+    if (s->d->rough) COPY(pulls(s, p), s->pull, (s->d->N + 1) * s->d->nx);
     store(s, p);
 }
 
@@ -99,7 +106,7 @@ static void climb_and_add(solve *s, int row, int iterations, int hard) {
     /* Peaks just short of binding will bind after the next step. */
     if (value > s->worst[row] + 1e-9 ||
         (!hard && s->count < UARO_MAX_SCENARIOS / 2 && distance(s, row, value) < 0.02))
-        add_scenario(s, row);
+        add_scenario(s);
 }
 
 static void load_leader(solve *s, int row) {
@@ -114,7 +121,7 @@ void sample(solve *s, int rows) {
     FOR(i, rows) {
         int row = s->row_list[i];
         if (s->values[row] > s->worst[row] + 1e-9 && distance(s, row, s->values[row]) < 0.5) {
-            add_scenario(s, row);
+            add_scenario(s);
             return;
         }
     }
@@ -125,7 +132,7 @@ static void run_heat(solve *s, const int *near, int count, double *winners, int 
     int size = scenario_size(s->d);
     double best[count];
     FOR(entrant, HEAT_SIZE) {
-        draw(s, -1);
+        draw(s, RANDOM);
         roll(s, s->k, s->d->N);
         FOR(i, count) if (entrant == 0 || s->values[near[i]] > best[i])
             best[i] = s->values[near[i]], COPY(winners + i * size, s->path, size);

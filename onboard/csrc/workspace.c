@@ -70,6 +70,7 @@ void open_solve(solve *s, const description *d, int k, int depth, const double *
     COPY(s->xs, history, states);
     COPY(s->us, history + states, N * d->nu);
     COPY(s->ws, history + states + N * d->nu, N * d->nw);
+    s->pull = NEW(s, double, states);
     s->on_x = NEW(s, double, states);
     s->on_u = NEW(s, double, N * d->nu);
     s->on_w = NEW(s, double, N * d->nw);

@@ -2,55 +2,85 @@
  * Each works on the solve's current path. */
 #include "internal.h"
 
-enum { ZOOMS = 12 };
+enum { ZOOMS = 14 };
 
-/* The w and the root that push step j's next state furthest along `direction`. */
-static void push_furthest(solve *s, int j, const double *direction) {
+/* The Hamiltonian of step j: the pull on its next state, and the aimed row's direct part. */
+static double score(solve *s, int j, const double *state) {
+    const description *d = s->d;
+    double sum = 0;
+    if (s->aim >= 0) {
+        const double *arguments[] = {s->xs, s->us, s->ws};
+        uaro_model.outputs(arguments, &s->values, 0, 0, 0);
+        sum = s->values[s->aim] / d->scales[s->aim];
+    }
+    FOR(i, d->nx) sum += s->pull[(j + 1) * d->nx + i] * state[i];
+    return sum;
+}
+
+/* The w and the root that score highest at step j, by a scan of W and then by halving. */
+static void push_furthest(solve *s, int j) {
     const description *d = s->d;
     const double *x = s->xs + j * d->nx, *u = s->us + j * d->nu;
     const double *seeds = d->root_boxes + (d->schedule[j] * (2 + d->seed_count) + 2) * d->nx;
     double *w = s->ws + j * d->nw, *next = s->xs + (j + 1) * d->nx, best = -INFINITY;
+    double best_w[MAX_SIZE], best_state[MAX_SIZE], state[MAX_SIZE], v[MAX_SIZE];
     int roots = d->implicit_at[d->schedule[j]] ? d->seed_count : 1;
     int scanned = d->scan_count * roots, trials = scanned + ZOOMS * 2 * d->nw;
+    COPY(best_w, w, d->nw), COPY(best_state, next, d->nx);
     for (int t = -1; t < trials; t++) {
-        double trial[MAX_SIZE], state[MAX_SIZE], v[MAX_SIZE], score = 0;
-        COPY(trial, w, d->nw), COPY(state, next, d->nx);
+        COPY(state, best_state, d->nx);
         if (t >= scanned) {
             int move = t - scanned, zoom = move / (2 * d->nw);
-            to_unit(d, w, v);
+            to_unit(d, best_w, v);
             v[move / 2 % d->nw] += ldexp(move % 2 ? d->spacing : -d->spacing, -zoom - 1);
-            project_unit(d, v), from_unit(d, v, trial);
+            project_unit(d, v), from_unit(d, v, w);
         } else if (t >= 0) {
-            COPY(trial, d->scan + t / roots * d->nw, d->nw);
+            COPY(w, d->scan + t / roots * d->nw, d->nw);
             if (roots > 1) COPY(state, seeds + t % roots * d->nx, d->nx);
         }
-        if (!next_state(d, j, x, u, trial, state, t < 0)) continue;
-        FOR(i, d->nx) score += direction[i] * state[i];
-        if (score > best) best = score, COPY(w, trial, d->nw), COPY(next, state, d->nx);
+        if (!next_state(d, j, x, u, w, state, t < 0)) continue;
+        double value = score(s, j, state);
+        if (value > best) best = value, COPY(best_w, w, d->nw), COPY(best_state, state, d->nx);
     }
-    s->work_ns += trials * (15.0 + uaro_model.step_operations) * (roots > 1 ? 6 : 1);
+    COPY(w, best_w, d->nw), COPY(next, best_state, d->nx);
+    s->work_ns += trials * ((25.0 + uaro_model.step_operations) * (roots > 1 ? 6 : 1) +
+                            (s->aim >= 0 ? 2 * uaro_model.output_operations : 0));
     check_deadline(s);
 }
 
-/* The maximum principle: at each step, push along the costate in `on_x`. */
-static void follow(solve *s, int until) {
-    for (int j = s->k; j < until; j++) {
+/* The maximum principle: a steered path finds its peaks wherever the states have moved them. */
+void follow(solve *s) {
+    if (s->aim >= 0) roll(s, s->k, s->d->N);
+    for (int j = s->k; s->aim != NOT_STEERED && j < s->d->N; j++) {
         choose_input(s, j);
-        push_furthest(s, j, s->on_x + (j + 1) * s->d->nx);
+        push_furthest(s, j);
         branch(s, j);
     }
 }
 
-/* Let the path keep up with a peak or a root that has moved with the state. */
-void track(solve *s, int row) {
-    double before = roll_row(s, s->k, row), held[scenario_size(s->d)];
-    COPY(held, s->path, scenario_size(s->d));
-    row_gradient(s, row);
-    follow(s, row_step(s->d, row));
-    if (!(roll_row(s, s->k, row) >= before)) load(s, held);
+/* Steer by the costates of `row`, up to `passes` times; the path ends at the best. */
+static double steer(solve *s, int row, int passes) {
+    const description *d = s->d;
+    int states = (d->N + 1) * d->nx, aim = d->reads_w && row < d->outputs ? row : NO_ROW, won = 0;
+    double best = roll_row(s, s->k, row), top[scenario_size(d)], pull[states];
+    COPY(top, s->path, scenario_size(d));
+    FOR(pass, passes) {
+        row_gradient(s, row);
+        COPY(s->pull, s->on_x, states);
+        s->aim = aim;
+        follow(s);
+        double value = roll_row(s, s->k, row);
+        if (!(value >= best - 1e-8)) continue;
+        int settled = value < best + 1e-7;
+        best = value, won = 1, COPY(top, s->path, scenario_size(d)), COPY(pull, s->pull, states);
+        if (settled) break;
+    }
+    load(s, top);
+    if (won) s->aim = aim, COPY(s->pull, pull, states);
+    return best;
 }
 
-/* A random scenario, or with `corner` ≥ 0 the corner sequence that its bits name. */
+/* A RANDOM scenario, a STEERED one, or with `corner` ≥ 0 the corner sequence that its bits name. */
 void draw(solve *s, long corner) {
     const description *d = s->d;
     static const double inside_shares[] = {0, 0.3, 0.3, 1}, held_shares[] = {0, 0, 0.6, 0.9};
@@ -74,12 +104,14 @@ void draw(solve *s, long corner) {
             COPY(s->xs + (j + 1) * d->nx, d->root_boxes + seed * d->nx, d->nx);
         }
     }
-    if (d->rough && !named && uniform(s) < 0.3) {
+    s->aim = NOT_STEERED;
+    if (corner == STEERED || (d->rough && !named && uniform(s) < 0.15)) {
         for (int j = s->k + 1; j <= d->N; j++) {
             double size = uniform(s) < 0.15 ? 0 : 1;
-            FOR(i, d->nx) s->on_x[j * d->nx + i] = size * (2 * uniform(s) - 1) / d->state_sizes[i];
+            FOR(i, d->nx) s->pull[j * d->nx + i] = size * (2 * uniform(s) - 1) / d->state_sizes[i];
         }
-        follow(s, d->N);
+        s->aim = NO_ROW;
+        follow(s);
     }
 }
 
@@ -121,7 +153,8 @@ double climb(solve *s, int row, int iterations) {
     int count = d->N * d->nw, until = row_step(d, row), gained = 0;
     double size[count], moved[count], slope[count], top[scenario_size(d)], best = -INFINITY;
     FOR(i, count) size[i] = d->rough ? d->spacing : 2, moved[i] = slope[i] = 0;
-    if (d->rough) track(s, row);
+    /* A costate is right only once the later steps stand on their peaks. */
+    if (d->rough) steer(s, row, d->reads_w ? 3 : 1);
     for (int iteration = 0;; iteration++) {
         double value = roll_row(s, s->k, row), promise = 0;
         if (!gained || value > best) best = value, gained = 1, COPY(top, s->path, scenario_size(d));
@@ -132,7 +165,7 @@ double climb(solve *s, int row, int iterations) {
     }
     load(s, top);
     check_deadline(s);
-    return best;
+    return d->rough ? steer(s, row, 1) : best;
 }
 
 /* Try every scan point at each step in turn. This crosses valleys that gradients cannot. */
