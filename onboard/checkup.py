@@ -102,13 +102,14 @@ def optional() -> str:
 def recorded_answers(bundle: Path) -> str:
     plan = Plan.load(bundle / layout.PLAN)
     found = answers.compare(plan, bundle / layout.ANSWERS)
-    text = f"{found.decisions} decisions differ by at most {found.largest_difference:.1g}"
+    text = (
+        f"{found.decisions} decisions are within {found.largest_difference:.1g} of the recorded "
+        f"ones ({answers.TOLERANCE:g} is allowed)\n"
+        f"{found.flights_held} of {answers.FLIGHTS} flights on the model keep the guarantee\n"
+    )
     if not found.agrees:
-        raise Unavailable(
-            f"{text} from the recorded ones, and {answers.TOLERANCE:g} is allowed. "
-            "Do not fly this bundle here. Export it again."
-        )
-    text += f" from the recorded ones; the slowest took {found.slowest_step_s * 1e3:.1f} ms"
+        raise Unavailable(f"{text}Do not fly this bundle here. Export it again.")
+    text += f"the slowest step took {found.slowest_step_s * 1e3:.1f} ms"
     if plan.model.step_s is not None:
         timing = Timing.choose(plan.model.step_s, None, lockstep=False, scheduled=False)
         text += f", against a deadline of {timing.deadline_s * 1e3:.0f} ms"

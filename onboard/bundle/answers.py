@@ -1,63 +1,113 @@
-"""The bundle's self-test: decisions recorded where it was made, and asked for again on board."""
+"""The bundle's self-test: decisions recorded where it was made, and asked for again on board.
+
+Processors round differently, and where several policies are nearly as good, the solver's path can
+turn on the last digit. So each question is a single solve, and is recorded only if its answer
+survives small changes of the state. Whole flights are judged by the guarantee instead.
+"""
 
 import json
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from onboard.controller import Controller
+from onboard.controller import GUARANTEE_TOLERANCE, Controller
+from onboard.decision import Decision
+from onboard.solver import Solver
+from uaro.arrays import Array
 from uaro.plan import Plan
 
 FORMAT_VERSION = 1
 FLIGHTS = 4
-# Processors round differently. Inputs are compared as a share of their range.
-TOLERANCE = 1e-4
+QUESTIONS_PER_FLIGHT = 6
+TOLERANCE = 1e-4  # of an input's range, and of the bound
+NUDGES = 6
+NUDGE = 1e-12  # thousands of times a rounding error
+STEADY = 1e-7  # the most that a nudge may change a recorded answer
+
+Flight = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Comparison:
     decisions: int
     largest_difference: float
+    flights_held: int  # of FLIGHTS
     slowest_step_s: float
 
     @property
     def agrees(self) -> bool:
-        return self.largest_difference <= TOLERANCE
+        return self.largest_difference <= TOLERANCE and self.flights_held == FLIGHTS
 
 
 def record(plan: Plan) -> bytes:
-    """Flights on the plan's model, under extreme and random disturbances in turn."""
+    """Flights of the plan's own policy, under extreme and random disturbances in turn."""
     from uaro.evaluation import Evaluator  # needs CasADi, which a bundle does without
 
     model, rng = plan.model, np.random.default_rng(0)
     evaluator, controller = Evaluator(model), Controller(plan, deadline_s=math.inf)
-    extremes = model.disturbances.extremes()
+    region, steps = model.disturbances, model.horizon
+    asked = np.unique(np.linspace(0, steps - 1, QUESTIONS_PER_FLIGHT).round().astype(int)).tolist()
     flights = []
-    for flight in range(FLIGHTS):
+    for index in range(FLIGHTS):
+        ws = region.sample(rng, steps) if index % 2 else rng.choice(region.extremes(), steps)
+        xs = [model.x0]
         controller.reset()
-        x, steps = model.x0, []
-        for k in range(model.horizon):
-            decision = controller.step(x)
-            steps.append(
-                {"x": x.tolist(), "input": decision.input.tolist(), "bound": decision.bound}
-            )
-            w = model.disturbances.sample(rng, 1)[0] if flight % 2 else rng.choice(extremes)
-            x = evaluator.roots(k, x, decision.input, w)[0]
-        flights.append(steps)
+        for k in range(steps):
+            u = controller.step(xs[k], ws[k - 1], deadline_s=0).input
+            xs.append(evaluator.roots(k, xs[k], u, ws[k])[0])
+        flight: Flight = {"states": np.array(xs).tolist(), "disturbances": ws.tolist()}
+        flight["answers"] = []
+        for k in asked:
+            decision = _ask(controller, flight, k, xs[k])
+            answer = {"step": k, "input": decision.input.tolist(), "bound": decision.bound}
+            nudged = xs[k] + NUDGE * (1 + np.abs(xs[k])) * rng.normal(size=(NUDGES, model.nx))
+            others = (_ask(controller, flight, k, x) for x in nudged)
+            if all(_difference(plan, other, answer) <= STEADY for other in others):
+                flight["answers"].append(answer)
+        flights.append(flight)
     return json.dumps({"version": FORMAT_VERSION, "flights": flights}).encode()
 
 
 def compare(plan: Plan, answers: Path) -> Comparison:
-    controller = Controller(plan, deadline_s=math.inf)
+    controller, solver = Controller(plan, deadline_s=math.inf), Solver(plan)
+    differences, held, times_s = [], 0, []
+    for flight in json.loads(answers.read_bytes())["flights"]:
+        for answer in flight["answers"]:
+            k = answer["step"]
+            decision = _ask(controller, flight, k, flight["states"][k])
+            differences.append(_difference(plan, decision, answer))
+        xs, decisions = _fly(controller, solver, flight)
+        us = np.array([decision.input for decision in decisions])
+        outputs = solver.outputs(np.r_[xs.ravel(), us.ravel(), np.ravel(flight["disturbances"])])
+        outputs[0] -= min(decision.bound for decision in decisions)
+        held += bool((outputs / plan.output_scales <= GUARANTEE_TOLERANCE).all())
+        times_s += [decision.solve_s for decision in decisions]
+    return Comparison(len(differences), float(np.max(differences, initial=0)), held, max(times_s))
+
+
+def _ask(controller: Controller, flight: Flight, k: int, x: Array) -> Decision:
+    """The solver's decision at `x`, after k steps of the plan's own policy."""
+    xs, ws = flight["states"], flight["disturbances"]
+    controller.reset()
+    for j in range(k):
+        controller.step(xs[j], ws[j - 1], deadline_s=0)
+    return controller.step(x, ws[k - 1])
+
+
+def _fly(controller: Controller, solver: Solver, flight: Flight) -> tuple[Array, list[Decision]]:
+    xs, ws = np.array(flight["states"]), np.array(flight["disturbances"])
+    controller.reset()
+    decisions = []
+    for k in range(len(ws)):
+        decisions.append(controller.step(xs[k], ws[k - 1]))
+        xs[k + 1] = solver.next_states(k, xs[k], decisions[k].input, ws[k : k + 1], xs[k + 1])[0]
+    return xs, decisions
+
+
+def _difference(plan: Plan, decision: Decision, answer: dict[str, Any]) -> float:
     widths = np.maximum(plan.model.inputs.upper - plan.model.inputs.lower, 1e-9)
-    differences, times_s = [], []
-    for steps in json.loads(answers.read_bytes())["flights"]:
-        controller.reset()
-        for step in steps:
-            decision = controller.step(step["x"])
-            bound = abs(decision.bound - step["bound"]) / max(1.0, abs(step["bound"]))
-            differences.append([*(np.abs(decision.input - step["input"]) / widths), bound])
-            times_s.append(decision.solve_s)
-    return Comparison(len(times_s), float(np.max(differences)), max(times_s))
+    bound = abs(decision.bound - answer["bound"]) / max(1.0, abs(answer["bound"]))
+    return float(np.max([*(np.abs(decision.input - answer["input"]) / widths), bound]))

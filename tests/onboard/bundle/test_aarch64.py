@@ -81,4 +81,6 @@ def test_the_cross_compiled_solver_gives_the_native_answers(
     monkeypatch.setattr(solver.Solver, "solve", solve_on_arm)
     found = answers.compare(plan, bundle / layout.ANSWERS)
     assert found.agrees, found
-    assert sum(bool(item and item.improved) for item in solutions) >= found.decisions // 2
+    # The comparison must have been of new solutions, and not only of the plan's own policy.
+    assert found.decisions >= 10 and None not in solutions
+    assert sum(solution.improved for solution in solutions) >= 10

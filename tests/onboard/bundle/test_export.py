@@ -94,7 +94,7 @@ def test_it_holds_no_path_of_the_machine_that_made_it(exported, run_folder):
 
 def test_the_self_test_fails_on_a_different_answer(bundle, board):
     answers = json.loads((bundle / "answers.json").read_text())
-    answers["flights"][-1][2]["input"][0] += 0.01
+    answers["flights"][-1]["answers"][-1]["input"][0] += 0.01
     (bundle / "answers.json").write_text(json.dumps(answers))
     edit_manifest(bundle)
     done = board(bundle / "self-test", "--json")
