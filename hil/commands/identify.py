@@ -25,6 +25,7 @@ from uaro.settings import spell
 MODEL = "corridor-climb"
 HOVER_SPREAD = (0.0, 0.1, 0.0, 0.1, 0.03, 0.0)  # of a steady hover; positions count from the start
 LEAST_WIND_M_S2 = 0.05
+SHORTEST_STEP_S = 0.04
 FEW_STEPS = 40
 UNITS = {"tilt_lag": "s", "thrust_lag": "s", "drag": "1/s", "thrust_scale": ""}
 
@@ -58,6 +59,8 @@ def run(arguments: argparse.Namespace) -> Answer:
         flown = _flown_parameters(list(logs.values()))
         settings = [f"{key}={spell(value)}" for key, value in flown.items() if value is not None]
         before = missions.load(MODEL, [*settings, *arguments.set]).parameters
+        if before["step"] < SHORTEST_STEP_S:
+            raise BadInput(f"telemetry cannot resolve a step under {SHORTEST_STEP_S} s. Raise it.")
         sources = _sources(logs, before["step"], arguments.system)
         result = estimate(
             [track for source in sources.values() for track in source.tracks],

@@ -148,7 +148,10 @@ class _Boot:
 
     def _targets(self) -> Series:
         targets = self._read("ATTITUDE_TARGET")[1]
-        return Series.tidy(targets["time_boot_ms"] / 1e3, _command_rows(targets))
+        seen = Series.tidy(targets["time_boot_ms"] / 1e3, _command_rows(targets))
+        # These are samples of a target that changed at some time since the sample before.
+        waited_s = np.minimum(np.diff(seen.time_s, prepend=seen.time_s[:1]), LONGEST_GAP_S)
+        return Series(seen.time_s - waited_s / 2, seen.values)
 
     def _setpoints(self) -> Series:
         rows, sent = self._read("SET_ATTITUDE_TARGET", anyone=True)

@@ -119,7 +119,12 @@ def own_tracks(flight: Flight, step_s: float) -> list[Track]:
     names = ("forward", "height", "forward_speed", "climb_rate")
     motion = Series.tidy(time_s, np.stack([seen[name] for name in names], -1))
     tilt = Series.tidy(time_s, seen["tilt"][:, None])
-    commands = Series.tidy(flight.time_s[:-1], np.stack([sent[name] for name in _INPUTS], -1))
+    inputs = np.stack([sent[name] for name in _INPUTS], -1)
+    # Past a step that the journal lost, the command is not known.
+    on_time = np.abs(np.diff(flight.time_s[:-1]) - model.step_s) < 1e-3
+    whole = np.append(True, on_time)[: flight.steps] & np.isfinite(inputs).all(axis=1)
+    count = np.append(whole, False).argmin()
+    commands = Series.tidy(flight.time_s[:count], inputs[:count])
     if not (len(commands.time_s) and len(motion.time_s) and len(tilt.time_s)):
         return []
     # An abort ends the last step early, at a time that only the path's end tells.

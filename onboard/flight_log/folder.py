@@ -1,6 +1,7 @@
 """A flight's folder, loaded into arrays. It need not have been closed, or be undamaged."""
 
 import json
+import logging
 import math
 import os
 from collections.abc import Mapping
@@ -19,6 +20,8 @@ from uaro.plan import Plan
 
 JOURNAL_LIMIT_BYTES = 100_000_000
 _MALFORMED = (ValueError, LookupError, TypeError, OverflowError, RecursionError)
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,9 @@ def load_flight(folder: str | os.PathLike[str]) -> Flight:
             journal.take(record)
         except _MALFORMED:
             damaged_bytes += size
+    if damaged_bytes:
+        where = folder / layout.JOURNAL
+        _log.warning("Warning: %d damaged bytes of %s were skipped.", damaged_bytes, where)
     telemetry = folder / layout.TELEMETRY
     data = tlog.map_file(telemetry) if telemetry.exists() else np.empty(0, np.uint8)
     return journal.flight(folder, plan, tlog.parse(data), damaged_bytes)

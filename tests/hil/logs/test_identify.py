@@ -39,7 +39,7 @@ def flight(tilt=0.2, thrust=2.5, wind=0.0, noise=0.0, sent=True, ignored_after_s
             vehicle.attitude(time_s, boot_ms, *angles, YAW, 0, 0, 0),
             client.set_attitude_target(time_s, 20 * tick, 1, 1, 7, *target)
             if sent
-            else vehicle.attitude_target(time_s, boot_ms, 0, *target),
+            else vehicle.attitude_target(time_s, boot_ms + 10, 0, *target),
         ]
         goal = command if obeying else np.array([0, 0, 9.81])
         middles = goal + (state - goal) * np.exp(-np.arange(0.001, 0.02, 0.002)[:, None] / lags)
