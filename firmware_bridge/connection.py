@@ -14,6 +14,7 @@ from firmware_bridge.setpoints import Setpoint
 from firmware_bridge.telemetry import Telemetry
 
 SETPOINT_PERIOD_S = 0.02
+SPARE_COPIES = 2
 HEARTBEAT_PERIOD_S = 1.0
 TIMESYNC_PERIOD_S = 0.2
 TIMESYNCS_AWAITED = 64
@@ -78,6 +79,10 @@ class Connection:
     def stream(self, setpoints: Callable[[], Setpoint] | None) -> None:
         """Send what `setpoints` gives, now and then at 50 Hz. None stops the stream."""
         self._setpoints = setpoints
+        # A change that is lost comes 20 ms late, which can use up half of a typical W.
+        for _ in range(SPARE_COPIES if setpoints else 0):
+            self._setpoint_s = self.pace.now_s()
+            self._send_setpoint()
         self._setpoint_s = self.pace.now_s()
         self._send_setpoint()
 

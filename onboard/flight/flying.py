@@ -158,6 +158,7 @@ def _judge(
 @contextlib.contextmanager
 def _short_collections() -> Iterator[None]:
     """Keep the garbage collector off what already exists: a full pass can outlast a setpoint."""
+    gc.collect()  # Or the last flight's cycles would be frozen too, flight after flight.
     gc.freeze()
     try:
         yield

@@ -5,10 +5,13 @@ this thread keeps reading telemetry, guarding and streaming setpoints.
 """
 
 import dataclasses
+import functools
+import math
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -25,7 +28,11 @@ from uaro.arrays import Array
 from uaro.model import Model
 
 SOLVE_POLL_S = 0.002
+HUNG_S = 0.5
+BOUND_SLACK = 0.02  # of the cost's size: the bound moves with the error of a predicted state
 TIMER_SLACK_S = 0.005  # An input sent at its sample cannot leave sooner than our timer fires.
+
+_Result = TypeVar("_Result")
 
 
 class Manoeuvre:
@@ -54,6 +61,7 @@ class Manoeuvre:
         self._recorder = recorder
         self._timing = timing
         self._scheduled = scheduled
+        self._observed = 0
 
     @property
     def complete(self) -> bool:
@@ -68,14 +76,12 @@ class Manoeuvre:
         connection, clock = self._connection, self._connection.clock
         self._start, self._estimator = start, start.estimator
         self._logged_s = start.time_s - SAME_TIME_S
-        state = start.state
         for k in range(self._model.horizon):
             progress(f"step {k + 1} of {self._model.horizon}")
             sample_s = self._sample_s(k)
             if k:
-                self._wait_for(sample_s - self._timing.lead_s(clock.latency_s))
-                state = self._predict(k, state)
-            decision, deadline_s = self._solve(state, sample_s)
+                self._wait_for(sample_s - self._timing.lead_s(clock.latency_s), self._observe)
+            state, decision, deadline_s = self._solve(k)
             inputs = self._signals(decision.input)
             self._carry_thrust(k, state, inputs)
             if not self._scheduled:
@@ -87,18 +93,20 @@ class Manoeuvre:
             self._record(k, state, decision, deadline_s)
         end_s = self._sample_s(self._model.horizon)
         if not self._scheduled:
-            self._wait_for(end_s - clock.latency_s)
+            self._wait_for(end_s - clock.latency_s, self._observe)
             steering.hold_in(self._estimator.plane)
             connection.stream(steering.setpoint)
         while not self.complete:
             self._pump(1.0)
+        self._observe()
 
     def _sample_s(self, k: int) -> float:
         return self._start.time_s + k * self._timing.step_s
 
-    def _wait_for(self, time_s: float) -> None:
+    def _wait_for(self, time_s: float, meanwhile: Callable[[], None] = lambda: None) -> None:
         while (left_s := time_s - self._connection.now_s()) > ROUNDING_S:
             self._pump(left_s)
+            meanwhile()
 
     def _pump(self, at_most_s: float) -> None:
         self._connection.pump(at_most_s)
@@ -117,39 +125,79 @@ class Manoeuvre:
         state = self._start.state if waited else self._estimator.state(sample_s)
         self.measured.append(state)
         if k < self._model.horizon:
-            self.steps[k] = dataclasses.replace(self.steps[k], measured=state)
-            self._recorder.step(self.steps[k])
+            self._amend(k, measured=state)
         else:
             self.final_height_m = self._estimator.signals(sample_s)["height"]
             self._recorder.end(sample_s, state)
 
-    def _predict(self, k: int, state_before: Array) -> Array:
+    def _observe(self) -> None:
+        """Judge the samples measured so far. A prediction would blame its error on the wind."""
+        monitor = self._controller.monitor
+        while (k := self._observed) < len(self.measured):
+            self._observed += 1
+            if not k:
+                self._declare_void(0, monitor.start(self.measured[0]).fault)
+                continue
+            step = k - 1, self.measured[k - 1], self.inputs[k - 1], self.measured[k], None
+            seen = self._aside(functools.partial(monitor.observe, *step))
+            self._declare_void(k, seen.fault)
+            if k < len(self.steps):
+                self._amend(k, disturbance=seen.disturbance)
+
+    def _declare_void(self, k: int, cause: str | None) -> None:
+        if cause and not self.void:
+            self.void = cause
+            self._recorder.event(self._sample_s(k), "void", cause)
+            for later in range(k, len(self.steps)):
+                self._amend(later, void=cause)
+
+    def _amend(self, k: int, **changes: Any) -> None:
+        self.steps[k] = dataclasses.replace(self.steps[k], **changes)
+        self._recorder.step(self.steps[k])
+
+    def _predictor(self, k: int) -> Callable[[], Array]:
+        """The state at sample k, as a function that no longer reads the telemetry."""
+        if not k:
+            return lambda: self._start.state
         time_s = min(self._connection.telemetry.state_time_s, self._sample_s(k))
         elapsed_s = min(time_s - self._sample_s(k - 1), self._timing.step_s)
-        if elapsed_s <= 0:
-            return self._controller.predict(state_before, 0.0)
-        return self._controller.predict(self._estimator.state(time_s), elapsed_s)
+        if elapsed_s <= 0 or len(self.measured) < k:
+            return functools.partial(self._controller.predict, self.steps[-1].state, 0.0)
+        now, since = self._estimator.state(time_s), self.measured[k - 1]
+        return functools.partial(self._controller.predict, now, elapsed_s, since=since)
 
-    def _solve(self, state: Array, sample_s: float) -> tuple[Decision, float]:
-        """The decision, and the time that it was given."""
-        connection, deadline_s = self._connection, self._timing.deadline_s
-        if connection.pace.lockstep:
-            return self._controller.step(state, deadline_s=deadline_s), deadline_s
+    def _solve(self, k: int) -> tuple[Array, Decision, float]:
+        """The state given to the controller, its decision, and the time that it was allowed."""
+        connection, predict = self._connection, self._predictor(k)
         # A solve that starts late gets less time, down to none, and half of the margin stays.
-        spare_s = sample_s - connection.now_s() - connection.clock.latency_s
+        spare_s = self._sample_s(k) - connection.now_s() - connection.clock.latency_s
         due_s = time.monotonic() + spare_s - self._timing.margin_s / 2
-        future: Future[tuple[Decision, float]] = Future()
+        if connection.pace.lockstep:
+            due_s = math.inf
 
-        def solve() -> None:
-            allowed_s = min(deadline_s, max(due_s - time.monotonic(), 0.0))
+        def solve() -> tuple[Array, Decision, float]:
+            state = predict()
+            allowed_s = min(self._timing.deadline_s, max(due_s - time.monotonic(), 0.0))
+            return state, self._controller.step(state, deadline_s=allowed_s), allowed_s
+
+        return self._aside(solve)
+
+    def _aside(self, work: Callable[[], _Result]) -> _Result:
+        """Do `work` in a thread while the link is served. In lockstep, time waits for it."""
+        if self._connection.pace.lockstep:
+            return work()
+        future: Future[_Result] = Future()
+
+        def run() -> None:
             try:
-                future.set_result((self._controller.step(state, deadline_s=allowed_s), allowed_s))
+                future.set_result(work())
             except BaseException as error:
                 future.set_exception(error)
 
-        threading.Thread(target=solve, name="solve", daemon=True).start()
+        given_up_s = time.monotonic() + self._timing.deadline_s + HUNG_S
+        threading.Thread(target=run, name="controller", daemon=True).start()
         while not future.done():
-            if time.monotonic() > due_s + max(self._timing.step_s, 0.5):
+            if time.monotonic() > given_up_s:
                 raise Aborted("the controller did not answer, long after its deadline.")
             self._pump(SOLVE_POLL_S)
         return future.result()
@@ -182,11 +230,12 @@ class Manoeuvre:
             deadline_s=deadline_s,
             delay_s=max(round(arrival_s - sample_s, 6), 0.0),
             disturbance=decision.disturbance,
-            void=decision.void,
+            void=self.void,
         )
         self.steps.append(step)
         self.inputs.append(decision.input)
         self._recorder.step(step)
-        if decision.void and not self.void:
-            self.void = decision.void
-            self._recorder.event(sample_s, "void", decision.void)
+        plan = self._controller.plan
+        if decision.bound > plan.bound + BOUND_SLACK * max(abs(plan.bound), plan.output_scales[0]):
+            rise = f"from {plan.bound:.5g} to {decision.bound:.5g}"
+            self._declare_void(k, f"the bound rose {rise} at step {k}")

@@ -183,8 +183,8 @@ def test_setpoints_stream_at_50_hz_while_a_command_is_awaited():
         connection.stream(None)
         connection.pause(0.1)
     attitudes = vehicle.sent("SET_ATTITUDE_TARGET", type_mask=7, thrust=1.0, time_boot_ms=1500)
-    assert 50 <= len(attitudes) <= 52
-    (motors,) = vehicle.sent("SET_ACTUATOR_CONTROL_TARGET", time_usec=1_500_000, group_mlx=0)
+    assert len(attitudes) == pytest.approx(3 + 50, abs=1)  # The first goes three times.
+    motors, _, _ = vehicle.sent("SET_ACTUATOR_CONTROL_TARGET", time_usec=1_500_000, group_mlx=0)
     assert motors.controls == [2.0, -0.5, 0, 0, 0, 0, 0, 0]
 
 

@@ -1,7 +1,10 @@
 """Nothing is done unasked, and what cannot be flown safely is refused."""
 
+import dataclasses
+
 import pytest
 
+import uaro
 from firmware_bridge import LinkOptions
 from hil.simulator import running
 from onboard.flight import check_link
@@ -55,18 +58,11 @@ def test_arm_does_not_take_a_vehicle_from_its_pilot(climb, tmp_path):
 
 
 def test_a_hover_outside_the_plans_start_is_handed_back_and_landed(climb, tmp_path):
-    class Never:
-        """The controller of a plan that starts in forward flight."""
-
-        def reset(self):
-            pass
-
-        def start_excess(self, x):
-            return None if x[1] > 2 else "r_dot is under 2"
-
-    result = flown(climb, tmp_path, *ARDUPILOT, controller=Never(), take_off_m=2)
+    moving = uaro.Box(*[[0.0, 2.0, 0.0, 0.0, 0.0, 9.81]] * 2)
+    plan = dataclasses.replace(climb, model=dataclasses.replace(climb.model, start=moving))
+    result = flown(plan, tmp_path, *ARDUPILOT, take_off_m=2)
     assert (result.flight.outcome, result.flight.landed) == ("refused", True)
-    assert "outside the plan's start: r_dot is under 2" in result.flight.reason
+    assert "outside the plan's start: r_dot is 2 from" in result.flight.reason
     assert "SET_ATTITUDE_TARGET" not in result.orders()
     assert result.orders()[-2:] == [HAND_BACK["ardupilot"], (21, 0, 0, 0)]
 
