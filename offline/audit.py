@@ -16,6 +16,7 @@ TOLERANCE = 1e-6  # of a scaled constraint
 EFFORT = 16  # times the starts of one round
 SAMPLED_STEPS = 60_000
 SWEPT_STEPS = 1_000_000
+SLID_STEPS = 60_000
 
 
 def audit(search: Search, policy: Policy, known: Scenarios) -> Cases:
@@ -35,6 +36,9 @@ def audit(search: Search, policy: Policy, known: Scenarios) -> Cases:
     count = min(200, max(8, SWEPT_STEPS // (fresh.steering.scan_size * model.horizon**2)))
     swept = _nearest(found.leading(6), spread, count)
     swept = fresh.climb(policy, fresh.sweep(policy, swept), 40)
+    if fresh.rough:
+        count = min(24, max(2, SLID_STEPS // (fresh.steering.scan_size * model.horizon**2)))
+        swept += fresh.slide(policy, _nearest((found + swept).leading(6), spread, count))
     return (found + swept).leading(30)
 
 

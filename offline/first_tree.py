@@ -7,6 +7,7 @@ import numpy as np
 from offline import multistart
 from offline.scenarios import Paths
 from offline.setting import Setting
+from offline.steering import along
 from offline.tree_problem import Tree, TreeSolution
 from uaro.arrays import Array
 
@@ -73,9 +74,7 @@ def _extreme_disturbances(setting: Setting, k: int, centre: Paths) -> Array:
         pulls = np.vstack([np.eye(model.nx), -np.eye(model.nx)])
         point = xs[k], centre.us[0, k], region.centre, xs[k + 1]
         x, u, w, guess = (np.tile(item, (len(pulls), 1)) for item in point)
-        pushing = setting.search.steering.furthest(
-            k, x, u, w, guess, lambda _, states: np.einsum("bcn,bn->bc", states, pulls)
-        )[0]
+        pushing = setting.search.steering.furthest(k, x, u, w, guess, along(pulls))[0]
         points = np.vstack([pushing, points]) if model.outputs_read_disturbances else pushing
         points = points[np.unique(region.to_unit(points).round(2), axis=0, return_index=True)[1]]
     if len(points) > MAX_BRANCHES:

@@ -23,6 +23,10 @@ LARGEST_BATCH = 100_000
 Score = Callable[[Array, Array], Array]  # of candidates (B, C, nw) and their states (B, C, nx)
 
 
+def along(pulls: Array) -> Score:
+    return lambda _, states: np.einsum("bcn,bn->bc", states, pulls)
+
+
 class Steering:
     def __init__(self, loop: ClosedLoop, resolution: int) -> None:
         self._loop, self._model = loop, loop.model
@@ -67,13 +71,19 @@ class Steering:
             holds[:, k] = (np.abs(pulled - xs[:, k + 1]) > near).any(axis=1)
         return dataclasses.replace(scenarios, holds=holds)
 
+    def extremes(self, k: int, scenarios: Scenarios, us: Array) -> tuple[Array, Array]:
+        """Step k's next states that lie furthest against and along its pull."""
+        point = scenarios.xs[:, k], us[:, k], scenarios.ws[:, k], scenarios.xs[:, k + 1]
+        pull = scenarios.pulls[:, k] + 1e-9
+        return self.furthest(k, *point, along(-pull))[1], self.furthest(k, *point, along(pull))[1]
+
     def _score(self, k: int, scenarios: Scenarios, us: Array) -> Score:
         self._loop.check_time()
         held, old = scenarios.holds[:, k], scenarios.xs[:, k + 1, None].copy()
         aiming = np.flatnonzero((scenarios.aims != NO_ROW) & ~held)
 
         def score(candidates: Array, states: Array) -> Array:
-            scores = np.einsum("bcn,bn->bc", states, scenarios.pulls[:, k])
+            scores = along(scenarios.pulls[:, k])(candidates, states)
             scores[held] = -((states[held] - old[held]) ** 2).sum(axis=2)
             if len(aiming):
                 width = candidates.shape[1]

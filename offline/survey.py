@@ -52,9 +52,10 @@ def resolution(evaluator: Evaluator, paths: Paths, rng: np.random.Generator) -> 
     for line in range(max(LINES, model.horizon) if len(free) else 0):
         path, k = rng.integers(len(paths.us)), line % model.horizon
         xs, us, ws = paths.scenarios.xs[path], paths.us[path], paths.scenarios.ws[path]
-        v = np.tile(region.to_unit(region.sample(rng, 1)), (count, 1))
-        v[:, rng.choice(free)] = np.linspace(-1, 1, count)
-        w = region.from_unit(region.project_unit(v))
+        ends = np.tile(region.to_unit(region.sample(rng, 1)), (2, 1))
+        ends[:, rng.choice(free)] = -1.0, 1.0
+        first, last = region.from_unit(region.project_unit(ends))
+        w = np.linspace(first, last, count)
         x, u = np.tile(xs[k], (count, 1)), np.tile(us[k], (count, 1))
         if model.transition(k).states is None:
             effects = x_next = evaluator.step(k, x, u, w)

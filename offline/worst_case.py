@@ -20,6 +20,8 @@ from uaro.sets import Box, ConvexSet
 CLIMB_WORK = 800_000  # operations in one rollout of all of a round's climbs
 STEERED_WORK = 300_000  # steps scanned for one draw's steered scenarios
 LARGEST_BATCH = 20_000
+SLIDE_POINTS = 9
+SLIDE_ZOOMS = 3
 
 
 class Search:
@@ -49,7 +51,13 @@ class Search:
         steered = min(count // 3, max(16, affordable // 4))
         drawn.pulls[:steered] = rng.normal(size=drawn.pulls[:steered].shape)
         drawn.pulls[rng.random((count, model.horizon)) < 0.1] = 0.0
-        return self.steering.follow(policy, drawn)
+        drawn = self.steering.follow(policy, drawn)
+        # Half of them go again, through states that lie between those of the others.
+        again = drawn[np.arange(steered // 2)]
+        others = drawn.xs[rng.integers(max(1, steered), size=len(again)), 1:]
+        again.xs[:, 1:] += rng.random((len(again), model.horizon, 1)) * (others - again.xs[:, 1:])
+        again.holds[:, :-1] = rng.random((len(again), model.horizon - 1)) < 0.6
+        return drawn[:steered] + self.steering.follow(policy, again) + drawn[steered + len(again) :]
 
     def _random_points(self, region: ConvexSet, steps: int, inside: Array) -> Array:
         shape = len(inside), steps, region.dimension
@@ -147,6 +155,31 @@ class Search:
             if not len(going):
                 break
         return best
+
+    def slide(self, policy: Policy, cases: Cases) -> Cases:
+        """Move each step's next state between its extremes, with the later steps on their peaks.
+
+        The worst state may be one in between, which only a peak's flank reaches.
+        """
+        for k in range(self.model.horizon - 1):
+            steered, us = self._pulled(policy, cases)
+            steered = self.steering.anchored(steered, us)
+            low, high = self.steering.extremes(k, steered, us)
+            steered.holds[:, k] = True
+            each = np.arange(len(cases)).repeat(SLIDE_POINTS)
+            centre, radius = np.full(len(cases), 0.5), 0.5
+            for _ in range(SLIDE_ZOOMS):
+                shares = (centre[:, None] + np.linspace(-radius, radius, SLIDE_POINTS)).ravel()
+                trials = steered[each]
+                trials.xs[:, k + 1] = low[each] + shares[:, None] * (high - low)[each]
+                found = self.evaluate(
+                    policy, self.steering.follow(policy, trials), cases.rows[each]
+                )
+                best = found.values.reshape(-1, SLIDE_POINTS).argmax(axis=1)
+                best += SLIDE_POINTS * np.arange(len(cases))
+                cases = cases.better_of(found[best])
+                centre, radius = shares[best], 2 * radius / (SLIDE_POINTS - 1)
+        return cases
 
     def sweep(self, policy: Policy, cases: Cases) -> Cases:
         """Try every scan point at each step in turn. This crosses valleys that gradients cannot."""

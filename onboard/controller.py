@@ -46,7 +46,7 @@ class Controller:
         default_s = DEFAULT_DEADLINE_S if step_s is None else DEADLINE_SHARE * step_s
         self._deadline_s = _checked_deadline(deadline_s, default_s)
         self._solver = Solver(plan, libraries)
-        self._monitor = Monitor(plan, self._solver)
+        self.monitor = Monitor(plan, self._solver)
         self._typical = typical_flight(plan)
         flat = [item.reshape(len(item), -1) for item in (plan.trajectories, plan.scenarios)]
         self._plan_seeds = np.hstack(flat)[:128]
@@ -106,10 +106,10 @@ class Controller:
         k = self._k
         self._xs[k] = state
         if k == 0:
-            seen = self._monitor.start(state)
+            seen = self.monitor.start(state)
         else:
             x, u = self._xs[k - 1], self._us[k - 1]
-            seen = self._monitor.observe(k - 1, x, u, state, w)
+            seen = self.monitor.observe(k - 1, x, u, state, w)
             self._ws[k - 1] = seen.disturbance
             nearest = self._model.disturbances.project(seen.disturbance)
             reads_w = self.plan.policy.branchings[k - 1].reading[:, -self._model.nw :].any()
@@ -182,16 +182,20 @@ class Controller:
     def _declare_void(self, cause: str | None) -> None:
         self._void = self._void or cause
 
-    def predict(self, x: npt.ArrayLike, elapsed_s: float) -> Array:
+    def predict(
+        self, x: npt.ArrayLike, elapsed_s: float, *, since: npt.ArrayLike | None = None
+    ) -> Array:
         """The state at the next sample, from `x` measured `elapsed_s` after the last one.
 
-        The disturbance seen so far in this step is taken to last until its end.
+        The disturbance seen so far in this step is taken to last until its end. `since` is the
+        state measured at the last sample, where `step` was given a prediction of it.
         """
         model, solver, k = self._model, self._solver, self._k - 1
         now = finite_vector(x, "the state", model.nx)
         if k < 0 or model.step_s is None or not math.isfinite(elapsed_s):
             raise BadInput("predict needs a problem with step_s, a step under way and a time.")
-        last, u, share = self._xs[k], self._us[k], max(0.0, elapsed_s / model.step_s)
+        last = self._xs[k] if since is None else finite_vector(since, "since", model.nx)
+        u, share = self._us[k], max(0.0, elapsed_s / model.step_s)
 
         def response(ws: Array, share: float) -> Array:
             assert model.step_s is not None
@@ -202,7 +206,7 @@ class Controller:
         with np.errstate(all="ignore"):
             w = model.disturbances.centre
             if share > 0.05:
-                w = self._monitor.fit(lambda ws: response(ws, share), now)
+                w = self.monitor.fit(lambda ws: response(ws, share), now)
             if model.ode is not None:
                 ahead = solver.flow((1 - share) * model.step_s, now, u, w[None])[0]
             else:
@@ -211,7 +215,7 @@ class Controller:
 
     def start_excess(self, x: npt.ArrayLike) -> str | None:
         """Why `x` is too far from the plan's start, or None if it is near enough."""
-        return self._monitor.start(finite_vector(x, "the state", self._model.nx)).fault
+        return self.monitor.start(finite_vector(x, "the state", self._model.nx)).fault
 
     def audit(self, states: npt.ArrayLike, inputs: npt.ArrayLike) -> Audit:
         """Judge a whole flight: N+1 measured states and N inputs."""
@@ -223,9 +227,9 @@ class Controller:
                 raise BadInput(f"{name} must have the shape {part.shape}, not {values.shape}.")
             part[:] = values.reshape(part.shape)
         with np.errstate(all="ignore"):
-            seen = [self._monitor.observe(k, xs[k], u, xs[k + 1], None) for k, u in enumerate(us)]
+            seen = [self.monitor.observe(k, xs[k], u, xs[k + 1], None) for k, u in enumerate(us)]
         ws[:] = [item.disturbance for item in seen]
-        faults = [self._monitor.start(xs[0]).fault, *(item.fault for item in seen)]
+        faults = [self.monitor.start(xs[0]).fault, *(item.fault for item in seen)]
         void = next((fault for fault in faults if fault), None)
         outputs = np.nan_to_num(self._solver.outputs(history), nan=np.inf)
         excess = (

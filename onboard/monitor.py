@@ -14,6 +14,7 @@ from uaro.search_limits import is_rough, scan_points
 EXACT = 1e-7  # of a state's size: nearer than this is on the model
 DEFAULT_TOLERANCE = 1e-3  # of a state's size, for a problem that states none
 W_TOLERANCE = 0.005  # of W's half-widths: an inferred w carries the error of the states
+NOISE_SHARE = 0.25  # of a vehicle's tolerance
 FIT_ITERATIONS = 12
 FIT_STARTS = 6
 
@@ -67,11 +68,18 @@ class Monitor:
         fault = self._excess(residual, "from the model")
         if fault is not None:
             fault = f"the state left the model in step {k}: {fault}"
-        elif (beyond > W_TOLERANCE * width + 1e-12).any():
+        elif (beyond > W_TOLERANCE * width + 1e-12).any() and self._beyond_noise(response, w):
             shown = ", ".join(f"{value:.4g}" for value in w)
             fault = f"the disturbance of step {k} left W: it was ({shown})"
         exact = (np.abs(residual) <= self._exact).all() and (beyond <= 1e-6 * width + 1e-12).all()
         return Observation(w, residual, bool(exact), ambiguous, fault)
+
+    def _beyond_noise(self, response: Response, w: Array) -> bool:
+        """Whether the part of `w` outside W moved the state by more than a vehicle's sensors err."""
+        if self._model.vehicle is None:
+            return True
+        moved = np.subtract(*response(np.array([w, self._model.disturbances.project(w)])))
+        return not (np.abs(moved) <= NOISE_SHARE * self.tolerance).all()
 
     def fit(self, response: Response, target: Array) -> Array:
         """The disturbance in W whose response is nearest to `target`."""

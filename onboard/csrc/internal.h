@@ -78,6 +78,7 @@ typedef struct {
     /* A steered scenario chooses afresh under each policy; see offline/scenarios.py. */
     double *pull, *pulls; /* the path's, and the pool's */
     int aim, *aims;
+    const double *target; /* if set, a step comes as near to this state as it can instead */
     int *row_list, row_count; /* the rows that are still open, in order */
     uint64_t random;
     double work_ns, started_s, deadline_s;
@@ -118,7 +119,9 @@ enum { RANDOM = -1, STEERED = -2 };
 void draw(solve *s, long corner);
 double climb(solve *s, int row, int iterations);
 double sweep(solve *s, int row);
-void follow(solve *s);
+double flip(solve *s, int row);
+double slide(solve *s, int row);
+void follow(solve *s, int from);
 
 /* scenario_pool.c */
 void evaluate_pool(solve *s);

@@ -6,12 +6,13 @@
 
 enum { MAX_STEPS = 30, FIRST_DRAWS = 16 };
 #define SMALL_BUDGET_NS 4.5e6
-#define LARGE_BUDGET_NS 22e6
+#define LARGE_BUDGET_NS 18e6
 #define BOUND_BACK_OFF 1e-5
 /* Shares of a row's spread, where the search cannot be exhaustive: what the steps aim for, and
  * what a constraint or the bound keeps in reserve for a hill that was not found. */
 #define AIMED_MARGIN 0.02
 #define KEPT_MARGIN 0.005
+#define BOUND_MARGIN 0.02
 
 static void open_pool(solve *s, int seed_count, const double *seeds) {
     const description *d = s->d;
@@ -92,7 +93,7 @@ static void retreat(solve *s, const double *safe) {
 }
 
 static double bound(const solve *s) {
-    return s->worst[COST] + BOUND_BACK_OFF + (exhaustive(s) ? 0 : KEPT_MARGIN * spread(s, COST));
+    return s->worst[COST] + BOUND_BACK_OFF + (exhaustive(s) ? 0 : BOUND_MARGIN * spread(s, COST));
 }
 
 static int run(solve *s, int trusted, int seed_count, const double *seeds) {

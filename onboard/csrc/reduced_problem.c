@@ -11,6 +11,7 @@
 enum { MAX_VARIABLES = 160, MAX_PER_ROW = 32, QP_ITERATIONS = 30 };
 #define SLACK_PRICE 1e3
 #define FAR 1e3
+#define FIRST_RADIUS 0.25 /* of an input's range */
 
 typedef struct {
     int scenario, row;
@@ -19,7 +20,7 @@ typedef struct {
 
 struct reduced {
     int n, rows, most_rows, per_row, learnt;
-    double damping, merit, price, last_cost_ns;
+    double damping, radius, price, last_cost_ns;
     choice *chosen, *candidates;
     double *unit; /* variables are scaled so that the metric has a unit diagonal */
     double *metric, *curvature, *move, *pull; /* pull: the Lagrangian's gradient before the move */
@@ -64,8 +65,8 @@ reduced *open_reduced(solve *s) {
     while (last > s->k + 1 && s->level[last] * d->nu > MAX_VARIABLES) last--;
     int n = r->n = s->level[last] * d->nu, width = n + 2;
     r->per_row = (int)fmin(MAX_PER_ROW, 3 + 5 * n / s->row_count);
-    r->most_rows = 3 * n / 2 + s->row_count / 2 + 16;
-    r->damping = 1e-2, r->merit = INFINITY, r->price = 1;
+    r->most_rows = n + s->row_count + 24;
+    r->damping = 1e-2, r->radius = FIRST_RADIUS, r->price = 1;
     r->chosen = NEW(s, choice, r->most_rows);
     r->candidates = NEW(s, choice, (s->row_count + 1) * MAX_PER_ROW + r->most_rows);
     double **vectors[] = {&r->unit, &r->move, &r->pull, &r->gradient, &r->upper, &r->lower, &r->solution};
@@ -147,7 +148,7 @@ static void choose_rows(const solve *s, reduced *r) {
             choice c = best[place];
             int known = 0;
             FOR(l, kept) known |= r->candidates[l].row == row && r->candidates[l].scenario == c.scenario;
-            c.priority = row == COST && !place ? -2 : (c.priority + 0.02) * (0.1 + place);
+            c.priority = row == COST && !place ? -2 : (c.priority + 0.02) * place;
             if (!known) r->candidates[count++] = c;
         }
     }
@@ -213,9 +214,10 @@ static int solve_qp(solve *s, reduced *r) {
     FOR(a, n) {
         int i = a % d->nu;
         FOR(b, n) r->hessian[a * width + b] = r->curvature[a * n + b] + r->damping * r->metric[a * n + b];
-        r->lower[a] = r->bounded[a] ? fmin((d->lower[i] - s->nodes[a]) / r->unit[a], -1e-9) : -FAR;
-        r->upper[a] = r->bounded[a] ? fmax((d->upper[i] - s->nodes[a]) / r->unit[a], 1e-9) : FAR;
-        r->mask[a] = r->bounded[a];
+        double down = r->radius * (d->upper[i] - d->lower[i]), up = down;
+        if (r->bounded[a]) down = fmin(down, s->nodes[a] - d->lower[i]), up = fmin(up, d->upper[i] - s->nodes[a]);
+        r->lower[a] = -fmax(down / r->unit[a], 1e-9), r->upper[a] = fmax(up / r->unit[a], 1e-9);
+        r->mask[a] = 1;
     }
     r->hessian[n * width + n] = r->hessian[width * width - 1] = 1e-6;
     r->gradient[n] = 1, r->gradient[n + 1] = SLACK_PRICE;
@@ -242,12 +244,12 @@ static int solve_qp(solve *s, reduced *r) {
     d_dense_qp_ipm_arg_create(&dim, &arg, r->arg);
     d_dense_qp_ipm_arg_set_default(SPEED, &arg);
     arg.iter_max = iterations;
-    arg.mu0 = 1, arg.res_g_max = 1e-4, arg.res_d_max = 1e-7, arg.res_m_max = 1e-7;
+    arg.mu0 = 10, arg.res_g_max = 1e-4, arg.res_d_max = 1e-7, arg.res_m_max = 1e-7;
     d_dense_qp_ipm_ws_create(&dim, &arg, &workspace, r->workspace);
     d_dense_qp_ipm_solve(&qp, &sol, &arg, &workspace);
     d_dense_qp_ipm_get_iter(&workspace, &iterations);
     s->work_ns += iterations * (2000 + 30.0 * r->rows + 0.035 * width * width * (r->rows + width / 3.0) + 1.5 * width * r->rows);
-    DEBUG("  qp n %d m %d it %d\n", n, r->rows, iterations);
+    DEBUG("  qp n %d m %d it %d status %d\n", n, r->rows, iterations, 0);
 
     /* The status is no evidence either way; what counts is a finite step, and then the search. */
     double sum = 0, total = 0;
@@ -285,7 +287,7 @@ double improve(solve *s, reduced *r, int closing) {
     double promised = merit_before - (s->worst[COST] + r->solution[r->n] + r->price * r->solution[r->n + 1]);
     COPY(before, s->nodes, r->n);
     r->learnt = 1;
-    for (double length = 1; length > 0.01; length /= 4) {
+    for (double length = 1;; length = length > 0.1 ? length / 4 : 0) {
         FOR(a, r->n) {
             int i = a % d->nu;
             r->move[a] = length * r->solution[a], r->pull[a] = pull(r, a);
@@ -296,7 +298,8 @@ double improve(solve *s, reduced *r, int closing) {
         double share = (merit_before - merit(s, r)) / (fabs(promised) + 1e-9);
         DEBUG("  step %.2g share %.2g damp %.2g promised %.2g cost %.5f viol %.1e work %.2f t %.2f\n", length, share, r->damping, promised, s->worst[COST], violation(s, 0), s->work_ns / 1e6, elapsed_s(s) * 1e3);
         if (!closing) r->damping *= share > 0.3 ? 0.2 : share > -1 ? 1 : 4;
-        if (share > -20 || (closing && isfinite(share))) break;
+        if (length == 0 || share > -10) break;
+        r->radius /= 3;
     }
     r->last_cost_ns = s->work_ns - began_ns;
     return isfinite(merit(s, r)) ? fabs(r->solution[r->n]) : NAN;

@@ -39,7 +39,7 @@ void evaluate_pool(solve *s) {
         if (d->rough) {
             s->aim = s->aims[p];
             COPY(s->pull, pulls(s, p), (d->N + 1) * d->nx);
-            follow(s);
+            follow(s, s->k);
         }
         roll(s, s->k, d->N);
         store(s, p);
@@ -101,12 +101,15 @@ double violation(const solve *s, double share) {
     return largest;
 }
 
-static void climb_and_add(solve *s, int row, int iterations, int hard) {
+/* Returns whether the climb ended on the highest hill known before it. */
+static int climb_and_add(solve *s, int row, int iterations, int hard) {
     double value = climb(s, row, iterations);
+    int agrees = fabs(value - s->worst[row]) < 1e-3 * spread(s, row) + 1e-7;
     /* Peaks just short of binding will bind after the next step. */
     if (value > s->worst[row] + 1e-9 ||
         (!hard && s->count < UARO_MAX_SCENARIOS / 2 && distance(s, row, value) < 0.02))
         add_scenario(s);
+    return agrees;
 }
 
 static void load_leader(solve *s, int row) {
@@ -127,9 +130,11 @@ void sample(solve *s, int rows) {
     }
 }
 
-/* The best of a few random scenarios, for each of the `near` rows, climbs from there. */
-static void run_heat(solve *s, const int *near, int count, double *winners, int hard) {
-    int size = scenario_size(s->d);
+/* The best of a few random scenarios, for each of the `near` rows, climbs from there.
+ * With `thin`, a row that shows a single hill leaves the list. Returns how many are left. */
+static int run_heat(solve *s, int *near, int count, int hard, int thin) {
+    int size = scenario_size(s->d), left = 0;
+    double *winners = s->winners;
     double best[count];
     FOR(entrant, HEAT_SIZE) {
         draw(s, RANDOM);
@@ -139,8 +144,10 @@ static void run_heat(solve *s, const int *near, int count, double *winners, int 
     }
     FOR(i, count) {
         load(s, winners + i * size);
-        climb_and_add(s, near[i], hard ? 12 : 5, hard);
+        int agrees = climb_and_add(s, near[i], hard ? 12 : 5, hard);
+        if (!thin || !agrees || near[i] == COST) near[left++] = near[i];
     }
+    return left;
 }
 
 /* Look for scenarios worse than the pool's. A `hard` search decides what is reported. */
@@ -162,17 +169,27 @@ void search(solve *s, int hard, int cost_only) {
     }
     if (!d->free_w && !d->implicit) return;
 
-    double until = (hard ? HARD_SEARCH_NS : LIGHT_SEARCH_NS) * (exhaustive && !d->rough ? 1 : WIDE_SEARCH);
+    double until = (hard ? HARD_SEARCH_NS : LIGHT_SEARCH_NS) * (hard && (!exhaustive || d->rough) ? WIDE_SEARCH : 1);
     int least = hard ? (exhaustive ? 4 : 1) : 0, most = hard ? MAX_HEATS : 4;
     if (left * d->free_w < 4 && !d->rough) most = most * left * d->free_w / 4;
     until += s->work_ns;
     if (!s->winners) s->winners = NEW(s, double, s->row_count * scenario_size(d));
+    if (!hard && !exhaustive) count = 1; /* the cost */
     for (int heat = 0; heat < most && (heat < least || s->work_ns < until); heat++)
-        run_heat(s, near, count, s->winners, hard);
+        count = run_heat(s, near, count, hard, !exhaustive && !d->rough);
 
-    if (hard ? exhaustive || d->rough : d->rough && d->reads_w)
-        FOR(i, count) {
-            load_leader(s, near[i]);
-            if (sweep(s, near[i]) > s->worst[near[i]]) climb_and_add(s, near[i], 25, hard);
+    FOR(i, hard || d->rough ? count : 0) {
+        int row = near[i];
+        if (distance(s, row, s->worst[row]) > (exhaustive || d->rough ? 0.5 : 0.05)) continue;
+        FOR(pass, row == COST && hard ? 3 : 1) {
+            double known = s->worst[row];
+            load_leader(s, row);
+            if ((exhaustive || d->rough ? sweep(s, row) : flip(s, row)) > known) climb_and_add(s, row, 25, hard);
+            if (d->rough && hard) {
+                load_leader(s, row);
+                if (slide(s, row) > s->worst[row]) add_scenario(s);
+            }
+            if (s->worst[row] < known + 1e-6) break;
         }
+    }
 }

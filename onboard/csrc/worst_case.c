@@ -2,12 +2,16 @@
  * Each works on the solve's current path. */
 #include "internal.h"
 
-enum { ZOOMS = 14 };
+enum { ZOOMS = 14, SLIDE_POINTS = 9, SLIDE_ZOOMS = 4 };
 
 /* The Hamiltonian of step j: the pull on its next state, and the aimed row's direct part. */
 static double score(solve *s, int j, const double *state) {
     const description *d = s->d;
     double sum = 0;
+    if (s->target) {
+        FOR(i, d->nx) sum -= (state[i] - s->target[i]) * (state[i] - s->target[i]);
+        return sum;
+    }
     if (s->aim >= 0) {
         const double *arguments[] = {s->xs, s->us, s->ws};
         uaro_model.outputs(arguments, &s->values, 0, 0, 0);
@@ -49,9 +53,9 @@ static void push_furthest(solve *s, int j) {
 }
 
 /* The maximum principle: a steered path finds its peaks wherever the states have moved them. */
-void follow(solve *s) {
-    if (s->aim >= 0) roll(s, s->k, s->d->N);
-    for (int j = s->k; s->aim != NOT_STEERED && j < s->d->N; j++) {
+void follow(solve *s, int from) {
+    if (s->aim >= 0) roll(s, from, s->d->N);
+    for (int j = from; s->aim != NOT_STEERED && j < s->d->N; j++) {
         choose_input(s, j);
         push_furthest(s, j);
         branch(s, j);
@@ -68,7 +72,7 @@ static double steer(solve *s, int row, int passes) {
         row_gradient(s, row);
         COPY(s->pull, s->on_x, states);
         s->aim = aim;
-        follow(s);
+        follow(s, s->k);
         double value = roll_row(s, s->k, row);
         if (!(value >= best - 1e-8)) continue;
         int settled = value < best + 1e-7;
@@ -111,7 +115,7 @@ void draw(solve *s, long corner) {
             FOR(i, d->nx) s->pull[j * d->nx + i] = size * (2 * uniform(s) - 1) / d->state_sizes[i];
         }
         s->aim = NO_ROW;
-        follow(s);
+        follow(s, s->k);
     }
 }
 
@@ -183,5 +187,68 @@ double sweep(solve *s, int row) {
         roll_row(s, j, row);
         check_deadline(s);
     }
+    return best;
+}
+
+/* Mirror one disturbance at a time. On a long horizon that is all of a sweep that is affordable. */
+double flip(solve *s, int row) {
+    const description *d = s->d;
+    double best = roll_row(s, s->k, row), held[MAX_SIZE], v[MAX_SIZE];
+    for (int j = s->k; j < row_step(d, row); j++) {
+        double *w = s->ws + j * d->nw;
+        FOR(i, d->nw) {
+            COPY(held, w, d->nw);
+            to_unit(d, w, v);
+            v[i] = -v[i];
+            project_unit(d, v), from_unit(d, v, w);
+            double value = roll_row(s, j, row);
+            if (value > best) best = value; else COPY(w, held, d->nw);
+        }
+        roll(s, j, j + 1);
+    }
+    check_deadline(s);
+    return best;
+}
+
+/* The row's value when step j ends nearest to `target` and the later steps follow their pulls. */
+static double through(solve *s, int row, int j, const double *target) {
+    s->target = target;
+    push_furthest(s, j);
+    s->target = NULL;
+    branch(s, j);
+    follow(s, j + 1);
+    return roll_row(s, j, row);
+}
+
+/* Move each step's next state between its two extremes, with the later steps kept on their peaks.
+ * The worst state may be one in between, which only a peak's flank reaches. */
+double slide(solve *s, int row) {
+    const description *d = s->d;
+    int nx = d->nx, states = (d->N + 1) * nx;
+    double best = steer(s, row, 1), top[scenario_size(d)], pull[states];
+    COPY(top, s->path, scenario_size(d));
+    for (int j = s->k; j < row_step(d, row) - 1; j++) {
+        double ends[2][MAX_SIZE], target[MAX_SIZE], centre = 0.5, found = -INFINITY;
+        load(s, top), roll_row(s, s->k, row), row_gradient(s, row);
+        COPY(pull, s->on_x, states);
+        s->aim = NO_ROW;
+        FOR(end, 2) {
+            FOR(i, nx) s->pull[(j + 1) * nx + i] = (end ? 1 : -1) * (pull[(j + 1) * nx + i] + 1e-9);
+            push_furthest(s, j);
+            COPY(ends[end], s->xs + (j + 1) * nx, nx);
+        }
+        COPY(s->pull, pull, states);
+        s->aim = d->reads_w && row < d->outputs ? row : NO_ROW;
+        FOR(t, SLIDE_POINTS + 2 * SLIDE_ZOOMS) {
+            int zoom = t - SLIDE_POINTS;
+            double share = zoom < 0 ? (double)t / (SLIDE_POINTS - 1)
+                                    : centre + ldexp(zoom % 2 ? 1 : -1, -zoom / 2 - 1) / (SLIDE_POINTS - 1);
+            FOR(i, nx) target[i] = ends[0][i] + share * (ends[1][i] - ends[0][i]);
+            double value = through(s, row, j, target);
+            if (value > found) found = value, centre = share;
+            if (value > best) best = value, COPY(top, s->path, scenario_size(d));
+        }
+    }
+    load(s, top);
     return best;
 }
