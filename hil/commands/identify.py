@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hil.identification.estimate import Estimate, estimate
+from hil.identification.estimate import FEW_STEPS, Estimate, estimate
 from hil.identification.fit import LIMITS
 from hil.identification.response import Constants
 from hil.identification.sources import Source, source_of
@@ -26,7 +26,6 @@ MODEL = "corridor-climb"
 HOVER_SPREAD = (0.0, 0.1, 0.0, 0.1, 0.03, 0.0)  # of a steady hover; positions count from the start
 LEAST_WIND_M_S2 = 0.05
 SHORTEST_STEP_S = 0.04
-FEW_STEPS = 40
 UNITS = {"tilt_lag": "s", "thrust_lag": "s", "drag": "1/s", "thrust_scale": ""}
 
 
@@ -185,7 +184,7 @@ def _findings(result: Estimate, before: dict[str, Any], after: dict[str, Any]) -
     )
     if result.steps < FEW_STEPS:
         lines.append(
-            f"Only {result.steps} steps were seen, so a stronger gust is likely. "
-            "Give more flights, or a larger --margin."
+            f"Only {result.steps} steps were seen, so W is a cautious guess. "
+            f"Give it {FEW_STEPS} or more."
         )
     return [*lines, ""]

@@ -1,6 +1,7 @@
 """`uaro replay`: where the controller now decides otherwise than it did in a flight."""
 
 import argparse
+import platform
 from pathlib import Path
 
 from hil.replay import Replay, replay
@@ -82,6 +83,8 @@ def _findings(flight: Flight, result: Replay, differing: list[int], plan: Path |
         lines.append("In flight a deadline can cut a solve short; the replay has none.")
     if differing and flight.software.get("uaro") != VERSION:
         lines.append(f"It was flown with uaro {flight.software.get('uaro')}; this is {VERSION}.")
+    if differing and flight.software.get("machine") != platform.machine():
+        lines.append("It was flown on another kind of processor, whose rounding can steer a solve.")
     if count < flight.steps:
         lines.append(f"The other {flight.steps - count} are past the plan's end, or past damage.")
     if result.decisions[-1].void:

@@ -16,6 +16,7 @@ from uaro.arrays import Array
 # add substeps to every solve, so it is raised to this, and W takes up the difference.
 SHORTEST_LAG_S = 0.025
 FEWEST_STEPS = 3
+FEW_STEPS = 40
 MOST_STEPS = 600  # fitted; the disturbance set is taken from all
 FOLDS = 4
 PHASES = 5
@@ -81,10 +82,13 @@ def estimate(
     result = fit(steps, given, free)
     constants = _plannable(result.constants)
 
-    # A plan's step may start anywhere in a log, so W covers steps that start in between too.
+    # In someone else's log a plan's step could have started anywhere. In a few flights of our
+    # own, steps that start in between stand in for the gusts and inputs that were not met.
     sliding = response.cut(tracks, INTERVALS // PHASES)
-    tolerance = cover.widened_tolerance(sliding, constants, tolerance, margin)
-    largest = cover.residuals(sliding, constants, tolerance).disturbances.max(axis=0)
+    judged = everything if all(track.as_flown for track in tracks) else sliding
+    tolerance = cover.widened_tolerance(judged, constants, tolerance, margin)
+    covered = sliding if len(everything) < FEW_STEPS else judged
+    largest = cover.residuals(covered, constants, tolerance).disturbances.max(axis=0)
 
     fold = np.arange(len(steps)) % FOLDS
     unseen = [

@@ -1,7 +1,7 @@
 """Stretches of commanded flight, on an even grid of the vehicle's clock."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,6 +55,7 @@ class Track:
     tilt_command: Array  # (n, axes − 1)
     thrust_command: Array  # (n,) in m/s²
     start_thrust: float = GRAVITY
+    as_flown: bool = False  # its steps are those of the plan that flew it
 
     def starts(self, stride: int = INTERVALS) -> list[int]:
         return list(range(self.first, len(self.thrust_command) - INTERVALS + 1, stride))
@@ -132,4 +133,4 @@ def own_tracks(flight: Flight, step_s: float) -> list[Track]:
     start_thrust = seen.get("specific_thrust", np.full(len(states), np.nan))[len(flight.path)]
     start_thrust = float(np.nan_to_num(start_thrust, nan=GRAVITY))
     track = resample(motion, tilt, commands, span_s, step_s, start_thrust=start_thrust)
-    return [] if track is None else [track]
+    return [] if track is None else [replace(track, as_flown=step_s == model.step_s)]

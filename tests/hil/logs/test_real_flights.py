@@ -88,6 +88,12 @@ def test_identify_recovers_the_simulators_lags_from_one_flight(mismatched, answe
     assert {key: found[key] for key in OTHER_VEHICLE} == pytest.approx(OTHER_VEHICLE, rel=0.1)
 
 
+def test_identify_covers_the_simulators_wind(matched, answer):
+    found = answer("identify", matched["log"], "--margin", "0.1")
+    assert found["largest_disturbance"] == pytest.approx([0.5, 0.5], abs=0.005)
+    assert 0.55 <= found["parameters"]["wind"] <= 0.56
+
+
 def test_fly_identify_plan_and_fly_again_with_the_guarantee_held(fly, answer, plan_file, tmp_path):
     pytest.importorskip("rotorpy")
     vehicle = "--autopilot", "px4", "--physics", "rotorpy"
