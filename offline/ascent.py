@@ -13,7 +13,7 @@ SMALLEST_MOVE = 1e-8
 
 
 class Ascent:
-    def __init__(self, region: ConvexSet, points: Array, first: float) -> None:
+    def __init__(self, region: ConvexSet, points: Array, first: float | Array) -> None:
         """`points` is (batch, steps, dimension), and `first` the first move in unit coordinates."""
         self._region, self._box = region, isinstance(region, Box)
         self._size = np.full(points.shape if self._box else (*points.shape[:2], 1), first)

@@ -13,7 +13,8 @@ from uaro.arrays import Array
 from uaro.policy import Policy
 
 TOLERANCE = 1e-6  # of a scaled constraint
-EFFORT = 16  # times the starts of one round
+GRID_WORK = 30_000_000  # operations, for one step of every grid point
+EFFORT = 10  # times the starts of one round
 SAMPLED_STEPS = 60_000
 SWEPT_STEPS = 1_000_000
 SLID_STEPS = 60_000
@@ -30,6 +31,7 @@ def audit(search: Search, policy: Policy, known: Scenarios) -> Cases:
     rows = np.unique(best.rows)
     heats = min(drawn // 2, max(8, fresh.starts_per_row(len(rows), EFFORT)))
     found = fresh.climb(policy, best + fresh.tournament(rollouts, rows, drawn, heats), 20)
+    found += fresh.climb_grid(policy, rows, GRID_WORK // fresh.step_operations, 25) or found[:0]
 
     # A sweep is dear, so it goes to the cases that are nearest to binding.
     spread = np.ptp(np.where(np.isfinite(rollouts.rows), rollouts.rows, 0.0), axis=0)

@@ -1,6 +1,7 @@
 """Local reduction (the paper's section IV): solve the reduced problem, search for a scenario that
 breaks its solution, add it, and repeat until a fresh and harder search finds none."""
 
+import dataclasses
 import logging
 import time
 from collections.abc import Callable
@@ -24,6 +25,8 @@ BACK_OFF = 2e-5  # of a scaled constraint
 LEAST_COST_PRICE = 1e-6
 CLOSING_ROUNDS = 40
 STALL_ROUNDS = 4
+GRID_WORK = 3_000_000
+INPUT_EXCESS = 0.01  # of its half-range; deeper saturation hides hills from the search
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +47,9 @@ class Pace:
     steps: int  # of the SQP, between two searches
     margin: float  # back-off, as a share of how far disturbances move a constraint
     stall: float  # relative gain that is not worth more rounds
-    beat: float = np.inf  # a cost that is of no interest
+    setback: float  # relative loss that a round may bring without being taken back
+    beat: float = np.inf  # a final cost that is of no interest
+    give_up: float = np.inf  # a cost on the way that shows the start to be a false one
     close_at: float = np.inf  # on the monotonic clock
 
 
@@ -61,6 +66,7 @@ class Attempt:
     cost: float
     violation: float  # scaled
     audited: bool
+    gave_up: bool
 
     @property
     def feasible(self) -> bool:
@@ -71,8 +77,23 @@ class Attempt:
         return not self.feasible, self.cost if self.feasible else self.violation
 
 
+@dataclass(frozen=True, eq=False)
+class _Round:
+    found: Cases
+    known: Array  # each row's worst in the reduced problem
+    true: Array  # and after the search
+    settled: bool  # the reduced problem is solved
+
+    @property
+    def size(self) -> float:
+        return 1 + abs(float(self.known[COST]))
+
+
 class LocalReduction:
-    def __init__(self, search: Search, start: Start, pace: Pace) -> None:
+    def __init__(
+        self, search: Search, start: Start, pace: Pace, progress: Callable[[str], None]
+    ) -> None:
+        self._progress = progress
         self._search, self._start, self._pace = search, start, pace
         self._saturated = search.loop.saturated()
         variables = Variables(search.model, start.policy, start.free_gains)
@@ -94,62 +115,94 @@ class LocalReduction:
         self._keep(seeds)
         self.rounds = 0
 
-    def run(self, progress: Callable[[str], None]) -> Attempt:
+    def run(self) -> Attempt:
         """Improve the bound, then close on the constraints. The result may be infeasible."""
+        found = self._find()
+        self._keep(found[np.flatnonzero(found.rows == COST)].leading(1))
+        if not (self._cases.rows == COST).any():
+            return self._attempt(found, audited=False)
+        state = self._lower_bound(self._take_in(found))
+        self._prices = self._reduced.prices.copy()
+        return self._close(state)
+
+    def _lower_bound(self, state: _Round) -> _Round:
+        """Rounds of step and search, for as long as they lower the merit."""
         reduced, pace = self._reduced, self._pace
         merits: list[float] = []
-        settled, closing = False, 0
-        while True:
-            found = self._find()
-            self.rounds += 1
-            if not (self._cases.rows == COST).any():
-                self._keep(found)
-            if not (self._cases.rows == COST).any():
-                return self._attempt(found, audited=False)
-            known = reduced.worst(self._cases.rows, reduced.scaled(self._cases))
-            true = np.maximum(known, reduced.worst(found.rows, reduced.scaled(found)))
-            self._keep(found[np.flatnonzero(reduced.scaled(found) > known[found.rows] + 1e-7)])
-            slack, size = known[1:].max(initial=0.0), 1 + abs(known[COST])
-            text = (
-                f"round {len(merits) + 1}, bound near {true[COST] * self._start.scales[COST]:.5g}"
+        while self.rounds <= pace.rounds and time.monotonic() < pace.close_at:
+            before, vector = state, reduced.vector
+            state = self._round(before)
+            if self.rounds > 2 and state.known[COST] * self._start.scales[COST] > pace.give_up:
+                break
+            old, promised, new = (
+                float(reduced.prices @ v) for v in (before.true, state.known, state.true)
             )
-            log.debug("%s, violation %.1e (%.1e known)", text, true[1:].max(initial=0), slack)
-            progress(text)
+            if new - old > max(old - promised, pace.setback * state.size):
+                # The step leant on scenarios not yet known. Now that they are, it is taken back.
+                reduced.take_back(vector)
+                self._cases = reduced.evaluate(self._cases)
+                state = before
+                continue
+            if old - new < -0.3 * (old - promised):
+                reduced.least_damping = max(2 * reduced.least_damping, 1e-4)
+            else:
+                reduced.least_damping /= 2
+            merits.append(new)
+            recent = np.array(merits[-STALL_ROUNDS:])
+            if len(recent) == STALL_ROUNDS and np.ptp(recent) < pace.stall * state.size:
+                break
+            if state.settled and (state.true - state.known).max() < BACK_OFF / 2:
+                break
+        return state
 
-            merits.append(float(reduced.prices @ true))
-            if not closing:
-                self._prices = reduced.prices.copy()
-                self._damp(merits, float(reduced.prices @ known))
-                recent = np.array(merits[-STALL_ROUNDS:])
-                stalled = len(recent) == STALL_ROUNDS and np.ptp(recent) < pace.stall * size
-                converged = settled and (true - known).max() < BACK_OFF / 2
-                late = len(merits) > pace.rounds or time.monotonic() > pace.close_at
-                closing = int(stalled or converged or late)
-            if closing and known[COST] * self._start.scales[COST] > pace.beat:
+    def _close(self, state: _Round) -> Attempt:
+        """Rounds in which the constraints count for more and more, until an audit passes."""
+        reduced, pace, scale = self._reduced, self._pace, self._start.scales[COST]
+        for closing in range(1, CLOSING_ROUNDS):
+            slack = state.known[1:].max(initial=0.0)
+            if state.known[COST] * scale > min(pace.beat, pace.give_up):
                 break
-            if closing and self._looks_feasible(found, true[COST] + pace.stall * size * closing):
-                found = audit(self._search, reduced.policy, self._cases.scenarios + found.scenarios)
+            if self._looks_feasible(
+                state.found, state.true[COST] + pace.stall * state.size * closing
+            ):
+                found = audit(
+                    self._search, reduced.policy, self._cases.scenarios + state.found.scenarios
+                )
                 attempt = self._attempt(found, audited=True)
-                missed = attempt.cost / self._start.scales[COST] - known[COST]
                 log.debug("audit: cost %.6g, violation %.1e", attempt.cost, attempt.violation)
+                missed = attempt.cost / scale - state.known[COST]
                 hurried = closing > CLOSING_ROUNDS / 3 or time.monotonic() > pace.close_at
-                if attempt.feasible and (missed < 10 * pace.stall * size or hurried):
+                if attempt.feasible and (missed < 10 * pace.stall * state.size or hurried):
                     return attempt
-                found = self._search.evaluate(reduced.policy, found.scenarios, found.rows)
-                self._keep(found[np.flatnonzero(reduced.scaled(found) > known[found.rows])])
-            elif closing and slack > BACK_OFF:
-                # What the cost would gain now matters less than the constraints.
-                reduced.prices[COST] /= 10 if settled else 2
-            elif closing:
-                reduced.least_damping = max(1.5 * reduced.least_damping, 1e-4)
-            closing += bool(closing)
-            hopeless = reduced.prices[COST] < LEAST_COST_PRICE and slack > BACK_OFF
-            if hopeless or closing > CLOSING_ROUNDS:
-                break
-            if len(merits) % 8 == 1:
-                reduced.measure(self._scenarios(len(self._cases) + 64), self._start.state_sizes)
-            settled = self._improve(min(1e-2 * pace.stall * size * reduced.prices[COST], 3e-6))
-        return self._attempt(self._find() + self._cases, audited=False)
+                self._take_in(reduced.evaluate(found))
+            elif slack > BACK_OFF:
+                if reduced.prices[COST] < LEAST_COST_PRICE:
+                    break
+                reduced.prices[COST] /= 10 if state.settled else 2
+            reduced.least_damping = max(1.5 * reduced.least_damping, 1e-4)
+            state = self._round(state)
+        return self._attempt(state.found + self._cases, audited=False)
+
+    def _round(self, last: _Round) -> _Round:
+        reduced = self._reduced
+        if self.rounds % 8 == 0:
+            reduced.measure(self._scenarios(len(self._cases) + 64), self._start.state_sizes)
+        self.rounds += 1
+        enough = min(1e-2 * self._pace.stall * last.size * reduced.prices[COST], 3e-6)
+        settled = self._improve(enough)
+        state = dataclasses.replace(self._take_in(self._find()), settled=settled)
+        text = f"round {self.rounds}, bound near {state.true[COST] * self._start.scales[COST]:.5g}"
+        log.debug("%s, violation %.1e", text, state.true[1:].max(initial=0.0))
+        self._progress(text)
+        return state
+
+    def _take_in(self, found: Cases) -> _Round:
+        """Add the cases that are worse than any known."""
+        reduced = self._reduced
+        known = reduced.worst(self._cases.rows, reduced.scaled(self._cases))
+        true = np.maximum(known, reduced.worst(found.rows, reduced.scaled(found)))
+        self._keep(found[np.flatnonzero(reduced.scaled(found) > known[found.rows] + 1e-7)])
+        return _Round(found, known, true, settled=False)
 
     def _improve(self, enough: float) -> bool:
         reduced = self._reduced
@@ -164,15 +217,11 @@ class LocalReduction:
         scenarios = self._cases.scenarios + found.scenarios
         rows = self._saturated.run(self._reduced.policy, scenarios).rows / self._start.scales
         outputs = rows.max(axis=0)[: self._saturated.outputs]
-        return bool(outputs[COST] <= cost and (outputs[1:] <= TOLERANCE).all())
-
-    def _damp(self, merits: list[float], promised: float) -> None:
-        """Shorten the steps while the search keeps taking back what they gain."""
-        reduced = self._reduced
-        if len(merits) > 1 and merits[-2] - merits[-1] < 0.1 * (merits[-2] - promised):
-            reduced.least_damping = max(2 * reduced.least_damping, 1e-4)
-        else:
-            reduced.least_damping /= 1.5
+        known = self._cases + found
+        excess = known.values[known.rows >= len(outputs)].max(initial=0.0)
+        return bool(
+            outputs[COST] <= cost and (outputs[1:] <= TOLERANCE).all() and excess <= INPUT_EXCESS
+        )
 
     def _scenarios(self, fresh: int) -> Scenarios:
         drawn = self._search.draw(self._reduced.policy, fresh)
@@ -181,7 +230,8 @@ class LocalReduction:
     def _find(self) -> Cases:
         search, reduced = self._search, self._reduced
         policy = reduced.policy
-        heats = search.starts_per_row(len(self._rows), 1)
+        gridded = search.climb_grid(policy, self._rows, GRID_WORK // search.step_operations, 6)
+        heats = search.starts_per_row(len(self._rows), 1) // (1 if gridded is None else 4)
         fresh = 96 + 8 * heats
         rollouts = search.loop.run(policy, self._scenarios(fresh))
         screened = search.screen(rollouts, self._rows, 2 * self._per_row)
@@ -193,7 +243,9 @@ class LocalReduction:
         if search.rough:
             # A fixed disturbance on a peak's flank has a gradient that says nothing of use.
             screened = screened[screened.scenarios.steered]
-        return (search.climb(policy, starts, 8) + screened).leading(2 * self._per_row)
+        return (search.climb(policy, starts, 8) + screened + (gridded or starts[:0])).leading(
+            2 * self._per_row
+        )
 
     def _note_spread(self, rollouts: Rollouts) -> None:
         reduced, outputs = self._reduced, self._search.loop.outputs
@@ -237,4 +289,8 @@ class LocalReduction:
             cost=float(worst.values[worst.rows == COST].max()),
             violation=float(scaled[worst.rows != COST].max(initial=-np.inf)),
             audited=audited,
+            gave_up=bool(
+                self._cases.values[self._cases.rows == COST].max(initial=-np.inf)
+                > self._pace.give_up
+            ),
         )

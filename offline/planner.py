@@ -117,13 +117,32 @@ class _Planner:
 
         # Where the tree has not branched to the end, its cost says little about the policy's.
         comparable = depth == steps - 1 or setting.method == "ro"
-        for solution in list(filter(first_tree.holds, solutions))[:MAX_CANDIDATES]:
-            best = self._best
-            if best and best.feasible and not (comparable and self._pays(best, solution)):
+        tried: list[tuple[Attempt, Start, TreeSolution]] = []
+        candidates = list(filter(first_tree.holds, solutions))[:MAX_CANDIDATES]
+        for solution in candidates:
+            if not self._worth_trying(solution, comparable):
                 break
-            self._reduce(solution, depth)
-            if self._work > MAX_WORK:
-                break
+            setting.resolve(solution.paths)
+            start = first_policy.start(setting, solution, depth)
+            give_up = self._collapse(solution) if len(candidates) > 1 and comparable else np.inf
+            tried.append((self._run(start, give_up=give_up), start, solution))
+        if not any(item[0].feasible for item in tried) and tried[0][0].gave_up:
+            tried[0] = (self._run(tried[0][1]), *tried[0][1:])
+        for attempt, start, solution in sorted(tried, key=lambda item: item[0].rank):
+            if depth == steps - 1 and self._worth_trying(solution, comparable):
+                self._grow(attempt, start, solution)
+
+    def _collapse(self, solution: TreeSolution) -> float:
+        """A cost so far from the tree's that its optimum must have leant on the corners of W."""
+        if self._setting.search.rough:
+            return np.inf
+        return float((solution.cost + 0.5 * abs(solution.cost) + 1) * self._setting.scales[COST])
+
+    def _worth_trying(self, solution: TreeSolution, comparable: bool) -> bool:
+        best = self._best
+        if self._work > MAX_WORK:
+            return False
+        return best is None or not best.feasible or (comparable and self._pays(best, solution))
 
     def _pays(self, attempt: Attempt, solution: TreeSolution) -> bool:
         """Whether the tree's optimistic cost leaves enough to gain. A large tree must earn more,
@@ -133,12 +152,10 @@ class _Planner:
         share = 3e-3 if nodes > 100 else 1e-3 if nodes > 20 else 1e-4
         return bool(cost - solution.cost > 1e-4 + share * abs(cost))
 
-    def _reduce(self, solution: TreeSolution, depth: int) -> None:
+    def _grow(self, last: Attempt, first: Start, solution: TreeSolution) -> None:
+        """Add branches where the worst cases lie inside W, for as long as that lowers the bound."""
         setting = self._setting
-        setting.resolve(solution.paths)
-        first = first_policy.start(setting, solution, depth)
-        last = self._run(first, np.inf)
-        for refined in range(MAX_REFINEMENTS if depth == setting.model.horizon - 1 else 0):
+        for refined in range(MAX_REFINEMENTS):
             if self._work > MAX_WORK or (last.feasible and not self._pays(last, solution)):
                 break
             branchings = refinement.more_branches(setting.loop, last, setting.budget)
@@ -156,16 +173,16 @@ class _Planner:
             beat = np.inf
             if self._best is not None and self._best.feasible:
                 beat = self._best.cost - 1e-4 * (setting.scales[COST] + abs(self._best.cost))
-            last = self._run(start, beat)
+            last = self._run(start, beat, self._collapse(solution) if beat < np.inf else np.inf)
             if last.cost > beat:
                 break
 
-    def _run(self, start: Start, beat: float) -> Attempt:
+    def _run(self, start: Start, beat: float = np.inf, give_up: float = np.inf) -> Attempt:
         setting = self._setting
         variables = sum(level.size for level in start.policy.nodes) + int(start.free_gains.sum())
         small = exhaustive(setting.model, setting.model.horizon)
         pace = Pace(
-            rounds=25 if variables > 100 else 40,
+            rounds=25 if variables > 100 and small else 40,
             steps=(2 if small else 1)
             if variables > 100
             else 3
@@ -178,13 +195,17 @@ class _Planner:
             if variables <= 70
             else 2e-4
             if small
-            else 5e-4,
+            else 2e-4,
+            setback=1e-3 if small else 0.1,
             beat=beat,
+            give_up=give_up,
             close_at=setting.share_of_time(0.4),
         )
-        reduction = LocalReduction(setting.search, start, pace)
         nodes = sum(len(level) for level in start.policy.nodes[: start.policy.depth + 1])
-        attempt = reduction.run(lambda text: self._progress(f"{nodes} nodes, {text}"))
+        reduction = LocalReduction(
+            setting.search, start, pace, lambda text: self._progress(f"{nodes} nodes, {text}")
+        )
+        attempt = reduction.run()
         self._hurried |= time.monotonic() > pace.close_at
         self._work += reduction.rounds * max(2.0 if setting.search.rough else 1.0, variables / 100)
         if attempt.feasible:
@@ -195,7 +216,7 @@ class _Planner:
             if setting.resolve(Paths(flown.scenarios, flown.us)) and setting.search.rough:
                 if setting.search.resolution > 2 * coarse or coarse <= SMOOTH_RESOLUTION:
                     self._best = None
-                    return self._run(dataclasses.replace(start, policy=attempt.policy), np.inf)
+                    return self._run(dataclasses.replace(start, policy=attempt.policy))
         if self._best is None or attempt.rank < self._best.rank:
             self._best = attempt
         return attempt

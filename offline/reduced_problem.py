@@ -112,6 +112,15 @@ class ReducedProblem:
             cases = Cases(here.rollouts.scenarios, cases.rows, cases.values)
         return Cases(here.rollouts.scenarios, cases.rows, here.rollouts.at(cases.rows)), settled
 
+    def take_back(self, vector: Array) -> None:
+        """Return to `vector`, and take shorter steps from there."""
+        self.vector = vector
+        self.least_damping = max(4 * self.least_damping, 3 * self._damping, 1e-3)
+
+    def evaluate(self, cases: Cases) -> Cases:
+        rollouts = self._evaluate(self.vector, cases).rollouts
+        return Cases(rollouts.scenarios, cases.rows, rollouts.at(cases.rows))
+
     def _pressed(self, values: Array) -> Array:
         return np.clip(values - self._rest, 0.0, self._length)
 

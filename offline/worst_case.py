@@ -8,6 +8,7 @@ import dataclasses
 
 import numpy as np
 
+from offline import grid
 from offline.ascent import Ascent
 from offline.closed_loop import COST, ClosedLoop, Rollouts
 from offline.scenarios import NO_ROW, Cases, Scenarios
@@ -29,6 +30,12 @@ class Search:
         self.loop, self.model, self.resolution, self.rng = loop, loop.model, resolution, rng
         self.rough = is_rough(self.model, resolution)
         self.steering = Steering(loop, resolution)
+        evaluator = loop.evaluator
+        self.step_operations: int = (
+            max(function.n_instructions() for function in evaluator.step_functions)
+            + evaluator.output_function.n_instructions() // self.model.horizon
+            + 300  # the policy, and numpy
+        )
 
     def draw(self, policy: Policy, count: int) -> Scenarios:
         """Random scenarios: on W's boundary, inside it, and at the extremes of its effect."""
@@ -68,9 +75,7 @@ class Search:
 
     def starts_per_row(self, rows: int, effort: int) -> int:
         """How many climbs each of `rows` rows gets, for a given effort on any model."""
-        evaluator, steps = self.loop.evaluator, self.model.horizon
-        operations = max(f.n_instructions() for f in evaluator.step_functions) + 300
-        operations += evaluator.output_function.n_instructions() // steps
+        operations, steps = self.step_operations, self.model.horizon
         operations += self.steering.scan_size * operations // 20 if self.rough else 0
         return int(min(CLIMB_WORK * effort // (operations * steps * rows), 32 * effort))
 
@@ -103,10 +108,22 @@ class Search:
         rollouts = self.loop.run(policy, scenarios)
         return Cases(rollouts.scenarios, rows, rollouts.at(rows))
 
+    def climb_grid(
+        self, policy: Policy, rows: Indices, points: int, iterations: int
+    ) -> Cases | None:
+        """Local maxima from the peaks of a grid of at most `points`, if one that small exists."""
+        side = 0 if self.rough else grid.side_for(self.loop, points)
+        if not side:
+            return None
+        peaks = grid.peaks(self.loop, policy, rows, side, max(200, points // 20))
+        return self._ascend(policy, peaks, iterations, 1 / (side - 1))
+
     def climb(self, policy: Policy, cases: Cases, iterations: int) -> Cases:
         """Local maxima from `cases`."""
         if not self.rough:
-            return self._ascend(policy, cases, iterations, 2.0)
+            # A long first move finds a corner at once, and a short one stays on a small hill.
+            first = np.where(np.arange(len(cases)) % 3 == 2, 0.2, 2.0)[:, None, None]
+            return self._ascend(policy, cases, iterations, first)
         best = latest = self.evaluate(policy, cases.scenarios, cases.rows)
         # A costate is right only once the later steps stand on their peaks.
         for _ in range(3 if self.model.outputs_read_disturbances else 1):
@@ -131,7 +148,7 @@ class Search:
         )
         return steered, rollouts.us
 
-    def _ascend(self, policy: Policy, cases: Cases, iterations: int, first: float) -> Cases:
+    def _ascend(self, policy: Policy, cases: Cases, iterations: int, first: float | Array) -> Cases:
         current = Scenarios.fixed(cases.scenarios.xs.copy(), cases.scenarios.ws.copy())
         best = Cases(current.copy(), cases.rows, np.full(len(cases), -np.inf))
         going = np.arange(len(cases))

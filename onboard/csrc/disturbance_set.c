@@ -3,6 +3,11 @@
 
 enum { PROJECTION_SWEEPS = 20 };
 
+int is_wide(const description *d, int i) {
+    FOR(j, d->nw) if (d->axes[j * d->nw + i] != 0) return 1;
+    return 0;
+}
+
 void to_unit(const description *d, const double *w, double *v) {
     FOR(i, d->nw) {
         v[i] = 0;
@@ -43,10 +48,7 @@ void project_unit(const description *d, double *v) {
         FOR(i, d->nw) v[i] = v[i] < -1 ? -1 : v[i] > 1 ? 1 : v[i];
         return;
     }
-    FOR(i, d->nw) {
-        const double *row = d->inverse_axes + i * d->nw;
-        if (dot(row, row, d->nw) == 0) v[i] = 0;
-    }
+    FOR(i, d->nw) if (!is_wide(d, i)) v[i] = 0;
     double reach = d->kind == BALL ? fmax(1, sqrt(dot(v, v, d->nw))) : approach_polytope(d, v);
     FOR(i, d->nw) v[i] /= reach;
 }

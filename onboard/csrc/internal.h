@@ -75,6 +75,7 @@ typedef struct {
     /* The scenarios of the reduced problem, each with every row's value under `nodes`. */
     int count;
     double *pool, *table, *worst, *least, *margin, *winners;
+    float *grid;
     /* A steered scenario chooses afresh under each policy; see offline/scenarios.py. */
     double *pull, *pulls; /* the path's, and the pool's */
     int aim, *aims;
@@ -97,11 +98,14 @@ void check_deadline(solve *s);
 double uniform(solve *s);
 
 /* disturbance_set.c */
+int is_wide(const description *d, int i);
 void to_unit(const description *d, const double *w, double *v);
 void from_unit(const description *d, const double *v, double *w);
 void project_unit(const description *d, double *v);
 
 /* rollout.c */
+double step_ns(void);
+double outputs_ns(const description *d);
 int next_state(const description *d, int k, const double *x, const double *u, const double *w,
                double *next, int retry);
 int row_step(const description *d, int row);
@@ -117,18 +121,22 @@ int input_is_bounded(const solve *s, int j, int i);
 /* worst_case.c */
 enum { RANDOM = -1, STEERED = -2 };
 void draw(solve *s, long corner);
-double climb(solve *s, int row, int iterations);
+double climb(solve *s, int row, int iterations, double first_move);
 double sweep(solve *s, int row);
 double flip(solve *s, int row);
 double slide(solve *s, int row);
 void follow(solve *s, int from);
 
 /* scenario_pool.c */
+double distance(const solve *s, int row, double value);
 void evaluate_pool(solve *s);
 void add_scenario(solve *s);
 void sample(solve *s, int rows);
 void search(solve *s, int hard, int cost_only);
 double violation(const solve *s, double share);
+
+/* grid.c */
+int search_grid(solve *s, int rows);
 
 /* reduced_problem.c */
 typedef struct reduced reduced;

@@ -5,8 +5,9 @@
 #include "internal.h"
 
 enum { MAX_STEPS = 30, FIRST_DRAWS = 16 };
-#define SMALL_BUDGET_NS 4.5e6
+#define SMALL_BUDGET_NS 4e6
 #define LARGE_BUDGET_NS 18e6
+#define INPUT_EXCESS 0.02 /* of an input's half-range */
 #define BOUND_BACK_OFF 1e-5
 /* Shares of a row's spread, where the search cannot be exhaustive: what the steps aim for, and
  * what a constraint or the bound keeps in reserve for a hill that was not found. */
@@ -39,6 +40,9 @@ static void open_pool(solve *s, int seed_count, const double *seeds) {
 static int exhaustive(const solve *s) { return s->d->N - s->k <= s->d->exhaustive_steps; }
 
 static int holds(const solve *s) {
+    /* Deep saturation flattens the rows, and hides hills from the search. */
+    FOR(i, s->row_count)
+        if (s->row_list[i] >= s->d->outputs && s->worst[s->row_list[i]] > INPUT_EXCESS) return 0;
     return isfinite(s->worst[COST]) && violation(s, exhaustive(s) ? 0 : KEPT_MARGIN) <= TOLERANCE;
 }
 

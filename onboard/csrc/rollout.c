@@ -2,8 +2,8 @@
 #include "internal.h"
 
 /* Rough costs on one core of a desktop. They ration a solve's work the same way on every run. */
-static double step_ns(void) { return 45 + 1.0 * uaro_model.step_operations; }
-static double outputs_ns(const description *d) { return 0.8 * uaro_model.output_operations + d->rows; }
+double step_ns(void) { return 45 + 1.0 * uaro_model.step_operations; }
+double outputs_ns(const description *d) { return 0.8 * uaro_model.output_operations + d->rows; }
 
 static int finite_all(const double *values, int count) {
     double sum = 0;
@@ -74,8 +74,7 @@ void choose_input(solve *s, int j) {
         double u = 0, width = d->upper[i] - d->lower[i], scale = width > 0 ? 2 / width : 1;
         for (int n = s->level[j]; n < s->level[j + 1]; n++) u += s->shares[n] * s->nodes[n * d->nu + i];
         FOR(m, d->nx) u += gain[m] * (x[m] - reference[m]);
-        if (s->clip) u = u < d->lower[i] ? d->lower[i] : u > d->upper[i] ? d->upper[i] : u;
-        s->us[j * d->nu + i] = u;
+        s->us[j * d->nu + i] = !s->clip ? u : u < d->lower[i] ? d->lower[i] : u > d->upper[i] ? d->upper[i] : u;
         s->values[d->outputs + j * d->nu + i] = (u - d->upper[i]) * scale;
         s->values[d->outputs + (d->N + j) * d->nu + i] = (d->lower[i] - u) * scale;
     }

@@ -3,7 +3,7 @@
 
 enum { MAX_HEATS = 40, HEAT_SIZE = 6 };
 #define LIGHT_SEARCH_NS 0.25e6
-#define HARD_SEARCH_NS 1.5e6
+#define HARD_SEARCH_NS 1.2e6
 #define WIDE_SEARCH 4 /* times that, where the worst case has room to hide */
 
 static double *scenario(const solve *s, int p) { return s->pool + p * scenario_size(s->d); }
@@ -26,7 +26,7 @@ static void store(solve *s, int p) {
 }
 
 /* How far a value is from binding, in spreads of its row. */
-static double distance(const solve *s, int row, double value) {
+double distance(const solve *s, int row, double value) {
     double limit = row == COST || s->worst[row] > 0 ? s->worst[row] : 0;
     return (limit - value) / (spread(s, row) + 1e-6);
 }
@@ -103,7 +103,7 @@ double violation(const solve *s, double share) {
 
 /* Returns whether the climb ended on the highest hill known before it. */
 static int climb_and_add(solve *s, int row, int iterations, int hard) {
-    double value = climb(s, row, iterations);
+    double value = climb(s, row, iterations, 2);
     int agrees = fabs(value - s->worst[row]) < 1e-3 * spread(s, row) + 1e-7;
     /* Peaks just short of binding will bind after the next step. */
     if (value > s->worst[row] + 1e-9 ||
@@ -157,8 +157,7 @@ void search(solve *s, int hard, int cost_only) {
     int near[s->row_count];
     while (rows < s->row_count && (s->row_list[rows] < d->outputs || !s->clip)) rows++;
     if (cost_only) rows = 1;
-    if (hard && exhaustive)
-        for (long corner = 0; corner < 1L << left * d->free_w; corner++) draw(s, corner), sample(s, rows);
+    int fine = hard && exhaustive && search_grid(s, rows) > 4 && !d->rough;
 
     FOR(i, rows) {
         int row = s->row_list[i];
@@ -167,11 +166,10 @@ void search(solve *s, int hard, int cost_only) {
         climb_and_add(s, row, hard ? 25 : 5, hard);
         if (d->rough || distance(s, row, s->worst[row]) < (hard ? 0.3 : 0.1)) near[count++] = row;
     }
-    if (!d->free_w && !d->implicit) return;
+    if (fine || (!d->free_w && !d->implicit)) return;
 
     double until = (hard ? HARD_SEARCH_NS : LIGHT_SEARCH_NS) * (hard && (!exhaustive || d->rough) ? WIDE_SEARCH : 1);
     int least = hard ? (exhaustive ? 4 : 1) : 0, most = hard ? MAX_HEATS : 4;
-    if (left * d->free_w < 4 && !d->rough) most = most * left * d->free_w / 4;
     until += s->work_ns;
     if (!s->winners) s->winners = NEW(s, double, s->row_count * scenario_size(d));
     if (!hard && !exhaustive) count = 1; /* the cost */

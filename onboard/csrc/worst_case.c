@@ -95,9 +95,8 @@ void draw(solve *s, long corner) {
         if (j == s->k || uniform(s) >= held) {
             double reach = d->kind == CUBE || uniform(s) < inside ? 1 : 30;
             FOR(i, d->nw) {
-                double anywhere = 2 * uniform(s) - 1, length = 0;
-                FOR(m, d->nw) length += fabs(d->axes[m * d->nw + i]);
-                if (named && length > 0) anywhere = corner & 1 ? 1 : -1, corner >>= 1;
+                double anywhere = 2 * uniform(s) - 1;
+                if (named && is_wide(d, i)) anywhere = corner & 1 ? 1 : -1, corner >>= 1;
                 v[i] = d->kind == CUBE && uniform(s) >= inside ? copysign(1, anywhere) : reach * anywhere;
             }
             project_unit(d, v);
@@ -152,11 +151,11 @@ static double move(solve *s, int j, mover m) {
 }
 
 /* Climb to a local maximum of `row`, and leave the path there. */
-double climb(solve *s, int row, int iterations) {
+double climb(solve *s, int row, int iterations, double first_move) {
     const description *d = s->d;
     int count = d->N * d->nw, until = row_step(d, row), gained = 0;
     double size[count], moved[count], slope[count], top[scenario_size(d)], best = -INFINITY;
-    FOR(i, count) size[i] = d->rough ? d->spacing : 2, moved[i] = slope[i] = 0;
+    FOR(i, count) size[i] = d->rough ? d->spacing : first_move, moved[i] = slope[i] = 0;
     /* A costate is right only once the later steps stand on their peaks. */
     if (d->rough) steer(s, row, d->reads_w ? 3 : 1);
     for (int iteration = 0;; iteration++) {
