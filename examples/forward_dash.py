@@ -1,4 +1,4 @@
-"""Dash as far as possible in three seconds, and end slowly enough to hand back.
+"""Dash as far as possible in two seconds, and end slowly enough to hand back.
 
 The problem has its own states, in its own units, and `uaro.Vehicle` says what they are on the
 vehicle. It has no thrust input, so the flight loop holds the height.
@@ -31,7 +31,7 @@ def motion(x, u, w):
 
 problem = uaro.Problem(
     x0=uaro.Box([0.0, -0.1, -1.0], [0.0, 0.1, 1.0]),  # No hover is perfectly still.
-    horizon=6,
+    horizon=4,
     inputs=uaro.Box([-15.0], [15.0]),
     disturbances=uaro.Box([-0.7], [0.7]),
     dynamics=uaro.discretise(motion, 0.5, "rk4", substeps=5),

@@ -37,6 +37,11 @@ class Attitude:
         """The share of the thrust that points up."""
         return math.cos(self.roll) * math.cos(self.pitch)
 
+    def after(self, seconds: float) -> "Attitude":
+        """Roll and pitch a moment later, for a vehicle that is near level and not yawing."""
+        roll, pitch = self.roll + self.rates[0] * seconds, self.pitch + self.rates[1] * seconds
+        return Attitude(self.time_s + seconds, roll, pitch, self.yaw, self.rates)
+
 
 @dataclass(frozen=True)
 class AttitudeTarget:

@@ -62,6 +62,7 @@ class Manoeuvre:
         self._timing = timing
         self._scheduled = scheduled
         self._observed = 0
+        self._promised: float | None = None
 
     @property
     def complete(self) -> bool:
@@ -235,7 +236,15 @@ class Manoeuvre:
         self.steps.append(step)
         self.inputs.append(decision.input)
         self._recorder.step(step)
+        self._watch_bound(k, decision)
+
+    def _watch_bound(self, k: int, decision: Decision) -> None:
         plan = self._controller.plan
-        if decision.bound > plan.bound + BOUND_SLACK * max(abs(plan.bound), plan.output_scales[0]):
-            rise = f"from {plan.bound:.5g} to {decision.bound:.5g}"
+        if self._promised is None and decision.source == "solver":
+            # A start that only the tolerance admits has its own bound, which the first solve finds.
+            inside = self._controller.monitor.start(self._start.state).exact
+            self._promised = plan.bound if inside else max(plan.bound, decision.bound)
+        promised = plan.bound if self._promised is None else self._promised
+        if decision.bound > promised + BOUND_SLACK * max(abs(promised), plan.output_scales[0]):
+            rise = f"from {promised:.5g} to {decision.bound:.5g}"
             self._declare_void(k, f"the bound rose {rise} at step {k}")

@@ -11,7 +11,7 @@ from onboard.controller import Controller
 from onboard.flight import preflight
 from onboard.flight.geofence import Geofence, check_ground_clearance
 from onboard.flight.guard import Guard
-from onboard.flight.hover import airborne, hover_throttle
+from onboard.flight.hover import WINDOW_S, airborne, hover_throttle
 from onboard.flight.journal import Journal
 from onboard.flight.manoeuvre import Manoeuvre
 from onboard.flight.options import FlightOptions
@@ -96,13 +96,23 @@ class Sortie:
 
     def _check(self) -> None:
         self._check_link()
-        self._check_parameters()
+        values, dangers = preflight.read_parameters(self._connection, self._autopilot)
+        self._journal.recorder.note("autopilot_parameters", values)
+        if dangers and not self._options.configure:
+            listed = " ".join(str(unsafe) for unsafe in dangers)
+            raise Refused(f"{listed} Change that, or pass --configure.")
         self._wait(
             lambda: None if self._telemetry.positions else "it has no position estimate", READY_S
         )
         if self._autopilot.stock:
             # The position may have come only now, and a line that is nearly full fills slowly.
             self._check_link()
+        for unsafe in dangers:
+            preflight.make_safe(self._connection, self._autopilot, unsafe)
+            old = unsafe.parameter
+            self._journal.event("parameter", f"{old.name}: {old.value:g} → {unsafe.needed:g}")
+            values[old.name] = unsafe.needed
+            self._journal.recorder.note("autopilot_parameters", values)
 
     def _check_link(self) -> None:
         self._journal.phase("checking the link")
@@ -111,19 +121,6 @@ class Sortie:
         self._journal.quality = quality
         if problem := preflight.link_problem(self._connection, quality, needs):
             raise Refused(problem)
-
-    def _check_parameters(self) -> None:
-        values, dangers = preflight.read_parameters(self._connection, self._autopilot)
-        self._journal.recorder.note("autopilot_parameters", values)
-        if dangers and not self._options.configure:
-            listed = " ".join(str(unsafe) for unsafe in dangers)
-            raise Refused(f"{listed} Change that, or pass --configure.")
-        for unsafe in dangers:
-            preflight.make_safe(self._connection, self._autopilot, unsafe)
-            old = unsafe.parameter
-            self._journal.event("parameter", f"{old.name}: {old.value:g} → {unsafe.needed:g}")
-            values[old.name] = unsafe.needed
-            self._journal.recorder.note("autopilot_parameters", values)
 
     def _gain_control(self) -> Steering:
         autopilot, telemetry = self._autopilot, self._telemetry
@@ -176,6 +173,10 @@ class Sortie:
             lambda: None if self._measure_hover() else "its hover is not steady", SETTLE_S
         )
         assert self.steering is not None
+        # The first steady window still holds the end of the climb, which biases it.
+        for _ in range(round(WINDOW_S / LOOK_EVERY_S) if autopilot.stock else 0):
+            connection.pause(LOOK_EVERY_S)
+            self._measure_hover()
         if autopilot.needs_stream_first:
             connection.stream(self.steering.setpoint)
             connection.pause(STREAM_FIRST_S)
@@ -222,7 +223,7 @@ class Sortie:
                 f"the plan may ask for {needed:.0%} of full thrust, as the vehicle hovers at "
                 f"{throttle:.0%}. Plan with less thrust, or lighten the vehicle."
             )
-        self.steering = self.steering or Steering(self._telemetry, autopilot, throttle)
+        self.steering = self.steering or Steering(self._connection, autopilot, throttle)
         self.steering.hover_throttle = throttle
         return True
 

@@ -4,22 +4,24 @@ import math
 from collections.abc import Mapping
 
 from firmware_bridge.autopilots.autopilot import Autopilot
-from firmware_bridge.frames import GRAVITY_M_S2, Plane
+from firmware_bridge.connection import SETPOINT_PERIOD_S, Connection
+from firmware_bridge.frames import GRAVITY_M_S2, Attitude, Plane
 from firmware_bridge.setpoints import AttitudeSetpoint, MotorSetpoint, Setpoint
-from firmware_bridge.telemetry import Telemetry
 
 # Stable behind a tilt lag of 0.3 s and the longest round trip that the checks allow.
 LEVEL_GAINS = (1.0, 1.6)  # 1/s² on the position, 1/s on the speed
 VERTICAL_GAINS = (2.0, 2.5)
 HOLD_LIMIT_M_S2 = 2.5
+LOOK_AHEAD_S = 0.06  # A rate of turn says little about any later time.
 
 
 class Steering:
     """Until `command` is called it holds the vehicle where it is, facing the way it does."""
 
-    def __init__(self, telemetry: Telemetry, autopilot: Autopilot, hover_throttle: float) -> None:
+    def __init__(self, connection: Connection, autopilot: Autopilot, hover_throttle: float) -> None:
         self.hover_throttle = hover_throttle
-        self._telemetry = telemetry
+        self._connection = connection
+        self._telemetry = connection.telemetry
         self._autopilot = autopilot
         self._inputs: Mapping[str, float] = {}
         self._time_s: float | None = None
@@ -52,9 +54,15 @@ class Steering:
         thrust = inputs.get("specific_thrust", lift / max(math.cos(tilt), 0.5))
         target = self._plane.target(tilt, thrust, _restoring(LEVEL_GAINS, right, right_speed))
         throttle = self._autopilot.throttle(
-            target.specific_thrust, self.hover_throttle, self._telemetry.attitudes[-1]
+            target.specific_thrust, self.hover_throttle, self._attitude_in_force()
         )
         return AttitudeSetpoint(time_s, target.quaternion, throttle)
+
+    def _attitude_in_force(self) -> Attitude:
+        """The attitude halfway through the life of a setpoint that is sent now."""
+        connection, newest = self._connection, self._telemetry.attitudes[-1]
+        arrival_s = connection.now_s() + connection.clock.latency_s
+        return newest.after(min(arrival_s - newest.time_s + SETPOINT_PERIOD_S / 2, LOOK_AHEAD_S))
 
     def level(self) -> Setpoint:
         """Upright at hover thrust. It needs no state, which may no longer be trustworthy."""

@@ -78,7 +78,7 @@ def test_a_takeover_ends_our_commands_for_good(climb, tmp_path, autopilot, at_s)
 
 
 def test_a_takeover_during_the_take_off_is_respected(climb, tmp_path):
-    result = faulty(climb, tmp_path, "ardupilot", "takeover@boot+10")
+    result = faulty(climb, tmp_path, "ardupilot", "takeover@boot+9.5")
     assert_aborted(result, "mode change to LOITER")
     assert result.orders()[-1][0] == 22
 

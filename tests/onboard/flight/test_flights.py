@@ -134,7 +134,7 @@ def test_a_users_own_mapping_flies_with_the_height_held(tmp_path):
     )
     path = result.true_path()
     assert result.flight.guarantee_held
-    assert path[-1][0] >= -plan.bound > 3
+    assert path[-1][0] >= -plan.bound > 0.5
     assert max(abs(height) for _, height in path) < 0.3
     first_pitch = 2 * math.asin(
         result.received("SET_ATTITUDE_TARGET")[0]["fields"]["q"][2] / math.cos(math.pi / 8)
@@ -152,6 +152,6 @@ def test_twenty_flights_of_a_3d_vehicle_in_gusts_keep_the_corridor_and_the_bound
     controller = onboard.Controller(plan)
     for seed in range(STOCK.index(autopilot), 20, 2):
         words = ("--autopilot", autopilot, "--physics", "rotorpy", "--seed", seed, "--hovering")
-        words += ("--heading", 37 * seed, "--event", "handover@boot+1")
+        words += ("--heading", 18 * seed, "--event", "handover@boot+1")
         result = flown(plan, tmp_path, "corridor-climb", *words, controller=controller, arm=False)
         assert_guarantee_kept(result, 1.0)
