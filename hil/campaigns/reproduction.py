@@ -66,10 +66,9 @@ def reproduce(
     workers: int | None = None,
     progress: Callable[[str], None] = lambda text: None,
     scenarios: Sequence[int] = tuple(SCENARIOS),
-    readings: Sequence[Reading] = READINGS,
 ) -> list[Result]:
     cases = [
-        (r, scenario, method) for scenario in scenarios for method in METHODS for r in readings
+        (r, scenario, method) for scenario in scenarios for method in METHODS for r in READINGS
     ]
     # A tenth of scenario 3's disturbance is scenario 1 again.
     found: dict[tuple[PlanarQuadrotor, str], Statistics | None] = {}
