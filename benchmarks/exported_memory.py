@@ -33,7 +33,7 @@ def report(**more):
 """
 PEER = """
 import numpy, serial
-from pymavlink import mavutil
+from pymavlink.dialects.v20 import ardupilotmega
 report()
 """
 PILOT = """
@@ -49,6 +49,8 @@ controller = onboard.Controller(plan)
 options = FlightOptions(arm=True, log=bundle / "flights")
 for _ in range(flights):
     flight = fly(plan, LinkOptions(url, system=1), options, controller)
+    if flight.outcome != "completed":
+        sys.exit(f"a flight was {flight.outcome}: {flight.reason}")
     shutil.rmtree(flight.log)
     report(held=flight.guarantee_held)
 assert "casadi" not in sys.modules and bundle in pathlib.Path(uaro.__file__).parents
