@@ -44,7 +44,7 @@ class Connection:
         self._timesyncs: deque[tuple[int, float]] = deque(maxlen=TIMESYNCS_AWAITED)
         self._heard_s = self._heartbeat_s = self._timesync_s = self._setpoint_s = pace.now_s()
         link.system, link.version, pace.may_lock = identity.system, heartbeat.version, False
-        self.telemetry.read(heartbeat)
+        self.telemetry.read_heartbeat(heartbeat)
 
     def now_s(self) -> float:
         """The present on the vehicle's clock; minus infinity until that is known."""

@@ -84,6 +84,11 @@ class Telemetry:
         if reader:
             reader(frame.message)
 
+    def read_heartbeat(self, frame: Frame) -> None:
+        """Take in a heartbeat from before we listened. What came after it was not lost."""
+        self.read(frame)
+        self._sequence = None
+
     def _is_new(self, stream: str, time_s: float) -> bool:
         last_s = self._stamps_s.get(stream, -math.inf)
         if time_s < last_s - REBOOT_STEP_S:

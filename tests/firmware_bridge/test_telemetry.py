@@ -11,7 +11,7 @@ from firmware_bridge.frames import Plane
 from firmware_bridge.framing import Framer
 from firmware_bridge.telemetry import Telemetry
 from onboard.flight.hover import hover_throttle
-from tests.firmware_bridge.scripted_vehicle import attitude, packed, position
+from tests.firmware_bridge.scripted_vehicle import attitude, heartbeat, packed, position
 
 
 def told(*messages):
@@ -131,3 +131,13 @@ def test_a_text_split_at_50_characters_is_joined_and_cannot_steer_a_terminal():
     first = mavlink.MAVLink_statustext_message(4, b"x" * 50, 7, 0)
     second = mavlink.MAVLink_statustext_message(4, b"y\x1b[2J", 7, 1)
     assert list(told(first, second).texts) == ["x" * 50 + "y [2J"]
+
+
+def test_only_gaps_since_we_listened_count_as_lost_frames():
+    stream = b"".join(packed(heartbeat(), sequence=n) for n in (200, 254, 255, 2))
+    first, *rest = Framer().feed(stream)
+    telemetry = Telemetry()
+    telemetry.read_heartbeat(first)
+    for frame in rest:
+        telemetry.read(frame)
+    assert (telemetry.frames, telemetry.lost_frames) == (4, 2)
