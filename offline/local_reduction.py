@@ -25,6 +25,7 @@ BACK_OFF = 2e-5  # of a scaled constraint
 LEAST_COST_PRICE = 1e-6
 CLOSING_ROUNDS = 40
 STALL_ROUNDS = 4
+MOST_DAMPING = 30.0
 GRID_WORK = 3_000_000
 INPUT_EXCESS = 0.01  # of its half-range; deeper saturation hides hills from the search
 
@@ -128,7 +129,7 @@ class LocalReduction:
     def _lower_bound(self, state: _Round) -> _Round:
         """Rounds of step and search, for as long as they lower the merit."""
         reduced, pace = self._reduced, self._pace
-        merits: list[float] = []
+        costs: list[float] = []
         while self.rounds <= pace.rounds and time.monotonic() < pace.close_at:
             before, vector = state, reduced.vector
             state = self._round(before)
@@ -147,8 +148,8 @@ class LocalReduction:
                 reduced.least_damping = max(2 * reduced.least_damping, 1e-4)
             else:
                 reduced.least_damping /= 2
-            merits.append(new)
-            recent = np.array(merits[-STALL_ROUNDS:])
+            costs.append(state.known[COST] if state.known[1:].max(initial=0.0) < 1e-2 else promised)
+            recent = np.array(costs[-STALL_ROUNDS:])
             if len(recent) == STALL_ROUNDS and np.ptp(recent) < pace.stall * state.size:
                 break
             if state.settled and (state.true - state.known).max() < BACK_OFF / 2:
@@ -179,7 +180,8 @@ class LocalReduction:
                 if reduced.prices[COST] < LEAST_COST_PRICE:
                     break
                 reduced.prices[COST] /= 10 if state.settled else 2
-            reduced.least_damping = max(1.5 * reduced.least_damping, 1e-4)
+            if slack <= BACK_OFF or (state.true - state.known).max() > slack:
+                reduced.least_damping = min(max(3 * reduced.least_damping, 1e-3), MOST_DAMPING)
             state = self._round(state)
         return self._attempt(state.found + self._cases, audited=False)
 

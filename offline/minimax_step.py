@@ -55,7 +55,9 @@ def solve(problem: Minimax, gap: float) -> tuple[Array, Array] | None:
         primal = times(x, top) + s - limit
         slope = problem.hessian @ x + problem.gradient
         dual = slope + transposed(y)
-        if s @ y < gap and np.abs(primal).max() < 1e-9 and np.abs(dual) @ np.abs(x) < gap:
+        # A long step needs no more digits than its own length.
+        enough = max(gap, 1e-3 * x @ (slope - problem.gradient))
+        if s @ y < enough and np.abs(primal).max() < 1e-8 and np.abs(dual) @ np.abs(x) < enough:
             break
         weight = y / s
         total = np.bincount(groups, weight[:count])

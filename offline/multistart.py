@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from offline.scenarios import Paths, Scenarios
 from offline.tree_problem import Tree, TreeProblem, TreeSolution
+from uaro import interrupts
 from uaro.arrays import Array
 from uaro.evaluation import Evaluator
 from uaro.model import Model
@@ -62,10 +63,10 @@ def solve_from(
     solutions = [problem.solve(starts[0], deadline)]
     rest = [starts[index] for index in range(1, len(starts.us))]
     if workers > 1 and len(rest) > 1 and (time.monotonic() - began) * len(rest) > WORTH_A_POOL_S:
-        solutions += joblib.Parallel(min(workers, len(rest)))(
-            joblib.delayed(_solve_elsewhere)(evaluator.model, tree, start, deadline)
-            for start in rest
-        )
+        calls = [joblib.delayed(_solve_elsewhere)(evaluator.model, tree, s, deadline) for s in rest]
+        with interrupts.masked():
+            results = joblib.Parallel(min(workers, len(rest)), return_as="generator")(calls)
+        solutions += results
     else:
         solutions += [problem.solve(s, deadline) for s in rest if time.monotonic() < deadline]
     distinct: list[TreeSolution] = []

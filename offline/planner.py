@@ -129,7 +129,8 @@ class _Planner:
         if not any(item[0].feasible for item in tried) and tried[0][0].gave_up:
             tried[0] = (self._run(tried[0][1]), *tried[0][1:])
         for attempt, start, solution in sorted(tried, key=lambda item: item[0].rank):
-            if depth == steps - 1 and self._worth_trying(solution, comparable):
+            false_start = attempt.gave_up and self._best is not None and self._best.feasible
+            if depth == steps - 1 and not false_start and self._worth_trying(solution, comparable):
                 self._grow(attempt, start, solution)
 
     def _collapse(self, solution: TreeSolution) -> float:
@@ -149,7 +150,7 @@ class _Planner:
         since it is slower onboard."""
         cost = attempt.cost / self._setting.scales[COST]
         nodes = sum(len(level) for level in attempt.policy.nodes)
-        share = 3e-3 if nodes > 100 else 1e-3 if nodes > 20 else 1e-4
+        share = 3e-3 if nodes > 60 else 1e-3 if nodes > 20 else 1e-4
         return bool(cost - solution.cost > 1e-4 + share * abs(cost))
 
     def _grow(self, last: Attempt, first: Start, solution: TreeSolution) -> None:

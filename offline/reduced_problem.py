@@ -46,7 +46,6 @@ class ReducedProblem:
         self.least_damping = 1e-7
         self.multipliers = np.zeros(0)
         self._damping = 1e-2
-        self._promised = 0.0  # by the last step; the next is solved no finer than it needs
         self._metric = np.eye(len(self.vector))
         self._curvature = np.zeros_like(self._metric)
         self._rest = self._stiffness = self._length = np.zeros(0)
@@ -150,9 +149,6 @@ class ReducedProblem:
             move = self._solve(here.vector, here.values, jacobian, cases, enough)
             if move is not None:
                 promised = merit - self._merit(cases, here.values + jacobian @ move)
-                rough_answer, self._promised = 1e-3 * self._promised > enough, max(promised, 0.0)
-                if not promised > enough and rough_answer:
-                    continue
                 if not promised > enough:
                     return None
                 there = self._evaluate(here.vector + move, cases)
@@ -189,7 +185,7 @@ class ReducedProblem:
             lower=self._variables.lower - vector,
             upper=self._variables.upper - vector,
         )
-        found = minimax_step.solve(step, max(enough / 3, 1e-3 * self._promised))
+        found = minimax_step.solve(step, enough / 3)
         if found is None:
             return None
         self.multipliers = found[1][: len(cases)]

@@ -12,6 +12,7 @@ import casadi as ca
 import numpy as np
 
 from offline.scenarios import Paths, Scenarios
+from uaro import interrupts
 from uaro.arrays import Array
 from uaro.evaluation import Evaluator
 
@@ -116,13 +117,14 @@ class TreeProblem:
             lower.append(np.tile(model.inputs.lower, count))
             upper.append(np.tile(model.inputs.upper, count))
         self._clock.deadline = deadline
-        answer = self._solver(
-            x0=np.concatenate([*start, [0.0, 0.0]]),
-            lbx=np.concatenate([*lower, [-np.inf, 0.0]]),
-            ubx=np.concatenate([*upper, [np.inf, np.inf]]),
-            lbg=self._lower_rows,
-            ubg=0.0,
-        )
+        with interrupts.deferred() as self._clock.interrupts:
+            answer = self._solver(
+                x0=np.concatenate([*start, [0.0, 0.0]]),
+                lbx=np.concatenate([*lower, [-np.inf, 0.0]]),
+                ubx=np.concatenate([*upper, [np.inf, np.inf]]),
+                lbg=self._lower_rows,
+                ubg=0.0,
+            )
         found = np.nan_to_num(answer["x"].full()[:, 0])
         multipliers = np.nan_to_num(answer["lam_g"].full()[-len(self._row_outputs) :, 0])
         parts = np.split(found, np.cumsum([len(part) for part in start]))
@@ -158,11 +160,12 @@ def _gap_functions(evaluator: Evaluator) -> list[ca.Function]:
 
 
 class _Clock(ca.Callback):  # type: ignore[misc]
-    """Stops IPOPT at a deadline."""
+    """Stops IPOPT at a deadline or an interrupt."""
 
     def __init__(self) -> None:
         super().__init__()
         self.deadline = np.inf
+        self.interrupts: list[int] = []
         self.construct("clock", {})
 
     def get_n_in(self) -> int:
@@ -172,4 +175,4 @@ class _Clock(ca.Callback):  # type: ignore[misc]
         return ca.Sparsity(0, 0)
 
     def eval(self, arguments: list[ca.DM]) -> list[bool]:
-        return [time.monotonic() > self.deadline]
+        return [time.monotonic() > self.deadline or bool(self.interrupts)]
