@@ -3,11 +3,13 @@
 pymavlink's own parser trusts a damaged length byte, and loses up to seven good frames with it.
 """
 
+import contextlib
 import re
 from dataclasses import dataclass
 from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as dialect
+from pymavlink.dialects.v20 import development
 
 MARKER_V1 = 0xFE
 MARKER_V2 = 0xFD
@@ -57,6 +59,7 @@ class Framer:
         self.damaged_bytes = 0
         self._buffer = b""
         self._decoder = dialect.MAVLink(None)
+        self._draft_decoder = development.MAVLink(None)
 
     def feed(self, data: bytes) -> list[Frame]:
         """The frames that `data` completes."""
@@ -101,6 +104,11 @@ class Framer:
             return None
         if not isinstance(message, dialect.MAVLink_unknown):
             return Frame(data, message)
+        # PX4's CURRENT_MODE is among the drafts, whose layouts differ between releases.
+        with contextlib.suppress(development.MAVError):
+            message = self._draft_decoder.decode(bytearray(data))
+            if not isinstance(message, development.MAVLink_unknown):
+                return Frame(data, message)
         # Its checksum cannot be computed. It counts if it ends where the next frame begins.
         return Frame(data, None) if end == len(buffer) or _MARKER.match(buffer, end) else None
 

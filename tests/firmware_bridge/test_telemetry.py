@@ -2,6 +2,7 @@ import math
 
 import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
+from pymavlink.dialects.v20 import development
 
 from firmware_bridge import parameters
 from firmware_bridge.autopilots.recognition import recognise
@@ -141,3 +142,7 @@ def test_only_gaps_since_we_listened_count_as_lost_frames():
     for frame in rest:
         telemetry.read(frame)
     assert (telemetry.frames, telemetry.lost_frames) == (4, 2)
+
+
+def test_px4s_mode_is_known_before_its_next_heartbeat():
+    assert told(development.MAVLink_current_mode_message(0, 0x30000, 0x30000)).mode == 0x30000

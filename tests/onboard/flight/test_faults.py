@@ -68,7 +68,7 @@ def test_a_link_that_stays_lost_says_that_the_hand_back_is_unconfirmed(climb, tm
 
 
 @pytest.mark.parametrize("autopilot", [*STOCK, "generic"])
-@pytest.mark.parametrize("at_s", [1.0, 2.48])
+@pytest.mark.parametrize("at_s", [1.3, 2.48])
 def test_a_takeover_ends_our_commands_for_good(climb, tmp_path, autopilot, at_s):
     result = faulty(climb, tmp_path, autopilot, f"takeover@{at_s + 0.06 * (autopilot == 'px4')}")
     assert_aborted(result, "mode change")
