@@ -63,7 +63,7 @@ def feedback_pattern(
         pattern[: depth + 1] = False
     if pattern.sum() > ALL_GAINS_UP_TO:
         pattern &= _coupled(evaluator, nominal, state_sizes)
-    return pattern
+    return np.asarray(pattern)
 
 
 def _coupled(evaluator: Evaluator, nominal: Paths, state_sizes: Array) -> npt.NDArray[np.bool_]:

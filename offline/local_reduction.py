@@ -25,6 +25,7 @@ BACK_OFF = 2e-5  # of a scaled constraint
 LEAST_COST_PRICE = 1e-6
 CLOSING_ROUNDS = 40
 STALL_ROUNDS = 4
+HILLS = 5
 MOST_DAMPING = 30.0
 GRID_WORK = 3_000_000
 INPUT_EXCESS = 0.01  # of its half-range; deeper saturation hides hills from the search
@@ -65,6 +66,7 @@ class Attempt:
     prices: Array
     worst: Cases  # for the cost, and for each constraint that could bind
     cost: float
+    doubt: float  # how much higher a hill of the cost that was not found might be
     violation: float  # scaled
     audited: bool
     gave_up: bool
@@ -281,7 +283,11 @@ class LocalReduction:
     def _attempt(self, found: Cases, *, audited: bool) -> Attempt:
         worst = found.leading(1)
         scaled = worst.values / self._start.scales[worst.rows]
+        # Where many hills are nearly as high, the next is likely to be about as much higher.
+        costs = found[np.flatnonzero(found.rows == COST)].leading(HILLS).values
+        most = self._pace.margin * self._reduced.spread[COST] * self._start.scales[COST]
         return Attempt(
+            doubt=float(np.fmin(costs[0] - costs[-1], most)),
             policy=self._reduced.policy,
             state_sizes=self._start.state_sizes,
             cases=self._cases,

@@ -182,21 +182,12 @@ class _Planner:
         setting = self._setting
         variables = sum(level.size for level in start.policy.nodes) + int(start.free_gains.sum())
         small = exhaustive(setting.model, setting.model.horizon)
+        rough = setting.search.rough
         pace = Pace(
             rounds=25 if variables > 100 and small else 40,
-            steps=(2 if small else 1)
-            if variables > 100
-            else 3
-            if variables > 30 or setting.search.rough
-            else 6,
+            steps=(2 if small else 1) if variables > 100 else 3 if variables > 30 or rough else 6,
             margin=0.0 if small else MARGIN,
-            stall=5e-5
-            if setting.search.rough
-            else 1e-5
-            if variables <= 70
-            else 2e-4
-            if small
-            else 2e-4,
+            stall=5e-5 if rough else 1e-5 if variables <= 70 else 2e-4,
             setback=1e-3 if small else 0.1,
             beat=beat,
             give_up=give_up,
@@ -209,18 +200,22 @@ class _Planner:
         attempt = reduction.run()
         self._hurried |= time.monotonic() > pace.close_at
         self._work += reduction.rounds * max(2.0 if setting.search.rough else 1.0, variables / 100)
-        if attempt.feasible:
-            # A peak may show only at the states that this policy reaches.
-            drawn = setting.search.draw(attempt.policy, 32)
-            flown = setting.loop.run(attempt.policy, drawn + attempt.worst.scenarios)
-            coarse = setting.search.resolution
-            if setting.resolve(Paths(flown.scenarios, flown.us)) and setting.search.rough:
-                if setting.search.resolution > 2 * coarse or coarse <= SMOOTH_RESOLUTION:
-                    self._best = None
-                    return self._run(dataclasses.replace(start, policy=attempt.policy))
+        if attempt.feasible and self._shows_new_peaks(attempt):
+            self._best = None
+            return self._run(dataclasses.replace(start, policy=attempt.policy))
         if self._best is None or attempt.rank < self._best.rank:
             self._best = attempt
         return attempt
+
+    def _shows_new_peaks(self, attempt: Attempt) -> bool:
+        """Whether the states that this policy reaches need a much finer search than it had."""
+        setting, coarse = self._setting, self._setting.search.resolution
+        drawn = setting.search.draw(attempt.policy, 32)
+        flown = setting.loop.run(attempt.policy, drawn + attempt.worst.scenarios)
+        setting.resolve(Paths(flown.scenarios, flown.us))
+        return setting.search.resolution > (
+            2 * coarse if coarse > SMOOTH_RESOLUTION else SMOOTH_RESOLUTION
+        )
 
     def _plan_of(self, attempt: Attempt) -> Plan:
         setting, model = self._setting, self._setting.model
@@ -233,7 +228,7 @@ class _Planner:
         flat = np.hstack([flown.xs.reshape(len(flown), -1), flown.ws.reshape(len(flown), -1)])
         first = np.sort(np.unique(flat.round(7), axis=0, return_index=True)[1])
         kept = flown[first[np.isfinite(flat[first]).all(axis=1)][:KEPT_SCENARIOS]]
-        reserve = BOUND_BACK_OFF * float(setting.scales[COST])
+        reserve = BOUND_BACK_OFF * float(setting.scales[COST]) + attempt.doubt
         return Plan(
             model=model,
             policy=attempt.policy,

@@ -134,7 +134,7 @@ def _revealed(v: Array, effects: Array, rough: bool) -> bool:
             missed = max(missed, np.abs(smooth - effect).max())
         if missed > INTERPOLATION_ERROR:
             return False
-    return v.shape[1] > 0
+    return bool(v.shape[1])
 
 
 def _effect_directions(effects: Array, x_next: Array) -> Array:

@@ -144,7 +144,7 @@ class TreeProblem:
             Paths(Scenarios.fixed(xs, ws), us),
             cost=float(values[0]) if np.isfinite(xs).all() else np.inf,
             violation=float(values[1:].max(initial=-np.inf)),
-            prices=np.bincount(self._row_outputs, np.abs(multipliers)),
+            prices=np.bincount(self._row_outputs, np.abs(multipliers)).astype(float),
         )
 
 

@@ -26,8 +26,8 @@ class Variables:
 
     def of(self, policy: Policy) -> Array:
         flat = [level.ravel() for level in policy.nodes]
-        return np.clip(
-            np.concatenate([*flat, policy.gains[self.free_gains]]), self.lower, self.upper
+        return np.asarray(
+            np.clip(np.concatenate([*flat, policy.gains[self.free_gains]]), self.lower, self.upper)
         )
 
     def policy(self, vector: Array) -> Policy:
@@ -46,6 +46,6 @@ class Variables:
         ]
         step, entry, state = np.nonzero(self.free_gains)
         offsets = rollouts.scenarios.xs[:, step, state] - self._policy.reference[step, state]
-        return np.nan_to_num(
-            np.hstack([*blocks, on_u[:, step, entry] * offsets]), posinf=0, neginf=0
+        return np.asarray(
+            np.nan_to_num(np.hstack([*blocks, on_u[:, step, entry] * offsets]), posinf=0, neginf=0)
         )

@@ -1,7 +1,6 @@
 """Building a model's solver, once: the result is cached by content and can be moved anywhere."""
 
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -25,7 +24,7 @@ HPIPM_NAMES = (b"libhpipm.so\0", b"libhpipu.so\0")
 
 
 def build(model: Model, target: Target | None = None) -> Path:
-    """The folder of every library that the model's controller needs, for this machine by default."""
+    """The folder of every library that the model's controller needs; by default, for here."""
     machine = toolchain.machine() if target is None else target.machine
     identity = {"machine": machine, "model": libraries.model_digest(model)}
 
@@ -70,11 +69,9 @@ def _cached(kind: str, identity: dict[str, str], make: Callable[[Path], None]) -
 def _make_runtime(folder: Path, target: Target) -> None:
     """The solver's own code as objects, and the acados libraries that it calls."""
     includes = [f"-I{target.acados / 'include' / name / 'include'}" for name in LIBRARIES]
-    debug = ["-DUARO_DEBUG"] if os.environ.get("UARO_DEBUG") else []
     _compile(
         target,
         folder,
-        *debug,
         "-O2",
         *includes,
         "-c",

@@ -18,6 +18,7 @@ from uaro.errors import BadInput
 from uaro.plan import Plan
 
 GUARANTEE_TOLERANCE = 1e-3  # on the bound and on each constraint
+ROUNDING = 2e-5
 DEADLINE_SHARE = 0.8  # of a step, by default
 DEFAULT_DEADLINE_S = 10.0  # for a problem with no step time
 HANDOVER_S = 5e-4  # kept back from the solver, to check its answer and return
@@ -150,34 +151,30 @@ class Controller:
             return False
         if math.isnan(solution.violation) or not np.isfinite(solution.scenarios).all():
             return False
-        if self._trusted and solution.improved and solution.violation > 1e-5:
+        if self._trusted and solution.improved and solution.violation > ROUNDING:
             return False
         u = self._policy.with_nodes(solution.nodes).unclipped_input(self._xs[self._k])
         return bool(np.allclose(solution.input, self._model.inputs.project(u), 1e-9, 1e-9))
 
     def _judge(self, solution: Solution) -> None:
         """Take over the bound of a solution, and say if it is worse than what was promised."""
-        rise = solution.bound - self._bound
-        allowed = GUARANTEE_TOLERANCE * self.plan.output_scales[0]
-        if self._trusted and rise <= allowed:
+        scale = float(self.plan.output_scales[0])
+        found = solution.bound - solution.reserve
+        if found <= self._bound + (GUARANTEE_TOLERANCE if self._trusted else ROUNDING) * scale:
             self._bound = min(self._bound, solution.bound)
-        elif self._trusted and not solution.improved and rise <= allowed + solution.reserve:
-            pass
         else:
-            # Off the model, even within its tolerance, only the new search counts.
-            if (
-                solution.bound - solution.reserve
-                > (self._bound if self._trusted else self.plan.bound) + allowed
-            ):
+            # A state off the model, yet within its tolerance, may use up what earlier steps gained.
+            promised = self._bound if self._trusted else self.plan.bound
+            if found > promised + GUARANTEE_TOLERANCE * scale:
                 self._declare_void(
-                    f"the bound rose from {self._bound:.5g} to {solution.bound:.5g} at step {self._k}"
+                    f"the bound rose from {self._bound:.5g} to {found:.5g} at step {self._k}"
                 )
             self._bound = solution.bound
         if solution.violation > GUARANTEE_TOLERANCE:
             self._declare_void(
                 f"at step {self._k} no input was found that keeps the constraints for all of W"
             )
-        self._trusted = solution.violation <= 1e-5
+        self._trusted = solution.violation <= ROUNDING
 
     def _declare_void(self, cause: str | None) -> None:
         self._void = self._void or cause

@@ -41,7 +41,7 @@ def seal(folder: Path, identity: dict[str, str]) -> None:
 
 
 def is_whole(folder: Path, identity: dict[str, str]) -> bool:
-    """Whether `folder` was sealed for `identity` and is unchanged. A cut library crashes a loader."""
+    """Whether `folder` is as it was sealed for `identity`. A cut library crashes the loader."""
     try:
         manifest = json.loads((folder / MANIFEST).read_text())
         files = manifest["files"]

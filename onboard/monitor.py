@@ -75,7 +75,7 @@ class Monitor:
         return Observation(w, residual, bool(exact), ambiguous, fault)
 
     def _beyond_noise(self, response: Response, w: Array) -> bool:
-        """Whether the part of `w` outside W moved the state by more than a vehicle's sensors err."""
+        """Whether the part of `w` outside W moved the state by more than sensors err."""
         if self._model.vehicle is None:
             return True
         moved = np.subtract(*response(np.array([w, self._model.disturbances.project(w)])))

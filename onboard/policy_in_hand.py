@@ -27,14 +27,14 @@ class PolicyInHand:
 
     def unclipped_input(self, x: Array) -> Array:
         policy = self.plan_policy
-        return self.levels[0][0] + policy.gains[self.k] @ (x - policy.reference[self.k])
+        return np.asarray(self.levels[0][0] + policy.gains[self.k] @ (x - policy.reference[self.k]))
 
     def with_nodes(self, nodes: Array) -> "PolicyInHand":
         ends = np.cumsum([len(level) for level in self.levels[:-1]], dtype=int)
         return PolicyInHand(self.plan_policy, self.k, self.depth, tuple(np.split(nodes, ends)))
 
     def advanced(self, x_next: Array, x: Array, u: Array, w: Array) -> "PolicyInHand":
-        """The same control law one step on: the blend of the subtrees, branching one step further."""
+        """The same control law one step on: its subtrees blended, and branching further."""
         policy, k, depth, levels = self.plan_policy, self.k + 1, self.depth, list(self.levels[1:])
         if depth:
             branching = policy.branchings[self.k]

@@ -18,7 +18,7 @@ NEWTON_TOLERANCE = 1e-9
 
 @dataclass(frozen=True)
 class Implicit:
-    """The next state is any root of `residual(x, x_next, u, w)` inside `states`; the worst counts."""
+    """The next state is the worst root of `residual(x, x_next, u, w)` inside `states`."""
 
     residual: Callable[[Any, Any, Any, Any], Any]
     states: Box

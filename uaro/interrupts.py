@@ -25,8 +25,8 @@ def deferred() -> Iterator[list[int]]:
     finally:
         for number, handler in zip(handled, before, strict=True):
             signal.signal(number, handler)
-        for number in caught[:1]:
-            signal.raise_signal(number)
+        if caught:
+            signal.raise_signal(caught[0])
 
 
 @contextlib.contextmanager

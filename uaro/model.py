@@ -11,6 +11,13 @@ from uaro.expression import Expression
 from uaro.sets import Box, ConvexSet, set_from_json
 from uaro.vehicle import Signal, Vehicle
 
+# The onboard solver's fixed-size arrays rely on these.
+MAX_HORIZON = 100
+MAX_STATES = 32
+MAX_INPUTS = 12
+MAX_DISTURBANCES = 12
+MAX_CONSTRAINTS = 2000
+
 
 @dataclass(frozen=True)
 class Transition:
@@ -131,6 +138,8 @@ class Model:
             inputs.dimension,
             disturbances.dimension,
         )
+        if steps > MAX_HORIZON or nx > MAX_STATES or nu > MAX_INPUTS or nw > MAX_DISTURBANCES:
+            raise ValueError("it is larger than any that uaro writes")
         transitions = tuple(
             Transition(
                 Expression.from_json(item["function"], (nx, nu, nw, nx), nx),

@@ -28,7 +28,7 @@ class Policy:
 
     def unclipped_input(self, k: int, x: Array, shares: Array) -> Array:
         """Inputs at step k, for states `x` whose `shares` of that step's nodes are known."""
-        return shares @ self.nodes[k] + (x - self.reference[k]) @ self.gains[k].T
+        return np.asarray(shares @ self.nodes[k] + (x - self.reference[k]) @ self.gains[k].T)
 
     def next_shares(
         self, k: int, shares: Array, x_next: Array, x: Array, u: Array, w: Array
@@ -41,11 +41,11 @@ class Policy:
     def averaged_inputs(self, model: Model, depth: int) -> npt.NDArray[np.bool_]:
         """By step and input: whether, for every disturbance, it is a mean of that step's nodes,
         in a tree that branches for `depth` steps."""
-        averaged = ~self.gains.any(axis=2)
+        averaged = np.asarray(~self.gains.any(axis=2))
         for k, branching in enumerate(self.branchings[:depth]):
             if not isinstance(model.disturbances, Box) or branching.reading[:, : -model.nw].any():
                 averaged[k + 1 : depth + 1] = False
-        return np.asarray(averaged)
+        return averaged
 
     def to_json(self) -> dict[str, Any]:
         return {

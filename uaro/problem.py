@@ -13,15 +13,18 @@ from uaro.arrays import finite_vector
 from uaro.dynamics import Discretised, Implicit, checked_step, column
 from uaro.errors import BadInput, Error
 from uaro.expression import Expression
-from uaro.model import Constraint, Model, Transition
+from uaro.model import (
+    MAX_CONSTRAINTS,
+    MAX_DISTURBANCES,
+    MAX_HORIZON,
+    MAX_INPUTS,
+    MAX_STATES,
+    Constraint,
+    Model,
+    Transition,
+)
 from uaro.sets import Box, ConvexSet
 from uaro.vehicle import Vehicle
-
-MAX_HORIZON = 100
-MAX_STATES = 32
-MAX_INPUTS = 12
-MAX_DISTURBANCES = 12
-MAX_CONSTRAINTS = 2000
 
 Function = Callable[[Any, Any, Any], Any]
 

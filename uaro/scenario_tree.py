@@ -52,8 +52,8 @@ class Branching:
     """How one step branches.
 
     `reading @ (x_next, x, u, w)` gives the step's coordinates: w itself where the states reveal
-    it, and otherwise the next state along the directions that w moves it in. The step has one branch for each combination
-    of its axes' branches.
+    it, and otherwise the next state along the directions that w moves it in. The step has one
+    branch for each combination of its axes' branches.
     """
 
     reading: Array

@@ -39,10 +39,10 @@ class ConvexSet(ABC):
         return len(self.centre)
 
     def to_unit(self, points: npt.ArrayLike) -> Array:
-        return (np.asarray(points, dtype=float) - self.centre) @ self.inverse_axes.T
+        return np.asarray((np.asarray(points, dtype=float) - self.centre) @ self.inverse_axes.T)
 
     def from_unit(self, v: Array) -> Array:
-        return np.clip(self.centre + v @ self.axes.T, self.lower, self.upper)
+        return np.asarray(np.clip(self.centre + v @ self.axes.T, self.lower, self.upper))
 
     def project(self, points: npt.ArrayLike) -> Array:
         """The nearest points of the set, with distance measured along its own axes."""
@@ -112,7 +112,7 @@ class Box(ConvexSet):
         return np.clip(np.asarray(points, dtype=float), self.lower, self.upper)
 
     def project_unit(self, v: Array) -> Array:
-        return np.clip(v, -1.0, 1.0)
+        return np.asarray(np.clip(v, -1.0, 1.0))
 
     def _support_unit(self, directions: Array) -> Array:
         return np.where(directions < 0, -1.0, 1.0)
@@ -147,7 +147,7 @@ class Ellipsoid(ConvexSet):
 
     def project_unit(self, v: Array) -> Array:
         flat = v * self.wide
-        return flat / np.maximum(1.0, np.linalg.norm(flat, axis=-1, keepdims=True))
+        return np.asarray(flat / np.maximum(1.0, np.linalg.norm(flat, axis=-1, keepdims=True)))
 
     def _support_unit(self, directions: Array) -> Array:
         length = np.linalg.norm(directions, axis=-1, keepdims=True)

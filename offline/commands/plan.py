@@ -110,7 +110,8 @@ def describe(plan: Plan, seconds: float) -> list[str]:
     ]
     if plan.stopped_early:
         lines.append(
-            "The time limit cut planning short. This plan passed the full check; more time may give a better one."
+            "The time limit cut planning short. This plan passed the full check; more time may "
+            "give a better one."
         )
     return lines
 

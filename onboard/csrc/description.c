@@ -33,17 +33,18 @@ static int read_branchings(description *d, cursor *at) {
 static void measure(description *d, solve *s) {
     int n = d->N * d->nu;
     open_solve(s, d, 0, 0, d->nominal);
-    FOR(j, d->N) FOR(i, d->nx + d->nu) {
-        ZERO(s->on_x, (d->N + 1) * d->nx), ZERO(s->on_u, n), ZERO(s->on_w, d->N * d->nw);
-        int input = i - d->nx;
-        if (input < 0)
-            s->on_x[(j + 1) * d->nx + i] = 1 / d->state_sizes[i];
-        else if (d->upper[input] > d->lower[input])
-            s->on_u[j * d->nu + input] = 2 / (d->upper[input] - d->lower[input]);
-        propagate(s, j + 1);
-        FOR(a, (j + 1) * d->nu) FOR(b, (j + 1) * d->nu)
-            d->metric[a * n + b] += s->on_u[a] * s->on_u[b] / d->N;
-    }
+    FOR(j, d->N)
+        FOR(i, d->nx + d->nu) {
+            ZERO(s->on_x, (d->N + 1) * d->nx), ZERO(s->on_u, n), ZERO(s->on_w, d->N * d->nw);
+            int input = i - d->nx;
+            if (input < 0)
+                s->on_x[(j + 1) * d->nx + i] = 1 / d->state_sizes[i];
+            else if (d->upper[input] > d->lower[input])
+                s->on_u[j * d->nu + input] = 2 / (d->upper[input] - d->lower[input]);
+            propagate(s, j + 1);
+            FOR(a, (j + 1) * d->nu)
+                FOR(b, (j + 1) * d->nu) d->metric[a * n + b] += s->on_u[a] * s->on_u[b] / d->N;
+        }
 }
 
 static int measured(description *d, solve *s) {
@@ -64,9 +65,22 @@ description *uaro_create(const int *given_integers, const double *given_reals) {
     COPY(d->reals, given_reals, given_integers[1]);
 
     cursor at = {d->integers + 2, d->reals};
-    int *sizes[] = {&d->N, &d->nx, &d->nu, &d->nw, &d->outputs, &d->rough, &d->implicit,
-                    &d->reads_w, &d->free_w, &d->exhaustive_steps, &d->scan_count, &d->seed_count,
-                    &d->kind, &d->face_count, &d->newton_iterations, &d->flow_substeps};
+    int *sizes[] = {&d->N,
+                    &d->nx,
+                    &d->nu,
+                    &d->nw,
+                    &d->outputs,
+                    &d->rough,
+                    &d->implicit,
+                    &d->reads_w,
+                    &d->free_w,
+                    &d->exhaustive_steps,
+                    &d->scan_count,
+                    &d->seed_count,
+                    &d->kind,
+                    &d->face_count,
+                    &d->newton_iterations,
+                    &d->flow_substeps};
     FOR(i, (int)(sizeof sizes / sizeof *sizes)) *sizes[i] = integer(&at);
     int N = d->N, nx = d->nx, nu = d->nu, nw = d->nw, transitions = integer(&at);
     d->rows = d->outputs + 2 * N * nu;
@@ -96,6 +110,7 @@ description *uaro_create(const int *given_integers, const double *given_reals) {
 }
 
 void uaro_destroy(description *d) {
-    if (d->branchings) FOR(k, d->N) free(d->branchings[k].axes);
+    if (d->branchings)
+        FOR(k, d->N) free(d->branchings[k].axes);
     free(d->branchings), free(d->metric), free(d->integers), free(d->reals), free(d);
 }

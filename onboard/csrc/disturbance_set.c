@@ -4,7 +4,8 @@
 enum { PROJECTION_SWEEPS = 20 };
 
 int is_wide(const description *d, int i) {
-    FOR(j, d->nw) if (d->axes[j * d->nw + i] != 0) return 1;
+    FOR(j, d->nw)
+        if (d->axes[j * d->nw + i] != 0) return 1;
     return 0;
 }
 
@@ -33,12 +34,13 @@ static double dot(const double *a, const double *b, int n) {
 static double approach_polytope(const description *d, double *v) {
     double pushes[d->face_count + 1], reach = 1;
     ZERO(pushes, d->face_count);
-    FOR(pass, PROJECTION_SWEEPS) FOR(f, d->face_count) {
-        const double *face = d->faces + f * d->nw;
-        double push = fmax(0, pushes[f] + (dot(v, face, d->nw) - 1) / dot(face, face, d->nw));
-        FOR(i, d->nw) v[i] -= (push - pushes[f]) * face[i];
-        pushes[f] = push;
-    }
+    FOR(pass, PROJECTION_SWEEPS)
+        FOR(f, d->face_count) {
+            const double *face = d->faces + f * d->nw;
+            double push = fmax(0, pushes[f] + (dot(v, face, d->nw) - 1) / dot(face, face, d->nw));
+            FOR(i, d->nw) v[i] -= (push - pushes[f]) * face[i];
+            pushes[f] = push;
+        }
     FOR(f, d->face_count) reach = fmax(reach, dot(v, d->faces + f * d->nw, d->nw));
     return reach;
 }
@@ -48,7 +50,8 @@ void project_unit(const description *d, double *v) {
         FOR(i, d->nw) v[i] = v[i] < -1 ? -1 : v[i] > 1 ? 1 : v[i];
         return;
     }
-    FOR(i, d->nw) if (!is_wide(d, i)) v[i] = 0;
+    FOR(i, d->nw)
+        if (!is_wide(d, i)) v[i] = 0;
     double reach = d->kind == BALL ? fmax(1, sqrt(dot(v, v, d->nw))) : approach_polytope(d, v);
     FOR(i, d->nw) v[i] /= reach;
 }

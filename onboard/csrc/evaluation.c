@@ -6,7 +6,8 @@ void uaro_next_states(const description *d, int k, int count, const double *x, c
     FOR(i, count) {
         double *state = next + i * d->nx;
         COPY(state, guess, d->nx);
-        if (!next_state(d, k, x, u, ws + i * d->nw, state, 1)) FOR(j, d->nx) state[j] = NAN;
+        if (!next_state(d, k, x, u, ws + i * d->nw, state, 1))
+            FOR(j, d->nx) state[j] = NAN;
     }
 }
 

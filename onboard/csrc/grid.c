@@ -44,14 +44,18 @@ int search_grid(solve *s, int rows) {
     const description *d = s->d;
     int dimensions = (d->N - s->k) * d->free_w, count = 0;
     if (!dimensions) return 0;
-    double affordable = fmin(MAX_POINTS, GRID_NS / (1.5 * step_ns() + outputs_ns(d) + 100 + s->node_count));
-    int side = (int)fmax(2, fmin(dimensions > 1 ? LONGEST_SIDE : LONGEST_LINE, pow(affordable, 1.0 / dimensions)));
+    double affordable =
+        fmin(MAX_POINTS, GRID_NS / (1.5 * step_ns() + outputs_ns(d) + 100 + s->node_count));
+    int side = (int)fmax(
+        2, fmin(dimensions > 1 ? LONGEST_SIDE : LONGEST_LINE, pow(affordable, 1.0 / dimensions)));
     int points = (int)lround(pow(side, dimensions));
     if (!s->grid) s->grid = NEW(s, float, points * s->row_count);
     FOR(point, points) {
         roll(s, place(s, side, point), d->N);
         /* Single precision is enough to rank points, once the row's own size is taken off. */
-        FOR(i, rows) s->grid[i * points + point] = (float)distance(s, s->row_list[i], s->values[s->row_list[i]]) * -1;
+        FOR(i, rows)
+            s->grid[i * points + point] =
+                (float)-distance(s, s->row_list[i], s->values[s->row_list[i]]);
         if (point % 256 == 0) check_deadline(s);
     }
     peak best[MAX_PEAKS];
@@ -71,7 +75,9 @@ int search_grid(solve *s, int rows) {
     double until = s->work_ns + CLIMBS_NS;
     for (int i = 0; i < count && (s->work_ns < until || best[i].distance < 0.01); i++) {
         place(s, side, best[i].point);
-        if (climb(s, best[i].row, 12, side > 2 ? 1.0 / (side - 1) : 2) > s->worst[best[i].row] + 1e-9) add_scenario(s);
+        if (climb(s, best[i].row, 12, side > 2 ? 1.0 / (side - 1) : 2) >
+            s->worst[best[i].row] + 1e-9)
+            add_scenario(s);
     }
     return side;
 }

@@ -19,14 +19,12 @@
 #define ZERO(to, n) memset(to, 0, (size_t)(n) * sizeof *(to))
 #define NEW(s, type, n) ((type *)take(s, (size_t)(n) * sizeof(type)))
 
-#ifdef UARO_DEBUG
-#include <stdio.h>
-#define DEBUG(...) fprintf(stderr, __VA_ARGS__)
-#else
-#define DEBUG(...)
-#endif
-
-enum { COST = 0, NO_ROW = -1, NOT_STEERED = -2, MAX_SIZE = 32 }; /* MAX_SIZE: of a state, an input or a disturbance */
+enum {
+    COST = 0,
+    NO_ROW = -1,
+    NOT_STEERED = -2,
+    MAX_SIZE = 32
+}; /* MAX_SIZE: of a state, an input or a disturbance */
 enum set_kind { CUBE, BALL, POLYTOPE };
 #define TOLERANCE 1e-6
 
@@ -79,7 +77,7 @@ typedef struct {
     /* A steered scenario chooses afresh under each policy; see offline/scenarios.py. */
     double *pull, *pulls; /* the path's, and the pool's */
     int aim, *aims;
-    const double *target; /* if set, a step comes as near to this state as it can instead */
+    const double *target;     /* if set, a step comes as near to this state as it can instead */
     int *row_list, row_count; /* the rows that are still open, in order */
     uint64_t random;
     double work_ns, started_s, deadline_s;

@@ -17,7 +17,7 @@ enum { MAX_STEPS = 30, FIRST_DRAWS = 16 };
 
 static void open_pool(solve *s, int seed_count, const double *seeds) {
     const description *d = s->d;
-    s->pool = NEW(s, double, UARO_MAX_SCENARIOS * scenario_size(d));
+    s->pool = NEW(s, double, UARO_MAX_SCENARIOS *scenario_size(d));
     s->table = NEW(s, double, UARO_MAX_SCENARIOS * d->rows);
     s->aims = NEW(s, int, UARO_MAX_SCENARIOS);
     s->pulls = NEW(s, double, d->rough ? UARO_MAX_SCENARIOS * (d->N + 1) * d->nx : 0);
@@ -31,10 +31,13 @@ static void open_pool(solve *s, int seed_count, const double *seeds) {
     }
     evaluate_pool(s);
     int bits = (d->N - s->k) * d->free_w;
-    for (long corner = 0; bits <= 5 && !d->rough && corner < 1L << bits; corner++) draw(s, corner), add_scenario(s);
-    FOR(i, bits > 5 || d->rough ? FIRST_DRAWS : 0) draw(s, d->rough ? STEERED : RANDOM), add_scenario(s);
+    for (long corner = 0; bits <= 5 && !d->rough && corner < 1L << bits; corner++)
+        draw(s, corner), add_scenario(s);
+    FOR(i, bits > 5 || d->rough ? FIRST_DRAWS : 0)
+        draw(s, d->rough ? STEERED : RANDOM), add_scenario(s);
     /* Fixed disturbances from another state would stand on the flanks of narrow peaks. */
-    FOR(p, d->rough ? 0 : seed_count) load(s, seeds + p * scenario_size(d)), sample(s, s->row_count);
+    FOR(p, d->rough ? 0 : seed_count)
+        load(s, seeds + p * scenario_size(d)), sample(s, s->row_count);
 }
 
 static int exhaustive(const solve *s) { return s->d->N - s->k <= s->d->exhaustive_steps; }
@@ -63,19 +66,22 @@ static void reduce(solve *s, double *best) {
     double best_cost = holds(s) ? s->worst[COST] : INFINITY;
     reduced *r = open_reduced(s);
     widen_margins(s, 0);
-    /* Without a policy that holds, more time is better spent than saved. */
     FOR(step, MAX_STEPS) {
+        /* Without a policy that holds, time is better spent than saved. */
         double allowed_ns = isfinite(best_cost) ? budget_ns : 1.5 * budget_ns;
-        if (step && (s->work_ns + step_cost_ns(r) > allowed_ns || elapsed_s(s) > 0.5 * s->deadline_s)) break;
-        closing |= step && (s->work_ns + 3 * step_cost_ns(r) > allowed_ns || elapsed_s(s) > 0.3 * s->deadline_s || step > MAX_STEPS - 5);
+        if (step &&
+            (s->work_ns + step_cost_ns(r) > allowed_ns || elapsed_s(s) > 0.5 * s->deadline_s))
+            break;
+        closing |= step && (s->work_ns + 3 * step_cost_ns(r) > allowed_ns ||
+                            elapsed_s(s) > 0.3 * s->deadline_s || step > MAX_STEPS - 5);
         double promised = improve(s, r, closing);
         if (isnan(promised)) break;
         int settled = closing || promised < 1e-5 * (1 + fabs(s->worst[COST]));
         if (settled || !exhaustive(s) || step % 3 == 2) {
             double known = s->worst[COST];
             search(s, 0, 0);
-            DEBUG("  search cost %.5f viol %.1e count %d work %.2f t %.2f\n", s->worst[COST], violation(s, 0), s->count, s->work_ns / 1e6, elapsed_s(s) * 1e3);
-            if (holds(s) && s->worst[COST] < best_cost) best_cost = s->worst[COST], COPY(best, s->nodes, size);
+            if (holds(s) && s->worst[COST] < best_cost)
+                best_cost = s->worst[COST], COPY(best, s->nodes, size);
             if (holds(s) && settled && (closing || s->worst[COST] < known + 1e-5)) break;
         }
         widen_margins(s, settled ? 1 : 0);
@@ -102,11 +108,11 @@ static double bound(const solve *s) {
 
 static int run(solve *s, int trusted, int seed_count, const double *seeds) {
     int size = s->node_count * s->d->nu;
-    double *given = NEW(s, double, size), *best = NEW(s, double, size), *last = NEW(s, double, size);
+    double *given = NEW(s, double, size), *best = NEW(s, double, size),
+           *last = NEW(s, double, size);
     COPY(given, s->nodes, size), COPY(best, given, size);
     open_pool(s, seed_count, seeds);
     search(s, 0, 0);
-    DEBUG("k %d start cost %.5f viol %.1e count %d work %.2f t %.2f\n", s->k, s->worst[COST], violation(s, 0), s->count, s->work_ns / 1e6, elapsed_s(s) * 1e3);
     double given_cost = s->worst[COST], given_violation = violation(s, 0);
     if (isfinite(given_cost)) reduce(s, best);
 
@@ -119,7 +125,6 @@ static int run(solve *s, int trusted, int seed_count, const double *seeds) {
         retreat(s, attempt ? given : best);
         if (!holds(s) || (safe && s->worst[COST] >= given_cost)) break;
         search(s, 1, 0);
-        DEBUG("  hard cost %.5f viol %.1e count %d work %.2f t %.2f\n", s->worst[COST], violation(s, 0), s->count, s->work_ns / 1e6, elapsed_s(s) * 1e3);
         if (holds(s) && (!safe || s->worst[COST] < given_cost)) return UARO_IMPROVED;
     }
     adopt(s, given);
@@ -150,7 +155,8 @@ static int write_answer(solve *s, int status, double *answer) {
 }
 
 static int guarded(solve *s, const description *d, int k, int depth, int trusted, int seed_count,
-                   const double *history, const double *nodes, const double *seeds, double *answer) {
+                   const double *history, const double *nodes, const double *seeds,
+                   double *answer) {
     jmp_buf abandon;
     s->abandon = &abandon;
     switch (setjmp(abandon)) {

@@ -39,17 +39,22 @@ static int step_of(const solve *s, int node) {
 static void lift_metric(const solve *s, reduced *r) {
     const description *d = s->d;
     int n = r->n, nu = d->nu;
-    FOR(a, n / nu) for (int b = a, j = step_of(s, a); b < n / nu; b++) {
-        int l = step_of(s, b), early = s->level[j + 1] - s->level[j], late = s->level[l + 1] - s->level[l];
-        double weight = 1.0 / early;
-        if (l <= s->k + s->depth)
-            weight = (b - s->level[l]) / (late / early) == a - s->level[j] ? 1.0 / late : 0;
-        FOR(i, nu) FOR(m, nu)
-            r->metric[(a * nu + i) * n + b * nu + m] = r->metric[(b * nu + m) * n + a * nu + i] =
-                weight * d->metric[(j * nu + i) * d->N * nu + l * nu + m];
-    }
+    FOR(a, n / nu)
+        for (int b = a, j = step_of(s, a); b < n / nu; b++) {
+            int l = step_of(s, b), early = s->level[j + 1] - s->level[j],
+                late = s->level[l + 1] - s->level[l];
+            double weight = 1.0 / early;
+            if (l <= s->k + s->depth)
+                weight = (b - s->level[l]) / (late / early) == a - s->level[j] ? 1.0 / late : 0;
+            FOR(i, nu)
+                FOR(m, nu)
+                    r->metric[(a * nu + i) * n + b * nu + m] =
+                        r->metric[(b * nu + m) * n + a * nu + i] =
+                            weight * d->metric[(j * nu + i) * d->N * nu + l * nu + m];
+        }
     FOR(a, n) r->unit[a] = r->metric[a * n + a] > 0 ? 1 / sqrt(r->metric[a * n + a]) : 1;
-    FOR(a, n) FOR(b, n) r->metric[a * n + b] *= r->unit[a] * r->unit[b];
+    FOR(a, n)
+        FOR(b, n) r->metric[a * n + b] *= r->unit[a] * r->unit[b];
     FOR(a, n) r->metric[a * n + a] = 1 + 1e-6;
 }
 
@@ -69,10 +74,11 @@ reduced *open_reduced(solve *s) {
     r->damping = 1e-2, r->radius = FIRST_RADIUS, r->price = 1;
     r->chosen = NEW(s, choice, r->most_rows);
     r->candidates = NEW(s, choice, (s->row_count + 1) * MAX_PER_ROW + r->most_rows);
-    double **vectors[] = {&r->unit, &r->move, &r->pull, &r->gradient, &r->upper, &r->lower, &r->solution};
+    double **vectors[] = {&r->unit,  &r->move,  &r->pull,    &r->gradient,
+                          &r->upper, &r->lower, &r->solution};
     FOR(i, (int)(sizeof vectors / sizeof *vectors)) *vectors[i] = NEW(s, double, width);
-    r->metric = NEW(s, double, n * n), r->curvature = NEW(s, double, n * n);
-    r->hessian = NEW(s, double, width * width);
+    r->metric = NEW(s, double, n *n), r->curvature = NEW(s, double, n *n);
+    r->hessian = NEW(s, double, width *width);
     r->jacobian = NEW(s, double, width * r->most_rows);
     r->room = NEW(s, double, r->most_rows), r->floor = NEW(s, double, r->most_rows);
     r->mask = NEW(s, double, r->most_rows + width);
@@ -116,7 +122,8 @@ static void find_shared_steps(const solve *s, int *shared) {
         shared[p] = p ? s->k : -1;
         FOR(q, p) {
             int j = s->k, apart = (q - p) * size;
-            while (j < d->N && !memcmp(ws + j * d->nw, ws + j * d->nw + apart, d->nw * sizeof *ws) &&
+            while (j < d->N &&
+                   !memcmp(ws + j * d->nw, ws + j * d->nw + apart, d->nw * sizeof *ws) &&
                    !memcmp(xs + (j + 1) * d->nx, xs + (j + 1) * d->nx + apart, d->nx * sizeof *xs))
                 j++;
             if (j > shared[p]) shared[p] = j;
@@ -129,8 +136,9 @@ static void choose_rows(const solve *s, reduced *r) {
     const description *d = s->d;
     int shared[UARO_MAX_SCENARIOS], count = 0;
     find_shared_steps(s, shared);
-    FOR(i, r->rows) if (r->chosen[i].multiplier > 0)
-        r->candidates[count] = r->chosen[i], r->candidates[count++].priority = -1;
+    FOR(i, r->rows)
+        if (r->chosen[i].multiplier > 0)
+            r->candidates[count] = r->chosen[i], r->candidates[count++].priority = -1;
     int kept = count;
     FOR(i, s->row_count) {
         int row = s->row_list[i], found = 0, step = row_step(d, row);
@@ -139,7 +147,8 @@ static void choose_rows(const solve *s, reduced *r) {
         double unit = 1 / (spread(s, row) + 0.02);
         FOR(p, s->count) {
             double distance = (limit - s->table[p * d->rows + row]) * unit;
-            if (step <= shared[p] || (found == r->per_row && distance >= best[found - 1].priority)) continue;
+            if (step <= shared[p] || (found == r->per_row && distance >= best[found - 1].priority))
+                continue;
             int at = found < r->per_row ? found++ : found - 1;
             for (; at > 0 && best[at - 1].priority > distance; at--) best[at] = best[at - 1];
             best[at] = (choice){p, row, distance, 0};
@@ -147,7 +156,8 @@ static void choose_rows(const solve *s, reduced *r) {
         FOR(place, found) {
             choice c = best[place];
             int known = 0;
-            FOR(l, kept) known |= r->candidates[l].row == row && r->candidates[l].scenario == c.scenario;
+            FOR(l, kept)
+                known |= r->candidates[l].row == row && r->candidates[l].scenario == c.scenario;
             c.priority = row == COST && !place ? -2 : (c.priority + 0.02) * place;
             if (!known) r->candidates[count++] = c;
         }
@@ -173,13 +183,15 @@ static void linearise(solve *s, reduced *r) {
         }
         row_gradient(s, c.row);
         for (int j = s->k, a = 0; a < n; j++)
-            for (int node = s->level[j]; node < s->level[j + 1]; node++) FOR(l, d->nu) {
-                r->jacobian[a * m + i] = s->shares[node] * s->on_u[j * d->nu + l] * r->unit[a];
-                a++;
-            }
+            for (int node = s->level[j]; node < s->level[j + 1]; node++)
+                FOR(l, d->nu) {
+                    r->jacobian[a * m + i] = s->shares[node] * s->on_u[j * d->nu + l] * r->unit[a];
+                    a++;
+                }
         r->jacobian[n * m + i] = c.row == COST ? -1 : 0;
         r->jacobian[(n + 1) * m + i] = c.row == COST ? 0 : -1;
-        r->room[i] = (c.row == COST ? s->worst[COST] : -s->margin[c.row]) - s->table[c.scenario * d->rows + c.row];
+        r->room[i] = (c.row == COST ? s->worst[COST] : -s->margin[c.row]) -
+                     s->table[c.scenario * d->rows + c.row];
     }
     check_deadline(s);
 }
@@ -205,7 +217,10 @@ static void learn(reduced *r) {
         FOR(a, n) change[a] = mix * change[a] + (1 - mix) * pushed[a];
         seen = 0.2 * expected;
     }
-    FOR(a, n) FOR(b, n) r->curvature[a * n + b] += change[a] * change[b] / seen - pushed[a] * pushed[b] / expected;
+    FOR(a, n)
+        FOR(b, n)
+            r->curvature[a * n + b] +=
+                change[a] * change[b] / seen - pushed[a] * pushed[b] / expected;
 }
 
 static int solve_qp(solve *s, reduced *r) {
@@ -213,9 +228,11 @@ static int solve_qp(solve *s, reduced *r) {
     int n = r->n, width = n + 2, iterations = QP_ITERATIONS;
     FOR(a, n) {
         int i = a % d->nu;
-        FOR(b, n) r->hessian[a * width + b] = r->curvature[a * n + b] + r->damping * r->metric[a * n + b];
+        FOR(b, n)
+            r->hessian[a * width + b] = r->curvature[a * n + b] + r->damping * r->metric[a * n + b];
         double down = r->radius * (d->upper[i] - d->lower[i]), up = down;
-        if (r->bounded[a]) down = fmin(down, s->nodes[a] - d->lower[i]), up = fmin(up, d->upper[i] - s->nodes[a]);
+        if (r->bounded[a])
+            down = fmin(down, s->nodes[a] - d->lower[i]), up = fmin(up, d->upper[i] - s->nodes[a]);
         r->lower[a] = -fmax(down / r->unit[a], 1e-9), r->upper[a] = fmax(up / r->unit[a], 1e-9);
         r->mask[a] = 1;
     }
@@ -239,7 +256,8 @@ static int solve_qp(solve *s, reduced *r) {
     d_dense_qp_set_lb_mask(r->mask, &qp);
     FOR(i, r->rows) r->floor[i] = r->room[i] - FAR, r->mask[i] = 0;
     d_dense_qp_set_C(r->jacobian, &qp);
-    d_dense_qp_set_ug(r->room, &qp), d_dense_qp_set_lg(r->floor, &qp), d_dense_qp_set_lg_mask(r->mask, &qp);
+    d_dense_qp_set_ug(r->room, &qp), d_dense_qp_set_lg(r->floor, &qp),
+        d_dense_qp_set_lg_mask(r->mask, &qp);
     d_dense_qp_sol_create(&dim, &sol, r->sol);
     d_dense_qp_ipm_arg_create(&dim, &arg, r->arg);
     d_dense_qp_ipm_arg_set_default(SPEED, &arg);
@@ -248,8 +266,9 @@ static int solve_qp(solve *s, reduced *r) {
     d_dense_qp_ipm_ws_create(&dim, &arg, &workspace, r->workspace);
     d_dense_qp_ipm_solve(&qp, &sol, &arg, &workspace);
     d_dense_qp_ipm_get_iter(&workspace, &iterations);
-    s->work_ns += iterations * (2000 + 30.0 * r->rows + 0.035 * width * width * (r->rows + width / 3.0) + 1.5 * width * r->rows);
-    DEBUG("  qp n %d m %d it %d status %d\n", n, r->rows, iterations, 0);
+    s->work_ns +=
+        iterations * (2000 + 30.0 * r->rows + 0.035 * width * width * (r->rows + width / 3.0) +
+                      1.5 * width * r->rows);
 
     /* The status is no evidence either way; what counts is a finite step, and then the search. */
     double sum = 0, total = 0;
@@ -273,7 +292,7 @@ static double merit(const solve *s, const reduced *r) {
     return s->worst[COST] + r->price * over;
 }
 
-/* Take one step and evaluate the pool there. Returns the gain in γ that the step promised, or NaN
+/* Take one step and evaluate the pool there. Returns the change in γ that the step promised, or NaN
  * if there is no step. While `closing`, steps shrink until they only restore the constraints. */
 double improve(solve *s, reduced *r, int closing) {
     const description *d = s->d;
@@ -284,7 +303,8 @@ double improve(solve *s, reduced *r, int closing) {
     if (closing) r->damping = fmax(8 * r->damping, 0.3);
     if (!solve_qp(s, r)) return NAN;
     double merit_before = merit(s, r);
-    double promised = merit_before - (s->worst[COST] + r->solution[r->n] + r->price * r->solution[r->n + 1]);
+    double promised =
+        merit_before - (s->worst[COST] + r->solution[r->n] + r->price * r->solution[r->n + 1]);
     COPY(before, s->nodes, r->n);
     r->learnt = 1;
     for (double length = 1;; length = length > 0.1 ? length / 4 : 0) {
@@ -296,7 +316,6 @@ double improve(solve *s, reduced *r, int closing) {
         }
         evaluate_pool(s);
         double share = (merit_before - merit(s, r)) / (fabs(promised) + 1e-9);
-        DEBUG("  step %.2g share %.2g damp %.2g promised %.2g cost %.5f viol %.1e work %.2f t %.2f\n", length, share, r->damping, promised, s->worst[COST], violation(s, 0), s->work_ns / 1e6, elapsed_s(s) * 1e3);
         if (!closing) r->damping *= share > 0.3 ? 0.2 : share > -1 ? 1 : 4;
         if (length == 0 || share > -10) break;
         r->radius /= 3;

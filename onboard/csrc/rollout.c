@@ -30,7 +30,8 @@ static int find_root(const description *d, int k, const double **arguments, doub
         if (!moved) return 0;
         uaro_model.steps[d->schedule[k]](arguments, &next, 0, 0, 0);
         if (!finite_all(next, d->nx)) return 0;
-        FOR(i, d->nx) settled &= fabs(next[i] - point[i]) <= d->root_tolerance * (1 + fabs(point[i]));
+        FOR(i, d->nx)
+            settled &= fabs(next[i] - point[i]) <= d->root_tolerance * (1 + fabs(point[i]));
         if (settled) return 1;
     }
     return 0;
@@ -72,9 +73,13 @@ void choose_input(solve *s, int j) {
     FOR(i, d->nu) {
         const double *gain = d->gains + (j * d->nu + i) * d->nx;
         double u = 0, width = d->upper[i] - d->lower[i], scale = width > 0 ? 2 / width : 1;
-        for (int n = s->level[j]; n < s->level[j + 1]; n++) u += s->shares[n] * s->nodes[n * d->nu + i];
+        for (int n = s->level[j]; n < s->level[j + 1]; n++)
+            u += s->shares[n] * s->nodes[n * d->nu + i];
         FOR(m, d->nx) u += gain[m] * (x[m] - reference[m]);
-        s->us[j * d->nu + i] = !s->clip ? u : u < d->lower[i] ? d->lower[i] : u > d->upper[i] ? d->upper[i] : u;
+        s->us[j * d->nu + i] = !s->clip          ? u
+                               : u < d->lower[i] ? d->lower[i]
+                               : u > d->upper[i] ? d->upper[i]
+                                                 : u;
         s->values[d->outputs + j * d->nu + i] = (u - d->upper[i]) * scale;
         s->values[d->outputs + (d->N + j) * d->nu + i] = (d->lower[i] - u) * scale;
     }
@@ -117,7 +122,8 @@ static double *branch_weights(solve *s, int j, int slope_along) {
     int size = 1;
     weights[0] = 1;
     FOR(a, b->axis_count) {
-        int count = axis_shares(b->axes + a, coordinate(s, j, b->axes + a), a == slope_along, shares);
+        int count =
+            axis_shares(b->axes + a, coordinate(s, j, b->axes + a), a == slope_along, shares);
         for (int n = size - 1; n >= 0; n--) {
             double weight = weights[n];
             FOR(c, count) weights[n * count + c] = weight * shares[c];
@@ -133,7 +139,8 @@ void branch(solve *s, int j) {
     const double *weights = branch_weights(s, j, -1);
     double *children = s->shares + s->level[j + 1];
     int count = s->d->branchings[j].branches;
-    for (int n = s->level[j]; n < s->level[j + 1]; n++) FOR(c, count) *children++ = s->shares[n] * weights[c];
+    for (int n = s->level[j]; n < s->level[j + 1]; n++)
+        FOR(c, count) *children++ = s->shares[n] * weights[c];
 }
 
 /* Fly steps `from` to `until`. Rows decided by then get their values, infinite if not finite. */
@@ -154,7 +161,8 @@ int roll(solve *s, int from, int until) {
     uaro_model.outputs(arguments, &s->values, 0, 0, 0);
     FOR(r, d->outputs) s->values[r] = isnan(s->values[r]) ? INFINITY : s->values[r] / d->scales[r];
     if (!finite) s->values[COST] = INFINITY;
-    s->work_ns += (until - from) * step_ns() * (d->implicit ? 4 : 1) + outputs_ns(d) + 2 * s->node_count;
+    s->work_ns +=
+        (until - from) * step_ns() * (d->implicit ? 4 : 1) + outputs_ns(d) + 2 * s->node_count;
     return finite;
 }
 
@@ -170,15 +178,17 @@ static void unbranch(solve *s, int j, const double *on_children, double *on_shar
     FOR(a, b->axis_count) {
         const double *slopes = branch_weights(s, j, a), *reading = b->axes[a].reading;
         double on_z = 0;
-        FOR(n, count) FOR(c, b->branches)
-            on_z += s->shares[s->level[j] + n] * on_children[n * b->branches + c] * slopes[c];
+        FOR(n, count)
+            FOR(c, b->branches)
+                on_z += s->shares[s->level[j] + n] * on_children[n * b->branches + c] * slopes[c];
         FOR(i, d->nx) s->on_x[(j + 1) * d->nx + i] += on_z * *reading++;
         FOR(i, d->nx) s->on_x[j * d->nx + i] += on_z * *reading++;
         FOR(i, d->nu) s->on_u[j * d->nu + i] += on_z * *reading++;
         FOR(i, d->nw) s->on_w[j * d->nw + i] += on_z * *reading++;
     }
     const double *weights = branch_weights(s, j, -1);
-    FOR(n, count) FOR(c, b->branches) on_shares[n] += on_children[n * b->branches + c] * weights[c];
+    FOR(n, count)
+        FOR(c, b->branches) on_shares[n] += on_children[n * b->branches + c] * weights[c];
 }
 
 /* Add to the direct gradients what flows back through the dynamics and the policy. */
@@ -211,7 +221,8 @@ void propagate(solve *s, int until) {
 }
 
 static void keep_finite(double *values, int count) {
-    FOR(i, count) if (!isfinite(values[i])) values[i] = 0;
+    FOR(i, count)
+        if (!isfinite(values[i])) values[i] = 0;
 }
 
 /* The gradients of a row of the last rollout. */
@@ -224,7 +235,8 @@ void row_gradient(solve *s, int row) {
         s->weights[row] = 1 / d->scales[row];
         uaro_model.outputs_adjoint(arguments, results, 0, 0, 0);
         s->weights[row] = 0;
-        keep_finite(s->on_x, states), keep_finite(s->on_u, inputs), keep_finite(s->on_w, d->N * d->nw);
+        keep_finite(s->on_x, states), keep_finite(s->on_u, inputs),
+            keep_finite(s->on_w, d->N * d->nw);
     } else {
         int entry = (row - d->outputs) % inputs, i = entry % d->nu;
         ZERO(s->on_x, states), ZERO(s->on_u, inputs), ZERO(s->on_w, d->N * d->nw);

@@ -51,7 +51,9 @@ static int same_future(const solve *s, double *other) {
     const description *d = s->d;
     const double *ws = disturbances(d, other);
     for (int i = s->k * d->nw; i < d->N * d->nw; i++)
-        if (fabs(ws[i] - s->ws[i]) > (d->rough ? 1e-6 : 1e-9) * (d->w_upper[i % d->nw] - d->w_lower[i % d->nw])) return 0;
+        if (fabs(ws[i] - s->ws[i]) >
+            (d->rough ? 1e-6 : 1e-9) * (d->w_upper[i % d->nw] - d->w_lower[i % d->nw]))
+            return 0;
     for (int i = (s->k + 1) * d->nx; d->implicit && i < (d->N + 1) * d->nx; i++)
         if (fabs(other[i] - s->xs[i]) > 1e-7 * (1 + fabs(other[i]))) return 0;
     return 1;
@@ -68,7 +70,8 @@ static int least_needed(solve *s) {
         FOR(p, s->count) {
             double behind = s->worst[row] - values(s, p)[row];
             if (behind <= 0 && !led) led = 1, leads[p] |= row < s->d->outputs ? 2 : 1;
-            if (behind > 1e-9 && base + behind * unit < nearest[p]) nearest[p] = base + behind * unit;
+            if (behind > 1e-9 && base + behind * unit < nearest[p])
+                nearest[p] = base + behind * unit;
         }
     }
     FOR(p, s->count)
@@ -82,7 +85,8 @@ static int least_needed(solve *s) {
 /* Add the current path, unless the pool has it. */
 void add_scenario(solve *s) {
     if (s->d->implicit) roll(s, s->k, s->d->N);
-    FOR(p, s->count) if (same_future(s, scenario(s, p))) return;
+    FOR(p, s->count)
+        if (same_future(s, scenario(s, p))) return;
     roll(s, s->k, s->d->N);
     int p = s->count < UARO_MAX_SCENARIOS ? s->count++ : least_needed(s);
     s->aims[p] = s->aim;
@@ -114,7 +118,8 @@ static int climb_and_add(solve *s, int row, int iterations, int hard) {
 
 static void load_leader(solve *s, int row) {
     int leader = 0;
-    FOR(p, s->count) if (values(s, p)[row] > values(s, leader)[row]) leader = p;
+    FOR(p, s->count)
+        if (values(s, p)[row] > values(s, leader)[row]) leader = p;
     load(s, scenario(s, leader));
 }
 
@@ -139,8 +144,9 @@ static int run_heat(solve *s, int *near, int count, int hard, int thin) {
     FOR(entrant, HEAT_SIZE) {
         draw(s, RANDOM);
         roll(s, s->k, s->d->N);
-        FOR(i, count) if (entrant == 0 || s->values[near[i]] > best[i])
-            best[i] = s->values[near[i]], COPY(winners + i * size, s->path, size);
+        FOR(i, count)
+            if (entrant == 0 || s->values[near[i]] > best[i])
+                best[i] = s->values[near[i]], COPY(winners + i * size, s->path, size);
     }
     FOR(i, count) {
         load(s, winners + i * size);
@@ -168,10 +174,11 @@ void search(solve *s, int hard, int cost_only) {
     }
     if (fine || (!d->free_w && !d->implicit)) return;
 
-    double until = (hard ? HARD_SEARCH_NS : LIGHT_SEARCH_NS) * (hard && (!exhaustive || d->rough) ? WIDE_SEARCH : 1);
+    double until = (hard ? HARD_SEARCH_NS : LIGHT_SEARCH_NS) *
+                   (hard && (!exhaustive || d->rough) ? WIDE_SEARCH : 1);
     int least = hard ? (exhaustive ? 4 : 1) : 0, most = hard ? MAX_HEATS : 4;
     until += s->work_ns;
-    if (!s->winners) s->winners = NEW(s, double, s->row_count * scenario_size(d));
+    if (!s->winners) s->winners = NEW(s, double, s->row_count *scenario_size(d));
     if (!hard && !exhaustive) count = 1; /* the cost */
     for (int heat = 0; heat < most && (heat < least || s->work_ns < until); heat++)
         count = run_heat(s, near, count, hard, !exhaustive && !d->rough);
@@ -182,7 +189,8 @@ void search(solve *s, int hard, int cost_only) {
         FOR(pass, row == COST && hard ? 3 : 1) {
             double known = s->worst[row];
             load_leader(s, row);
-            if ((exhaustive || d->rough ? sweep(s, row) : flip(s, row)) > known) climb_and_add(s, row, 25, hard);
+            if ((exhaustive || d->rough ? sweep(s, row) : flip(s, row)) > known)
+                climb_and_add(s, row, 25, hard);
             if (d->rough && hard) {
                 load_leader(s, row);
                 if (slide(s, row) > s->worst[row]) add_scenario(s);

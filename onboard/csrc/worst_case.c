@@ -97,7 +97,8 @@ void draw(solve *s, long corner) {
             FOR(i, d->nw) {
                 double anywhere = 2 * uniform(s) - 1;
                 if (named && is_wide(d, i)) anywhere = corner & 1 ? 1 : -1, corner >>= 1;
-                v[i] = d->kind == CUBE && uniform(s) >= inside ? copysign(1, anywhere) : reach * anywhere;
+                v[i] = d->kind == CUBE && uniform(s) >= inside ? copysign(1, anywhere)
+                                                               : reach * anywhere;
             }
             project_unit(d, v);
         }
@@ -201,7 +202,10 @@ double flip(solve *s, int row) {
             v[i] = -v[i];
             project_unit(d, v), from_unit(d, v, w);
             double value = roll_row(s, j, row);
-            if (value > best) best = value; else COPY(w, held, d->nw);
+            if (value > best)
+                best = value;
+            else
+                COPY(w, held, d->nw);
         }
         roll(s, j, j + 1);
     }
@@ -240,8 +244,9 @@ double slide(solve *s, int row) {
         s->aim = d->reads_w && row < d->outputs ? row : NO_ROW;
         FOR(t, SLIDE_POINTS + 2 * SLIDE_ZOOMS) {
             int zoom = t - SLIDE_POINTS;
-            double share = zoom < 0 ? (double)t / (SLIDE_POINTS - 1)
-                                    : centre + ldexp(zoom % 2 ? 1 : -1, -zoom / 2 - 1) / (SLIDE_POINTS - 1);
+            double share =
+                zoom < 0 ? (double)t / (SLIDE_POINTS - 1)
+                         : centre + ldexp(zoom % 2 ? 1 : -1, -zoom / 2 - 1) / (SLIDE_POINTS - 1);
             FOR(i, nx) target[i] = ends[0][i] + share * (ends[1][i] - ends[0][i]);
             double value = through(s, row, j, target);
             if (value > found) found = value, centre = share;

@@ -1,0 +1,60 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import offline
+import onboard
+import uaro
+from hil.campaigns.verification import verify
+from onboard.policy_in_hand import PolicyInHand
+from tests.reference_problems import integrator
+from uaro.models import CorridorClimb
+
+
+def test_five_steps_come_close_to_the_full_corner_tree(plan_file):
+    plan = uaro.Plan.load(plan_file("corridor-climb"))
+    assert 4.52 <= -plan.bound <= 4.574
+    assert verify(plan, effort=0.1, workers=1).holds
+
+
+def test_twenty_steps_beat_simple_feedback():
+    plan = offline.solve(CorridorClimb(horizon=20, step=0.25).problem(), workers=1)
+    assert 18.7 <= -plan.bound <= 21.799
+    assert 0 < plan.branching_steps < 19
+    assert verify(plan, effort=0.05, workers=1).holds
+
+
+def test_the_branching_moves_forward_without_changing_the_control_law():
+    plan = offline.solve(integrator(8), budget=30)
+    policy, in_hand = plan.policy, PolicyInHand.at_start(plan.policy)
+    x, shares = np.zeros((1, 1)), np.ones((1, 1))
+    for k, w in enumerate(np.random.default_rng(0).uniform(-1, 1, (7, 1, 1))):
+        u = policy.unclipped_input(k, x, shares)
+        assert in_hand.depth == min(2, 7 - k)
+        assert in_hand.unclipped_input(x[0]) == pytest.approx(u[0], abs=1e-12)
+        shares = policy.next_shares(k, shares, x + u + w, x, u, w)
+        x, in_hand = x + u + w, in_hand.advanced((x + u + w)[0], x[0], u[0], w[0])
+
+
+def test_the_corridor_can_be_held_between_samples():
+    mission = CorridorClimb(horizon=3, c=0.2, between_samples=True, climb_max=1.6)
+    controller = onboard.Controller(
+        offline.solve(mission.problem(), budget=10), deadline_s=math.inf
+    )
+
+    def flow(_, x, u, w):
+        along, up = x[5] * np.sin(x[4]) + w, x[5] * np.cos(x[4]) - 9.81 + 0.5
+        return [x[1], along, x[3], up, (u[0] - x[4]) / 0.25, (u[1] - x[5]) / 0.1]
+
+    for winds in itertools.product([-0.5, 0.5], repeat=3):
+        controller.reset()
+        x = mission.x0
+        for w in winds:
+            u = controller.step(x).input
+            path = solve_ivp(flow, (0, 0.5), x, args=(u, w), max_step=0.01).y
+            x = path[:, -1]
+            assert np.abs(path[0]).max() <= 0.2
+            assert abs(x[3]) <= 1.6 + 1e-2  # five RK4 substeps follow the thrust's lag to this

@@ -1,0 +1,139 @@
+"""What goes wrong with generated solvers: shared symbols, fixed paths, stale or damaged caches."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import casadi as ca
+import pytest
+
+import offline
+import onboard
+import uaro
+from onboard import compiler, libraries, toolchain
+from onboard.codegen import model_source
+from tests.reference_problems import integrator
+
+STEP = "import sys, onboard, uaro; c = onboard.Controller(uaro.Plan.load(sys.argv[1])); c.step([0])"
+STEP += "; d = c.step([c._us[0, 0] + 0.5]); print(d.source, round(d.bound, 3))"
+
+
+@pytest.fixture(scope="module")
+def plan():
+    return offline.solve(integrator(2))
+
+
+@pytest.fixture
+def start(plan, tmp_path):
+    """Start a process that flies the plan from an empty folder, with a cache of its own."""
+    plan.save(tmp_path / "a.plan")
+    (tmp_path / "here").mkdir()
+
+    def run(before="", **variables):
+        return subprocess.Popen(
+            [sys.executable, "-c", before + STEP, tmp_path / "a.plan"],
+            env=os.environ | {"UARO_CACHE_DIR": str(tmp_path / "my $cache"), **variables},
+            cwd=tmp_path / "here",
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+
+    return run
+
+
+def second_input(controller):
+    (u,) = controller.step([0]).input
+    return controller.step([0.25], applied=[u]).input[0]
+
+
+def test_two_processes_share_one_silent_build_whatever_the_environment(start, tmp_path):
+    names = "ACADOS_SOURCE_DIR", "ACADOS_PYTHON_INTERFACE_PATH", "TERA_PATH", "LD_LIBRARY_PATH"
+    both = [start(**dict.fromkeys(names, "/nowhere")) for _ in range(2)]
+    assert [process.communicate() for process in both] == [("solver 1.0\n", "")] * 2
+    assert not list((tmp_path / "here").iterdir())
+    assert len(list((tmp_path / "my $cache").glob("solver-*/"))) == 1
+    # Once built, it needs neither a compiler nor CasADi.
+    cached = start("import sys; sys.modules['casadi'] = None; ", CC="/no/compiler")
+    assert cached.communicate() == ("solver 1.0\n", "")
+
+
+@pytest.mark.parametrize("name", [libraries.SOLVER, libraries.MANIFEST, "libblasfeo.so"])
+def test_a_damaged_cache_is_rebuilt(plan, start, tmp_path, name):
+    shutil.copytree(compiler.build(plan.model).parent, tmp_path / "my $cache", ignore=others(plan))
+    (file,) = (tmp_path / "my $cache").glob(f"solver-*/{name}")
+    file.write_bytes(file.read_bytes()[:100])
+    assert start().communicate() == ("solver 1.0\n", "")
+
+
+def others(plan):
+    own = compiler.build(plan.model).name
+    return lambda _, names: [n for n in names if n.startswith(("solver-", ".")) and n != own]
+
+
+def test_casadi_keeps_its_own_hpipm_and_ipopt(plan, start, tmp_path):
+    shutil.copytree(compiler.build(plan.model).parent, tmp_path / "my $cache", ignore=others(plan))
+    before = "import casadi; casadi.load_conic('hpipm'); casadi.load_nlpsol('fatrop'); "
+    assert start(before).communicate()[0] == "solver 1.0\n"
+    onboard.Controller(plan)
+    assert offline.solve(integrator(1)).bound == pytest.approx(1, abs=1e-3)
+
+
+def test_two_models_in_one_process_run_their_own_code(plan):
+    doubled = offline.solve(integrator(2, dynamics=lambda x, u, w: 2 * x + u + w))
+    controllers = [onboard.Controller(item) for item in (plan, doubled)]
+    assert [second_input(item) for item in controllers] == pytest.approx([-0.25, -0.5], abs=1e-3)
+
+
+def test_a_built_solver_can_be_moved(plan, tmp_path):
+    moved = Path(shutil.copytree(compiler.build(plan.model), tmp_path / "else where"))
+    assert str(toolchain.cache_folder()).encode() not in (moved / libraries.SOLVER).read_bytes()
+    assert second_input(onboard.Controller(plan, libraries=moved)) == pytest.approx(-0.25, abs=1e-3)
+    assert "2-Clause BSD" in (moved / "NOTICE.txt").read_text()
+
+
+def test_a_solver_for_another_plan_is_refused(plan):
+    other = offline.solve(integrator(1))
+    with pytest.raises(uaro.Unavailable, match="another plan"):
+        onboard.Controller(other, libraries=compiler.build(plan.model))
+
+
+def test_a_model_that_is_singular_at_zero_is_solved():
+    problem = integrator(
+        2,
+        x0=[4.0],
+        inputs=uaro.Box([1], [3]),
+        dynamics=lambda x, u, w: x / u + ca.log(x) * 0.1 * w,
+        cost=lambda x, u, w: 1 / x[2] + x[2],
+    )
+    controller = onboard.Controller(offline.solve(problem))
+    decision = controller.step(4 / controller.step([4]).input)
+    assert (decision.source, decision.bound) == ("solver", pytest.approx(2, abs=0.02))
+
+
+@pytest.mark.parametrize(("command", "message"), [("/no/cc", "was not found"), ("false", "failed")])
+def test_a_missing_or_broken_compiler_is_named(plan, tmp_path, monkeypatch, command, message):
+    monkeypatch.setenv("UARO_CACHE_DIR", str(tmp_path))
+    monkeypatch.setenv("CC", command)
+    with pytest.raises(uaro.Unavailable, match=f"C compiler.*{message}"):
+        onboard.Controller(plan)
+    assert not [file for file in tmp_path.iterdir() if file.is_dir()]
+
+
+def test_a_processor_without_avx2_is_told_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(toolchain, "machine", lambda: "x86_64")
+    (tmp_path / "cpuinfo").write_text("model\t: 1\nflags\t\t: fpu sse2 avx\n")
+    with pytest.raises(uaro.Unavailable, match="AVX2"):
+        toolchain.check_processor(tmp_path / "cpuinfo")
+
+
+def test_no_flag_is_for_one_processor():
+    assert not [flag for flag in compiler.FLAGS if flag.startswith("-m")]
+
+
+def test_names_never_reach_the_c_source():
+    problem = integrator(state_names=["*/ #error evil"], input_names=['"; evil("'])
+    assert "evil" not in model_source(problem.model)
