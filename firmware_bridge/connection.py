@@ -42,7 +42,8 @@ class Connection:
         self.vehicle_signs = heartbeat.signed
         self._setpoints: Callable[[], Setpoint] | None = None
         self._timesyncs: deque[tuple[int, float]] = deque(maxlen=TIMESYNCS_AWAITED)
-        self._heard_s = self._heartbeat_s = self._timesync_s = self._setpoint_s = pace.now_s()
+        self._heartbeat_s = self._timesync_s = self._setpoint_s = pace.now_s()
+        self._heard_s = self._answered_s = pace.now_s()
         link.system, link.version, pace.may_lock = identity.system, heartbeat.version, False
         self.telemetry.read_heartbeat(heartbeat)
 
@@ -60,6 +61,11 @@ class Connection:
     def silence_s(self) -> float:
         """How long ago anything last came from the vehicle."""
         return self.pace.now_s() - self._heard_s
+
+    @property
+    def unanswered_s(self) -> float:
+        """How long ago the vehicle last showed that it hears us."""
+        return self.pace.now_s() - self._answered_s
 
     @property
     def streaming(self) -> bool:
@@ -131,6 +137,7 @@ class Connection:
         elif frame.name == "TIMESYNC" and frame.message.tc1:
             sent_s = dict(self._timesyncs).get(frame.message.ts1)
             if sent_s is not None:  # Otherwise it answers another client.
+                self._answered_s = host_s
                 self.clock.reply(sent_s, frame.message.tc1 / 1e9, host_s)
         while telemetry.texts:
             text = telemetry.texts.popleft()

@@ -9,6 +9,7 @@ from onboard.flight.outcome import Aborted, Rebooted, TakenOver
 
 IDLE_SILENCE_S = 20.0  # A reboot on the ground may take this long.
 SILENT_SHARE = 0.75  # of the time that makes a state stale
+UNANSWERED_S = 1.0  # beyond that time: seven TIMESYNCs in a row, by default
 REBOOTED = "the autopilot rebooted."
 
 
@@ -82,6 +83,11 @@ class Guard:
             raise Aborted(
                 f"stale state: the newest is {self._connection.state_age_s:.2f} s old, "
                 f"and the limit is {self._stale_s:g} s."
+            )
+        # Telemetry can flow while our setpoints do not, and they would be obeyed on their return.
+        if self.engaged and self._connection.unanswered_s > UNANSWERED_S + self._stale_s:
+            raise Aborted(
+                f"lost link: the vehicle has not heard us for {self._connection.unanswered_s:.1f} s."
             )
         if fault := self._estimate_fault():
             raise Aborted(fault)
