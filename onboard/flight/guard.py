@@ -85,10 +85,9 @@ class Guard:
                 f"and the limit is {self._stale_s:g} s."
             )
         # Telemetry can flow while our setpoints do not, and they would be obeyed on their return.
-        if self.engaged and self._connection.unanswered_s > UNANSWERED_S + self._stale_s:
-            raise Aborted(
-                f"lost link: the vehicle has not heard us for {self._connection.unanswered_s:.1f} s."
-            )
+        unanswered_s = self._connection.unanswered_s
+        if self.engaged and unanswered_s > UNANSWERED_S + self._stale_s:
+            raise Aborted(f"lost link: the vehicle has not heard us for {unanswered_s:.1f} s.")
         if fault := self._estimate_fault():
             raise Aborted(fault)
 
