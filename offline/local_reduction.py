@@ -149,7 +149,7 @@ class LocalReduction:
             if old - new < -0.3 * (old - promised):
                 reduced.least_damping = max(2 * reduced.least_damping, 1e-4)
             else:
-                reduced.least_damping /= 2
+                reduced.least_damping /= 3
             costs.append(state.known[COST] if state.known[1:].max(initial=0.0) < 1e-2 else promised)
             recent = np.array(costs[-STALL_ROUNDS:])
             if len(recent) == STALL_ROUNDS and np.ptp(recent) < pace.stall * state.size:
@@ -168,9 +168,7 @@ class LocalReduction:
             if self._looks_feasible(
                 state.found, state.true[COST] + pace.stall * state.size * closing
             ):
-                found = audit(
-                    self._search, reduced.policy, self._cases.scenarios + state.found.scenarios
-                )
+                found = self._audit(state)
                 attempt = self._attempt(found, audited=True)
                 log.debug("audit: cost %.6g, violation %.1e", attempt.cost, attempt.violation)
                 missed = attempt.cost / scale - state.known[COST]
@@ -185,7 +183,15 @@ class LocalReduction:
             if slack <= BACK_OFF or (state.true - state.known).max() > slack:
                 reduced.least_damping = min(max(3 * reduced.least_damping, 1e-3), MOST_DAMPING)
             state = self._round(state)
+        else:
+            # Inputs that still pass their limits saturate in flight, and the audit flies them so.
+            if self._looks_feasible(state.found, np.inf, np.inf):
+                return self._attempt(self._audit(state), audited=True)
         return self._attempt(state.found + self._cases, audited=False)
+
+    def _audit(self, state: _Round) -> Cases:
+        known = self._cases.scenarios + state.found.scenarios
+        return audit(self._search, self._reduced.policy, known)
 
     def _round(self, last: _Round) -> _Round:
         reduced = self._reduced
@@ -216,7 +222,7 @@ class LocalReduction:
         reduced.prices[1:] *= np.where(paid > 0.9 * reduced.prices, 1.5, 1.0)[1:]
         return settled
 
-    def _looks_feasible(self, found: Cases, cost: float) -> bool:
+    def _looks_feasible(self, found: Cases, cost: float, allowed: float = INPUT_EXCESS) -> bool:
         """Judged as flown: saturation may absorb a slight excess of an input."""
         scenarios = self._cases.scenarios + found.scenarios
         rows = self._saturated.run(self._reduced.policy, scenarios).rows / self._start.scales
@@ -224,7 +230,7 @@ class LocalReduction:
         known = self._cases + found
         excess = known.values[known.rows >= len(outputs)].max(initial=0.0)
         return bool(
-            outputs[COST] <= cost and (outputs[1:] <= TOLERANCE).all() and excess <= INPUT_EXCESS
+            outputs[COST] <= cost and (outputs[1:] <= TOLERANCE).all() and excess <= allowed
         )
 
     def _scenarios(self, fresh: int) -> Scenarios:
@@ -275,8 +281,12 @@ class LocalReduction:
         place[order] = np.arange(len(cases)) - np.searchsorted(cases.rows[order], cases.rows[order])
         # A row whose cases all tie must not crowd out the other rows.
         priority = (distance + 0.01) * place - 1e3 * multipliers / reduced.prices[cases.rows]
-        priority[max(0, len(cases) - len(new)) :] *= 0.01
-        priority[place == 0] = -np.inf
+        fresh = np.arange(max(0, len(cases) - len(new)), len(cases))
+        fresh = fresh[np.argsort(distance[fresh], kind="stable")]
+        priority[fresh] *= 0.01
+        priority[fresh[: self._room // 5]] -= 10.0
+        by_value = np.lexsort((distance, cases.rows))
+        priority[by_value[np.unique(cases.rows[by_value], return_index=True)[1]]] = -np.inf
         kept = np.sort(np.argsort(priority, kind="stable")[: self._room])
         self._cases, self._multipliers = cases[kept], multipliers[kept]
 

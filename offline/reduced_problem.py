@@ -22,6 +22,7 @@ from uaro.arrays import Array, Indices
 from uaro.policy import Policy
 
 TRIALS = 10
+FIRST_DAMPING = 0.3  # the first steps know few scenarios, and would leave the start's basin
 SKETCHES_PER_VARIABLE = 4
 COMMON_WEIGHT = 0.2
 GAIN_WEIGHT = 0.1
@@ -43,7 +44,7 @@ class ReducedProblem:
         self.prices = np.ones(len(scales))
         self.back_off = np.zeros(len(scales))
         self.spread = np.zeros(len(scales))  # how far disturbances move each scaled row
-        self.least_damping = 1e-7
+        self.least_damping = FIRST_DAMPING
         self.multipliers = np.zeros(0)
         self._damping = 1e-2
         self._metric = np.eye(len(self.vector))
