@@ -12,7 +12,8 @@ import numpy as np
 import uaro
 
 STATES = np.linspace(-3, 3, 301)
-DISTURBANCES = np.linspace(-1, 1, 501)
+DISTURBANCES = np.linspace(-1, 1, 301)
+AROUND_THE_PEAK = np.linspace(-0.005, 0.005, 51)
 PENALTY = 100.0
 
 
@@ -51,14 +52,16 @@ class OneState:
         return self._best(self.x0, ahead)
 
     def _best(self, x, ahead):
+        w = np.concatenate([DISTURBANCES, peak_position(np, x) + AROUND_THE_PEAK])
         centre, radius = 0.0, 1.0
-        for count in (21, 9, 9, 9, 9):
+        for count in (21, 9, 9, 9, 9, 9):
             u = np.clip(centre + np.linspace(-radius, radius, count), -1, 1)[:, None]
-            after = self.step(np, x, u, DISTURBANCES)
-            total = self.stage(np, x, u, DISTURBANCES) + np.interp(after, STATES, ahead)
-            if self.ceiling is not None:
-                total += PENALTY * np.maximum(0, after - self.ceiling)
+            after = self.step(np, x, u, w)
+            total = self.stage(np, x, u, w) + np.interp(after, STATES, ahead)
             worst = total.max(axis=1)
+            if self.ceiling is not None:
+                # On top of the worst cost, or a cheap disturbance could pass the ceiling for free.
+                worst += PENALTY * np.maximum(0, after.max(axis=1) - self.ceiling)
             centre, radius = u[worst.argmin(), 0], 2 * radius / (count - 1)
         return worst.min()
 
@@ -82,7 +85,7 @@ PEAK_IN_COST = OneState(
 )
 PEAK_UNDER_A_CEILING = OneState(
     0.0,
-    3,
+    2,
     lambda m, x, u, w: 0.9 * x + u + 0.1 * w + 0.5 * peak(m, x, w),
     final=lambda m, x: (x - 1.5) ** 2,
     ceiling=1.0,
