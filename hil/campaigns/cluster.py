@@ -25,14 +25,18 @@ _SAME_INSTALL = f"Install uaro[dask] {VERSION} and a C compiler on every worker.
 def connect(address: str, plan: Plan) -> Iterator["ClusterWorkers"]:
     try:
         import distributed
+        from distributed.comm.addressing import get_address_host
     except ImportError:
         raise Unavailable("--scheduler needs Dask. Install uaro[dask].") from None
     # Dask logs a traceback for each failure that is reported here in a line.
     log = logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL + 1)
+    before = log.handlers, log.propagate
+    log.handlers, log.propagate = [logging.NullHandler()], False
     try:
         try:
+            # Given no host, Dask would start a cluster of its own, or ask its configuration.
+            if not get_address_host(address):
+                raise ValueError
             client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
         except ValueError:
             raise BadInput(
@@ -46,7 +50,7 @@ def connect(address: str, plan: Plan) -> Iterator["ClusterWorkers"]:
         with contextlib.closing(client):
             yield ClusterWorkers(client, plan)
     finally:
-        log.setLevel(level)
+        log.handlers, log.propagate = before
 
 
 def _run_remotely(

@@ -9,6 +9,7 @@ from typing import Protocol, TypeVar
 import joblib
 
 from hil.campaigns.closed_loop import ClosedLoop
+from uaro import interrupts
 from uaro.errors import Unavailable
 from uaro.plan import Plan
 
@@ -75,7 +76,9 @@ class LocalWorkers:
             for first in range(0, len(items), size)
         )
         try:
-            for results in joblib.Parallel(self._count, return_as="generator", batch_size=1)(calls):
+            with interrupts.masked():
+                chunks = joblib.Parallel(self._count, return_as="generator", batch_size=1)(calls)
+            for results in chunks:
                 yield from results
         except BrokenExecutor:
             raise Unavailable(
