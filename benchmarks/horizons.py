@@ -17,6 +17,7 @@ from uaro import Plan
 from uaro.command import progress
 
 DURATION_S = 5.0
+CORRIDORS_M = (0.5, 1.0)  # the wider one only where the steps are too long for the default
 STEPS_TIMED = 1000
 POLL_S = 0.1
 
@@ -26,47 +27,54 @@ def main(words=()):
     parser.add_argument("horizons", type=int, nargs="*", default=[5, 10, 20, 50])
     horizons = parser.parse_args(words).horizons
     print(
-        "| N × step | guaranteed height, m | branching steps | planning, s | memory, MB "
-        "| step median, ms | step p99, ms | verify |\n" + "| --- " * 8 + "|"
+        "| N × step | c, m | planning, s | memory, MB | guaranteed height, m | branching steps "
+        "| step median, ms | step p99, ms | verify |\n" + "| --- " * 9 + "|"
     )
-    costs = []
+    costs = {}
     for steps in horizons:
-        with progress(f"N = {steps}") as show:
-            plan, seconds, megabytes = _plan(steps)
-            workers = LocalWorkers(plan, count=1)
-            step_ms = simulate(plan, workers, STEPS_TIMED // steps, progress=show).step_ms
-            verdict = verify(plan, progress=show)
-        costs.append((seconds, megabytes))
-        print(
-            f"| {steps} × {DURATION_S / steps:g} s | {-plan.bound:.3f} | {plan.branching_steps} "
-            f"| {seconds:.1f} | {megabytes:.0f} | {step_ms['median']:.1f} | {step_ms['p99']:.1f} "
-            f"| {verdict.breach or 'holds'} |",
-            flush=True,
-        )
-    if len(set(horizons)) == len(horizons) > 1:
+        for c in CORRIDORS_M:
+            with progress(f"N = {steps}") as show:
+                plan, seconds, megabytes = _plan(steps, c)
+                cells = _flown(plan, show) if plan else ("none found", "", "", "", "")
+            row = f"{steps} × {DURATION_S / steps:g} s", c, f"{seconds:.1f}", f"{megabytes:.0f}"
+            print(f"| {' | '.join(map(str, (*row, *cells)))} |", flush=True)
+            if plan:
+                costs[steps] = seconds, megabytes
+                break
+    if len(costs) > 1:
         # The steepest stretch, since a fit would let start-up costs at small N hide the growth.
-        powers = np.diff(np.log(costs), axis=0) / np.diff(np.log(horizons))[:, None]
+        powers = np.diff(np.log([*costs.values()]), axis=0) / np.diff(np.log([*costs]))[:, None]
         of_time, of_memory = powers.max(axis=0)
         print(
-            f"\nBetween neighbouring rows, planning time grows at most as N^{of_time:.1f} "
+            f"\nBetween neighbouring plans, planning time grows at most as N^{of_time:.1f} "
             f"(target: N^3) and memory as N^{of_memory:.1f} (target: N^2)."
         )
 
 
-def _plan(steps):
-    """The plan from a process of its own, its seconds, and its peak memory with its workers'."""
+def _flown(plan, show):
+    runs = STEPS_TIMED // plan.model.horizon
+    step_ms = simulate(plan, LocalWorkers(plan, count=1), runs, progress=show).step_ms
+    times = f"{step_ms['median']:.1f}", f"{step_ms['p99']:.1f}"
+    verdict = verify(plan, progress=show).breach or "holds"
+    return f"{-plan.bound:.3f}", plan.branching_steps, *times, verdict
+
+
+def _plan(steps, c):
+    """The plan or None, from a process of its own; its seconds; its and its workers' memory."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "climb.plan"
         command = [sys.executable, "-m", "uaro", "plan", "corridor-climb", "-o", path]
-        command += ["--set", f"horizon={steps}", "--set", f"step={DURATION_S / steps}"]
+        for setting in (f"horizon={steps}", f"step={DURATION_S / steps}", f"c={c}"):
+            command += ["--set", setting]
         started, peak_kb = time.perf_counter(), 0
         with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
             while process.poll() is None:
                 peak_kb = max(peak_kb, _peak_kb(process.pid))
                 time.sleep(POLL_S)
-        if process.returncode:
+        seconds = time.perf_counter() - started
+        if process.returncode not in (0, 1):
             raise subprocess.CalledProcessError(process.returncode, command)
-        return Plan.load(path), time.perf_counter() - started, peak_kb / 1024
+        return Plan.load(path) if path.exists() else None, seconds, peak_kb / 1024
 
 
 def _peak_kb(pid):
