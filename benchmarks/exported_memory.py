@@ -9,7 +9,9 @@ import json
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import offline
 from hil.simulator import running
@@ -57,15 +59,15 @@ assert "casadi" not in sys.modules and bundle in pathlib.Path(uaro.__file__).par
 """
 
 
-def measure(code, *words):
+def measure(code: str, *words: object) -> Iterator[dict[str, Any]]:
     command = [sys.executable, "-I", "-c", MEASURE + code, *map(str, words)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        yield from map(json.loads, process.stdout)
+        yield from map(json.loads, process.stdout or ())
     if process.returncode:
         raise SystemExit(f"the measured process ended with exit code {process.returncode}")
 
 
-def main(flights=1000):
+def main(flights: int = 1000) -> None:
     with tempfile.TemporaryDirectory() as folder, progress("Exported memory") as update:
         bundle = Path(folder, "bundle")
         plan = offline.solve(missions.load("planar-quadrotor", ["scheme=rk4"]).problem)

@@ -25,6 +25,8 @@ BACK_OFF = 2e-5  # of a scaled constraint
 LEAST_COST_PRICE = 1e-6
 CLOSING_ROUNDS = 40
 STALL_ROUNDS = 4
+ROUNDS_TO_CLOSE = 25  # with two audits
+HURRIED_MARGIN = 0.03
 HILLS = 5
 MOST_DAMPING = 30.0
 GRID_WORK = 3_000_000
@@ -52,7 +54,6 @@ class Pace:
     setback: float  # relative loss that a round may bring without being taken back
     beat: float = np.inf  # a final cost that is of no interest
     give_up: float = np.inf  # a cost on the way that shows the start to be a false one
-    close_at: float = np.inf  # on the monotonic clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +98,7 @@ class LocalReduction:
         self, search: Search, start: Start, pace: Pace, progress: Callable[[str], None]
     ) -> None:
         self._progress = progress
+        self._margin, self._began = pace.margin, time.monotonic()
         self._search, self._start, self._pace = search, start, pace
         self._saturated = search.loop.saturated()
         variables = Variables(search.model, start.policy, start.free_gains)
@@ -117,6 +119,7 @@ class LocalReduction:
         self._cases, self._multipliers = seeds[:0], np.zeros(0)
         self._keep(seeds)
         self.rounds = 0
+        self.hurried = False  # the time limit cut the search for a better bound short
 
     def run(self) -> Attempt:
         """Improve the bound, then close on the constraints. The result may be infeasible."""
@@ -126,13 +129,22 @@ class LocalReduction:
             return self._attempt(found, audited=False)
         state = self._lower_bound(self._take_in(found))
         self._prices = self._reduced.prices.copy()
+        if self.hurried and self._short_of_time(ROUNDS_TO_CLOSE * 0.8):
+            # A wide margin costs some of the bound, and ends the rounds much sooner.
+            self._margin = HURRIED_MARGIN
         return self._close(state)
+
+    def _short_of_time(self, rounds: float) -> bool:
+        now = time.monotonic()
+        short = now + rounds * (now - self._began) / (self.rounds + 1) > self._search.loop.deadline
+        self.hurried |= short
+        return short
 
     def _lower_bound(self, state: _Round) -> _Round:
         """Rounds of step and search, for as long as they lower the merit."""
         reduced, pace = self._reduced, self._pace
         costs: list[float] = []
-        while self.rounds <= pace.rounds and time.monotonic() < pace.close_at:
+        while self.rounds <= pace.rounds and not self._short_of_time(ROUNDS_TO_CLOSE):
             before, vector = state, reduced.vector
             state = self._round(before)
             if self.rounds > 2 and state.known[COST] * self._start.scales[COST] > pace.give_up:
@@ -172,7 +184,7 @@ class LocalReduction:
                 attempt = self._attempt(found, audited=True)
                 log.debug("audit: cost %.6g, violation %.1e", attempt.cost, attempt.violation)
                 missed = attempt.cost / scale - state.known[COST]
-                hurried = closing > CLOSING_ROUNDS / 3 or time.monotonic() > pace.close_at
+                hurried = closing > CLOSING_ROUNDS / 3 or self.hurried
                 if attempt.feasible and (missed < 10 * pace.stall * state.size or hurried):
                     return attempt
                 self._take_in(reduced.evaluate(found))
@@ -262,7 +274,7 @@ class LocalReduction:
         table = np.where(np.isfinite(rollouts.rows), rollouts.rows, np.nan)
         spread = (np.fmax.reduce(table) - np.fmin.reduce(table)) / 2 / self._start.scales
         reduced.spread = np.nan_to_num(spread)
-        reduced.back_off[1:outputs] = BACK_OFF + self._pace.margin * reduced.spread[1:outputs]
+        reduced.back_off[1:outputs] = BACK_OFF + self._margin * reduced.spread[1:outputs]
 
     def _keep(self, new: Cases) -> None:
         """Add `new`, and drop the cases that are furthest from binding if there are too many."""

@@ -10,7 +10,7 @@ import joblib
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from offline import failure, first_policy, first_tree, multistart, refinement
+from offline import failure, first_policy, first_tree, multistart, refinement, scatter
 from offline.closed_loop import COST, ClosedLoop, OutOfTime
 from offline.local_reduction import Attempt, LocalReduction, Pace, Start
 from offline.scenarios import Paths
@@ -128,6 +128,11 @@ class _Planner:
             tried.append((self._run(start, give_up=give_up), start, solution))
         if not any(item[0].feasible for item in tried) and tried[0][0].gave_up:
             tried[0] = (self._run(tried[0][1]), *tried[0][1:])
+        _, start, solution = tried[0]
+        if setting.search.rough and self._worth_trying(solution, comparable):
+            cost = min((item[0].cost for item in tried if item[0].feasible), default=np.inf)
+            if scattered := scatter.better_start(setting.search, start, cost):
+                tried.append((self._run(scattered), scattered, solution))
         for attempt, start, solution in sorted(tried, key=lambda item: item[0].rank):
             false_start = attempt.gave_up and self._best is not None and self._best.feasible
             if depth == steps - 1 and not false_start and self._worth_trying(solution, comparable):
@@ -191,14 +196,13 @@ class _Planner:
             setback=1e-3 if small else 0.1,
             beat=beat,
             give_up=give_up,
-            close_at=setting.share_of_time(0.4),
         )
         nodes = sum(len(level) for level in start.policy.nodes[: start.policy.depth + 1])
         reduction = LocalReduction(
             setting.search, start, pace, lambda text: self._progress(f"{nodes} nodes, {text}")
         )
         attempt = reduction.run()
-        self._hurried |= time.monotonic() > pace.close_at
+        self._hurried |= reduction.hurried
         self._work += reduction.rounds * max(2.0 if setting.search.rough else 1.0, variables / 100)
         if attempt.feasible and self._shows_new_peaks(attempt):
             self._best = None

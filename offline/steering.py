@@ -13,7 +13,7 @@ from offline.closed_loop import ClosedLoop
 from offline.scenarios import NO_ROW, Scenarios
 from uaro.arrays import Array
 from uaro.policy import Policy
-from uaro.roots import seeds
+from uaro.roots import seeds, seeds_per_point
 from uaro.search_limits import SMOOTH_RESOLUTION, scan_points, scan_spacing
 
 ZOOMS = 4
@@ -33,7 +33,9 @@ class Steering:
         region = self._model.disturbances
         self.points = scan_points(region, resolution)
         self.spacing = scan_spacing(region, resolution)
-        self.scan_size = len(self.points) * (20 if self._model.implicit else 1)
+        self._seeds_per_point = seeds_per_point(len(self.points))
+        newton_steps = 6 * min(self._seeds_per_point, 16) if self._model.implicit else 1
+        self.scan_size = len(self.points) * newton_steps
         self._zooms = ZOOMS if resolution > SMOOTH_RESOLUTION else 0
 
     def follow(self, policy: Policy, scenarios: Scenarios) -> Scenarios:
@@ -114,8 +116,9 @@ class Steering:
             return ws[pick], found[pick]
 
         starts = np.zeros((1, model.nx)) if states is None else seeds(states)
-        points = self.points.repeat(len(starts), axis=0)
-        starts = np.tile(starts, (len(self.points), 1))
+        each = min(len(starts), self._seeds_per_point)
+        points = self.points.repeat(each, axis=0)
+        starts = starts[np.arange(len(points)) % len(starts)]
         w, x_next = best(
             np.hstack([w[:, None], np.broadcast_to(points, (count, *points.shape))]),
             np.hstack([guess[:, None], np.broadcast_to(starts, (count, *starts.shape))]),

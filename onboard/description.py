@@ -23,7 +23,7 @@ def describe(plan: Plan) -> tuple[npt.NDArray[np.int32], Array]:
         [is_rough(model, plan.resolution), model.implicit, model.outputs_read_disturbances],
         region.wide.sum(),
         max(steps for steps in range(model.horizon + 1) if exhaustive(model, steps)),
-        [len(scan), len(seeds[0])],
+        [len(scan), len(seeds[0]), min(len(seeds[0]), roots.seeds_per_point(len(scan)))],
         POLYTOPE if isinstance(region, Polytope) else CUBE if isinstance(region, Box) else BALL,
         [len(faces), roots.NEWTON_ITERATIONS, FLOW_SUBSTEPS, len(model.transitions)],
         model.schedule,

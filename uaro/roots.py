@@ -20,3 +20,8 @@ def seeds(states: Box) -> Array:
     count = min(SEEDS_PER_STATE * size, MAX_SEEDS)
     fractions = (0.45 + np.outer(np.arange(count - 2), ratio ** -np.arange(1.0, size + 1))) % 1
     return np.vstack([states.from_unit(2 * fractions - 1), states.lower, states.upper])
+
+
+def seeds_per_point(points: int) -> int:
+    """In a scan of W the points take the seeds in turn: a root reaches far past one point."""
+    return max(2, -(-5 * MAX_SEEDS // points))

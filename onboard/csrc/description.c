@@ -77,6 +77,7 @@ description *uaro_create(const int *given_integers, const double *given_reals) {
                     &d->exhaustive_steps,
                     &d->scan_count,
                     &d->seed_count,
+                    &d->seeds_per_point,
                     &d->kind,
                     &d->face_count,
                     &d->newton_iterations,

@@ -40,7 +40,7 @@ typedef struct {
 
 struct description {
     int N, nx, nu, nw, outputs, rows;
-    int rough, implicit, reads_w, free_w, exhaustive_steps, scan_count, seed_count;
+    int rough, implicit, reads_w, free_w, exhaustive_steps, scan_count, seed_count, seeds_per_point;
     int kind, face_count, newton_iterations, flow_substeps;
     const int *schedule, *implicit_at, *output_steps, *averaged;
     double spacing, root_tolerance;

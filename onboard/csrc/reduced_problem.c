@@ -1,16 +1,11 @@
-/* One SQP step on the pool's scenarios: minimise γ over the nodes' inputs, by HPIPM's dense QP.
+/* One SQP step on the pool's scenarios: minimise γ over the nodes' inputs.
  *
  * Steps are taken in full. A bad one only raises the damping, since nothing here is flown until
  * the search has checked it. */
-#include "hpipm_d_dense_qp.h"
-#include "hpipm_d_dense_qp_dim.h"
-#include "hpipm_d_dense_qp_ipm.h"
-#include "hpipm_d_dense_qp_sol.h"
-#include "internal.h"
+#include "dense_qp.h"
 
-enum { MAX_VARIABLES = 160, MAX_PER_ROW = 32, QP_ITERATIONS = 30 };
+enum { MAX_VARIABLES = 160, MAX_PER_ROW = 32 };
 #define SLACK_PRICE 1e3
-#define FAR 1e3
 #define FIRST_RADIUS 0.25 /* of an input's range */
 
 typedef struct {
@@ -24,9 +19,8 @@ struct reduced {
     choice *chosen, *candidates;
     double *unit; /* variables are scaled so that the metric has a unit diagonal */
     double *metric, *curvature, *move, *pull; /* pull: the Lagrangian's gradient before the move */
-    double *hessian, *gradient, *jacobian, *upper, *lower, *room, *floor, *mask, *solution;
-    int *bounded, *indices;
-    void *dim, *qp, *sol, *arg, *workspace;
+    int *bounded;
+    dense_qp qp; /* in the move, then γ and the slack */
 };
 
 static int step_of(const solve *s, int node) {
@@ -58,45 +52,24 @@ static void lift_metric(const solve *s, reduced *r) {
     FOR(a, n) r->metric[a * n + a] = 1 + 1e-6;
 }
 
-static void size_qp(reduced *r, struct d_dense_qp_dim *dim, int rows) {
-    d_dense_qp_dim_create(dim, r->dim);
-    d_dense_qp_dim_set_all(r->n + 2, 0, r->n + 2, rows, 0, 0, dim);
-}
-
 reduced *open_reduced(solve *s) {
     const description *d = s->d;
     reduced *r = NEW(s, reduced, 1);
     int last = d->N;
     while (last > s->k + 1 && s->level[last] * d->nu > MAX_VARIABLES) last--;
-    int n = r->n = s->level[last] * d->nu, width = n + 2;
+    int n = r->n = s->level[last] * d->nu;
     r->per_row = (int)fmin(MAX_PER_ROW, 3 + 5 * n / s->row_count);
     r->most_rows = n + s->row_count + 24;
     r->damping = 1e-2, r->radius = FIRST_RADIUS, r->price = 1;
     r->chosen = NEW(s, choice, r->most_rows);
     r->candidates = NEW(s, choice, (s->row_count + 1) * MAX_PER_ROW + r->most_rows);
-    double **vectors[] = {&r->unit,  &r->move,  &r->pull,    &r->gradient,
-                          &r->upper, &r->lower, &r->solution};
-    FOR(i, (int)(sizeof vectors / sizeof *vectors)) *vectors[i] = NEW(s, double, width);
-    r->metric = NEW(s, double, n *n), r->curvature = NEW(s, double, n *n);
-    r->hessian = NEW(s, double, width *width);
-    r->jacobian = NEW(s, double, width * r->most_rows);
-    r->room = NEW(s, double, r->most_rows), r->floor = NEW(s, double, r->most_rows);
-    r->mask = NEW(s, double, r->most_rows + width);
-    r->bounded = NEW(s, int, width), r->indices = NEW(s, int, width);
-    FOR(a, width) r->indices[a] = a;
+    r->unit = NEW(s, double, n), r->move = NEW(s, double, n), r->pull = NEW(s, double, n);
+    r->metric = NEW(s, double, (n * n)), r->curvature = NEW(s, double, (n * n));
+    r->bounded = NEW(s, int, n);
     FOR(a, n) r->bounded[a] = input_is_bounded(s, step_of(s, a / d->nu), a % d->nu);
     lift_metric(s, r);
     FOR(a, n * n) r->curvature[a] = r->damping * r->metric[a];
-
-    struct d_dense_qp_dim dim;
-    struct d_dense_qp_ipm_arg arg;
-    r->dim = take(s, d_dense_qp_dim_memsize());
-    size_qp(r, &dim, r->most_rows);
-    r->qp = take(s, d_dense_qp_memsize(&dim)), r->sol = take(s, d_dense_qp_sol_memsize(&dim));
-    r->arg = take(s, d_dense_qp_ipm_arg_memsize(&dim));
-    d_dense_qp_ipm_arg_create(&dim, &arg, r->arg);
-    d_dense_qp_ipm_arg_set_default(SPEED, &arg);
-    r->workspace = take(s, d_dense_qp_ipm_ws_memsize(&dim, &arg) + 4096);
+    open_qp(s, &r->qp, n + 2, r->most_rows);
     return r;
 }
 
@@ -185,20 +158,20 @@ static void linearise(solve *s, reduced *r) {
         for (int j = s->k, a = 0; a < n; j++)
             for (int node = s->level[j]; node < s->level[j + 1]; node++)
                 FOR(l, d->nu) {
-                    r->jacobian[a * m + i] = s->shares[node] * s->on_u[j * d->nu + l] * r->unit[a];
+                    r->qp.matrix[a * m + i] = s->shares[node] * s->on_u[j * d->nu + l] * r->unit[a];
                     a++;
                 }
-        r->jacobian[n * m + i] = c.row == COST ? -1 : 0;
-        r->jacobian[(n + 1) * m + i] = c.row == COST ? 0 : -1;
-        r->room[i] = (c.row == COST ? s->worst[COST] : -s->margin[c.row]) -
-                     s->table[c.scenario * d->rows + c.row];
+        r->qp.matrix[n * m + i] = c.row == COST ? -1 : 0;
+        r->qp.matrix[(n + 1) * m + i] = c.row == COST ? 0 : -1;
+        r->qp.room[i] = (c.row == COST ? s->worst[COST] : -s->margin[c.row]) -
+                        s->table[c.scenario * d->rows + c.row];
     }
     check_deadline(s);
 }
 
 static double pull(const reduced *r, int a) {
     double sum = 0;
-    FOR(i, r->rows) sum += r->chosen[i].multiplier * r->jacobian[a * r->rows + i];
+    FOR(i, r->rows) sum += r->chosen[i].multiplier * r->qp.matrix[a * r->rows + i];
     return sum;
 }
 
@@ -223,62 +196,28 @@ static void learn(reduced *r) {
                 change[a] * change[b] / seen - pushed[a] * pushed[b] / expected;
 }
 
-static int solve_qp(solve *s, reduced *r) {
+static int find_move(solve *s, reduced *r) {
     const description *d = s->d;
-    int n = r->n, width = n + 2, iterations = QP_ITERATIONS;
+    dense_qp *qp = &r->qp;
+    int n = r->n, width = n + 2;
     FOR(a, n) {
         int i = a % d->nu;
         FOR(b, n)
-            r->hessian[a * width + b] = r->curvature[a * n + b] + r->damping * r->metric[a * n + b];
+            qp->hessian[a * width + b] =
+                r->curvature[a * n + b] + r->damping * r->metric[a * n + b];
         double down = r->radius * (d->upper[i] - d->lower[i]), up = down;
         if (r->bounded[a])
             down = fmin(down, s->nodes[a] - d->lower[i]), up = fmin(up, d->upper[i] - s->nodes[a]);
-        r->lower[a] = -fmax(down / r->unit[a], 1e-9), r->upper[a] = fmax(up / r->unit[a], 1e-9);
-        r->mask[a] = 1;
+        qp->lower[a] = -fmax(down / r->unit[a], 1e-9), qp->upper[a] = fmax(up / r->unit[a], 1e-9);
     }
-    r->hessian[n * width + n] = r->hessian[width * width - 1] = 1e-6;
-    r->gradient[n] = 1, r->gradient[n + 1] = SLACK_PRICE;
-    r->lower[n] = -FAR, r->lower[n + 1] = 0, r->upper[n] = r->upper[n + 1] = FAR;
-
-    struct d_dense_qp_dim dim;
-    struct d_dense_qp qp;
-    struct d_dense_qp_sol sol;
-    struct d_dense_qp_ipm_arg arg;
-    struct d_dense_qp_ipm_ws workspace;
-    size_qp(r, &dim, r->rows);
-    d_dense_qp_create(&dim, &qp, r->qp);
-    d_dense_qp_set_H(r->hessian, &qp), d_dense_qp_set_g(r->gradient, &qp);
-    d_dense_qp_set_idxb(r->indices, &qp);
-    d_dense_qp_set_lb(r->lower, &qp), d_dense_qp_set_ub(r->upper, &qp);
-    r->mask[n] = r->mask[n + 1] = 0;
-    d_dense_qp_set_ub_mask(r->mask, &qp);
-    r->mask[n + 1] = 1;
-    d_dense_qp_set_lb_mask(r->mask, &qp);
-    FOR(i, r->rows) r->floor[i] = r->room[i] - FAR, r->mask[i] = 0;
-    d_dense_qp_set_C(r->jacobian, &qp);
-    d_dense_qp_set_ug(r->room, &qp), d_dense_qp_set_lg(r->floor, &qp),
-        d_dense_qp_set_lg_mask(r->mask, &qp);
-    d_dense_qp_sol_create(&dim, &sol, r->sol);
-    d_dense_qp_ipm_arg_create(&dim, &arg, r->arg);
-    d_dense_qp_ipm_arg_set_default(SPEED, &arg);
-    arg.iter_max = iterations;
-    arg.mu0 = 10, arg.res_g_max = 1e-4, arg.res_d_max = 1e-7, arg.res_m_max = 1e-7;
-    d_dense_qp_ipm_ws_create(&dim, &arg, &workspace, r->workspace);
-    d_dense_qp_ipm_solve(&qp, &sol, &arg, &workspace);
-    d_dense_qp_ipm_get_iter(&workspace, &iterations);
-    s->work_ns +=
-        iterations * (2000 + 30.0 * r->rows + 0.035 * width * width * (r->rows + width / 3.0) +
-                      1.5 * width * r->rows);
-
-    /* The status is no evidence either way; what counts is a finite step, and then the search. */
-    double sum = 0, total = 0;
-    d_dense_qp_sol_get_v(&sol, r->solution);
-    COPY(r->floor, sol.lam->pa + 2 * width + r->rows, r->rows); /* after lb, lg and ub */
-    FOR(a, width) sum += r->solution[a];
-    FOR(i, r->rows) sum += r->floor[i];
-    if (!isfinite(sum)) return 0;
+    qp->hessian[n * width + n] = qp->hessian[width * width - 1] = 1e-6;
+    qp->gradient[n] = 1, qp->gradient[n + 1] = SLACK_PRICE;
+    qp->lower[n] = -INFINITY, qp->lower[n + 1] = 0, qp->upper[n] = qp->upper[n + 1] = INFINITY;
+    qp->rows = r->rows;
+    if (!solve_qp(s, qp)) return 0;
+    double total = 0;
     FOR(i, r->rows) {
-        r->chosen[i].multiplier = r->floor[i] > 1e-4 ? r->floor[i] : 0;
+        r->chosen[i].multiplier = qp->multipliers[i] > 1e-4 ? qp->multipliers[i] : 0;
         total += r->chosen[i].row == COST ? 0 : r->chosen[i].multiplier;
     }
     r->price = fmax(1, 1.5 * total);
@@ -301,16 +240,16 @@ double improve(solve *s, reduced *r, int closing) {
     linearise(s, r);
     if (r->learnt) learn(r);
     if (closing) r->damping = fmax(8 * r->damping, 0.3);
-    if (!solve_qp(s, r)) return NAN;
+    if (!find_move(s, r)) return NAN;
     double merit_before = merit(s, r);
-    double promised =
-        merit_before - (s->worst[COST] + r->solution[r->n] + r->price * r->solution[r->n + 1]);
+    double promised = merit_before -
+                      (s->worst[COST] + r->qp.solution[r->n] + r->price * r->qp.solution[r->n + 1]);
     COPY(before, s->nodes, r->n);
     r->learnt = 1;
     for (double length = 1;; length = length > 0.1 ? length / 4 : 0) {
         FOR(a, r->n) {
             int i = a % d->nu;
-            r->move[a] = length * r->solution[a], r->pull[a] = pull(r, a);
+            r->move[a] = length * r->qp.solution[a], r->pull[a] = pull(r, a);
             s->nodes[a] = before[a] + r->move[a] * r->unit[a];
             if (r->bounded[a]) s->nodes[a] = fmin(fmax(s->nodes[a], d->lower[i]), d->upper[i]);
         }
@@ -321,5 +260,5 @@ double improve(solve *s, reduced *r, int closing) {
         r->radius /= 3;
     }
     r->last_cost_ns = s->work_ns - began_ns;
-    return isfinite(merit(s, r)) ? fabs(r->solution[r->n]) : NAN;
+    return isfinite(merit(s, r)) ? fabs(r->qp.solution[r->n]) : NAN;
 }

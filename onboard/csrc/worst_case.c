@@ -28,7 +28,7 @@ static void push_furthest(solve *s, int j) {
     const double *seeds = d->root_boxes + (d->schedule[j] * (2 + d->seed_count) + 2) * d->nx;
     double *w = s->ws + j * d->nw, *next = s->xs + (j + 1) * d->nx, best = -INFINITY;
     double best_w[MAX_SIZE], best_state[MAX_SIZE], state[MAX_SIZE], v[MAX_SIZE];
-    int roots = d->implicit_at[d->schedule[j]] ? d->seed_count : 1;
+    int roots = d->implicit_at[d->schedule[j]] ? d->seeds_per_point : 1;
     int scanned = d->scan_count * roots, trials = scanned + ZOOMS * 2 * d->nw;
     COPY(best_w, w, d->nw), COPY(best_state, next, d->nx);
     for (int t = -1; t < trials; t++) {
@@ -40,7 +40,7 @@ static void push_furthest(solve *s, int j) {
             project_unit(d, v), from_unit(d, v, w);
         } else if (t >= 0) {
             COPY(w, d->scan + t / roots * d->nw, d->nw);
-            if (roots > 1) COPY(state, seeds + t % roots * d->nx, d->nx);
+            if (roots > 1) COPY(state, seeds + t % d->seed_count * d->nx, d->nx);
         }
         if (!next_state(d, j, x, u, w, state, t < 0)) continue;
         double value = score(s, j, state);
