@@ -125,14 +125,18 @@ class _Planner:
             setting.resolve(solution.paths)
             start = first_policy.start(setting, solution, depth)
             give_up = self._collapse(solution) if len(candidates) > 1 and comparable else np.inf
-            tried.append((self._run(start, give_up=give_up), start, solution))
+            attempt = self._run(start, give_up=give_up)
+            tried.append((attempt, start, solution))
+            if (
+                len(tried) == 1
+                and setting.search.rough
+                and self._worth_trying(solution, comparable)
+            ):
+                cost = attempt.cost if attempt.feasible else np.inf
+                if scattered := scatter.better_start(setting.search, start, cost):
+                    tried.append((self._run(scattered), scattered, solution))
         if not any(item[0].feasible for item in tried) and tried[0][0].gave_up:
             tried[0] = (self._run(tried[0][1]), *tried[0][1:])
-        _, start, solution = tried[0]
-        if setting.search.rough and self._worth_trying(solution, comparable):
-            cost = min((item[0].cost for item in tried if item[0].feasible), default=np.inf)
-            if scattered := scatter.better_start(setting.search, start, cost):
-                tried.append((self._run(scattered), scattered, solution))
         for attempt, start, solution in sorted(tried, key=lambda item: item[0].rank):
             false_start = attempt.gave_up and self._best is not None and self._best.feasible
             if depth == steps - 1 and not false_start and self._worth_trying(solution, comparable):
