@@ -12,7 +12,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
@@ -43,7 +45,7 @@ print([time.perf_counter() - started, count])
 """
 
 
-def main(words=()):
+def main(words: Sequence[str] = ()) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("megabytes", type=float, nargs="*", default=[10, 100])
     sizes = parser.parse_args(words).megabytes
@@ -74,11 +76,12 @@ def main(words=()):
     )
 
 
-def _run(*words):
+def _run(*words: str | Path) -> tuple[Any, float, float]:
     """The JSON that a Python process prints, its seconds, and its peak memory in MB."""
     started = time.perf_counter()
     command = [sys.executable, *map(str, words)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        assert process.stdout is not None
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -86,7 +89,7 @@ def _run(*words):
     return json.loads(output.splitlines()[-1]), time.perf_counter() - started, usage.ru_maxrss / 1e3
 
 
-def _write_log(path, size_bytes):
+def _write_log(path: Path, size_bytes: int) -> int:
     """Repeats one lap with later times. Returns how many ATTITUDE messages were written."""
     records = _lap()
     lap = np.frombuffer(b"".join(bytes(8) + frame for _, frame in records), np.uint8)
@@ -104,7 +107,7 @@ def _write_log(path, size_bytes):
     return laps * LAP_S * RATE_HZ
 
 
-def _lap():
+def _lap() -> list[tuple[float, bytes]]:
     mav, rng, records = mavlink.MAVLink(None, 1, 1), np.random.default_rng(0), []
     for tick in range(LAP_S * RATE_HZ):
         time_s, boot_ms = tick / RATE_HZ, 1000 * tick // RATE_HZ

@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--margin",
         type=float,
-        help="how far W reaches past the largest disturbance, as a share (0.3; more for short logs)",
+        help="W's reach past the largest disturbance, as a share (0.3; more for short logs)",
     )
     add("--each-axis", action="store_true", help="size the horizontal and vertical wind apart")
     add("--system", type=int, metavar="ID", help="the vehicle, if a .tlog holds several")
@@ -156,7 +156,8 @@ def _findings(result: Estimate, before: dict[str, Any], after: dict[str, Any]) -
     along, vertical = result.largest_disturbance
     lines.append(
         f"{'wind':<14}{spell(before['wind']):<8} {spell(after['wind']):<7} m/s²; the largest seen "
-        f"was {along:.2f} horizontal and {vertical:.2f} vertical, and the margin is {result.margin:.0%}"
+        f"was {along:.2f} horizontal and {vertical:.2f} vertical, "
+        f"and the margin is {result.margin:.0%}"
     )
     if after["c"] != before["c"]:
         lines.append(
