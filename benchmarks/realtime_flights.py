@@ -16,7 +16,7 @@ from firmware_bridge import LinkOptions
 from hil.simulator import running
 from onboard.flight import Flight, FlightOptions, fly
 from uaro.command import progress
-from uaro.models import MODELS
+from uaro.models import PlanarQuadrotor
 
 # It ends by itself if this process is killed.
 SPIN = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: sum(range(100_000))"
@@ -32,7 +32,7 @@ def busy_core() -> Iterator[None]:
 
 
 def fly_many(count: int) -> list[Flight]:
-    plan = offline.solve(MODELS["planar-quadrotor"](scheme="rk4").problem())
+    plan = offline.solve(PlanarQuadrotor(scheme="rk4").problem())
     controller = onboard.Controller(plan)
     flights: list[Flight] = []
     with (
