@@ -47,6 +47,7 @@ class Reach:
 
     def __init__(self, plant: Plant, future: Array) -> None:
         self._plant, self._future = plant, future
+        self._reads_w = plant.model.outputs_read_disturbances
         region = self._region = plant.model.disturbances
         count = IMPLICIT_POINTS if plant.model.implicit else POINTS
         free = int(region.wide.sum())
@@ -118,7 +119,13 @@ class Reach:
         inputs = np.where(np.isnan(path.us), path.us[k], path.us)
         all_xs, all_us, all_ws = (np.tile(a, (len(ws), 1, 1)) for a in (states, inputs, path.ws))
         all_xs[:, k + 1], all_ws[:, k] = xs, ws
-        return Reached(ws, xs, self._plant.outputs(all_xs, all_us, all_ws))
+        outputs = self._plant.outputs(all_xs, all_us, all_ws)
+        if self._reads_w and k < len(path.ws) - 1:
+            # What w costs directly is certain, and what the next state costs rests on a guessed
+            # future. Counting the first twice keeps a peak of that guess from outbidding it.
+            all_xs[:, k + 1] = states[k + 1]
+            outputs[:, 0] += self._plant.outputs(all_xs, all_us, all_ws)[:, 0]
+        return Reached(ws, xs, outputs)
 
 
 def _along(features: Array, weights: Array) -> Array:

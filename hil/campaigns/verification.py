@@ -8,6 +8,7 @@ import numpy as np
 from hil.campaigns.adversary import Adversary
 from hil.campaigns.attack import Attack, Outcome, play
 from hil.campaigns.closed_loop import TOLERANCE, Run
+from hil.campaigns.scouting import scout
 from hil.campaigns.workers import LocalWorkers
 from uaro.arrays import Array
 from uaro.plan import Plan
@@ -50,7 +51,8 @@ def verify(
     runs = effort * np.clip(STEPS // steps, FEWEST_RUNS, MOST_RUNS)
     policy_runs = runs * max(1.0, POLICY_RUNS_PER_STEP * steps)
     stages = [(False, policy_runs)] if fallback else [(False, policy_runs), (True, runs)]
-    seeds: list[Attack] = []
+    progress("scouting")
+    seeds = scout(plan, effort, seed)
     tallies = []
     # The controller starts from the plan's policy, so what is bad for one is a lead on the other.
     for solver, count in stages:

@@ -65,7 +65,15 @@ def three_roots(x, x_next, u, w):
     return (gap + 1) * gap * (gap - 1)
 
 
+def hill_between_corners(x, u, w):
+    """Every corner gives 0. Only w_0 near 0.1, then one sequence of corners, gives more."""
+    astray = sum(1 - side * wk for side, wk in zip((1, -1, 1, 1), w[1:], strict=True))
+    hill = 0.01 - 0.1 * (w[0] - 0.1) ** 2 - 0.1 * astray
+    return ca.fmax(hill, -0.002 * sum(1 - wk**2 for wk in w))
+
+
 KNOWN_WORST = {
+    "hill between corners": (stepping(lambda x, u, w: x + u + w, 5, hill_between_corners), 0.01),
     "ellipsoid": (drift(uaro.Ellipsoid([0, 0], [1, 1])), 3 * 5),
     "polytope": (drift(uaro.Polytope([[-1, 0], [0, -1], [1, 2]], [0, 0, 2])), 3 * 6),
     "zero width": (drift(uaro.Box([1, 0], [1, 0])), 3 * 3),
