@@ -262,6 +262,9 @@ class LocalReduction:
         if heats > 1:
             starts += search.tournament(rollouts, np.unique(screened.rows), fresh, heats)
         self._note_spread(rollouts)
+        if gridded is None and not search.rough and not self._pace.margin:
+            count = GRID_WORK // search.step_operations
+            gridded = search.climb_edges(policy, self._cases.scenarios, self._rows, count, 3)
         if search.rough:
             # A fixed disturbance on a peak's flank has a gradient that says nothing of use.
             screened = screened[screened.scenarios.steered]

@@ -73,6 +73,26 @@ class Search:
         pick = self.rng.random(shape[:2] + ((shape[2],) if isinstance(region, Box) else (1,)))
         return np.where(pick < inside[:, None, None], uniform, edge)
 
+    def climb_edges(
+        self, policy: Policy, near: Scenarios, rows: Indices, count: int, starts: int
+    ) -> Cases:
+        """Local maxima from scenarios that differ from one of `near` in one or two numbers.
+
+        A tuned policy has many corners that bind, and a hill may rise on the edge between two.
+        Random scenarios are seldom on an edge, and the corners outrank the hill's sides.
+        """
+        region, rng = self.model.disturbances, self.rng
+        base = near[rng.integers(len(near), size=count)]
+        v = region.to_unit(base.ws)
+        for changed in (np.arange(count), np.arange(count // 3)):
+            step = rng.integers(self.model.horizon, size=len(changed))
+            entry = rng.integers(self.model.nw, size=len(changed))
+            v[changed, step, entry] = rng.uniform(-0.9, 0.9, len(changed))
+        edges = Scenarios.fixed(base.xs, region.from_unit(region.project_unit(v)))
+        return self._ascend(
+            policy, self.screen(self.loop.run(policy, edges), rows, starts), 10, 0.1
+        )
+
     def starts_per_row(self, rows: int, effort: int) -> int:
         """How many climbs each of `rows` rows gets, for a given effort on any model."""
         operations, steps = self.step_operations, self.model.horizon

@@ -72,12 +72,14 @@ int search_grid(solve *s, int rows) {
             best[at] = (peak){away, point, row};
         }
     }
-    double until = s->work_ns + CLIMBS_NS;
+    /* A grid this coarse has no point on an edge, where a hill may rise between two corners. */
+    int coarse = side < 4 && !d->rough;
+    double until = s->work_ns + CLIMBS_NS * (coarse ? 4 : 1);
     for (int i = 0; i < count && (s->work_ns < until || best[i].distance < 0.01); i++) {
+        int row = best[i].row;
         place(s, side, best[i].point);
-        if (climb(s, best[i].row, 12, side > 2 ? 1.0 / (side - 1) : 2) >
-            s->worst[best[i].row] + 1e-9)
-            add_scenario(s);
+        if (coarse) sweep(s, row);
+        if (climb(s, row, 12, 1.0 / fmax(side - 1, 4)) > s->worst[row] + 1e-9) add_scenario(s);
     }
     return side;
 }

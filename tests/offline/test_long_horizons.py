@@ -9,8 +9,11 @@ import offline
 import onboard
 import uaro
 from hil.campaigns.verification import verify
+from offline.closed_loop import ClosedLoop
+from offline.scenarios import Scenarios
 from onboard.policy_in_hand import PolicyInHand
 from tests.reference_problems import integrator
+from uaro.evaluation import Evaluator
 from uaro.models import CorridorClimb
 
 
@@ -58,3 +61,15 @@ def test_the_corridor_can_be_held_between_samples():
             x = path[:, -1]
             assert np.abs(path[0]).max() <= 0.2
             assert abs(x[3]) <= 1.6 + 1e-2  # five RK4 substeps follow the thrust's lag to this
+
+
+def test_no_hill_is_left_on_the_edges_between_corners():
+    """With long steps, a worst case has one wind inside W and all the others at its corners."""
+    plan = offline.solve(CorridorClimb(step=1, c=1).problem(), workers=1)
+    ws = np.clip(np.random.default_rng(0).uniform(-1.2, 1.2, (40_000, 5, 2)), -0.5, 0.5)
+    loop = ClosedLoop(Evaluator(plan.model), clip=True)
+    outputs = loop.run(
+        plan.policy, Scenarios.fixed(np.tile(plan.model.x0, (len(ws), 6, 1)), ws)
+    ).rows
+    assert outputs[:, 0].max() <= plan.bound + 1e-4
+    assert outputs[:, 1 : loop.outputs].max() <= 1e-4
