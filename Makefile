@@ -7,7 +7,7 @@ demo: .venv/.base
 	$(BIN)/uaro demo
 
 test: lint
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --durations 25
 
 lint: .venv/.test
 	$(BIN)/ruff check .

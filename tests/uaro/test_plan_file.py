@@ -24,7 +24,7 @@ def plan():
 def test_a_plan_comes_back_whole(plan, tmp_path):
     plan.save(tmp_path / "a.plan")
     assert uaro.Plan.load(tmp_path / "a.plan").to_bytes() == plan.to_bytes()
-    assert os.listdir(tmp_path) == ["a.plan"]
+    assert [file.name for file in tmp_path.iterdir()] == ["a.plan"]
 
 
 def test_a_version_1_plan_still_opens_and_keeps_its_bound():
