@@ -109,7 +109,7 @@ class Box(ConvexSet):
         self._place(self.lower / 2 + self.upper / 2, np.diag(self.upper / 2 - self.lower / 2))
 
     def project(self, points: npt.ArrayLike) -> Array:
-        return np.clip(np.asarray(points, dtype=float), self.lower, self.upper)
+        return np.asarray(np.clip(np.asarray(points, dtype=float), self.lower, self.upper))
 
     def project_unit(self, v: Array) -> Array:
         return np.asarray(np.clip(v, -1.0, 1.0))
