@@ -6,9 +6,12 @@ controller for each remaining horizon. It minimises the mean cost over that tree
 
 import time
 import warnings
+from typing import Any
 
 import casadi as ca
 import numpy as np
+
+from uaro.arrays import Array
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # it warns of each optional part that is not installed
@@ -20,7 +23,7 @@ CORRIDOR_M, W_MAX_N_M = 1.0, 0.001
 VERSION = do_mpc.__version__
 
 
-def midpoint_step(x, u, w):
+def midpoint_step(x: Any, u: Any, w: Any) -> list[Any]:
     """The implicit midpoint rule, which this model lets one solve from the tilt upward."""
     spin = (ARM_M * (u[0] - u[1]) + w) / INERTIA_KG_M2
     tilt = x[4] + STEP_S * x[5] / 2 + STEP_S**2 * spin / 4
@@ -36,11 +39,11 @@ def midpoint_step(x, u, w):
     return after
 
 
-def next_state(x, u, w):
+def next_state(x: Array, u: Array, w: Array) -> Array:
     return np.array(midpoint_step(x.tolist(), u.tolist(), float(w[0])))
 
 
-def _controller(horizon):
+def _controller(horizon: int) -> Any:
     model = do_mpc.model.Model("discrete", "SX")
     x = model.set_variable("_x", "x", shape=(6, 1))
     u = model.set_variable("_u", "u", shape=(2, 1))
@@ -67,12 +70,12 @@ def _controller(horizon):
 
 
 class Peer:
-    def __init__(self):
+    def __init__(self) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             self._controllers = [_controller(HORIZON - k) for k in range(HORIZON)]
 
-    def fly(self, disturbances):
+    def fly(self, disturbances: Array) -> tuple[Array, Array, int]:
         """The states of one flight, the seconds of each solve, and how many solves failed."""
         states, seconds, failures = [np.zeros(6)], [], 0
         for mpc, w in zip(self._controllers, disturbances, strict=True):

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ STEPS_TIMED = 1000
 POLL_S = 0.1
 
 
-def main(words=()):
+def main(words: Sequence[str] = ()) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("horizons", type=int, nargs="*", default=[5, 10, 20, 50])
     horizons = parser.parse_args(words).horizons
@@ -51,7 +52,7 @@ def main(words=()):
         )
 
 
-def _flown(plan, show):
+def _flown(plan: Plan, show: Callable[[str], None]) -> tuple[object, ...]:
     runs = STEPS_TIMED // plan.model.horizon
     step_ms = simulate(plan, LocalWorkers(plan, count=1), runs, progress=show).step_ms
     times = f"{step_ms['median']:.1f}", f"{step_ms['p99']:.1f}"
@@ -59,11 +60,11 @@ def _flown(plan, show):
     return f"{-plan.bound:.3f}", plan.branching_steps, *times, verdict
 
 
-def _plan(steps, c):
+def _plan(steps: int, c: float) -> tuple[Plan | None, float, float]:
     """The plan or None, from a process of its own; its seconds; its and its workers' memory."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "climb.plan"
-        command = [sys.executable, "-m", "uaro", "plan", "corridor-climb", "-o", path]
+        command = [sys.executable, "-m", "uaro", "plan", "corridor-climb", "-o", str(path)]
         for setting in (f"horizon={steps}", f"step={DURATION_S / steps}", f"c={c}"):
             command += ["--set", setting]
         started, peak_kb = time.perf_counter(), 0
@@ -77,7 +78,7 @@ def _plan(steps, c):
         return Plan.load(path) if path.exists() else None, seconds, peak_kb / 1024
 
 
-def _peak_kb(pid):
+def _peak_kb(pid: int) -> int:
     """The sum of the high-water marks of a process and its living descendants."""
     total = 0
     with contextlib.suppress(OSError, IndexError):

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +17,12 @@ from benchmarks import do_mpc_peer
 from hil.campaigns.monte_carlo import simulate
 from hil.campaigns.workers import LocalWorkers
 from uaro import Plan
+from uaro.arrays import Array
 from uaro.command import progress
 from uaro.models import CorridorClimb, PlanarQuadrotor
 
 WARM_UP_FLIGHTS = 5  # do-mpc's first flights start cold, and end far lower than its later ones
-STEP_CASES = {
+STEP_CASES: dict[str, tuple[PlanarQuadrotor | CorridorClimb, int]] = {
     "scenario 1": (PlanarQuadrotor(), 10),
     "scenario 2": (PlanarQuadrotor(c=0.1), 10),
     "scenario 1, explicit midpoint": (PlanarQuadrotor(scheme="explicit-midpoint"), 10),
@@ -34,7 +36,7 @@ onboard.Controller(plan).step(plan.model.x0)
 """
 
 
-def main(words=()):
+def main(words: Sequence[str] = ()) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--flights", type=int, default=200)
     flights = parser.parse_args(words).flights
@@ -48,10 +50,10 @@ def main(words=()):
     print(comparison, steps, start, sep="\n\n")
 
 
-def _start_up(path):
+def _start_up(path: Path) -> str:
     """Whole processes, imports included, with a cache that starts empty."""
     environment = os.environ | {"UARO_CACHE_DIR": str(path.parent / "cache")}
-    stages = [
+    stages: list[tuple[str, list[str | Path], int]] = [
         ("plan scenario 1", ["-m", "uaro", "plan", "planar-quadrotor", "-o", path], 5),
         ("first decision, with the first compile", ["-c", FIRST_DECISION, path], 20),
         ("first decision, from the cache", ["-c", FIRST_DECISION, path], 1),
@@ -64,7 +66,7 @@ def _start_up(path):
     return _table(("a new process", "s", "target, s"), rows)
 
 
-def _fly(controller, disturbances):
+def _fly(controller: onboard.Controller, disturbances: Array) -> tuple[Array, Array, int]:
     controller.reset()
     states, seconds, fallbacks = [np.zeros(6)], [], 0
     for w in disturbances:
@@ -76,7 +78,7 @@ def _fly(controller, disturbances):
     return np.array(states), np.array(seconds), fallbacks
 
 
-def _beside_do_mpc(plan, flights):
+def _beside_do_mpc(plan: Plan, flights: int) -> str:
     """The two take turns on the same plant and disturbances, so they share the machine's load."""
     controller, peer = onboard.Controller(plan), do_mpc_peer.Peer()
     rng, ours, theirs = np.random.default_rng(0), [], []
@@ -113,7 +115,7 @@ def _beside_do_mpc(plan, flights):
     return f"{_table(header, rows)}\n\ndo-mpc takes {ratio:.1f} times as long (target: 10)."
 
 
-def _step_times(flights, show):
+def _step_times(flights: int, show: Callable[[str], None]) -> str:
     """On one core and with no deadline, which would otherwise cap the times."""
     rows = []
     for name, (mission, target_ms) in STEP_CASES.items():
@@ -127,7 +129,7 @@ def _step_times(flights, show):
     return _table(header, rows)
 
 
-def _table(header, rows):
+def _table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
