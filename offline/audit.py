@@ -11,6 +11,7 @@ from offline.scenarios import Cases, Scenarios
 from offline.worst_case import Search
 from uaro.arrays import Array
 from uaro.policy import Policy
+from uaro.search_limits import exhaustive
 
 TOLERANCE = 1e-6  # of a scaled constraint
 GRID_WORK = 30_000_000  # operations, for one step of every grid point
@@ -18,6 +19,8 @@ EFFORT = 10  # times the starts of one round
 SAMPLED_STEPS = 60_000
 SWEPT_STEPS = 1_000_000
 EDGE_STEPS = 200_000
+BRED_STEPS = 6000
+GENERATIONS = 6
 SLID_STEPS = 60_000
 
 
@@ -39,6 +42,12 @@ def audit(search: Search, policy: Policy, known: Scenarios) -> Cases:
         near = _nearest(near, spread, 1000).scenarios + known
         count = min(40_000, EDGE_STEPS // model.horizon)
         found += fresh.climb_edges(policy, near, rows, count, max(2, heats // 2))
+    for _ in range(0 if exhaustive(model, model.horizon) or fresh.rough else GENERATIONS):
+        count = BRED_STEPS // model.horizon
+        best = found.leading(20)
+        children = fresh.breed(policy, best[np.flatnonzero(best.rows == COST)], count // 2)
+        children += fresh.breed(policy, _nearest(found.leading(3), spread, 60), count)
+        found = (found + children).leading(30)
 
     # A sweep is dear, so it goes to the cases that are nearest to binding.
     count = min(200, max(8, SWEPT_STEPS // (fresh.steering.scan_size * model.horizon**2)))

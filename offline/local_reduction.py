@@ -27,7 +27,7 @@ CLOSING_ROUNDS = 40
 STALL_ROUNDS = 4
 ROUNDS_TO_CLOSE = 25  # with two audits
 HURRIED_MARGIN = 0.03
-HILLS = 5
+HILLS = 15
 MOST_DAMPING = 30.0
 GRID_WORK = 3_000_000
 INPUT_EXCESS = 0.01  # of its half-range; deeper saturation hides hills from the search
@@ -308,11 +308,11 @@ class LocalReduction:
     def _attempt(self, found: Cases, *, audited: bool) -> Attempt:
         worst = found.leading(1)
         scaled = worst.values / self._start.scales[worst.rows]
-        # Where many hills are nearly as high, the next is likely to be about as much higher.
+        # Where many hills are nearly as high, the next may be higher by a little more.
         costs = found[np.flatnonzero(found.rows == COST)].leading(HILLS).values
         most = self._pace.margin * self._reduced.spread[COST] * self._start.scales[COST]
         return Attempt(
-            doubt=float(np.fmin(costs[0] - costs[-1], most)),
+            doubt=float(np.fmin(2 * (costs[0] - costs[-1]), most)),
             policy=self._reduced.policy,
             state_sizes=self._start.state_sizes,
             cases=self._cases,

@@ -93,6 +93,28 @@ class Search:
             policy, self.screen(self.loop.run(policy, edges), rows, starts), 10, 0.1
         )
 
+    def breed(self, policy: Policy, cases: Cases, count: int) -> Cases:
+        """Local maxima from `cases` with a stretch of one disturbance mirrored or made constant.
+
+        On a long horizon the hills are patterns of signs, which no gradient leads between.
+        """
+        region, rng, steps = self.model.disturbances, self.rng, self.model.horizon
+        parents = cases[rng.integers(len(cases), size=count)]
+        v = region.to_unit(parents.scenarios.ws)
+        for changed in (count, count // 2):
+            first = rng.integers(steps, size=(changed, 1, 1))
+            length = rng.geometric(rng.choice([0.8, 0.3, 0.1], (changed, 1, 1)))
+            inside = (np.arange(steps)[:, None] >= first) & (
+                np.arange(steps)[:, None] < first + length
+            )
+            inside = inside & (
+                np.arange(self.model.nw) == rng.integers(self.model.nw, size=first.shape)
+            )
+            level = rng.choice([-1.0, 0.0, 0.0, 1.0], first.shape)
+            v[:changed] = np.where(inside, np.where(level == 0, -v[:changed], level), v[:changed])
+        children = Scenarios.fixed(parents.scenarios.xs, region.from_unit(region.project_unit(v)))
+        return self._ascend(policy, self.evaluate(policy, children, parents.rows), 3, 2.0)
+
     def starts_per_row(self, rows: int, effort: int) -> int:
         """How many climbs each of `rows` rows gets, for a given effort on any model."""
         operations, steps = self.step_operations, self.model.horizon

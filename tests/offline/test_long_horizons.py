@@ -29,6 +29,18 @@ def test_twenty_steps_beat_simple_feedback():
     assert 0 < plan.branching_steps < 19
     assert verify(plan, effort=0.05, workers=1).holds
 
+    # Tilting costs height either way, so the cost has a hill at many patterns of side wind.
+    loop, rng = ClosedLoop(Evaluator(plan.model), clip=True), np.random.default_rng(1)
+    ws = np.tile(plan.scenarios[0], (2000, 1, 1))
+    ws[:, :, 0] = rng.choice([-0.5, 0.5], (2000, 20))
+    for _ in range(20):
+        costs = loop.run(
+            plan.policy, Scenarios.fixed(np.tile(plan.model.x0, (2000, 21, 1)), ws)
+        ).rows[:, 0]
+        assert costs.max() <= plan.bound
+        ws = ws[np.argsort(-costs)[:100]].repeat(20, axis=0)
+        ws[:, :, 0] *= rng.choice([1, -1], (2000, 20), p=[0.9, 0.1])
+
 
 def test_the_branching_moves_forward_without_changing_the_control_law():
     plan = offline.solve(integrator(8), budget=30)
