@@ -38,8 +38,7 @@ def audit(search: Search, policy: Policy, known: Scenarios) -> Cases:
     found = fresh.climb(policy, best + fresh.tournament(rollouts, rows, drawn, heats), 20)
     found += fresh.climb_grid(policy, rows, GRID_WORK // fresh.step_operations, 25) or found[:0]
     if not fresh.rough:
-        near = fresh.screen(rollouts, rows, 400)
-        near = _nearest(near, spread, 1000).scenarios + known
+        near = _nearest(fresh.screen(rollouts, rows, 400), spread, 1000).scenarios + known
         count = min(40_000, EDGE_STEPS // model.horizon)
         found += fresh.climb_edges(policy, near, rows, count, max(2, heats // 2))
     for _ in range(0 if exhaustive(model, model.horizon) or fresh.rough else GENERATIONS):
