@@ -18,7 +18,7 @@ from uaro.plan import Plan
 
 PREBUILT = Path(__file__).parent / "_prebuilt"
 MAX_SCENARIOS = 128
-IMPROVED, KEPT = 0, 1
+IMPROVED, KEPT, REPAIRED = range(3)
 
 _INT, _REAL, _POINTER = ctypes.c_int, ctypes.c_double, ctypes.c_void_p
 _SIGNATURES = {
@@ -43,7 +43,7 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    improved: bool  # False: the policy of the request, checked again
+    improved: bool  # False: the policy of the request checked again, or a needed repair of it
     bound: float
     reserve: float  # the part of the bound that is kept for what the search may have missed
     violation: float  # scaled
@@ -100,7 +100,7 @@ class Solver:
             *(request.k, request.depth, request.trusted, len(request.seeds), deadline_s),
             *(array.ctypes.data for array in arrays),
         )
-        if status not in (IMPROVED, KEPT) or not 0 <= answer[2] <= MAX_SCENARIOS:
+        if status not in (IMPROVED, KEPT, REPAIRED) or not 0 <= answer[2] <= MAX_SCENARIOS:
             return None
         end = 4 + nu + size
         return Solution(

@@ -121,6 +121,7 @@ enum { RANDOM = -1, STEERED = -2 };
 void draw(solve *s, long corner);
 double climb(solve *s, int row, int iterations, double first_move);
 double sweep(solve *s, int row);
+void mutate(solve *s, int row);
 double flip(solve *s, int row);
 double slide(solve *s, int row);
 void follow(solve *s, int from);

@@ -8,11 +8,12 @@ enum { MAX_STEPS = 30, FIRST_DRAWS = 16 };
 #define SMALL_BUDGET_NS 4e6
 #define LARGE_BUDGET_NS 18e6
 #define INPUT_EXCESS 0.02 /* of an input's half-range */
+#define ROUNDING 1e-4
 #define BOUND_BACK_OFF 1e-5
 /* Shares of a row's spread, where the search cannot be exhaustive: what the steps aim for, and
  * what a constraint or the bound keeps in reserve for a hill that was not found. */
-#define AIMED_MARGIN 0.02
-#define KEPT_MARGIN 0.005
+#define AIMED_MARGIN 0.04
+#define KEPT_MARGIN 0.02
 #define BOUND_MARGIN 0.02
 
 static void open_pool(solve *s, int seed_count, const double *seeds) {
@@ -120,12 +121,15 @@ static int run(solve *s, int trusted, int seed_count, const double *seeds) {
     s->clip = 1;
     COPY(last, s->nodes, size);
     evaluate_pool(s);
-    int safe = trusted || given_violation <= TOLERANCE;
+    /* An earlier search may have missed what this one has found. Then the repair comes first. */
+    int safe = given_violation <= (trusted ? ROUNDING : TOLERANCE);
+    int better = safe || !trusted ? UARO_IMPROVED : UARO_REPAIRED;
+    trusted &= safe;
     FOR(attempt, 2) {
         retreat(s, attempt ? given : best);
         if (!holds(s) || (safe && s->worst[COST] >= given_cost)) break;
         search(s, 1, 0);
-        if (holds(s) && (!safe || s->worst[COST] < given_cost)) return UARO_IMPROVED;
+        if (holds(s) && (!safe || s->worst[COST] < given_cost)) return better;
     }
     adopt(s, given);
     search(s, 1, trusted);
@@ -135,7 +139,7 @@ static int run(solve *s, int trusted, int seed_count, const double *seeds) {
     given_violation = isfinite(s->worst[COST]) ? violation(s, 0) : INFINITY;
     adopt(s, last);
     search(s, 1, 0);
-    if (isfinite(s->worst[COST]) && violation(s, 0) < given_violation) return UARO_IMPROVED;
+    if (isfinite(s->worst[COST]) && violation(s, 0) < given_violation) return better;
     adopt(s, given);
     return UARO_KEPT;
 }

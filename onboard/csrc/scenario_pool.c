@@ -1,9 +1,10 @@
 /* The scenarios of the reduced problem, and the search that adds the worst ones to them. */
 #include "internal.h"
 
-enum { MAX_HEATS = 40, HEAT_SIZE = 6 };
+enum { MAX_HEATS = 40, HEAT_SIZE = 6, MAX_CHILDREN = 60 };
 #define LIGHT_SEARCH_NS 0.25e6
 #define HARD_SEARCH_NS 1.2e6
+#define BREEDING_NS 4e6
 #define WIDE_SEARCH 4 /* times that, where the worst case has room to hide */
 
 static double *scenario(const solve *s, int p) { return s->pool + p * scenario_size(s->d); }
@@ -136,7 +137,8 @@ void sample(solve *s, int rows) {
 }
 
 /* The best of a few random scenarios, for each of the `near` rows, climbs from there.
- * With `thin`, a row that shows a single hill leaves the list. Returns how many are left. */
+ * With `thin`, a row that shows a single hill leaves the list, unless it is one of the last
+ * step's, which have the most. Returns how many are left. */
 static int run_heat(solve *s, int *near, int count, int hard, int thin) {
     int size = scenario_size(s->d), left = 0;
     double *winners = s->winners;
@@ -151,7 +153,7 @@ static int run_heat(solve *s, int *near, int count, int hard, int thin) {
     FOR(i, count) {
         load(s, winners + i * size);
         int agrees = climb_and_add(s, near[i], hard ? 12 : 5, hard);
-        if (!thin || !agrees || near[i] == COST) near[left++] = near[i];
+        if (!thin || !agrees || row_step(s->d, near[i]) == s->d->N) near[left++] = near[i];
     }
     return left;
 }
@@ -182,6 +184,16 @@ void search(solve *s, int hard, int cost_only) {
     if (!hard && !exhaustive) count = 1; /* the cost */
     for (int heat = 0; heat < most && (heat < least || s->work_ns < until); heat++)
         count = run_heat(s, near, count, hard, !exhaustive && !d->rough);
+
+    until = s->work_ns + BREEDING_NS;
+    for (int child = 0; hard && !exhaustive && child < MAX_CHILDREN * count && s->work_ns < until;
+         child++) {
+        int row = near[child % count];
+        if (distance(s, row, s->worst[row]) > 0.1) continue;
+        load_leader(s, row);
+        mutate(s, row);
+        climb_and_add(s, row, 2, hard);
+    }
 
     FOR(i, hard || d->rough ? count : 0) {
         int row = near[i];

@@ -36,7 +36,7 @@ UARO_API void uaro_flow(const description *d, int count, double seconds, const d
 /* The cost and the constraints of a whole `history`. */
 UARO_API void uaro_outputs(const description *d, const double *history, double *outputs);
 
-enum uaro_status { UARO_IMPROVED, UARO_KEPT, UARO_LATE, UARO_FAILED };
+enum uaro_status { UARO_IMPROVED, UARO_KEPT, UARO_REPAIRED, UARO_LATE, UARO_FAILED };
 enum { UARO_MAX_SCENARIOS = 128 };
 
 #endif

@@ -190,6 +190,20 @@ double sweep(solve *s, int row) {
     return best;
 }
 
+/* Mirror a random stretch of one disturbance, or make it constant: on a long horizon the hills are
+ * patterns of signs, which no gradient leads between. */
+void mutate(solve *s, int row) {
+    const description *d = s->d;
+    int until = row_step(d, row), i = (int)(d->nw * uniform(s));
+    double stop = uniform(s) < 0.5 ? 0.6 : 0.15, level = floor(3 * uniform(s)) - 1, v[MAX_SIZE];
+    for (int j = s->k + (int)((until - s->k) * uniform(s)); j < until; j++) {
+        to_unit(d, s->ws + j * d->nw, v);
+        v[i] = level == 0 || level == v[i] ? -v[i] : level;
+        project_unit(d, v), from_unit(d, v, s->ws + j * d->nw);
+        if (uniform(s) < stop) break;
+    }
+}
+
 /* Mirror one disturbance at a time. On a long horizon that is all of a sweep that is affordable. */
 double flip(solve *s, int row) {
     const description *d = s->d;

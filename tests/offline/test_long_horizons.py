@@ -85,3 +85,16 @@ def test_no_hill_is_left_on_the_edges_between_corners():
     ).rows
     assert outputs[:, 0].max() <= plan.bound + 1e-4
     assert outputs[:, 1 : loop.outputs].max() <= 1e-4
+
+
+def test_no_step_adopts_a_policy_that_a_later_step_finds_fault_with():
+    plan = offline.solve(CorridorClimb(horizon=10).problem(), workers=1)
+    controller, model = onboard.Controller(plan, deadline_s=math.inf), Evaluator(plan.model)
+    for ws in np.sign(np.random.default_rng(0).normal(size=(100, 10, 2))) / 2:
+        controller.reset()
+        x = plan.model.x0
+        for k, w in enumerate(ws):
+            decision = controller.step(x)
+            (x,) = model.roots(k, x, decision.input, w)
+        assert decision.void is None
+        assert max(abs(x[0]) - 0.5, abs(x[1]) - 1, abs(x[3]) - 1, -x[2] - decision.bound) <= 1e-4
