@@ -1,6 +1,7 @@
 """Building a model's solver, once: the result is cached by content and can be moved anywhere."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -124,6 +125,7 @@ def _compile(target: Target, folder: Path, *arguments: str) -> None:
         done = subprocess.run(
             command,
             cwd=folder,
+            env={"PATH": os.defpath, **os.environ},  # with no PATH at all, gcc loses its linker
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,

@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import math
 import time
 from pathlib import Path
 
@@ -100,7 +101,10 @@ def describe(plan: Plan, seconds: float) -> list[str]:
     else:
         shape = f"branches for {depth} of {steps} steps ({nodes} nodes), then state feedback"
     climbs = plan.mission in ("planar-quadrotor", "corridor-climb")
-    height = f" (a height of at least {-plan.bound:.3f} m)" if climbs else ""
+    # Rounding must not promise more than the plan does.
+    height = (
+        f" (a height of at least {math.floor(-1000 * plan.bound) / 1000:.3f} m)" if climbs else ""
+    )
     lines = [
         f"Bound        {plan.bound:.6g}{height}",
         f"First input  {', '.join(f'{value:.4g}' for value in plan.first_input)}",

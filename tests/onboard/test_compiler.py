@@ -123,6 +123,11 @@ def test_a_missing_or_broken_compiler_is_named(plan, tmp_path, monkeypatch, comm
     assert not [file for file in tmp_path.iterdir() if file.is_dir()]
 
 
+def test_a_build_needs_no_environment_variable(plan, tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "environ", {"UARO_CACHE_DIR": str(tmp_path)})
+    assert (compiler.build(plan.model) / libraries.SOLVER).is_relative_to(tmp_path)
+
+
 def test_a_processor_without_avx2_is_told_so(tmp_path, monkeypatch):
     monkeypatch.setattr(toolchain, "machine", lambda: "x86_64")
     (tmp_path / "cpuinfo").write_text("model\t: 1\nflags\t\t: fpu sse2 avx\n")
