@@ -1,29 +1,34 @@
-"""Build hook: bundles acados' solver libraries and headers as data of `onboard`."""
+"""Build hook: bundles acados. Its Python package goes in as `acados_template`, and its libraries,
+headers and template renderer as data of `onboard`."""
 
 import shutil
 import sysconfig
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import acados
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-DESTINATION = "onboard/_acados"
+DATA = "onboard/_acados"
+
+
+def bundled() -> Iterator[tuple[Path, str]]:
+    """Each file, and where it goes."""
+    install, template = Path(acados.DIR), Path(acados.TEMPLATE_DIR)
+    for pattern in ("bin/t_renderer", "lib/lib*", "include/**/*.h"):
+        for file in install.glob(pattern):
+            yield file, f"{DATA}/{file.relative_to(install)}"
+    for file in template.rglob("*"):
+        if file.is_file() and "__pycache__" not in file.parts:
+            yield file, f"acados_template/{file.relative_to(template)}"
 
 
 class BundleAcados(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        install = Path(acados.DIR)
-        files = [
-            *install.glob("lib/libblasfeo.*"),
-            *install.glob("lib/libhpipm.*"),
-            *install.glob("include/blasfeo/include/*.h"),
-            *install.glob("include/hpipm/include/*.h"),
-        ]
-        for file in files:
-            target = f"{DESTINATION}/{file.relative_to(install)}"
+        for file, target in bundled():
             if version == "editable":
-                # An editable install imports `onboard` from the checkout, so the data goes there.
+                # An editable install imports from the checkout, so the files go there.
                 copy = Path(self.root, target)
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 copy.unlink(missing_ok=True)

@@ -1,67 +1,50 @@
-"""The last search, which decides a plan's bound.
+"""The check that decides a bound: what a search found for a policy as it flies."""
 
-The search inside local reduction has been tuned against. This one starts afresh, is far larger,
-and flies the policy exactly as the vehicle will, with its inputs saturated.
-"""
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from offline.closed_loop import COST
-from offline.scenarios import Cases, Scenarios
-from offline.worst_case import Search
+from offline.reduced_problem import Point
 from uaro.arrays import Array
 from uaro.policy import Policy
-from uaro.search_limits import exhaustive
+from uaro.worst_case.closed_loop import Found
+from uaro.worst_case.rows import COST
 
-TOLERANCE = 1e-6  # of a scaled constraint
-GRID_WORK = 30_000_000  # operations, for one step of every grid point
-EFFORT = 10  # times the starts of one round
-SAMPLED_STEPS = 60_000
-SWEPT_STEPS = 1_000_000
-EDGE_STEPS = 200_000
-BRED_STEPS = 6000
-GENERATIONS = 6
-SLID_STEPS = 60_000
-
-
-def audit(search: Search, policy: Policy, known: Scenarios) -> Cases:
-    """The worst cases found for the cost and for each constraint that could bind."""
-    model = search.model
-    loop = search.loop.saturated()
-    fresh = Search(loop, search.resolution, search.rng)
-    drawn = max(2000, SAMPLED_STEPS // model.horizon) // (4 if fresh.rough else 1)
-    rollouts = loop.run(policy, fresh.draw(policy, drawn) + fresh.steering.follow(policy, known))
-    spread = np.ptp(np.where(np.isfinite(rollouts.rows), rollouts.rows, 0.0), axis=0)
-    best = fresh.screen(rollouts, np.arange(loop.outputs), 8)
-    rows = np.unique(best.rows)
-    heats = min(drawn // 2, max(8, fresh.starts_per_row(len(rows), EFFORT)))
-    found = fresh.climb(policy, best + fresh.tournament(rollouts, rows, drawn, heats), 20)
-    found += fresh.climb_grid(policy, rows, GRID_WORK // fresh.step_operations, 25) or found[:0]
-    if not fresh.rough:
-        near = _nearest(fresh.screen(rollouts, rows, 400), spread, 1000).scenarios + known
-        count = min(40_000, EDGE_STEPS // model.horizon)
-        found += fresh.climb_edges(policy, near, rows, count, max(2, heats // 2))
-    for _ in range(0 if exhaustive(model, model.horizon) or fresh.rough else GENERATIONS):
-        count = BRED_STEPS // model.horizon
-        best = found.leading(20)
-        children = fresh.breed(policy, best[np.flatnonzero(best.rows == COST)], count // 2)
-        children += fresh.breed(policy, _nearest(found.leading(3), spread, 60), count)
-        found = (found + children).leading(30)
-
-    # A sweep is dear, so it goes to the cases that are nearest to binding.
-    count = min(200, max(8, SWEPT_STEPS // (fresh.steering.scan_size * model.horizon**2)))
-    swept = _nearest(found.leading(6), spread, count)
-    swept = fresh.climb(policy, fresh.sweep(policy, swept), 40)
-    if fresh.rough:
-        count = min(24, max(2, SLID_STEPS // (fresh.steering.scan_size * model.horizon**2)))
-        swept += fresh.slide(policy, _nearest((found + swept).leading(6), spread, count))
-    return (found + swept).leading(30)
+TOLERANCE = 1e-4  # of a constraint: a tenth of the guarantee's
+BOUND_BACK_OFF = 1e-5
+# In many dimensions the next hill may be a little higher than any found. These shares of a row's
+# nonlinearity are kept back for it. A plan aims further in, which leaves the onboard solver room.
+BOUND_RESERVE = 0.01
+KEPT_RESERVE = 0.05
+AIMED_RESERVE = 0.15
 
 
-def _nearest(cases: Cases, spread: Array, count: int) -> Cases:
-    limit = np.where(cases.rows == COST, cases.values[cases.rows == COST].max(), 0.0)
-    distance = np.nan_to_num((limit - cases.values) / (spread[cases.rows] + 1e-12))
-    place = np.arange(len(cases)) - np.searchsorted(cases.rows, cases.rows)
-    return cases[
-        np.argsort(distance + 0.1 * place / count * (cases.rows != COST), kind="stable")[:count]
-    ]
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    point: Point  # of the reduced problem
+    multipliers: Array
+    found: Found  # with the inputs saturated, and no kink rounded
+    bound: float
+    excess: float  # the largest violation, in tolerances
+
+    @property
+    def policy(self) -> Policy:
+        return self.point.policy
+
+    @property
+    def holds(self) -> bool:
+        return self.excess <= 1 and math.isfinite(self.bound)
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        return not self.holds, self.bound if self.holds else self.excess
+
+
+def audit(point: Point, multipliers: Array, found: Found, output_scales: Array) -> Attempt:
+    outputs = len(output_scales)
+    worst, nonlinearity = found.table.max(axis=0)[:outputs], found.nonlinearity[:outputs]
+    excess = (worst + KEPT_RESERVE * nonlinearity) / (TOLERANCE * np.minimum(1.0, output_scales))
+    bound = worst[COST] + BOUND_RESERVE * nonlinearity[COST] + BOUND_BACK_OFF * output_scales[COST]
+    largest = excess[1:].max(initial=0.0) if math.isfinite(bound) else math.inf
+    return Attempt(point, multipliers, found, float(bound), float(largest))

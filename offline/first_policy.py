@@ -1,112 +1,121 @@
-"""The policy that local reduction starts from: a tree's solution, closed by LQR feedback."""
+"""The policies that local reduction may start from: a relaxed optimum, in the shape that fits."""
 
 import dataclasses
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
-import numpy.typing as npt
-from scipy.sparse.csgraph import connected_components
 
-from offline.local_reduction import Start
-from offline.scenarios import Paths
+from offline import feedback, survey
+from offline.linear_model import LinearModel
+from offline.local_reduction import LocalReduction
+from offline.optimistic import Relaxed
+from offline.reduced_problem import Point
 from offline.setting import Setting
-from offline.tree_problem import TreeSolution
+from offline.tree.reduced_problem import TreeProblem
+from offline.tree.refinement import tree_size
+from offline.tree.relaxation import Optimum
+from offline.tree.starts import fitted
+from offline.tube.reduced_problem import TubeProblem
+from offline.variables import Variables
 from uaro.arrays import Array
-from uaro.evaluation import Evaluator
-from uaro.policy import Policy, level_sizes
-from uaro.scenario_tree import Branching
+from uaro.paths import Paths
+from uaro.policy import Policy
+from uaro.search_limits import has_few_dimensions
+from uaro.worst_case.closed_loop import ClosedLoop
+from uaro.worst_case.description import Layout
+from uaro.worst_case.rows import COST
 
-LEAST_PRICE = 5.0
-ALL_GAINS_UP_TO = 100
-MAX_FREE_GAINS = 1200
-FEEDBACK_SHARE = 0.3  # of an input's range, for a usual deviation of the state
+# How much of an input's size the first gains may spend on a usual deviation.
+FEEDBACK_STRENGTHS = (0.3, 0.03, 3.0, 0.0)
+LEAST_DEVIATION = 1e-3  # of a state's size
 
 
-def start(setting: Setting, solution: TreeSolution, depth: int) -> Start:
-    model, evaluator, paths = setting.model, setting.evaluator, solution.paths
-    # A tree's fixed disturbances slip off narrow peaks, and then spread the states too little.
-    xs = setting.random.scenarios.xs if setting.search.rough else paths.scenarios.xs
-    spread = xs.std(axis=0)[: 3 if setting.search.rough else None].max(axis=0) + (
-        model.start.upper - model.x0
+@dataclass(frozen=True, eq=False)
+class Start:
+    optimum: Optimum
+    reduction: LocalReduction
+    points: tuple[Point, ...]  # policies of one shape, each searched once; the best first
+
+    @property
+    def merit(self) -> float:
+        return _merit(self.reduction, self.points[0])
+
+
+def first_policy(setting: Setting, relaxed: Relaxed, optimum: Optimum) -> Start:
+    """A tree as deep as the budget allows, or else a tube."""
+    model, evaluator, paths = setting.model, setting.evaluator, optimum.paths
+    branchings = tuple(
+        survey.branching(evaluator, k, paths, relaxed.resolution, setting.rng)
+        for k in range(model.horizon - 1)
     )
-    sizes = np.maximum(spread, 1e-3 * setting.random.scenarios.xs.std(axis=0).max(axis=0))
-    sizes = np.where(sizes > 1e-9, sizes, 1.0)
-    pattern = feedback_pattern(evaluator, paths, depth, sizes) & (setting.method == "uaro")
-    gains = lqr_gains(evaluator, paths, sizes) * pattern
-    free = pattern if pattern.sum() <= MAX_FREE_GAINS else np.zeros_like(pattern)
-    # A full tree's multipliers are the policy's too, but any of its rows may come to carry them.
-    paid = solution.prices[1:].max(initial=0.0) if depth == model.horizon - 1 else solution.prices
-    prices = np.full(len(setting.scales), LEAST_PRICE)
-    prices[: len(solution.prices)] = np.maximum(LEAST_PRICE, 2 * paid)
-    policy = fitted(paths, setting.branchings(paths), depth, gains)
-    return Start(policy, free, paths.scenarios, prices, setting.scales, sizes)
+    few, depth = has_few_dimensions(model, model.horizon, start_known=False), 0
+    if few and setting.corrects:
+        fitting = (d for d in range(model.horizon) if tree_size(branchings, d) <= setting.budget)
+        depth = max(fitting, default=0)
+    linear, sizes = LinearModel.along(evaluator, paths), relaxed.scaling.sizes
+    exists = feedback.pattern(evaluator, linear, sizes, depth) & setting.corrects
+    gains = [
+        exists
+        * feedback.lqr_gains(linear, deviations(setting, relaxed, paths), share * sizes.inputs)
+        for share in (FEEDBACK_STRENGTHS if exists.any() else (0.0,))
+    ]
+    free = exists & (exists.sum() <= feedback.MAX_FREE_GAINS)
+    reduction = _reduction(
+        setting, relaxed, optimum, fitted(paths, branchings, depth, gains[0]), free
+    )
+
+    def best_of(policies: Iterable[Policy]) -> Point:
+        points = [reduction.first_point(policy, paths) for policy in policies]
+        return min(points, key=lambda point: _merit(reduction, point))
+
+    policies = [fitted(paths, branchings, depth, item) for item in gains]
+    points = [best_of(policies)]
+    if exists[depth + 1 :].any() and np.ptp(paths.us, axis=0).any():
+        # Paths that swerve to opposite sides have a mean that swerves to neither.
+        worst = paths[[evaluator.outputs(paths.xs, paths.us, paths.ws)[:, COST].argmax()]]
+        points.append(best_of(_following(policy, worst) for policy in policies))
+    points.sort(key=lambda point: _merit(reduction, point))
+    return Start(optimum, reduction, tuple(points))
 
 
-def linearised(evaluator: Evaluator, path: Paths, k: int) -> tuple[Array, Array]:
-    """A and B at step k, averaged over the trajectories."""
-    nx, xs = evaluator.model.nx, path.scenarios.xs
-    point = xs[:, k], path.us[:, k], path.scenarios.ws[:, k], xs[:, k + 1]
-    x, u, w, x_next = (item.repeat(nx, axis=0) for item in point)
-    a, b, _ = evaluator.step_adjoint(k, x, u, w, x_next, np.tile(np.eye(nx), (len(xs), 1)))
-    a, b = (np.nan_to_num(m, posinf=0, neginf=0).reshape(len(xs), nx, -1) for m in (a, b))
-    return a.mean(axis=0), b.mean(axis=0)
+def restart(
+    setting: Setting, relaxed: Relaxed, start: Start, policy: Policy, known: Paths
+) -> Start:
+    """For a policy on other branches, or with a finer search; `known` has scenarios to begin with."""
+    free_gains = start.reduction.reduced.variables.free_gains
+    reduction = _reduction(setting, relaxed, start.optimum, policy, free_gains)
+    return Start(start.optimum, reduction, (reduction.first_point(policy, known),))
 
 
-def feedback_pattern(
-    evaluator: Evaluator, nominal: Paths, depth: int, state_sizes: Array
-) -> npt.NDArray[np.bool_]:
-    """Which gains exist. Tree levels need none, unless the start is uncertain."""
-    model = evaluator.model
-    pattern = np.ones((model.horizon, model.nu, model.nx), bool) & model.inputs.wide[:, None]
-    uncertain = model.start.upper > model.start.lower
-    pattern[0] &= uncertain
-    if not uncertain.any():
-        pattern[: depth + 1] = False
-    if pattern.sum() > ALL_GAINS_UP_TO:
-        pattern &= _coupled(evaluator, nominal, state_sizes)
-    return np.asarray(pattern)
+def _following(policy: Policy, path: Paths) -> Policy:
+    """With the feedback that follows the tree closed about `path`."""
+    first = policy.depth + 1
+    nodes = (*policy.nodes[:first], *path.us[0, first:, None])
+    reference = np.vstack([policy.reference[:first], path.xs[0, first:-1]])
+    return dataclasses.replace(policy, nodes=nodes, reference=reference)
 
 
-def _coupled(evaluator: Evaluator, nominal: Paths, state_sizes: Array) -> npt.NDArray[np.bool_]:
-    """Inputs and states that the linearised dynamics, or one output, tie together."""
-    model = evaluator.model
-    nx, size = model.nx, model.nx + model.nu
-    links = np.zeros((size, size), bool)
-    sizes = np.r_[state_sizes, np.diag(model.inputs.axes)]
-    effect = sum(np.hstack(linearised(evaluator, nominal, k)) for k in range(model.horizon))
-    effect = np.abs(effect * sizes)
-    np.fill_diagonal(effect, 0.0)
-    links[:nx] = effect > 0.1 * effect.max(axis=1, keepdims=True)
-    rows, entries = map(np.array, evaluator.output_function.jac_sparsity(0, 0).get_triplet())
-    for row in np.unique(rows):
-        together = np.unique(entries[rows == row] % nx)
-        links[np.ix_(together, together)] = True
-    group = connected_components(links, directed=False)[1]
-    return np.asarray(group[nx:, None] == group[:nx])
+def _reduction(
+    setting: Setting, relaxed: Relaxed, optimum: Optimum, policy: Policy, free: feedback.Pattern
+) -> LocalReduction:
+    model = setting.model
+    loop = ClosedLoop(
+        Layout(model, relaxed.resolution), policy, relaxed.scaling.sizes, optimum.paths[:1]
+    )
+    shape = TreeProblem if has_few_dimensions(model, model.horizon, False) else TubeProblem
+    reduced = shape(setting.evaluator, loop, Variables(model, policy, free), optimum.paths)
+    return LocalReduction(setting, reduced, relaxed.scaling)
 
 
-def lqr_gains(evaluator: Evaluator, nominal: Paths, state_sizes: Array) -> Array:
-    model = evaluator.model
-    reach = FEEDBACK_SHARE * np.diag(model.inputs.axes)
-    gains = np.zeros((model.horizon, model.nu, model.nx))
-    value = np.eye(model.nx)
-    for k in reversed(range(model.horizon)):
-        a, b = linearised(evaluator, nominal, k)
-        a, b = a * state_sizes / state_sizes[:, None], b * reach / state_sizes[:, None]
-        gain = -np.linalg.pinv(np.eye(model.nu) + b.T @ value @ b) @ b.T @ value @ a
-        value = np.clip(np.eye(model.nx) + a.T @ value @ (a + b @ gain), -1e12, 1e12)
-        gains[k] = reach[:, None] * gain / state_sizes
-    return gains
+def _merit(reduction: LocalReduction, point: Point) -> float:
+    """The cost and the violations, each in its own size."""
+    worst = point.worst[reduction.reduced.rows]
+    return float(np.nan_to_num(worst[COST] + np.maximum(worst[1:], 0.0).sum(), nan=np.inf))
 
 
-def fitted(paths: Paths, branchings: tuple[Branching, ...], depth: int, gains: Array) -> Policy:
-    """The policy with these branches and gains whose inputs are nearest to those on `paths`."""
-    xs, ws, us = paths.scenarios.xs, paths.scenarios.ws, paths.us
-    empty = tuple(np.zeros((size, us.shape[2])) for size in level_sizes(branchings, depth))
-    policy = Policy(branchings, depth, empty, gains, xs[:, :-1].mean(axis=0))
-    shares, nodes = np.ones((len(xs), 1)), []
-    for k in range(us.shape[1]):
-        wanted = us[:, k] - policy.unclipped_input(k, xs[:, k], shares)
-        mean = wanted.mean(axis=0)
-        nodes.append(mean + np.linalg.lstsq(shares, wanted - mean, rcond=1e-3)[0])
-        shares = policy.next_shares(k, shares, xs[:, k + 1], xs[:, k], us[:, k], ws[:, k])
-    return dataclasses.replace(policy, nodes=tuple(nodes))
+def deviations(setting: Setting, relaxed: Relaxed, paths: Paths) -> Array:
+    """How far the disturbances typically move each state."""
+    start = setting.model.start
+    spread = paths.xs.std(axis=0).max(axis=0) + (start.upper - start.lower) / 2
+    return np.asarray(np.maximum(spread, LEAST_DEVIATION * relaxed.scaling.sizes.states))

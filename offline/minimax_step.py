@@ -15,6 +15,10 @@ from scipy.linalg import blas, lapack
 from uaro.arrays import Array, Indices
 
 ITERATIONS = 50
+FELT = 0.1  # of the Hessian's least diagonal entry
+STEP_ACCURACY = 2e-2
+PRIMAL_TOLERANCE = 1e-6
+ROOM = 1e-9  # an interior-point method needs some between a variable's limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +40,8 @@ def solve(problem: Minimax, gap: float) -> tuple[Array, Array] | None:
     high, low = (np.flatnonzero(np.isfinite(side)) for side in (problem.upper, problem.lower))
     bounded, sign = np.r_[high, low], np.r_[np.ones(len(high)), -np.ones(len(low))]
     limit = np.r_[-problem.values, problem.upper[high], -problem.lower[low]]
-    members = sparse.csr_array((np.ones(count), (groups, np.arange(count))))
+    squares = np.einsum("ij,ij->i", rows, rows)
+    lengths = squares + np.bincount(groups, squares)[groups] / np.bincount(groups)[groups]
 
     def times(x: Array, top: Array) -> Array:
         return np.concatenate([rows @ x - top[groups], sign * x[bounded]])
@@ -56,14 +61,25 @@ def solve(problem: Minimax, gap: float) -> tuple[Array, Array] | None:
         slope = problem.hessian @ x + problem.gradient
         dual = slope + transposed(y)
         # A long step needs no more digits than its own length.
-        enough = max(gap, 1e-3 * x @ (slope - problem.gradient))
-        if s @ y < enough and np.abs(primal).max() < 1e-8 and np.abs(dual) @ np.abs(x) < enough:
+        enough = max(gap, STEP_ACCURACY * x @ (slope - problem.gradient))
+        if (
+            s @ y < enough
+            and np.abs(primal).max() < PRIMAL_TOLERANCE
+            and np.abs(dual) @ np.abs(x) < enough
+        ):
             break
         weight = y / s
         total = np.bincount(groups, weight[:count])
-        means = members @ (rows * weight[:count, None]) / total[:, None]
-        centred = (rows - means[groups]) * np.sqrt(weight[:count, None])
-        matrix = blas.dsyrk(1.0, centred.T, 1.0, problem.hessian.T, lower=1)
+        # A row far from binding adds next to nothing to the matrix, and most are far.
+        heavy = np.flatnonzero(weight[:count] * lengths > FELT * problem.hessian.diagonal().min())
+        by_group = sparse.csr_array((weight[:count] / total[groups], (groups, np.arange(count))))
+        means = by_group @ rows
+        centred = (rows[heavy] - means[groups[heavy]]) * np.sqrt(weight[heavy, None])
+        matrix = (
+            blas.dsyrk(1.0, centred.T, 1.0, problem.hessian.T, lower=1)
+            if len(heavy)
+            else problem.hessian.copy()
+        )
         diagonal = matrix.diagonal() * (1 + 1e-13) + np.bincount(bounded, weight[count:], size)
         np.fill_diagonal(matrix, diagonal)
         factor, failed = lapack.dpotrf(matrix, lower=1, overwrite_a=1, clean=0)

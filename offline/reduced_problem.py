@@ -1,206 +1,282 @@
-"""The reduced problem: minimise γ over a policy, on the cases found so far.
+"""The paper's reduced problem: minimise γ over the policy, on the scenarios found so far.
 
-    min γ + Σ price × slack    with    cost ≤ γ,    constraint + back-off ≤ slack,    slack ≥ 0
+    min γ    with  cost(θ, ξ) ≤ γ  and  row(θ, ξ) ≤ 0  for each case (row, ξ)
 
-Its rows are dense in the policy and change after every search, so it is solved by an SQP that
-carries its curvature from one search to the next.
-
-Min-max leaves every case but the worst undetermined. A faint spring breaks the ties by pushing
-cases off their limits, which leaves few peaks for a search to tell apart.
+It is solved by SQP, one step between two searches. Each row's violation has a price, so a step
+always exists. A shape says which curvature the step sees, and what it adds for scenarios not listed.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from offline import minimax_step
-from offline.closed_loop import COST, Gradients, Rollouts
-from offline.scenarios import Cases, Scenarios
+from offline.linear_model import LinearModel
 from offline.variables import Variables
-from offline.worst_case import Search
 from uaro.arrays import Array, Indices
+from uaro.evaluation import Evaluator
+from uaro.paths import Paths
 from uaro.policy import Policy
+from uaro.worst_case.closed_loop import Cases, ClosedLoop, Flown, Found, Slopes
+from uaro.worst_case.description import Layout
+from uaro.worst_case.rows import COST, output_count, row_steps
 
-TRIALS = 10
-FIRST_DAMPING = 0.3  # the first steps know few scenarios, and would leave the start's basin
-SKETCHES_PER_VARIABLE = 4
-COMMON_WEIGHT = 0.2
-GAIN_WEIGHT = 0.1
-SPRING_FORCE = 0.03  # of all cases together, against 1 for γ
-SPRING_LENGTH = 0.1  # of a row's spread
+# Each stage rounds the kinks less, and goes on for smaller gains.
+SOFTNESS = (0.3, 0.1, 0.03, 0.01)
+SPARE_CASES = 60
+TIE = 0.01  # in spreads: a row whose cases all tie must not crowd out the other rows
+LEAST_SPREAD = 1e-6  # of a row's size
+RIDGE = 1e-4  # of the metric, for variables that no scenario shows
+LEAST_DEVIATION = 1e-2  # of a state's size
+PROBES, PROBES_PER_NODE = 64, 4
+OVERSHOOT = 2.0  # drawn this far past a set and projected, half of a probe's values are at a limit
+ACCURACY = 0.03  # of a step's QP, as a share of what the step is expected to gain
+LONGEST_STEP = 1.0  # in usual sizes of an input
 
 
 @dataclass(frozen=True, eq=False)
-class _Point:
-    vector: Array
-    rollouts: Rollouts
-    values: Array  # scaled, with the back-off added
+class Point:
+    """A policy, what the search found for it, and the cases that matter there."""
 
-
-class ReducedProblem:
-    def __init__(self, search: Search, variables: Variables, policy: Policy, scales: Array) -> None:
-        self._search, self._variables, self._scales = search, variables, scales
-        self.vector = variables.of(policy)
-        self.prices = np.ones(len(scales))
-        self.back_off = np.zeros(len(scales))
-        self.spread = np.zeros(len(scales))  # how far disturbances move each scaled row
-        self.least_damping = FIRST_DAMPING
-        self.multipliers = np.zeros(0)
-        self._damping = 1e-2
-        self._metric = np.eye(len(self.vector))
-        self._curvature = np.zeros_like(self._metric)
-        self._rest = self._stiffness = self._length = np.zeros(0)
+    flown: Flown
+    found: Found
+    useful: Array  # the scenarios that are worth carrying to the next search
+    cases: Cases
+    slopes: Slopes
+    values: Array  # of the cases, in their rows' sizes
+    worst: Array  # of each row, likewise
+    spread: Array  # half the range that the scenarios move each row over, likewise
 
     @property
     def policy(self) -> Policy:
-        return self._variables.policy(self.vector)
+        return self.flown.policy
 
-    def scaled(self, cases: Cases) -> Array:
-        return np.asarray(cases.values / self._scales[cases.rows] + self.back_off[cases.rows])
+    @property
+    def leads(self) -> Array:
+        """For each case, whether it is its row's worst."""
+        return np.asarray(self.values >= self.worst[self.cases.rows])
 
-    def worst(self, rows: Indices, values: Array) -> Array:
-        """The largest cost, and each constraint's violation."""
-        largest = np.zeros(len(self.prices))
-        largest[COST] = -np.inf
-        np.maximum.at(largest, rows, values)
-        return largest
 
-    def measure(self, scenarios: Scenarios, state_sizes: Array) -> None:
-        """Measure a step by how far it moves the trajectories, whatever the variables' units."""
-        loop, rng, policy = self._search.loop, self._search.rng, self.policy
-        box, steps = loop.model.inputs, loop.model.horizon
-        reach = np.where(box.wide, np.diag(box.axes), 1.0)
-        count = SKETCHES_PER_VARIABLE * len(self.vector) + 32
-        rollouts = loop.run(policy, scenarios[rng.integers(len(scenarios), size=2 * count)])
-        on_x = rng.normal(size=rollouts.scenarios.xs[:count].shape) / state_sizes
-        on_u = rng.normal(size=rollouts.us[:count].shape) / reach
-        probes = Gradients(
-            np.vstack([on_x, on_x]), np.vstack([on_u, on_u]), np.zeros_like(rollouts.scenarios.ws)
+@dataclass(frozen=True, eq=False)
+class Step:
+    policy: Policy
+    levels: Array  # what each row is predicted to come to
+    multipliers: Array  # of each row
+    bending: float  # what the curvature is predicted to take back
+    length: float  # half its square in the metric
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """What a step is asked for."""
+
+    prices: Array  # of each row
+    margins: Array  # how far inside its limit each row should end
+    damping: float
+    softness: Array  # of each row: how much its allowance may add
+    gain: float  # what the step is expected to gain, about
+
+
+@dataclass(frozen=True, eq=False)
+class Metrics:
+    """How far a change of the policy moves the closed loop, in the mean over scenarios."""
+
+    nominal: LinearModel
+    inputs: Array  # for offsets on the inputs
+    variables: Array
+    reach: Array  # the longest step of each variable
+
+
+class ReducedProblem(ABC):
+    cases_per_variable: float
+    metric_paths: int  # how many probes the metric is taken on
+    independence: float  # the share of a variable's own damping that no other can cancel
+    stages: tuple[float, ...]  # the softness of each
+    near: float  # in spreads: a case further from binding is left out
+
+    def __init__(
+        self, evaluator: Evaluator, loop: ClosedLoop, variables: Variables, typical: Paths
+    ) -> None:
+        self.evaluator, self.loop, self.variables = evaluator, loop, variables
+        model = self.model = loop.model
+        self.sizes = loop.sizes.rows(model.horizon)
+        limited = [np.isfinite(side) for side in (model.inputs.upper, model.inputs.lower)]
+        limits = [(~variables.averaged & side).ravel() for side in limited]
+        self.rows = np.flatnonzero(np.concatenate([np.ones(output_count(model), bool), *limits]))
+        self._room = int(self.cases_per_variable * len(variables)) + len(self.rows) + SPARE_CASES
+        self._steps = row_steps(model)
+        self.probes = _probes(loop.layout, typical, PROBES + PROBES_PER_NODE * variables.tree_nodes)
+
+    @abstractmethod
+    def allowances(self, point: Point, softness: Array) -> Array:
+        """What each case's value is raised by, for the scenarios that the pool does not list."""
+
+    @abstractmethod
+    def derivatives(
+        self, point: Point, weights: Array, metrics: Metrics, terms: Terms
+    ) -> tuple[Array, Array]:
+        """The cases' Jacobian in the variables, and a convex Hessian of `weights` · cases."""
+
+    def point(self, flown: Flown, found: Found) -> Point:
+        table = found.table / self.sizes
+        worst = table.max(axis=0)
+        finite = np.where(np.isfinite(table), table, np.nan)
+        spread = np.nan_to_num(np.fmax.reduce(finite) - np.fmin.reduce(finite)) / 2
+        ranked = self._ranked_cases(found)
+        chosen = np.argsort(ranked.scenarios[: self._room], kind="stable")
+        cases = Cases(ranked.scenarios[chosen], ranked.rows[chosen])
+        useful = found.scenarios[np.unique(ranked.scenarios[: 2 * self._room])]
+        slopes = self.loop.slopes(flown, found.scenarios, cases)
+        values = table[cases.scenarios, cases.rows]
+        return Point(flown, found, useful, cases, slopes, values, worst, spread)
+
+    def _ranked_cases(self, found: Found) -> Cases:
+        """Each row's worst scenario, and then those nearest to binding, in that order."""
+        table = found.table[:, self.rows] / self.sizes[self.rows]
+        table = np.where(np.isfinite(table), table, np.nan)
+        worst = np.fmax.reduce(table)
+        spread = (worst - np.fmin.reduce(table)) / 2 + LEAST_SPREAD
+        distance = (np.where(self.rows == COST, worst, np.maximum(worst, 0.0)) - table) / spread
+        near = (distance < self.near) | (table == worst)
+        near &= self._first_of_its_kind(found.scenarios)[:, self._steps[self.rows]]
+        scenarios, columns = np.nonzero(near)
+        order = np.lexsort((distance[near], columns))
+        scenarios, columns = scenarios[order], columns[order]
+        place = np.arange(len(order)) - np.searchsorted(columns, columns)
+        order = np.argsort((distance[scenarios, columns] + TIE) * place, kind="stable")
+        return Cases(scenarios[order], self.rows[columns[order]])
+
+    def _first_of_its_kind(self, scenarios: Array) -> Array:
+        """By scenario and step: whether no earlier scenario is the same up to that step."""
+        model, layout = self.model, self.loop.layout
+        first = np.ones((len(scenarios), model.horizon + 1), bool)
+        if layout.rough:
+            return first
+        xi = scenarios[:, layout.xi]
+        marks = np.cumsum(xi * np.random.default_rng(0).normal(size=xi.shape[1]), axis=1)
+        marks = marks[:, model.nx - 1 :: model.nw]
+        order = np.argsort(marks, axis=0, kind="stable")
+        repeated = np.diff(np.take_along_axis(marks, order, 0), axis=0) == 0
+        np.put_along_axis(first, order[1:], ~repeated, 0)
+        return first
+
+    @property
+    def step_work(self) -> float:
+        """About the operations in one iteration of a step's QP."""
+        return len(self.variables) ** 2 * (self._room + len(self.variables))
+
+    def levels(self, point: Point, softness: Array) -> Array:
+        """Each row's worst, with the allowances."""
+        levels = point.worst.copy()
+        np.maximum.at(levels, point.cases.rows, point.values + self.allowances(point, softness))
+        return levels
+
+    def jacobian(self, policy: Policy, cases: Cases, slopes: Slopes) -> Array:
+        on_inputs = slopes.on_inputs / self.sizes[cases.rows, None]
+        coefficients = self.variables.coefficients(policy, slopes)
+        return np.asarray(on_inputs[:, self.variables.entries] * coefficients)
+
+    def spread_over_variables(self, matrix: Array, coefficients: Array, weights: Array) -> Array:
+        """A matrix in the inputs as one in the variables, for a weighted sum of scenarios."""
+        entries = self.variables.entries
+        return np.asarray(matrix[entries][:, entries] * ((coefficients.T * weights) @ coefficients))
+
+    def step(self, point: Point, multipliers: Array, terms: Terms) -> Step | None:
+        """One SQP step. `multipliers` are the rows', from the step before."""
+        metrics = self.metrics(point.flown)
+        jacobian, hessian = self.derivatives(point, share_out(point, multipliers), metrics, terms)
+        if not all(np.isfinite(part).all() for part in (jacobian, hessian, metrics.variables)):
+            return None
+        return self._solve(point, jacobian, hessian, metrics, terms)
+
+    def metrics(self, flown: Flown) -> Metrics:
+        loop, variables, count = self.loop, self.variables, len(self.probes)
+        paths = loop.paths(flown, self.probes[: self.metric_paths])
+        models = [LinearModel.along(self.evaluator, paths[[i]]) for i in range(len(paths))]
+        inputs = np.mean([model.metric(flown.policy.gains, loop.sizes) for model in models], axis=0)
+        slopes = loop.slopes(flown, self.probes, Cases(np.arange(count), np.full(count, COST)))
+        coefficients = np.nan_to_num(variables.coefficients(flown.policy, slopes))
+        deviations = np.abs(slopes.states[:, :-1] - flown.policy.reference).mean(axis=0).max(axis=0)
+        deviations = np.fmax(deviations, LEAST_DEVIATION * loop.sizes.states)
+        usual = np.r_[np.ones(variables.node_count), deviations[variables.gain_states]]
+        moved = self.spread_over_variables(inputs, coefficients, np.full(count, 1 / count))
+        ridge = (
+            RIDGE * inputs.diagonal()[variables.entries] * usual**2
+            + self.independence * moved.diagonal()
         )
-        sketch = self._variables.jacobian(rollouts, loop.propagate(policy, rollouts, probes))
-        sketch = np.clip(sketch, -1e12, 1e12)
-        # Moving all scenarios together leaves the worst ones worst; moving them apart does not.
-        sketch = np.vstack([sketch[:count] - sketch[count:], COMMON_WEIGHT * sketch[:count]])
-        metric = sketch.T @ sketch / count
-        # Gains multiply each other, so they also pay where they have no first-order effect.
-        _, entry, state = np.nonzero(self._variables.free_gains)
-        nodes = [np.tile(1e-3 / reach**2 / len(level), len(level)) for level in policy.nodes]
-        ridge = np.concatenate([*nodes, GAIN_WEIGHT * (state_sizes[state] / reach[entry]) ** 2])
-        self._metric = (metric + np.diag(1e-5 * np.diag(metric) + ridge)) / steps
-        if not self._curvature.any():
-            self._curvature = self._metric * self._damping
-
-    def improve(self, cases: Cases, steps: int, enough: float) -> tuple[Cases, bool]:
-        """Take up to `steps` steps. Also says whether no step gains `enough` any more."""
-        here = self._evaluate(self.vector, cases)
-        jacobian = self._jacobian(here, cases)
-        self.multipliers = np.zeros(len(cases))
-        length = SPRING_LENGTH * self.spread[cases.rows] + 1e-9
-        self._rest = np.where(cases.rows == COST, here.values[cases.rows == COST].max(), 0) - length
-        self._stiffness = self.prices[COST] * SPRING_FORCE / max(len(cases), 300) / length
-        self._stiffness[(length < 1e-6) | (cases.rows >= self._search.loop.outputs)] = 0.0
-        self._length = length
-        settled = False
-        for _ in range(steps):
-            there = self._step(here, jacobian, cases, enough)
-            if there is None:
-                settled = True
-                break
-            previous, jacobian = jacobian, self._jacobian(there, cases)
-            self._learn(there.vector - here.vector, self.multipliers @ (jacobian - previous))
-            here, self.vector = there, there.vector
-            cases = Cases(here.rollouts.scenarios, cases.rows, cases.values)
-        return Cases(here.rollouts.scenarios, cases.rows, here.rollouts.at(cases.rows)), settled
-
-    def take_back(self, vector: Array) -> None:
-        """Return to `vector`, and take shorter steps from there."""
-        self.vector = vector
-        self.least_damping = max(4 * self.least_damping, 3 * self._damping, 1e-3)
-
-    def evaluate(self, cases: Cases) -> Cases:
-        rollouts = self._evaluate(self.vector, cases).rollouts
-        return Cases(rollouts.scenarios, cases.rows, rollouts.at(cases.rows))
-
-    def _pressed(self, values: Array) -> Array:
-        return np.clip(values - self._rest, 0.0, self._length)
-
-    def _merit(self, cases: Cases, values: Array) -> float:
-        if not np.isfinite(values).all():
-            return np.inf
-        pressed = self._pressed(values)
-        springs = self._stiffness @ (pressed * (values - self._rest - pressed / 2))
-        return float(self.prices @ self.worst(cases.rows, values) + springs)
-
-    def _evaluate(self, vector: Array, cases: Cases) -> _Point:
-        policy = self._variables.policy(vector)
-        scenarios = self._search.steering.follow(policy, cases.scenarios)
-        rollouts = self._search.loop.run(policy, scenarios)
-        values = self.scaled(Cases(cases.scenarios, cases.rows, rollouts.at(cases.rows)))
-        return _Point(vector, rollouts, values)
-
-    def _jacobian(self, point: _Point, cases: Cases) -> Array:
-        policy = self._variables.policy(point.vector)
-        gradients = self._search.loop.row_gradients(policy, point.rollouts, cases.rows)
-        return self._variables.jacobian(point.rollouts, gradients) / self._scales[cases.rows, None]
-
-    def _step(self, here: _Point, jacobian: Array, cases: Cases, enough: float) -> _Point | None:
-        merit = self._merit(cases, here.values)
-        self._damping = max(self._damping, self.least_damping)
-        for _ in range(TRIALS if np.isfinite(merit) else 0):
-            move = self._solve(here.vector, here.values, jacobian, cases, enough)
-            if move is not None:
-                promised = merit - self._merit(cases, here.values + jacobian @ move)
-                if not promised > enough:
-                    return None
-                there = self._evaluate(here.vector + move, cases)
-                share = (merit - self._merit(cases, there.values)) / promised
-                if share < 0.3 and np.isfinite(share):
-                    # A second-order correction: curved constraints would refuse good steps.
-                    bent = there.values - jacobian @ move
-                    move = self._solve(here.vector, bent, jacobian, cases, enough)
-                    other = there if move is None else self._evaluate(here.vector + move, cases)
-                    if (gain := (merit - self._merit(cases, other.values)) / promised) > share:
-                        there, share = other, gain
-                if share > 0.01:
-                    self._damping *= 0.3 if share > 0.5 else 1.0 if share > 0.2 else 2.0
-                    return there
-            self._damping = max(self._damping * 6, 1e-4)
-        self._damping = 1e-2
-        return None
+        reach = LONGEST_STEP * loop.sizes.inputs[variables.entries % self.model.nu] / usual
+        return Metrics(models[0], inputs, moved + np.diag(ridge), reach)
 
     def _solve(
-        self, vector: Array, values: Array, jacobian: Array, cases: Cases, enough: float
-    ) -> Array | None:
-        present, groups = np.unique(cases.rows, return_inverse=True)
-        # A row of zeros in each constraint's group makes its maximum a penalty.
-        floors = np.flatnonzero(present != COST)
-        pressed = self._pressed(values)
-        springs = jacobian[pressed > 0] * np.sqrt(self._stiffness[pressed > 0, None])
-        step = minimax_step.Minimax(
-            hessian=self._curvature + self._damping * self._metric + springs.T @ springs,
-            gradient=(self._stiffness * pressed) @ jacobian,
-            rows=np.vstack([jacobian, np.zeros((len(floors), len(vector)))]),
-            values=np.r_[values, np.zeros(len(floors))],
-            groups=np.r_[groups, floors],
-            prices=self.prices[present],
-            lower=self._variables.lower - vector,
-            upper=self._variables.upper - vector,
+        self, point: Point, jacobian: Array, hessian: Array, metrics: Metrics, terms: Terms
+    ) -> Step | None:
+        variables, rows, reach = self.variables, point.cases.rows, metrics.reach
+        values = point.values + self.allowances(point, terms.softness)
+        damped = hessian + terms.damping * metrics.variables
+        present, groups = np.unique(rows, return_inverse=True)
+        limits = np.flatnonzero(present != COST)  # each has a case of zero: no reward for room
+        unit = 1 / np.sqrt(damped.diagonal() / terms.damping)
+        down, up = variables.room(point.policy)
+        offsets = terms.margins[rows] - (rows == COST) * point.worst[COST]
+        solved = minimax_step.solve(
+            minimax_step.Minimax(
+                damped * unit * unit[:, None],
+                np.zeros(len(unit)),
+                np.vstack([jacobian * unit, np.zeros((len(limits), len(unit)))]),
+                np.r_[values + offsets, np.zeros(len(limits))],
+                np.r_[groups, limits],
+                terms.prices[present],
+                np.minimum(np.maximum(down, -reach) / unit, -minimax_step.ROOM),
+                np.maximum(np.minimum(up, reach) / unit, minimax_step.ROOM),
+            ),
+            ACCURACY * terms.gain,
         )
-        found = minimax_step.solve(step, enough / 3)
-        if found is None:
+        if solved is None:
             return None
-        self.multipliers = found[1][: len(cases)]
-        return found[0]
+        move = solved[0] * unit
+        levels = np.full(len(self.sizes), -np.inf)
+        np.maximum.at(levels, rows, values + jacobian @ move)
+        multipliers = np.bincount(rows, solved[1][: len(rows)], len(self.sizes))
+        return Step(
+            variables.moved(point.policy, move),
+            levels,
+            multipliers.astype(float),
+            bending=float(move @ hessian @ move / 2),
+            length=float(max(move @ metrics.variables @ move / 2, np.finfo(float).tiny)),
+        )
 
-    def _learn(self, move: Array, change: Array) -> None:
-        """Powell's damped BFGS update."""
-        pushed = self._curvature @ move
-        expected, seen = move @ pushed, move @ change
-        if not expected > 1e-300:
-            return
-        if seen < 0.2 * expected:
-            mix = 0.8 * expected / (expected - seen)
-            change, seen = mix * change + (1 - mix) * pushed, 0.2 * expected
-        # A kink looks like boundless curvature, and would freeze the direction across it.
-        if change @ change / seen < 1e6 * np.trace(self._metric):
-            self._curvature += np.outer(change, change) / seen - np.outer(pushed, pushed) / expected
+
+def _probes(layout: Layout, typical: Paths, count: int) -> Array:
+    """Scenarios all over the sets, which stay the same from step to step. The first is nominal."""
+    model, rng, paths = layout.model, np.random.default_rng(0), typical[np.zeros(count, int)]
+    for region, points in ((model.start, paths.xs[:, 0]), (model.disturbances, paths.ws)):
+        unit = region.project_unit(rng.uniform(-OVERSHOOT, OVERSHOOT, points.shape))
+        unit[0] = 0.0
+        points[:] = region.from_unit(unit)
+    return layout.scenarios(paths)
+
+
+def share_out(point: Point, multipliers: Array) -> Array:
+    """Each row's multiplier, among its cases that nearly bind. The cases change with every
+    search, so their own multipliers cannot be carried over."""
+    rows = point.cases.rows
+    behind = (point.worst[rows] - point.values) / (point.spread[rows] + LEAST_SPREAD)
+    shares = np.where(behind < 3 * TIE, 1 / (1 + (behind / TIE) ** 2), 0.0)
+    totals = np.bincount(rows, shares, len(multipliers))
+    return np.asarray(multipliers[rows] * shares / np.maximum(totals[rows], 1.0))
+
+
+def mirrored(hessians: Array, metric: Array) -> Array:
+    """Each Hessian with its negative curvature made positive, along the metric's own axes."""
+    factor = np.linalg.cholesky(metric + 1e-10 * np.diag(metric.diagonal()))
+    inverse = linalg.solve_triangular(factor, np.eye(len(metric)), lower=True)
+    bends, axes = np.linalg.eigh(inverse @ hessians @ inverse.T)
+    axes = factor @ axes
+    return np.asarray((axes * np.abs(bends)[..., None, :]) @ axes.swapaxes(-1, -2))
+
+
+def run_starts(scenarios: Indices) -> Indices:
+    """The first case of each run of one scenario."""
+    return np.flatnonzero(np.diff(scenarios, prepend=-1))

@@ -1,52 +1,61 @@
-"""What every stage of one planning run shares."""
+"""What every step of one planning run shares."""
 
 import time
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from offline import survey
-from offline.closed_loop import ClosedLoop
-from offline.scenarios import Paths
-from offline.worst_case import Search
-from uaro.evaluation import Evaluator
+from uaro import kinks
+from uaro.arrays import Array
+from uaro.evaluation import Batched, Evaluator
 from uaro.model import Model
-from uaro.scenario_tree import Branching
+from uaro.paths import Paths
+from uaro.worst_case import sizes
+from uaro.worst_case.closed_loop import OutOfTime
+
+USUAL_SIZES = (0.03, 100.0)  # within these, the guarantee's tolerance is in an output's own unit
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    sizes: sizes.Sizes
+    kinks: Array  # the usual size of what each kink is a kink in
+
+    @property
+    def output_scales(self) -> Array:
+        """1 for an output of a usual size, and otherwise what brings it to one."""
+        return np.asarray(self.sizes.outputs / np.clip(self.sizes.outputs, *USUAL_SIZES))
+
+
+@dataclass(frozen=True, eq=False)
 class Setting:
-    model: Model
-    method: str
+    evaluator: Evaluator
+    corrects: bool  # False for the paper's RO baseline, which plans one input sequence
     budget: int
-    workers: int
     rng: np.random.Generator
     deadline: float  # on the monotonic clock
-    search: Search = field(init=False)
+    progress: Callable[[str], None]
 
-    def __post_init__(self) -> None:
-        self.evaluator = Evaluator(self.model, self.workers)
-        self.loop = ClosedLoop(self.evaluator, deadline=self.deadline)
-        self.random = survey.random_paths(self.evaluator, self.rng, 64)
-        self.output_scales = survey.output_scales(self.evaluator, self.random)
-        self.scales = np.r_[self.output_scales, np.ones(2 * self.model.horizon * self.model.nu)]
-        self.search = Search(self.loop, 2, self.rng)
+    @property
+    def model(self) -> Model:
+        return self.evaluator.model
 
     def share_of_time(self, share: float) -> float:
         """The time at which `share` of what is left will have passed."""
         now = time.monotonic()
         return now + share * (self.deadline - now)
 
-    def resolve(self, paths: Paths) -> bool:
-        """Raise the search's resolution if the disturbance's effect on `paths` needs it."""
-        needed = survey.resolution(self.evaluator, paths, self.rng)
-        finer = needed > self.search.resolution
-        if finer:
-            self.search = Search(self.loop, needed, self.rng)
-        return finer
+    def check_time(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise OutOfTime
 
-    def branchings(self, paths: Paths) -> tuple[Branching, ...]:
-        return tuple(
-            survey.branching(self.evaluator, k, paths, self.search.resolution, self.rng)
-            for k in range(self.model.horizon - 1)
+    def scaling(self, paths: Paths) -> Scaling:
+        found = sizes.measure(self.model, paths, self.evaluator.outputs)
+        if not kinks.count(self.model):
+            return Scaling(found, np.zeros(0))
+        distances = Batched(kinks.distances(self.model))
+        return Scaling(
+            found,
+            sizes.response(lambda *path: distances(*path)[0], paths, found.states, found.inputs),
         )

@@ -1,46 +1,20 @@
-"""A first look at a problem: how its disturbance acts, and the sizes of its quantities."""
+"""How a disturbance acts along good trajectories: whether it has peaks, and what to branch on."""
 
 import numpy as np
 
-from offline.scenarios import Paths, Scenarios
 from uaro.arrays import Array
 from uaro.evaluation import Evaluator
+from uaro.paths import Paths
 from uaro.scenario_tree import Axis, Branching, blend
-from uaro.search_limits import SMOOTH_RESOLUTION, scan_points
+from uaro.search_limits import SMOOTH_RESOLUTION, has_few_dimensions, scan_points
 
 LINE_POINTS = 2049
 LINES = 20
 IMPLICIT_LINE_POINTS = 129  # each costs many root searches
-BROAD_OUTPUTS = 17  # random starts find the hills of a cost or a constraint as broad as this
+BROAD = 17  # random starts find a hill that this many points resolve
+NEARLY_A_JUMP = 65
 INTERPOLATION_ERROR = 0.1  # of an effect's range
-USUAL_SIZES = (0.03, 100.0)
 MAX_COORDINATES = 4
-
-
-def random_paths(evaluator: Evaluator, rng: np.random.Generator, count: int) -> Paths:
-    """Open-loop trajectories under random inputs. A step that is not finite repeats its state."""
-    model = evaluator.model
-    steps = model.horizon
-    us = model.inputs.sample(rng, count * steps).reshape(count, steps, model.nu)
-    us = model.inputs.centre + (us - model.inputs.centre) * rng.random((count, 1, 1)) ** 2
-    ws = model.disturbances.sample(rng, count * steps).reshape(count, steps, model.nw)
-    xs = np.empty((count, steps + 1, model.nx))
-    xs[:, 0] = model.start.sample(rng, count)
-    for k in range(steps):
-        x_next = evaluator.step(k, xs[:, k], us[:, k], ws[:, k])
-        xs[:, k + 1] = np.where((np.abs(x_next) < 1e12).all(1, keepdims=True), x_next, xs[:, k])
-    return Paths(Scenarios.fixed(xs, ws), us)
-
-
-def output_scales(evaluator: Evaluator, paths: Paths) -> Array:
-    """1 for an output of a usual size, and otherwise what brings it to one."""
-    values = evaluator.outputs(paths.scenarios.xs, paths.us, paths.scenarios.ws)
-    values = np.where(np.isfinite(values), values, 0.0)
-    size = np.quantile(np.abs(values), 0.25, axis=0)
-    spread = np.subtract(*np.quantile(values, [0.9, 0.1], axis=0))
-    small = np.minimum(1.0, np.maximum(size, spread) / USUAL_SIZES[0])
-    large = np.maximum(1.0, np.minimum(size, spread) / USUAL_SIZES[1])
-    return np.asarray(np.where(small > 0, small, 1.0) * large)
 
 
 def resolution(evaluator: Evaluator, paths: Paths, rng: np.random.Generator) -> int:
@@ -51,7 +25,7 @@ def resolution(evaluator: Evaluator, paths: Paths, rng: np.random.Generator) -> 
     needed = 2
     for line in range(max(LINES, model.horizon) if len(free) else 0):
         path, k = rng.integers(len(paths.us)), line % model.horizon
-        xs, us, ws = paths.scenarios.xs[path], paths.us[path], paths.scenarios.ws[path]
+        xs, us, ws = paths.xs[path], paths.us[path], paths.ws[path]
         ends = np.tile(region.to_unit(region.sample(rng, 1)), (2, 1))
         ends[:, rng.choice(free)] = -1.0, 1.0
         first, last = region.from_unit(region.project_unit(ends))
@@ -70,8 +44,10 @@ def resolution(evaluator: Evaluator, paths: Paths, rng: np.random.Generator) -> 
             all_ws[:, k], all_xs[:, k + 1] = w[part], x_next[part]
             outputs.append(evaluator.outputs(all_xs, all_us, all_ws))
         in_outputs = _points_needed(np.vstack(outputs))
-        needed = max(needed, _points_needed(effects), in_outputs * (in_outputs > BROAD_OUTPUTS))
-    return needed
+        needed = max(needed, _points_needed(effects), in_outputs * (in_outputs > BROAD))
+    # Steering each of many steps would cost far more than the starts that find a broad hill.
+    many = not has_few_dimensions(model, model.horizon, start_known=False)
+    return min(needed, SMOOTH_RESOLUTION) if many and needed <= BROAD else needed
 
 
 def _points_needed(effects: Array) -> int:
@@ -80,6 +56,17 @@ def _points_needed(effects: Array) -> int:
     # An effect lost in rounding, or far below any tolerance, has no shape worth following.
     matters = reach > 1e-7 * np.abs(effects).max(axis=0, initial=0.0) + 1e-8
     effects, reach = effects[:, matters], reach[matters]
+    # A gradient follows an effect that only rises or only falls, unless that is all but a jump.
+    turning = np.abs(np.diff(effects, axis=0)).sum(axis=0) > (1 + INTERPOLATION_ERROR) * reach
+    anyhow = _interpolation_points(effects, reach)
+    if anyhow > NEARLY_A_JUMP:
+        return anyhow
+    return max(
+        min(anyhow, SMOOTH_RESOLUTION), _interpolation_points(effects[:, turning], reach[turning])
+    )
+
+
+def _interpolation_points(effects: Array, reach: Array) -> int:
     stride = len(effects) - 1
     while stride > 1:
         left, fraction = np.divmod(np.arange(len(effects) - 1), stride)
@@ -97,9 +84,9 @@ def branching(
     """Coordinates for step k's branches, with a branch at each end of their range."""
     model, region = evaluator.model, evaluator.model.disturbances
     points = scan_points(region, needed)
-    ends = np.r_[paths.scenarios.xs[:, k].argmin(axis=0), paths.scenarios.xs[:, k].argmax(axis=0)]
+    ends = np.r_[paths.xs[:, k].argmin(axis=0), paths.xs[:, k].argmax(axis=0)]
     chosen = np.r_[np.unique(ends), rng.integers(len(paths.us), size=6)]
-    x, u = paths.scenarios.xs[chosen, k], paths.us[chosen, k]
+    x, u = paths.xs[chosen, k], paths.us[chosen, k]
     x, u, w = x.repeat(len(points), 0), u.repeat(len(points), 0), np.tile(points, (len(chosen), 1))
     states = model.transition(k).states
     x_next = evaluator.step(k, x, u, w, None if states is None else states.sample(rng, len(x)))

@@ -1,51 +1,64 @@
-"""A policy's free numbers as one vector: the nodes' inputs, then the gains that may move."""
+"""A policy's free numbers: the nodes' inputs, then the gains that may move.
+
+Each variable adds to one entry of the inputs, times a coefficient that depends on the scenario: a
+node's share, or a state's deviation. So derivatives in the inputs are all that the model must give.
+"""
 
 import dataclasses
 
 import numpy as np
 import numpy.typing as npt
 
-from offline.closed_loop import Gradients, Rollouts
 from uaro.arrays import Array
 from uaro.model import Model
 from uaro.policy import Policy
+from uaro.worst_case.closed_loop import Slopes
 
 
 class Variables:
     def __init__(self, model: Model, policy: Policy, free_gains: npt.NDArray[np.bool_]) -> None:
-        self._policy, self.free_gains = policy, free_gains
+        self.free_gains = free_gains
         # Where an input is a mean of its nodes, bounding the nodes keeps it inside U.
-        self.bounded = policy.averaged_inputs(model, policy.depth) & ~free_gains.any(axis=2)
-        self.bounded |= ~model.inputs.wide
-        sizes = [len(level) for level in policy.nodes]
-        held = np.repeat(self.bounded, sizes, axis=0)
-        loose = np.full(int(free_gains.sum()), np.inf)
-        self.lower = np.r_[np.where(held, model.inputs.lower, -np.inf).ravel(), -loose]
-        self.upper = np.r_[np.where(held, model.inputs.upper, np.inf).ravel(), loose]
-        self._ends = np.cumsum([level.size for level in policy.nodes])
-
-    def of(self, policy: Policy) -> Array:
-        flat = [level.ravel() for level in policy.nodes]
-        return np.asarray(
-            np.clip(np.concatenate([*flat, policy.gains[self.free_gains]]), self.lower, self.upper)
-        )
-
-    def policy(self, vector: Array) -> Policy:
-        *levels, free = np.split(vector, self._ends)
-        gains = self._policy.gains.copy()
-        gains[self.free_gains] = free
-        nodes = tuple(level.reshape(-1, gains.shape[1]) for level in levels)
-        return dataclasses.replace(self._policy, nodes=nodes, gains=gains)
-
-    def jacobian(self, rollouts: Rollouts, gradients: Gradients) -> Array:
-        """For each rollout, its gradient in the vector."""
-        on_u = gradients.inputs
-        blocks = [
-            (rollouts.shares[k][:, :, None] * on_u[:, k, None, :]).reshape(len(on_u), level.size)
-            for k, level in enumerate(self._policy.nodes)
+        self.averaged = policy.averaged_inputs(model, policy.depth) & ~free_gains.any(axis=2)
+        self.averaged |= ~model.inputs.wide
+        widths = [len(level) for level in policy.nodes]
+        bounded = np.repeat(self.averaged, widths, axis=0)
+        self._lower = np.where(bounded, model.inputs.lower, -np.inf).ravel()
+        self._upper = np.where(bounded, model.inputs.upper, np.inf).ravel()
+        self._level_ends = np.cumsum(widths[:-1], dtype=int)
+        self.tree_nodes = sum(widths[: policy.depth + 1])
+        self.node_count = sum(widths) * model.nu
+        self.gain_steps, gain_inputs, self.gain_states = np.nonzero(free_gains)
+        entries = np.arange(model.horizon * model.nu).reshape(model.horizon, model.nu)
+        self.entries = np.r_[
+            np.repeat(entries, widths, axis=0).ravel(), entries[self.gain_steps, gain_inputs]
         ]
-        step, entry, state = np.nonzero(self.free_gains)
-        offsets = rollouts.scenarios.xs[:, step, state] - self._policy.reference[step, state]
-        return np.asarray(
-            np.nan_to_num(np.hstack([*blocks, on_u[:, step, entry] * offsets]), posinf=0, neginf=0)
-        )
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def coefficients(self, policy: Policy, slopes: Slopes) -> Array:
+        """For each case, how much of each variable reaches its entry of the inputs."""
+        at = self.gain_steps, self.gain_states
+        deviations = slopes.states[:, at[0], at[1]] - policy.reference[at]
+        return np.hstack([slopes.shares.repeat(policy.gains.shape[1], axis=1), deviations])
+
+    def room(self, policy: Policy) -> tuple[Array, Array]:
+        """How far each variable may move down and up."""
+        nodes, endless = np.concatenate(policy.nodes).ravel(), np.full(len(self.gain_steps), np.inf)
+        return np.r_[self._lower - nodes, -endless], np.r_[self._upper - nodes, endless]
+
+    def moved(self, policy: Policy, step: Array) -> Policy:
+        nodes = np.concatenate(policy.nodes)
+        flat = np.clip(nodes.ravel() + step[: self.node_count], self._lower, self._upper)
+        gains = policy.gains.copy()
+        gains[self.free_gains] += step[self.node_count :]
+        levels = tuple(np.split(flat.reshape(nodes.shape), self._level_ends))
+        return dataclasses.replace(policy, nodes=levels, gains=gains)
+
+
+def recentred(policy: Policy, reference: Array) -> Policy:
+    """The same control law, written about another reference trajectory."""
+    shifts = np.einsum("kux,kx->ku", policy.gains, reference - policy.reference)
+    nodes = tuple(level + shift for level, shift in zip(policy.nodes, shifts, strict=True))
+    return dataclasses.replace(policy, nodes=nodes, reference=reference)

@@ -14,17 +14,19 @@ from pathlib import Path
 import numpy as np
 
 from firmware_bridge import LinkOptions
-from onboard import toolchain
 from onboard.bundle import answers, layout, targets
 from onboard.controller import Controller
 from onboard.flight import check_link
 from onboard.flight.timing import Timing
+from onboard.solver import acados
 from uaro.errors import BadInput, Error, Unavailable
+from uaro.native import toolchain
+from uaro.native.cache import cache_folder
 from uaro.plan import Plan
 from uaro.policy import Policy
 from uaro.version import VERSION
 
-PACKAGES = ("numpy", "scipy", "casadi", "pymavlink", "serial", "matplotlib", "filelock")
+PACKAGES = ("numpy", "scipy", "casadi", "pymavlink", "serial", "matplotlib", "filelock", "mcap", "pyulog")
 EXTRAS = {"distributed": "dask", "rotorpy": "rotorpy"}
 
 
@@ -61,13 +63,13 @@ def packages() -> str:
 
 
 def compiler() -> str:
-    toolchain.check_processor()
-    target = toolchain.native()
-    return f"{target.compiler}, for {target.machine}"
+    acados.check_processor()
+    target = acados.native()
+    return f"{target.compiler.command}, for {target.machine}"
 
 
 def cache() -> str:
-    folder = toolchain.cache_folder()
+    folder = cache_folder()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -87,7 +89,7 @@ def solver() -> str:
             f"a test problem gave the input {decision.input[0]:.4g} and the bound "
             f"{decision.bound:.4g}, not -0.4 and 0.25. Point CC at another compiler."
         )
-    return "a test problem compiled, and gave the known answer"
+    return "acados solved a test problem, and gave the known answer"
 
 
 def optional() -> str:

@@ -1,26 +1,32 @@
 """The paper's Algorithm 1: measure, re-solve what is left, apply the first input."""
 
+import logging
 import math
 import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import numpy.typing as npt
 
 from onboard.decision import Audit, Decision
-from onboard.description import typical_flight
 from onboard.monitor import Monitor, Observation
 from onboard.policy_in_hand import PolicyInHand
-from onboard.solver import Request, Solution, Solver
+from onboard.solver.binding import Request, Solution, Solver, Status, Step
 from uaro.arrays import Array, finite_array, finite_vector
 from uaro.errors import BadInput
+from uaro.model import Model
+from uaro.paths import Paths
 from uaro.plan import Plan
 
+log = logging.getLogger(__name__)
+
 GUARANTEE_TOLERANCE = 1e-3  # on the bound and on each constraint
-ROUNDING = 2e-5
+SAME_BOUND = 2e-5
 DEADLINE_SHARE = 0.8  # of a step, by default
 DEFAULT_DEADLINE_S = 10.0  # for a problem with no step time
+LEAST_SHARE = 0.05  # of a step: less shows too little of its disturbance
 HANDOVER_S = 5e-4  # kept back from the solver, to check its answer and return
 
 
@@ -29,7 +35,10 @@ class Controller:
 
     `step` returns within `deadline_s`: by default 80 % of the problem's step. With `math.inf`
     the same states always give the same inputs. `solver=False` flies the plan's policy alone.
-    `libraries` names a folder of prebuilt solvers, instead of the cache.
+    `libraries` names a folder of prebuilt solvers, instead of the cache. `progress` is given a
+    line of text for each part of a first compile.
+
+    A copy, or a pickle, goes on from the same point of the flight, on its own.
     """
 
     def __init__(
@@ -39,27 +48,39 @@ class Controller:
         deadline_s: float | None = None,
         solver: bool = True,
         libraries: Path | None = None,
+        progress: Callable[[str], None] | None = None,
     ) -> None:
         if not isinstance(plan, Plan):
             raise BadInput("Controller needs a uaro.Plan. Load one with uaro.Plan.load(path).")
         self.plan, self._model, self._solving = plan, plan.model, solver
-        step_s = plan.model.step_s
-        default_s = DEFAULT_DEADLINE_S if step_s is None else DEADLINE_SHARE * step_s
-        self._deadline_s = _checked_deadline(deadline_s, default_s)
-        self._solver = Solver(plan, libraries)
-        self.monitor = Monitor(plan, self._solver)
-        self._typical = typical_flight(plan)
-        flat = [item.reshape(len(item), -1) for item in (plan.trajectories, plan.scenarios)]
-        self._plan_seeds = np.hstack(flat)[:128]
+        self._deadline_s = _checked_deadline(deadline_s, default_deadline_s(plan.model))
+        if deadline_s is None and solver and (warning := plan.model.doubt_about_step):
+            log.warning("%s", warning)
+        self._libraries = None if libraries is None else Path(libraries).absolute()
+        self._load(progress)
         self.reset()
+
+    def _load(self, progress: Callable[[str], None] | None = None) -> None:
+        self._solver = Solver(self.plan, self._libraries, progress or log.info)
+        self.monitor = Monitor(self.plan, self._solver)
+
+    def __getstate__(self) -> dict[str, Any]:
+        loaded = "_solver", "monitor", "_xs", "_us", "_ws"
+        state = {name: value for name, value in vars(self).items() if name not in loaded}
+        return state | {"_history": self._history.copy()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._xs, self._us, self._ws = self._parts(self._history)
+        self._load()
 
     def reset(self) -> None:
         """Forget the flight, and start again at step 0."""
         self._k = 0
-        self._history = self._typical.copy()
+        self._history = self._solver.typical.flat()[0]
         self._xs, self._us, self._ws = self._parts(self._history)
         self._policy = PolicyInHand.at_start(self.plan.policy)
-        self._seeds = self._plan_seeds
+        self._scenarios = self._solver.first_scenarios
         self._bound = self.plan.bound
         self._trusted = True  # the policy in hand was searched from a state that led here
         self._blind = False  # a past disturbance that the outputs read is unknown
@@ -89,7 +110,9 @@ class Controller:
         with np.errstate(all="ignore"):
             seen = self._take_in(state, measured)
             source = self._decide(deadline_s - (time.perf_counter() - began) - HANDOVER_S)
-            u = np.nan_to_num(self._policy.unclipped_input(state), nan=0.0)
+            u = self._policy.unclipped_input(state)
+        if not np.isfinite(u).all():
+            u = np.nan_to_num(u)
         self._us[k] = model.inputs.project(u)
         self._k += 1
         return Decision(
@@ -103,6 +126,17 @@ class Controller:
             void=self._void,
         )
 
+    def fallen_back(self, x: npt.ArrayLike) -> tuple["Controller", Decision]:
+        """A twin that has taken the step at `x` with no time to solve, and its decision.
+
+        This controller is left as it was. The twin can stand in if `step` is then late.
+        """
+        twin = object.__new__(type(self))
+        # Unlike a copy it shares the solver, which takes longer to load than a step may.
+        vars(twin).update(vars(self), _history=self._history.copy())
+        twin._xs, twin._us, twin._ws = twin._parts(twin._history)
+        return twin, Controller.step(twin, x, deadline_s=0.0)
+
     def _take_in(self, state: Array, w: Array | None) -> Observation:
         k = self._k
         self._xs[k] = state
@@ -113,12 +147,12 @@ class Controller:
             seen = self.monitor.observe(k - 1, x, u, state, w)
             self._ws[k - 1] = seen.disturbance
             nearest = self._model.disturbances.project(seen.disturbance)
-            reads_w = self.plan.policy.branchings[k - 1].reading[:, -self._model.nw :].any()
-            if seen.ambiguous and reads_w and self._policy.depth:
+            reading = self.plan.policy.branchings[k - 1].reading
+            if seen.ambiguous and reading[:, -self._model.nw :].any() and self._policy.depth:
                 self._declare_void(
                     f"the states do not reveal the disturbance of step {k - 1}: pass w"
                 )
-            self._policy = self._policy.advanced(state, x, u, nearest)
+            self._policy = self._policy.advanced(self._model, state, x, u, nearest)
         self._trusted &= seen.exact
         self._blind |= seen.ambiguous
         self._declare_void(seen.fault)
@@ -132,36 +166,23 @@ class Controller:
             return "solver"  # the plan is this step's solution
         policy = self._policy
         request = Request(
-            self._k, policy.depth, self._trusted, self._history.copy(), policy.nodes, self._seeds
+            *(self._k, policy.depth, self._trusted, self._bound),
+            *(self._history.copy(), policy.nodes, self._scenarios),
         )
         solution = self._solver.solve(request, deadline_s)
-        if solution is None or not self._is_sound(solution):
+        if solution is None or not _is_sound(solution, request):
             return "fallback"
-        rose = solution.bound > self._bound
-        if self._trusted and rose and solution.improved:
-            return "solver"  # the policy in hand already secures the lower bound
         self._policy = policy.with_nodes(solution.nodes)
-        self._seeds = solution.scenarios
+        self._scenarios = solution.scenarios
         self._judge(solution)
-        return "solver"
-
-    def _is_sound(self, solution: Solution) -> bool:
-        """A solver's word is not enough: its numbers must be finite, in U, and its policy's own."""
-        if not (math.isfinite(solution.bound) and np.isfinite(solution.nodes).all()):
-            return False
-        if math.isnan(solution.violation) or not np.isfinite(solution.scenarios).all():
-            return False
-        if self._trusted and solution.improved and solution.violation > ROUNDING:
-            return False
-        u = self._policy.with_nodes(solution.nodes).unclipped_input(self._xs[self._k])
-        return bool(np.allclose(solution.input, self._model.inputs.project(u), 1e-9, 1e-9))
+        return "fallback" if solution.status == Status.UNSOLVED else "solver"
 
     def _judge(self, solution: Solution) -> None:
         """Take over the bound of a solution, and say if it is worse than what was promised."""
-        scale = float(self.plan.output_scales[0])
-        found = solution.bound - solution.reserve
-        if found <= self._bound + (GUARANTEE_TOLERANCE if self._trusted else ROUNDING) * scale:
-            self._bound = min(self._bound, solution.bound)
+        scale, found = float(self.plan.output_scales[0]), solution.found
+        if found <= self._bound + (GUARANTEE_TOLERANCE if self._trusted else SAME_BOUND) * scale:
+            # The last bound's reserve may cover what was found. It is never below that.
+            self._bound = max(found, min(self._bound, solution.bound))
         else:
             # A state off the model, yet within its tolerance, may use up what earlier steps gained.
             promised = self._bound if self._trusted else self.plan.bound
@@ -174,7 +195,7 @@ class Controller:
             self._declare_void(
                 f"at step {self._k} no input was found that keeps the constraints for all of W"
             )
-        self._trusted = solution.violation <= ROUNDING
+        self._trusted = solution.violation <= GUARANTEE_TOLERANCE
 
     def _declare_void(self, cause: str | None) -> None:
         self._void = self._void or cause
@@ -193,21 +214,18 @@ class Controller:
             raise BadInput("predict needs a problem with step_s, a step under way and a time.")
         last = self._xs[k] if since is None else finite_vector(since, "since", model.nx)
         u, share = self._us[k], max(0.0, elapsed_s / model.step_s)
-
-        def response(ws: Array, share: float) -> Array:
-            assert model.step_s is not None
-            if model.ode is not None:
-                return solver.flow(share * model.step_s, last, u, ws)
-            return last + share * (solver.next_states(k, last, u, ws, now) - last)
-
+        w = model.disturbances.centre
         with np.errstate(all="ignore"):
-            w = model.disturbances.centre
-            if share > 0.05:
-                w = self.monitor.fit(lambda ws: response(ws, share), now)
             if model.ode is not None:
-                ahead = solver.flow((1 - share) * model.step_s, now, u, w[None])[0]
+                if share > LEAST_SHARE:
+                    w = self.monitor.fit(Step(k, last, u, now, share * model.step_s))
+                ahead = solver.respond(Step(k, now, u, now, (1 - share) * model.step_s), w[None])[0]
             else:
-                ahead = now + (response(w[None], 1.0) - response(w[None], share))[0]
+                # With no equation for a part of a step, the state is taken to move evenly.
+                step = Step(k, last, u, last + (now - last) / share if share > LEAST_SHARE else now)
+                if share > LEAST_SHARE:
+                    w = self.monitor.fit(step)
+                ahead = now + (1 - share) * (solver.respond(step, w[None])[0] - last)
         return ahead if np.isfinite(ahead).all() else now.copy()
 
     def start_excess(self, x: npt.ArrayLike) -> str | None:
@@ -216,8 +234,7 @@ class Controller:
 
     def audit(self, states: npt.ArrayLike, inputs: npt.ArrayLike) -> Audit:
         """Judge a whole flight: N+1 measured states and N inputs."""
-        history = self._typical.copy()
-        xs, us, ws = self._parts(history)
+        xs, us, ws = self._parts(self._solver.typical.flat()[0])
         for name, part, given in (("states", xs, states), ("inputs", us, inputs)):
             values = finite_array(given, name)
             if values.size != part.size:
@@ -228,7 +245,7 @@ class Controller:
         ws[:] = [item.disturbance for item in seen]
         faults = [self.monitor.start(xs[0]).fault, *(item.fault for item in seen)]
         void = next((fault for fault in faults if fault), None)
-        outputs = np.nan_to_num(self._solver.outputs(history), nan=np.inf)
+        outputs = np.nan_to_num(self._solver.outputs(xs, us, ws), nan=np.inf)
         excess = (
             outputs - np.r_[self.plan.bound, np.zeros(len(outputs) - 1)]
         ) / self.plan.output_scales
@@ -242,9 +259,20 @@ class Controller:
         )
 
     def _parts(self, history: Array) -> tuple[Array, Array, Array]:
-        model, steps = self._model, self._model.horizon
-        xs, us, ws = np.split(history, np.cumsum([(steps + 1) * model.nx, steps * model.nu]))
-        return xs.reshape(steps + 1, -1), us.reshape(steps, -1), ws.reshape(steps, -1)
+        views = Paths.from_flat(self._model, history[None])
+        return views.xs[0], views.us[0], views.ws[0]
+
+
+def default_deadline_s(model: Model) -> float:
+    return DEFAULT_DEADLINE_S if model.step_s is None else DEADLINE_SHARE * model.step_s
+
+
+def _is_sound(solution: Solution, request: Request) -> bool:
+    """A solver's word is not enough: its numbers must be finite, and its policy a checked one."""
+    numbers = solution.found, solution.bound, solution.nodes, solution.scenarios
+    if math.isnan(solution.violation) or not all(np.isfinite(part).all() for part in numbers):
+        return False
+    return solution.status == Status.ADOPTED or np.array_equal(solution.nodes, request.nodes)
 
 
 def _checked_deadline(deadline_s: float | None, default_s: float) -> float:

@@ -1,11 +1,14 @@
 """The policy for the steps that remain. It always has an input, whatever the solver does."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
 from uaro.arrays import Array
-from uaro.policy import Policy
+from uaro.model import Model
+from uaro.policy import Policy, level_sizes
+from uaro.search_limits import has_few_dimensions
 
 GROWN_NODES = 48  # a tree grows onboard only up to this size, which keeps a step short
 
@@ -30,10 +33,11 @@ class PolicyInHand:
         return np.asarray(self.levels[0][0] + policy.gains[self.k] @ (x - policy.reference[self.k]))
 
     def with_nodes(self, nodes: Array) -> "PolicyInHand":
-        ends = np.cumsum([len(level) for level in self.levels[:-1]], dtype=int)
-        return PolicyInHand(self.plan_policy, self.k, self.depth, tuple(np.split(nodes, ends)))
+        ends = itertools.accumulate(map(len, self.levels), initial=0)
+        levels = tuple(nodes[first:last] for first, last in itertools.pairwise(ends))
+        return PolicyInHand(self.plan_policy, self.k, self.depth, levels)
 
-    def advanced(self, x_next: Array, x: Array, u: Array, w: Array) -> "PolicyInHand":
+    def advanced(self, model: Model, x_next: Array, x: Array, u: Array, w: Array) -> "PolicyInHand":
         """The same control law one step on: its subtrees blended, and branching further."""
         policy, k, depth, levels = self.plan_policy, self.k + 1, self.depth, list(self.levels[1:])
         if depth:
@@ -42,10 +46,31 @@ class PolicyInHand:
             for j in range(depth):
                 levels[j] = (weights @ levels[j].reshape(len(weights), -1)).reshape(-1, len(u))
             depth -= 1
-        while depth < min(policy.depth, len(levels) - 1):
-            count = len(levels[depth]) * policy.branchings[k + depth].branches
-            if depth and count + sum(map(len, levels[: depth + 1])) > GROWN_NODES:
-                break
-            depth += 1
-            levels[depth] = levels[depth].repeat(count, axis=0)
-        return PolicyInHand(policy, k, depth, tuple(levels))
+        grown = _grown_depth(model, policy, k, depth)
+        for j in range(depth + 1, grown + 1):
+            levels[j] = levels[j].repeat(
+                len(levels[j - 1]) * policy.branchings[k + j - 1].branches, 0
+            )
+        return PolicyInHand(policy, k, grown, tuple(levels))
+
+
+def most_nodes(model: Model, policy: Policy) -> int:
+    """The largest that the policy in hand gets during a flight."""
+    largest, depth = 0, policy.depth
+    for k in range(model.horizon):
+        largest = max(largest, sum(level_sizes(policy.branchings[k:], depth)))
+        depth = _grown_depth(model, policy, k + 1, max(0, depth - 1))
+    return largest
+
+
+def _grown_depth(model: Model, policy: Policy, k: int, depth: int) -> int:
+    """A tree grows only where its cases can tell its nodes apart: in few dimensions."""
+    left = model.horizon - k
+    while depth < min(policy.depth, left - 1) and has_few_dimensions(model, left):
+        if (
+            depth
+            and sum(level_sizes(policy.branchings[k : k + depth + 1], depth + 1)) > GROWN_NODES
+        ):
+            break
+        depth += 1
+    return depth

@@ -11,21 +11,23 @@ Array: TypeAlias = npt.NDArray[np.float64]
 Indices: TypeAlias = npt.NDArray[np.intp]
 
 
-def finite_array(value: object, field: str) -> Array:
-    """A read-only copy of `value`, or an error that names `field`."""
+def finite_array(value: object, field: str, *, unbounded: bool = False) -> Array:
+    """A read-only copy of `value`, or an error that names `field`. `unbounded` allows ±∞."""
     try:
         array = np.array(value.full() if hasattr(value, "full") else value, dtype=float)
     except (TypeError, ValueError, OverflowError, RuntimeError):
         raise BadInput(f"{field} must be a list of numbers, not {value!r:.60}.") from None
-    if not np.isfinite(array).all():
+    if np.isnan(array).any() or (np.isinf(array).any() and not unbounded):
         raise BadInput(f"{field} holds a NaN or an infinity. Give finite numbers.")
     array.flags.writeable = False
     return array
 
 
-def finite_vector(value: object, field: str, size: int | None = None) -> Array:
+def finite_vector(
+    value: object, field: str, size: int | None = None, *, unbounded: bool = False
+) -> Array:
     """As `finite_array`, for a number, a list, a row or a column."""
-    array = finite_array(value, field)
+    array = finite_array(value, field, unbounded=unbounded)
     if array.size == 0 or array.size != max(array.shape, default=1):
         raise BadInput(f"{field} must be a flat list of numbers, not of shape {array.shape}.")
     if size is not None and array.size != size:

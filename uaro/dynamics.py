@@ -26,6 +26,8 @@ class Implicit:
     def __post_init__(self) -> None:
         if not callable(self.residual) or not isinstance(self.states, Box):
             raise BadInput("Implicit needs a function of (x, x_next, u, w) and states=uaro.Box(…).")
+        if not self.states.bounded:
+            raise BadInput("Implicit states holds an infinity. Give a finite box for the roots.")
 
 
 @dataclass(frozen=True)

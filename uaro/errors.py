@@ -1,5 +1,8 @@
 """The errors that users see. Each message names a cause and a remedy."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 
 class Error(Exception):
     """Base of every error of ours. `exit_code` is what a command exits with."""
@@ -17,11 +20,21 @@ class Unavailable(Error):
     exit_code = 3
 
 
+@dataclass(frozen=True)
+class Conflict:
+    """One of the constraints that cannot all hold."""
+
+    constraint: str
+    step: int
+    relaxation: float | None  # what it alone would need, in its own unit; None if none is enough
+
+
 class Infeasible(Error):
     """No plan was found. The search is local, so one may still exist.
 
-    The fields describe the best attempt: its most violated constraint, the step at which that
-    is decided, the violation that was left, and the disturbance sequences that force it.
+    The fields describe the best attempt: the constraint that is easiest to relax, the step at
+    which that is decided, the violation that was left, and the disturbance sequences that force
+    it. `conflicts` lists it and the others that it conflicts with.
     """
 
     exit_code = 1
@@ -34,12 +47,14 @@ class Infeasible(Error):
         step: int | None = None,
         violation: float | None = None,
         disturbances: list[list[list[float]]] | None = None,
+        conflicts: Sequence[Conflict] = (),
     ) -> None:
         super().__init__(message)
         self.constraint = constraint
         self.step = step
         self.violation = violation
         self.disturbances = disturbances or []
+        self.conflicts = tuple(conflicts)
 
 
 class LimitReached(Infeasible):

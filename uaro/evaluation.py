@@ -133,11 +133,6 @@ class Evaluator:
         """The gradients of weight · x_next in x, u and w."""
         return self._step_adjoints[self.model.schedule[k]](x, u, w, x_next, weight)
 
-    def outputs_adjoint(self, xs: Array, us: Array, ws: Array, weight: Array) -> list[Array]:
-        """The gradients of weight · outputs in the states, inputs and disturbances."""
-        gradients = self._outputs_adjoint(xs, us, ws, weight)
-        return [g.reshape(like.shape) for g, like in zip(gradients, (xs, us, ws), strict=True)]
-
     @functools.cached_property
     def _flow(self) -> Batched:
         return Batched(symbolic.flow(self.model), self._threads)
@@ -145,7 +140,3 @@ class Evaluator:
     @functools.cached_property
     def _step_adjoints(self) -> list[Batched]:
         return [Batched(symbolic.adjoint(item), self._threads) for item in self.step_functions]
-
-    @functools.cached_property
-    def _outputs_adjoint(self) -> Batched:
-        return Batched(symbolic.adjoint(self.output_function), self._threads)

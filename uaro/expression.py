@@ -4,7 +4,7 @@ A plan stores these rather than CasADi's own serialisation, so it opens in any l
 can be read without CasADi, and holds neither code nor names that could reach generated C.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +23,14 @@ BINARY = (
     "copysign", "if_else_zero", "fmin", "fmax", "atan2", "hypot", "remainder",
 )
 # fmt: on
+
+
+def apply(name: str, *operands: Any) -> Any:
+    """One operation on CasADi SX scalars."""
+    import casadi as ca
+
+    code = getattr(ca, f"OP_{name.upper()}")
+    return (ca.SX.unary if name in UNARY else ca.SX.binary)(code, *operands)
 
 
 @dataclass(frozen=True)
@@ -69,6 +77,10 @@ class Expression:
 
     def __call__(self, *arguments: Any) -> Any:
         """The function's value on CasADi SX columns."""
+        return self.evaluate(arguments, apply)
+
+    def evaluate(self, arguments: Sequence[Any], operate: Callable[..., Any]) -> Any:
+        """The same, with `operate` in the place of `apply`."""
         import casadi as ca
 
         entries = [argument.elements() for argument in arguments]
@@ -79,9 +91,7 @@ class Expression:
             elif name == "constant":
                 values.append(ca.SX(float(operands[0])))
             else:
-                apply = ca.SX.unary if name in UNARY else ca.SX.binary
-                code = getattr(ca, f"OP_{name.upper()}")
-                values.append(apply(code, *(values[operand] for operand in operands)))
+                values.append(operate(name, *(values[operand] for operand in operands)))
         return ca.densify(ca.vertcat(*(values[result] for result in self.results)))
 
     def reads(self, argument: int) -> bool:

@@ -1,11 +1,14 @@
-"""Keeping Ctrl-C from being lost in IPOPT, or from reaching a worker that is still starting."""
+"""Keeping Ctrl-C from being lost in IPOPT, held up by C, or from reaching a worker that is still starting."""
 
 import contextlib
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+Result = TypeVar("Result")
 
 
 @contextlib.contextmanager
@@ -27,6 +30,15 @@ def deferred() -> Iterator[list[int]]:
             signal.signal(number, handler)
         if caught:
             signal.raise_signal(caught[0])
+
+
+def interruptible(call: Callable[[], Result]) -> Result:
+    """Wait for a long call into C, which cannot fail, where Python can still see an interrupt."""
+    results: list[Result] = []
+    thread = threading.Thread(target=lambda: results.append(call()), daemon=True)
+    thread.start()
+    thread.join()
+    return results[0]
 
 
 @contextlib.contextmanager

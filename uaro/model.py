@@ -11,12 +11,14 @@ from uaro.expression import Expression
 from uaro.sets import Box, ConvexSet, set_from_json
 from uaro.vehicle import Signal, Vehicle
 
-# The onboard solver's fixed-size arrays rely on these.
-MAX_HORIZON = 100
+# The C code's fixed-size arrays rely on these.
+MAX_HORIZON = 200
 MAX_STATES = 32
 MAX_INPUTS = 12
 MAX_DISTURBANCES = 12
 MAX_CONSTRAINTS = 2000
+
+SHORT_STEP_S = 0.05
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Constraint:
     name: str
     step: int
     limit: tuple[int, float, float] | None = None  # (i, sign, value): sign × (x[i] − value) ≤ 0
+    group: str | None = None  # the user's name for it, which other rows may share
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,17 @@ class Model:
     @property
     def constraint_steps(self) -> tuple[int, ...]:
         return tuple(constraint.step for constraint in self.constraints)
+
+    @property
+    def doubt_about_step(self) -> str | None:
+        """A warning, if the step is so short that it may be in hours or days. A vehicle's is not."""
+        if self.step_s is None or self.step_s >= SHORT_STEP_S or self.vehicle is not None:
+            return None
+        return (
+            f"The step of {self.step_s:g} is read as seconds, so by default a controller has under "
+            f"{1e3 * self.step_s:g} ms for each solve. If the model's time has another unit, give "
+            "Controller its deadline_s."
+        )
 
     def transition(self, k: int) -> Transition:
         return self.transitions[self.schedule[k]]
@@ -140,6 +154,8 @@ class Model:
         )
         if steps > MAX_HORIZON or nx > MAX_STATES or nu > MAX_INPUTS or nw > MAX_DISTURBANCES:
             raise ValueError("it is larger than any that uaro writes")
+        if not (start.bounded and disturbances.bounded):
+            raise ValueError("its start or its disturbances have no limit")
         transitions = tuple(
             Transition(
                 Expression.from_json(item["function"], (nx, nu, nw, nx), nx),
@@ -148,7 +164,12 @@ class Model:
             for item in data["transitions"]
         )
         constraints = tuple(
-            Constraint(item["name"], item["step"], item["limit"] and tuple(item["limit"]))
+            Constraint(
+                item["name"],
+                item["step"],
+                item["limit"] and tuple(item["limit"]),
+                item.get("group"),
+            )
             for item in data["constraints"]
         )
         schedule = tuple(data["schedule"])

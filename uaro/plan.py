@@ -17,7 +17,7 @@ from uaro.model import Model
 from uaro.policy import Policy
 
 FORMAT = "uaro-plan"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds optimistic_bound, named constraints and infinite limits to version 1
 MAX_BYTES = 64_000_000
 METHODS = ("uaro", "ro")
 
@@ -38,6 +38,7 @@ class Plan:
     stopped_early: bool = False  # checked in full, but a limit ended the search for a better one
     mission: str | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    optimistic_bound: float | None = None  # the best cost found for a relaxed problem; no proof
 
     @property
     def first_input(self) -> Array:
@@ -61,6 +62,7 @@ class Plan:
         content = {
             "method": self.method,
             "bound": self.bound,
+            "optimistic_bound": self.optimistic_bound,
             "stopped_early": self.stopped_early,
             "mission": self.mission,
             "parameters": dict(self.parameters),
@@ -75,7 +77,7 @@ class Plan:
         document = {
             "format": FORMAT,
             "version": FORMAT_VERSION,
-            "sha256": _checksum(content),
+            "sha256": _checksum(content, FORMAT_VERSION),
             "content": content,
         }
         return json.dumps(document, separators=(",", ":"), allow_nan=False).encode() + b"\n"
@@ -96,7 +98,7 @@ class Plan:
                     f"{source} has format version {version}, and this release reads up to "
                     f"{FORMAT_VERSION}. Upgrade uaro."
                 )
-            if version < 1 or document["sha256"] != _checksum(document["content"]):
+            if version < 1 or document["sha256"] != _checksum(document["content"], version):
                 raise ValueError("its checksum does not match")
             return cls._from_content(document["content"])
         except _NewerFormat:
@@ -113,7 +115,7 @@ class Plan:
         steps, nx, nu, nw = model.horizon, model.nx, model.nu, model.nw
         scenarios = finite_array(content["scenarios"], "scenarios").reshape(-1, steps, nw)
         states = finite_array(content["trajectories"], "trajectories")
-        outputs = 1 + len(model.constraints)
+        outputs, optimistic = 1 + len(model.constraints), content.get("optimistic_bound")
         if content["method"] not in METHODS or not len(scenarios):
             raise ValueError("its method is unknown, or it has no scenario")
         return cls(
@@ -129,6 +131,7 @@ class Plan:
             stopped_early=bool(content["stopped_early"]),
             mission=content["mission"],
             parameters=dict(content["parameters"]),
+            optimistic_bound=None if optimistic is None else float(optimistic),
         )
 
 
@@ -136,7 +139,14 @@ class _NewerFormat(BadInput):
     pass
 
 
-def _checksum(content: object) -> str:
+def _number(text: str) -> float:
+    return float(text) + 0.0  # no −0
+
+
+def _checksum(content: object, version: int) -> str:
     """Of the content, not of the bytes: another encoding or layout of the same plan still opens."""
+    if version > 1:
+        # JSON has one kind of number, and a tool such as jq writes 1.0 as 1.
+        content = json.loads(json.dumps(content), parse_int=_number, parse_float=_number)
     text = json.dumps(content, sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(text.encode()).hexdigest()

@@ -14,6 +14,7 @@ import numpy.typing as npt
 
 from uaro.arrays import Array, finite_array
 from uaro.model import Model
+from uaro.paths import Paths
 from uaro.scenario_tree import Axis, Branching, blend
 from uaro.sets import Box
 
@@ -37,6 +38,14 @@ class Policy:
             return np.ones((len(shares), 1))
         branching = self.branchings[k]
         return blend(shares, branching.weights(branching.coordinates(x_next, x, u, w)))
+
+    def along(self, model: Model, xs: Array, ws: Array) -> Paths:
+        """These trajectories, with the inputs that the policy gives on them."""
+        us, shares = np.empty((*ws.shape[:2], model.nu)), np.ones((len(ws), 1))
+        for k in range(model.horizon):
+            us[:, k] = model.inputs.project(self.unclipped_input(k, xs[:, k], shares))
+            shares = self.next_shares(k, shares, xs[:, k + 1], xs[:, k], us[:, k], ws[:, k])
+        return Paths(xs, us, ws)
 
     def averaged_inputs(self, model: Model, depth: int) -> npt.NDArray[np.bool_]:
         """By step and input: whether, for every disturbance, it is a mean of that step's nodes,

@@ -1,8 +1,7 @@
 """The problem that a user states (the paper's section II), checked and traced at once."""
 
 import numbers
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy.typing as npt
 
 from uaro.arrays import finite_vector
 from uaro.dynamics import Discretised, Implicit, checked_step, column
-from uaro.errors import BadInput, Error
+from uaro.errors import BadInput
 from uaro.expression import Expression
 from uaro.model import (
     MAX_CONSTRAINTS,
@@ -24,6 +23,7 @@ from uaro.model import (
     Transition,
 )
 from uaro.sets import Box, ConvexSet
+from uaro.tracing import traced
 from uaro.vehicle import Vehicle
 
 Function = Callable[[Any, Any, Any], Any]
@@ -35,7 +35,7 @@ class Problem:
 
     `dynamics(x, u, w)` takes CasADi columns and returns the next state; it may be an `Implicit`,
     or a list with one entry for each step. `cost` and `constraints` take lists of N+1 states,
-    N inputs and N disturbances. `x0` is a state, or a set of them. Flying also needs `step_s`
+    N inputs and N disturbances; `constraints` returns a list, or a dict of them by name. `x0` is a state, or a set of them. Flying also needs `step_s`
     (which `discretise` supplies) and `vehicle`.
     """
 
@@ -73,6 +73,9 @@ def _trace(problem: Problem) -> Model:
         raise BadInput("inputs must be a uaro.Box. State other limits on them as constraints.")
     if not isinstance(problem.disturbances, ConvexSet):
         raise BadInput("disturbances must be a uaro.Box, uaro.Ellipsoid or uaro.Polytope.")
+    for name, region in (("x0", start), ("disturbances", problem.disturbances)):
+        if not region.bounded:
+            raise BadInput(f"{name} holds an infinity. Only the limits of inputs may be infinite.")
     nx = _within(start.dimension, MAX_STATES, "x0", "states")
     nu = _within(problem.inputs.dimension, MAX_INPUTS, "inputs", "entries")
     nw = _within(problem.disturbances.dimension, MAX_DISTURBANCES, "disturbances", "entries")
@@ -83,12 +86,12 @@ def _trace(problem: Problem) -> Model:
     by_step = list(given) if isinstance(given, Sequence) else [given] * steps
     if len(by_step) != steps:
         raise BadInput(f"dynamics lists {len(by_step)} functions; the horizon needs {steps}.")
-    traced: dict[int, Transition] = {}
+    distinct: dict[int, Transition] = {}
     for k, dynamics in enumerate(by_step):
-        if id(dynamics) not in traced:
+        if id(dynamics) not in distinct:
             name = f"dynamics[{k}]" if isinstance(given, Sequence) else "dynamics"
-            traced[id(dynamics)] = _transition(dynamics, symbols, name)
-    transitions = tuple(dict.fromkeys(traced.values()))
+            distinct[id(dynamics)] = _transition(dynamics, symbols, name)
+    transitions = tuple(dict.fromkeys(distinct.values()))
 
     ode, step_s = None, problem.step_s
     first = by_step[0]
@@ -105,7 +108,7 @@ def _trace(problem: Problem) -> Model:
         inputs=problem.inputs,
         disturbances=problem.disturbances,
         transitions=transitions,
-        schedule=tuple(transitions.index(traced[id(dynamics)]) for dynamics in by_step),
+        schedule=tuple(transitions.index(distinct[id(dynamics)]) for dynamics in by_step),
         outputs=outputs,
         constraints=constraints,
         ode=ode,
@@ -173,9 +176,10 @@ def _outputs(
 
     cost = _call(problem.cost, lists(), "cost", 1)
     _expression(flat, cost, "cost")
-    g = ca.SX(0, 1)
-    if problem.constraints is not None:
-        g = _call(problem.constraints, lists(), "constraints")
+    given = (
+        [] if problem.constraints is None else traced(problem.constraints, lists(), "constraints")
+    )
+    g, groups = _named_rows(given)
     _within(g.numel(), MAX_CONSTRAINTS, "constraints", "rows")
     outputs = _expression(flat, ca.vertcat(cost, g), "constraints")
 
@@ -188,7 +192,7 @@ def _outputs(
     constraints = []
     for index, row in enumerate(ca.densify(g).elements()):
         if any(row.is_op(code) for code in (ca.OP_LE, ca.OP_LT, ca.OP_EQ, ca.OP_NE)):
-            raise BadInput(f"constraints[{index}] is a comparison. Write a ≤ b as a - b.")
+            raise BadInput(f"{_field(groups[index], index)} is a comparison. Write a ≤ b as a - b.")
         used = np.flatnonzero(ca.which_depends(row, everything, 1, False))
         step = int(decided[used].max(initial=0))
         name, limit = f"constraints[{index}]", None
@@ -196,8 +200,30 @@ def _outputs(
             limit = _limit(row, everything[int(used[0])], int(used[0]) % sizes[0])
         if limit is not None:
             name = f"{state_names[limit[0]]} {'≤' if limit[1] > 0 else '≥'} {limit[2]:g}"
-        constraints.append(Constraint(name, step, limit))
+        group = groups[index]
+        if group is not None:
+            place = f"{group}[{index - groups.index(group)}]" if groups.count(group) > 1 else group
+            name = place if limit is None else f"{group} ({name})"
+        constraints.append(Constraint(name, step, limit, group))
     return outputs, tuple(constraints)
+
+
+def _named_rows(given: Any) -> tuple[Any, list[str | None]]:
+    """The constraints as one column, and the user's name for each row."""
+    import casadi as ca
+
+    if not isinstance(given, Mapping):
+        g = column(given, "constraints")
+        return g, [None] * g.numel()
+    if not all(isinstance(name, str) and name.strip() and name.isprintable() for name in given):
+        raise BadInput('each name in constraints must be one line of text, such as "wall".')
+    parts = {name: column(rows, _field(name, 0)) for name, rows in given.items()}
+    names: list[str | None] = [name for name, part in parts.items() for _ in range(part.numel())]
+    return ca.vertcat(ca.SX(0, 1), *parts.values()), names
+
+
+def _field(group: str | None, index: int) -> str:
+    return f"constraints[{index if group is None else repr(group)}]"
 
 
 def _limit(row: Any, state: Any, index: int) -> tuple[int, float, float] | None:
@@ -210,24 +236,8 @@ def _limit(row: Any, state: Any, index: int) -> tuple[int, float, float] | None:
     return (index, float(np.sign(float(slope))), value) if np.isfinite(value) else None
 
 
-def _call(function: object, arguments: list[Any], name: str, size: int | None = None) -> Any:
-    if not callable(function):
-        raise BadInput(f"{name} must be a function, not {type(function).__name__}.")
-    try:
-        with warnings.catch_warnings():
-            # CasADi warns about its own future when numpy's functions meet its symbols.
-            warnings.simplefilter("ignore", FutureWarning)
-            value = function(*arguments)
-            value = list(value) if hasattr(value, "__next__") else value
-    except Error:
-        raise
-    except Exception as error:
-        cause = (str(error).strip().splitlines() or [""])[-1]
-        raise BadInput(
-            f"{name} failed on CasADi symbols ({type(error).__name__}: {cause:.160}). Check its "
-            "arguments and indices, and use casadi's functions (ca.sin, ca.if_else)."
-        ) from error
-    return column(value, name, size)
+def _call(function: object, arguments: list[Any], name: str, size: int) -> Any:
+    return column(traced(function, arguments, name), name, size)
 
 
 def _expression(symbols: list[Any], value: Any, name: str) -> Expression:

@@ -27,23 +27,25 @@ class Axis:
     def branches(self) -> int:
         return len(self.knots) + self.degree - 1
 
-    def shares(self, z: Array, slope: bool = False) -> Array:
-        """Each branch's share at `z`, or its derivative. The outer pieces continue outward."""
-        knots, rows = self.knots, np.arange(len(z))
-        piece = np.searchsorted(knots[1:-1], z)
+    def shares(self, z: Array) -> Array:
+        """Each branch's share at `z`. The outer pieces continue outward."""
+        knots = self.knots
+        if self.branches == 2:
+            last = (z - knots[0]) / (knots[1] - knots[0])
+            return np.column_stack([1 - last, last])
+        rows, piece = np.arange(len(z)), np.searchsorted(knots[1:-1], z)
         left, right = knots[piece], knots[piece + 1]
         shares = np.zeros((len(z), self.branches))
-        whole = 0.0 if slope else 1.0
         if self.degree == 1:
-            shares[rows, piece + 1] = last = (1.0 if slope else z - left) / (right - left)
-            shares[rows, piece] = whole - last
+            shares[rows, piece + 1] = last = (z - left) / (right - left)
+            shares[rows, piece] = 1 - last
             return shares
         before = knots[np.maximum(piece - 1, 0)]
         after = knots[np.minimum(piece + 2, len(knots) - 1)]
-        first = (2 * (z - right) if slope else (z - right) ** 2) / (right - before) / (right - left)
-        last = (2 * (z - left) if slope else (z - left) ** 2) / (after - left) / (right - left)
+        first = (z - right) ** 2 / (right - before) / (right - left)
+        last = (z - left) ** 2 / (after - left) / (right - left)
         shares[rows, piece], shares[rows, piece + 2] = first, last
-        shares[rows, piece + 1] = whole - first - last
+        shares[rows, piece + 1] = 1 - first - last
         return shares
 
 
@@ -66,11 +68,11 @@ class Branching:
     def coordinates(self, x_next: Array, x: Array, u: Array, w: Array) -> Array:
         return np.concatenate([x_next, x, u, w], axis=-1) @ self.reading.T
 
-    def weights(self, z: Array, slope_along: int | None = None) -> Array:
-        """The share of each branch at coordinates `z`, or its derivative along one of them."""
+    def weights(self, z: Array) -> Array:
+        """The share of each branch at coordinates `z`."""
         shares = np.ones((len(z), 1))
         for index, axis in enumerate(self.axes):
-            shares = blend(shares, axis.shares(z[:, index], index == slope_along))
+            shares = blend(shares, axis.shares(z[:, index]))
         return shares
 
 

@@ -6,7 +6,7 @@ from uaro.sets import ConvexSet
 
 SMOOTH_RESOLUTION = 5  # up to here a disturbance's effect has no peak that a gradient would miss
 MAX_SCAN_POINTS = 4096
-EXHAUSTIVE_DIMENSIONS = 10
+FEW_DIMENSIONS = 10  # up to here a search tries nearly every corner, and a plan is a tree
 FLOW_SUBSTEPS = 10  # of RK4, for a part of a step
 
 
@@ -28,9 +28,7 @@ def is_rough(model: Model, resolution: int) -> bool:
     return resolution > SMOOTH_RESOLUTION or model.implicit
 
 
-def exhaustive(model: Model, steps: int) -> bool:
-    """Whether `steps` steps have so few corner sequences that a search tries nearly all of them.
-
-    Where they do not, the next hill may be a little higher than any found, and limits get a margin.
-    """
-    return steps * int(model.disturbances.wide.sum()) <= EXHAUSTIVE_DIMENSIONS
+def has_few_dimensions(model: Model, steps: int, start_known: bool = True) -> bool:
+    """Whether few uncertain values remain, with `steps` steps to go."""
+    start = 0 if start_known else int(model.start.wide.sum())
+    return start + steps * int(model.disturbances.wide.sum()) <= FEW_DIMENSIONS

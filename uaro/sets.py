@@ -38,6 +38,10 @@ class ConvexSet(ABC):
     def dimension(self) -> int:
         return len(self.centre)
 
+    @property
+    def bounded(self) -> bool:
+        return bool(np.isfinite([self.lower, self.upper]).all())
+
     def to_unit(self, points: npt.ArrayLike) -> Array:
         return np.asarray((np.asarray(points, dtype=float) - self.centre) @ self.inverse_axes.T)
 
@@ -52,7 +56,9 @@ class ConvexSet(ABC):
         """How far each point lies outside, in its worst coordinate; 0 inside."""
         given = np.asarray(points, dtype=float)
         gap = np.abs(given - self.project(given))
-        rounding = 1e-12 * (np.abs(self.lower) + np.abs(self.upper))
+        rounding = 1e-12 * np.abs(np.nan_to_num([self.lower, self.upper], posinf=0, neginf=0)).sum(
+            0
+        )
         return np.asarray(np.where(gap <= rounding, 0.0, gap).max(axis=-1))
 
     def support(self, directions: npt.ArrayLike) -> Array:
@@ -96,17 +102,26 @@ class ConvexSet(ABC):
 
 
 class Box(ConvexSet):
-    """`lower` ≤ x ≤ `upper`. A side may have zero width."""
+    """`lower` ≤ x ≤ `upper`. A side may have zero width. Limits of inputs may be infinite."""
 
     def __init__(self, lower: npt.ArrayLike, upper: npt.ArrayLike) -> None:
-        self.lower = finite_vector(lower, "Box lower")
-        self.upper = finite_vector(upper, "Box upper", len(self.lower))
+        self.lower = finite_vector(lower, "Box lower", unbounded=True)
+        self.upper = finite_vector(upper, "Box upper", len(self.lower), unbounded=True)
+        if np.isposinf(self.lower).any() or np.isneginf(self.upper).any():
+            raise BadInput("the Box is empty: an infinity is on the wrong side. Swap them.")
         for index in np.flatnonzero(self.lower > self.upper):
             raise BadInput(
                 f"the Box is empty: lower[{index}] = {self.lower[index]:g} is above "
                 f"upper[{index}] = {self.upper[index]:g}. Swap them."
             )
-        self._place(self.lower / 2 + self.upper / 2, np.diag(self.upper / 2 - self.lower / 2))
+        # A side with no end has its centre nearest to zero, and a unit axis.
+        endless = np.isinf(self.lower) | np.isinf(self.upper)
+        centre = self.project(np.zeros(len(endless)))
+        lower = np.where(endless, centre - 1, self.lower)
+        upper = np.where(endless, centre + 1, self.upper)
+        self._place(
+            np.where(endless, centre, lower / 2 + upper / 2), np.diag(upper / 2 - lower / 2)
+        )
 
     def project(self, points: npt.ArrayLike) -> Array:
         return np.asarray(np.clip(np.asarray(points, dtype=float), self.lower, self.upper))
@@ -125,7 +140,12 @@ class Box(ConvexSet):
         return np.array(list(itertools.product(*sides)))
 
     def to_json(self) -> dict[str, Any]:
-        return {"kind": "box", "lower": self.lower.tolist(), "upper": self.upper.tolist()}
+        # JSON has no infinity, so that is written as text, which numpy reads back.
+        lower, upper = (
+            [value if math.isfinite(value) else repr(value) for value in side.tolist()]
+            for side in (self.lower, self.upper)
+        )
+        return {"kind": "box", "lower": lower, "upper": upper}
 
 
 class Ellipsoid(ConvexSet):

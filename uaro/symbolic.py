@@ -1,8 +1,13 @@
 """A model's functions in CasADi, with their derivatives: the same for planning and for C."""
 
+from typing import Any
+
 import casadi as ca
 
+from uaro.expression import apply
 from uaro.model import Model, Transition
+
+TINY = 1e-300  # under a square root, it gives a norm a gradient at zero
 
 
 def step_symbols(model: Model) -> list[ca.SX]:
@@ -17,11 +22,15 @@ def step(model: Model, transition: Transition, name: str = "step") -> ca.Functio
     at a root its derivatives are those of the implicit function.
     """
     symbols = step_symbols(model)
-    value = transition.function(*symbols)
+    value = transition.function.evaluate(symbols, _with_finite_slope)
     if transition.states is not None:
         guess = symbols[3]
         value = guess - ca.solve(ca.jacobian(value, guess), value)
-    return _function(name, symbols, [value])
+    return function(name, symbols, [value])
+
+
+def _with_finite_slope(name: str, *operands: Any) -> Any:
+    return ca.sqrt(operands[0] + TINY) if name == "sqrt" else apply(name, *operands)
 
 
 def output_symbols(model: Model) -> list[ca.SX]:
@@ -33,19 +42,19 @@ def output_symbols(model: Model) -> list[ca.SX]:
 def outputs(model: Model, name: str = "outputs") -> ca.Function:
     """All states, inputs and disturbances to the cost and the constraints."""
     symbols = output_symbols(model)
-    return _function(name, symbols, [model.outputs(*symbols)])
+    return function(name, symbols, [model.outputs(*symbols)])
 
 
-def adjoint(function: ca.Function, name: str = "adjoint") -> ca.Function:
+def adjoint(of: ca.Function, name: str = "adjoint") -> ca.Function:
     """The function's arguments and a weight on its value, to the gradients in the first three."""
-    symbols = function.sx_in()
-    weight = ca.SX.sym("weight", function.size1_out(0))
+    symbols = of.sx_in()
+    weight = ca.SX.sym("weight", of.size1_out(0))
     moving = ca.vertcat(*symbols[:3])
-    gradient = ca.jtimes(function(*symbols), moving, weight, True)
+    gradient = ca.jtimes(of(*symbols), moving, weight, True)
     ends = [0]
     for symbol in symbols[:3]:
         ends.append(ends[-1] + symbol.numel())
-    return _function(name, [*symbols, weight], ca.vertsplit(gradient, ends))
+    return function(name, [*symbols, weight], ca.vertsplit(gradient, ends))
 
 
 def flow(model: Model, name: str = "flow") -> ca.Function:
@@ -57,8 +66,8 @@ def flow(model: Model, name: str = "flow") -> ca.Function:
     k1 = f(x, u, w)
     k2 = f(x + h / 2 * k1, u, w)
     k3 = f(x + h / 2 * k2, u, w)
-    return _function(name, [x, u, w, h], [x + h / 6 * (k1 + 2 * (k2 + k3) + f(x + h * k3, u, w))])
+    return function(name, [x, u, w, h], [x + h / 6 * (k1 + 2 * (k2 + k3) + f(x + h * k3, u, w))])
 
 
-def _function(name: str, symbols: list[ca.SX], values: list[ca.SX]) -> ca.Function:
+def function(name: str, symbols: list[ca.SX], values: list[ca.SX]) -> ca.Function:
     return ca.Function(name, symbols, [ca.densify(value) for value in values], {"cse": True})

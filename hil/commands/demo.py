@@ -10,9 +10,10 @@ import offline
 from firmware_bridge import LinkOptions
 from hil import simulator
 from hil.report import write_report
-from onboard import Controller, toolchain
+from onboard import Controller
 from onboard.commands.fly import answer
 from onboard.flight import FlightOptions, fly
+from onboard.solver import acados
 from uaro import missions
 from uaro.command import Answer, progress
 from uaro.errors import BadInput, Unavailable
@@ -41,7 +42,7 @@ def run(arguments: argparse.Namespace) -> Answer:
     if not 0 <= arguments.seed < 2**63:
         raise BadInput(f"--seed is {arguments.seed}. Give a whole number from 0 to 2^63.")
     # Whatever would stop the demo half way is found before the planning.
-    toolchain.native()
+    acados.native()
     _make_writable(arguments.output)
 
     started_s = time.monotonic()
@@ -55,9 +56,9 @@ def run(arguments: argparse.Namespace) -> Answer:
         f"after {plan.model.horizon} steps, for every disturbance that the search could find.",
         flush=True,
     )
-    with progress("Compiling the controller"):
-        controller = Controller(plan)
-    print(f"The controller was ready in {time.monotonic() - planned_s:.1f} s.", flush=True)
+    with progress("Compiling the controller") as update:
+        controller = Controller(plan, progress=update)
+    print(f"The controller, on acados, was ready in {time.monotonic() - planned_s:.1f} s.", flush=True)
 
     words = [MISSION, "--set", SETTING, "--seed", arguments.seed]
     words += [] if arguments.real_time else ["--lockstep"]

@@ -2,7 +2,6 @@
 
 import argparse
 import dataclasses
-import math
 import time
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from uaro.command import Answer, progress
 from uaro.errors import BadInput, Infeasible, LimitReached
 from uaro.files import check_writable
 from uaro.plan import METHODS, Plan
+from uaro.rounding import promised_height
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -79,6 +79,7 @@ def run(arguments: argparse.Namespace) -> Answer:
     data = {
         "feasible": True,
         "bound": plan.bound,
+        "optimistic_bound": plan.optimistic_bound,
         "first_input": plan.first_input,
         "scenarios": len(plan.scenarios),
         "seconds": seconds,
@@ -98,20 +99,22 @@ def describe(plan: Plan, seconds: float) -> list[str]:
         shape = "one input sequence (RO)"
     elif depth == steps - 1:
         shape = f"a full scenario tree of {nodes} nodes"
+    elif depth == 0:
+        shape = "a tube: one nominal trajectory, with state feedback"
     else:
         shape = f"branches for {depth} of {steps} steps ({nodes} nodes), then state feedback"
     climbs = plan.mission in ("planar-quadrotor", "corridor-climb")
-    # Rounding must not promise more than the plan does.
-    height = (
-        f" (a height of at least {math.floor(-1000 * plan.bound) / 1000:.3f} m)" if climbs else ""
-    )
+    height = f" (a height of at least {promised_height(plan.bound, 3):.3f} m)" if climbs else ""
     lines = [
         f"Bound        {plan.bound:.6g}{height}",
+        f"Could gain   {_room_to_gain(plan)}",
         f"First input  {', '.join(f'{value:.4g}' for value in plan.first_input)}",
         f"Policy       {shape}",
         f"Search       {len(plan.scenarios)} scenarios kept, none found beyond the bound or the "
         f"constraints; {seconds:.1f} s",
     ]
+    if plan.model.doubt_about_step:
+        lines.append(plan.model.doubt_about_step)
     if plan.stopped_early:
         lines.append(
             "The time limit cut planning short. This plan passed the full check; more time may "
@@ -120,10 +123,20 @@ def describe(plan: Plan, seconds: float) -> list[str]:
     return lines
 
 
+def _room_to_gain(plan: Plan) -> str:
+    if plan.optimistic_bound is None:
+        return "not known: no optimum was found for a relaxed problem"
+    return (
+        f"up to about {plan.bound - plan.optimistic_bound:.3g}: the best found for a relaxed "
+        f"problem, of a few scenarios, is {plan.optimistic_bound:.6g}"
+    )
+
+
 def _refusal(error: Infeasible, seconds: float) -> Answer:
     data = {
         "feasible": False,
         "bound": None,
+        "optimistic_bound": None,
         "first_input": None,
         "scenarios": len(error.disturbances),
         "seconds": seconds,
@@ -133,5 +146,6 @@ def _refusal(error: Infeasible, seconds: float) -> Answer:
         "step": error.step,
         "violation": error.violation,
         "disturbances": error.disturbances,
+        "conflicts": [dataclasses.asdict(conflict) for conflict in error.conflicts],
     }
     return Answer(False, data, f"{str(error)[0].upper()}{str(error)[1:]}")

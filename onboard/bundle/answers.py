@@ -15,7 +15,7 @@ import numpy as np
 
 from onboard.controller import GUARANTEE_TOLERANCE, Controller
 from onboard.decision import Decision
-from onboard.solver import Solver
+from onboard.solver.binding import Solver, Step
 from uaro.arrays import Array
 from uaro.plan import Plan
 
@@ -81,7 +81,7 @@ def compare(plan: Plan, answers: Path) -> Comparison:
             differences.append(_difference(plan, decision, answer))
         xs, decisions = _fly(controller, solver, flight)
         us = np.array([decision.input for decision in decisions])
-        outputs = solver.outputs(np.r_[xs.ravel(), us.ravel(), np.ravel(flight["disturbances"])])
+        outputs = solver.outputs(xs, us, np.array(flight["disturbances"]))
         outputs[0] -= min(decision.bound for decision in decisions)
         held += bool((outputs / plan.output_scales <= GUARANTEE_TOLERANCE).all())
         times_s += [decision.solve_s for decision in decisions]
@@ -103,11 +103,12 @@ def _fly(controller: Controller, solver: Solver, flight: Flight) -> tuple[Array,
     decisions = []
     for k in range(len(ws)):
         decisions.append(controller.step(xs[k], ws[k - 1]))
-        xs[k + 1] = solver.next_states(k, xs[k], decisions[k].input, ws[k : k + 1], xs[k + 1])[0]
+        xs[k + 1] = solver.respond(Step(k, xs[k], decisions[k].input, xs[k + 1]), ws[k : k + 1])[0]
     return xs, decisions
 
 
 def _difference(plan: Plan, decision: Decision, answer: dict[str, Any]) -> float:
-    widths = np.maximum(plan.model.inputs.upper - plan.model.inputs.lower, 1e-9)
+    ranges = plan.model.inputs.upper - plan.model.inputs.lower
+    widths = np.where(np.isinf(ranges), 1 + np.abs(answer["input"]), np.maximum(ranges, 1e-9))
     bound = abs(decision.bound - answer["bound"]) / max(1.0, abs(answer["bound"]))
     return float(np.max([*(np.abs(decision.input - answer["input"]) / widths), bound]))

@@ -12,9 +12,9 @@ from pathlib import Path
 import firmware_bridge
 import onboard
 import uaro
-from onboard import compiler
 from onboard.bundle import answers, layout
-from onboard.toolchain import Target
+from onboard.solver.acados import Target
+from onboard.solver.build import build
 from uaro.errors import BadInput, Unavailable
 from uaro.plan import Plan
 from uaro.version import VERSION
@@ -34,7 +34,7 @@ def check_destination(folder: Path) -> None:
 def write_bundle(plan: Plan, target: Target, folder: Path, progress: Callable[[str], None]) -> None:
     check_destination(folder)
     progress(f"compiling for {target.machine}")
-    libraries = compiler.build(plan.model, target)
+    libraries = build(plan, target, progress)
     progress("recording the self-test's answers")
     recorded = answers.record(plan)
     progress("writing")

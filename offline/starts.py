@@ -1,0 +1,89 @@
+"""Trajectories to start from. They differ in kind, so that they lead into different basins."""
+
+import numpy as np
+
+from uaro.arrays import Array
+from uaro.evaluation import Evaluator
+from uaro.paths import Paths
+from uaro.sets import Box
+
+REACH = 10.0  # times the input that moves the states by their own size
+LEAST_REACH = 1e-3  # of an input's range, or of 1 if that is less
+PROBE = 1e-6  # likewise
+FELT = 1e-11  # of a state's size: a smaller change is rounding
+BLOWN_UP = 1e12
+HELD_LEVELS = (0.0, 0.5, -0.5, 0.9)  # of the useful range's half-width, for all inputs alike
+
+
+def open_loop(evaluator: Evaluator, us: Array, ws: Array | None = None) -> Paths:
+    """The trajectories under the input sequences `us`. A step that is not finite stays put."""
+    model = evaluator.model
+    if ws is None:
+        ws = np.tile(model.disturbances.centre, (len(us), model.horizon, 1))
+    xs = np.tile(model.x0, (len(us), model.horizon + 1, 1))
+    for k in range(model.horizon):
+        x_next = evaluator.step(k, xs[:, k], us[:, k], ws[:, k])
+        xs[:, k + 1] = np.where((np.abs(x_next) < BLOWN_UP).all(1, keepdims=True), x_next, xs[:, k])
+    return Paths(xs, us, ws)
+
+
+def jolted(evaluator: Evaluator, path: Paths, ws: Array | None = None) -> Paths:
+    """`path`, and where the disturbance sequences `ws` would take it before any correction; by
+    default, extreme ones held. Each goes back to `path` once every state has had time to feel it."""
+    model = evaluator.model
+    if ws is None:
+        pushes = model.disturbances.support(np.vstack([np.eye(model.nw), -np.eye(model.nw)]))
+        ws = pushes[:, None].repeat(model.horizon, axis=1)
+    xs, us = path.xs.repeat(len(ws), axis=0), path.us.repeat(len(ws), axis=0)
+    sides = np.where(np.arange(len(ws)) % 2, 1.0, -1.0)
+    xs[:, 0] = model.start.support(np.outer(sides, np.ones(model.nx)))
+    for k in range(model.horizon):
+        x = xs[:, k] if k % model.nx or not k else path.xs[:, k].repeat(len(ws), axis=0)
+        xs[:, k + 1] = evaluator.step(k, x, us[:, k], ws[:, k], xs[:, k + 1])
+    return path + Paths(xs, us, ws)[(np.abs(xs) < BLOWN_UP).all(axis=(1, 2))]
+
+
+def most_moderate(paths: Paths) -> Paths:
+    """The path that goes neither least nor most far."""
+    order = np.argsort(np.abs(paths.xs).max(axis=(1, 2)), kind="stable")
+    return paths[order[[len(order) // 2]]]
+
+
+def useful_inputs(evaluator: Evaluator) -> Box:
+    """The part of U that can matter: a limit far beyond it is as good as none."""
+    model, limits = evaluator.model, evaluator.model.inputs
+    rest = limits.project(np.zeros(model.nu))
+    unit = np.minimum(limits.upper - limits.lower, 1.0)
+    nudges = PROBE * np.diag(np.where(rest < limits.upper, unit, -unit))
+    us = (rest + np.vstack([np.zeros(model.nu), nudges]))[:, None].repeat(model.horizon, axis=1)
+    paths = open_loop(evaluator, us)
+    size = np.abs(jolted(evaluator, paths[:1]).xs).max(axis=(0, 1))
+    effects = np.abs(paths.xs[1:] - paths.xs[0]).max(axis=1)
+    reach = np.where(np.isfinite(limits.upper - limits.lower), np.inf, REACH)
+    for i, effect in enumerate(effects):
+        felt = (effect > FELT * size) & (size > 0)
+        if felt.any():
+            needed = size[felt] / effect[felt] * PROBE * unit[i]
+            reach[i] = REACH * np.quantile(needed, 0.5, method="higher")
+    reach = np.maximum(reach, LEAST_REACH * unit)
+    return Box(limits.project(rest - reach), limits.project(rest + reach))
+
+
+def held_inputs(evaluator: Evaluator, useful: Box) -> Paths:
+    """Each input held at rest, or at one level of its range."""
+    model = evaluator.model
+    levels = useful.from_unit(np.outer(HELD_LEVELS, np.ones(model.nu)))
+    levels = np.vstack([useful.project(np.zeros(model.nu)), levels])
+    levels = levels[np.sort(np.unique(levels, axis=0, return_index=True)[1])]
+    return open_loop(evaluator, levels[:, None].repeat(model.horizon, axis=1))
+
+
+def ramps(evaluator: Evaluator, useful: Box, rng: np.random.Generator, count: int) -> Paths:
+    """Each input on its own random ramp."""
+    ends = useful.sample(rng, count), useful.sample(rng, count)
+    return open_loop(evaluator, np.linspace(*ends, evaluator.model.horizon, axis=1))
+
+
+def toward_the_middle(evaluator: Evaluator, useful: Box, best: Paths, share: float) -> Paths:
+    """An optimum rides its limits. This gives up `share` of that, which leaves room to correct."""
+    return open_loop(evaluator, best.us + share * (useful.centre - best.us))

@@ -1,0 +1,258 @@
+"""The problem with W cut down to the branches of a tree, as one sparse program for IPOPT.
+
+Every node has its own input and every edge one disturbance: the paper's nested problems P_k to
+P_k^N on finitely many scenarios. Its optimum is optimistic. It is where local reduction starts, how
+much a better plan could gain, and where a refusal finds the constraints that conflict.
+"""
+
+import time
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+from scipy import linalg
+
+from offline.setting import Scaling
+from uaro import interrupts, kinks
+from uaro.arrays import Array, Indices
+from uaro.evaluation import Evaluator
+from uaro.paths import Paths
+from uaro.worst_case.sizes import Sizes
+
+TIE_BREAK = 1e-3  # weight of the mean cost, which settles the branches that do not bind
+SLACK_PRICE = 1e3
+MAX_ITERATIONS = 200
+KINK_WIDTHS = (1e-1, 1e-2, 1e-3, 1e-4)  # in turn, of each kink's size
+AFFINE_PULL = 1e4
+RIDGE = 1e-9
+VIOLATED = 1e-5  # of a constraint's size
+ACCURACY = 1e-5  # of the cost's size
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    paths: Paths  # one for each leaf
+    cost: float
+    slack: float  # the least violation, in sizes of the constraints that may give way
+    multipliers: Array  # of each output
+    doubt: float  # how much lower the exact optimum in this basin may be
+    converged: bool
+
+    @property
+    def holds(self) -> bool:
+        return self.slack <= VIOLATED and bool(np.isfinite(self.cost))
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        return not self.holds, self.cost if self.holds else self.slack
+
+
+class Relaxation:
+    """`ws` has a disturbance sequence for each leaf, and equal beginnings share nodes. With
+    `shared_inputs` all paths take one input sequence: the paper's RO baseline."""
+
+    def __init__(self, evaluator: Evaluator, ws: Array, shared_inputs: bool) -> None:
+        self._evaluator, self._model = evaluator, evaluator.model
+        self.ws, self.shared_inputs = ws, shared_inputs
+        self._node, self._first = _nodes(ws)
+        self._chooser = np.zeros_like(self._node[:-1]) if shared_inputs else self._node[:-1]
+        self._widths = [int(chooser.max()) + 1 for chooser in self._chooser]
+        self.edges = sum(map(len, self._first[1:]))
+        deciding = [self._model.horizon, *self._model.constraint_steps]
+        self._leaves_of_output = [self._first[step] for step in deciding]
+        self._clock = _Clock()
+        options = {"print_level": 0, "sb": "yes", "max_iter": MAX_ITERATIONS, "tol": 1e-7}
+        self._solver = ca.nlpsol(
+            "tree",
+            "ipopt",
+            self._program(),
+            {
+                "print_time": False,
+                "show_eval_warnings": False,
+                "calc_lam_p": False,
+                "no_nlp_grad": True,
+                "iteration_callback": self._clock,
+                "ipopt": options | {"mu_init": 1e-2},
+            },
+        )
+
+    @property
+    def can_bend(self) -> bool:
+        """Whether the tree has more nodes than an affine function can give inputs to."""
+        return bool(self._slope_count < self._model.nu * sum(self._widths))
+
+    def _program(self) -> dict[str, ca.MX]:
+        """In variables of a usual size, which is a parameter."""
+        model, node, leaves = self._model, self._node, len(self.ws)
+        count = len(self._leaves_of_output)
+        counts = model.nx, model.nu, count, count, kinks.count(model), 1, 1
+        parameters = [ca.MX.sym("p", size) for size in counts]
+        state_size, input_size, output_size, give, widths, cost_price, pull = parameters
+        states = ca.MX.sym("x", model.nx, self.edges)
+        inputs = ca.MX.sym("u", model.nu, sum(self._widths))
+        gamma, slack = ca.MX.sym("gamma"), ca.MX.sym("slack")
+        xs = ca.horzcat(model.x0, ca.diag(state_size) @ states)
+        us = ca.diag(input_size) @ inputs
+        x_at = node + np.cumsum([0, *map(len, self._first[:-1])])[:, None]
+        u_at = self._chooser + np.cumsum([0, *self._widths[:-1]])[:, None]
+
+        gaps = []
+        for index, gap in enumerate(_gap_functions(self._evaluator)):
+            edges = [(k, leaf) for k, first in enumerate(self._first[1:]) for leaf in first]
+            k, leaf = np.array([edge for edge in edges if model.schedule[edge[0]] == index]).T
+            x, u = xs[:, x_at[k, leaf].tolist()], us[:, u_at[k, leaf].tolist()]
+            missed = gap.map(len(k))(x, u, self.ws[leaf, k].T, xs[:, x_at[k + 1, leaf].tolist()])
+            gaps.append(ca.vec(ca.diag(1 / state_size) @ missed))
+        outputs = ca.diag(1 / output_size) @ kinks.rounded_outputs(model).map(leaves)(
+            ca.reshape(xs[:, x_at.T.ravel().tolist()], -1, leaves),
+            ca.reshape(us[:, u_at.T.ravel().tolist()], -1, leaves),
+            self.ws.reshape(leaves, -1).T,
+            widths,
+        )
+        limits = ca.vertcat(gamma, slack * give[1:] if count > 1 else ca.MX(0, 1))
+        kept = np.concatenate([row + count * at for row, at in enumerate(self._leaves_of_output)])
+        cost = gamma + TIE_BREAK * ca.sum2(outputs[0, :]) / leaves
+        slopes, bends = self._bends(inputs)
+        cost += pull * bends + RIDGE * ca.sumsqr(slopes)
+        return {
+            "x": ca.veccat(states, inputs, slopes, gamma, slack),
+            "p": ca.vertcat(*parameters),
+            "f": cost_price * cost + SLACK_PRICE * slack,
+            "g": ca.vertcat(*gaps, ca.vec(outputs - ca.repmat(limits, 1, leaves))[kept.tolist()]),
+        }
+
+    def _bends(self, inputs: ca.MX) -> tuple[ca.MX, ca.MX]:
+        """The coefficients of an affine function of the past disturbances, and the mean square
+        distance of the inputs from it."""
+        terms = []
+        for k, width in enumerate(self._widths):
+            past = self._model.disturbances.to_unit(self.ws[self._first[k][:width], :k])
+            basis = linalg.orth(np.hstack([np.ones((width, 1)), past.reshape(width, -1)]))
+            terms.append(ca.DM(basis.T))
+        basis = ca.sparsify(ca.diagcat(*terms))
+        slopes = ca.MX.sym("slopes", self._model.nu, basis.size1())
+        self._slope_count = slopes.numel()
+        return slopes, ca.sumsqr(inputs - slopes @ basis) / inputs.size2()
+
+    def solve(
+        self,
+        guess: Paths,
+        scaling: Scaling,
+        deadline: float,
+        give: Array | None = None,
+        affine: bool = False,
+    ) -> Optimum:
+        """A local minimum from `guess`, which has one path or one for each leaf. With `give`, the
+        least violation instead, where each output gives way in that proportion.
+
+        Left free, neighbouring nodes may leap to different optima, such as angles a whole turn apart,
+        and no blend of them is any good. `affine` draws the inputs toward a plane in the disturbances.
+        """
+        model, sizes = self._model, scaling.sizes
+        guess = guess[np.arange(len(self.ws)) % len(guess)]
+        start, lower, upper = self._variables(guess, sizes)
+        rows = np.repeat(np.arange(len(sizes.outputs)), list(map(len, self._leaves_of_output)))
+        gap_count = model.nx * self.edges
+        fixed = np.r_[sizes.states, sizes.inputs, sizes.outputs]
+        fixed = np.r_[fixed, np.ones(len(sizes.outputs)) if give is None else give]
+        self._clock.deadline, costs = deadline, []
+        widths = KINK_WIDTHS if len(scaling.kinks) else (0.0,)
+        pull = AFFINE_PULL * affine
+        for width in widths:
+            with interrupts.deferred() as self._clock.interrupts:
+                answer = self._solver(
+                    x0=start,
+                    p=np.r_[fixed, width * scaling.kinks, 1.0 if give is None else TIE_BREAK, pull],
+                    lbx=lower,
+                    ubx=upper,
+                    lbg=np.r_[np.zeros(gap_count), np.full(len(rows), -np.inf)],
+                    ubg=0.0,
+                )
+            start = np.nan_to_num(answer["x"].full()[:, 0])
+            costs.append(start[-2] * sizes.outputs[0])
+        paths = self._paths(start, sizes)
+        values = self._evaluator.outputs(paths.xs, paths.us, paths.ws)
+        values = np.where(np.isnan(values), np.inf, values).max(axis=0)
+        missed = np.abs(answer["g"].full()[:gap_count]).max()
+        multipliers = np.abs(np.nan_to_num(answer["lam_g"].full()[gap_count:, 0]))
+        followed = missed <= VIOLATED and np.isfinite(values).all()
+        return Optimum(
+            paths,
+            cost=float(values[0]) if followed else np.inf,
+            slack=float((values / sizes.outputs)[1:].max(initial=0.0)) if followed else np.inf,
+            multipliers=np.bincount(rows, multipliers).astype(float),
+            doubt=float(np.ptp(costs[-2:]) + ACCURACY * sizes.outputs[0]),
+            converged=bool(self._solver.stats()["success"]),
+        )
+
+    def _variables(self, guess: Paths, sizes: Sizes) -> tuple[Array, Array, Array]:
+        """Their start, and their lower and upper limits."""
+        model, parts = self._model, []
+        for k, first in enumerate(self._first[1:]):
+            box = model.transition(k).states
+            limits = (box.lower, box.upper) if box else (-np.inf, np.inf)
+            parts.append(np.broadcast_arrays(guess.xs[first, k + 1], *limits) / sizes.states)
+        for k, width in enumerate(self._widths):
+            u = guess.us[self._first[k][:width], k]
+            parts.append(
+                np.broadcast_arrays(u, model.inputs.lower, model.inputs.upper) / sizes.inputs
+            )
+        costs = self._evaluator.outputs(guess.xs, guess.us, self.ws)[:, 0] / sizes.outputs[0]
+        gamma = np.nan_to_num(costs, posinf=0.0, neginf=0.0).max()
+        parts.append(np.repeat([[0.0], [-np.inf], [np.inf]], self._slope_count, axis=1))
+        parts.append(np.array([[gamma, 0.0], [-np.inf, 0.0], [np.inf, np.inf]]))
+        start, lower, upper = np.hstack([part.reshape(3, -1) for part in parts])
+        return start, lower, upper
+
+    def _paths(self, solution: Array, sizes: Sizes) -> Paths:
+        model, leaves = self._model, len(self.ws)
+        counts = [model.nx * len(first) for first in self._first[1:]]
+        parts = np.split(solution, np.cumsum(counts + [model.nu * width for width in self._widths]))
+        xs, us = [np.tile(model.x0, (leaves, 1))], []
+        for k in range(model.horizon):
+            xs.append(parts[k].reshape(-1, model.nx)[self._node[k + 1]] * sizes.states)
+            u = parts[model.horizon + k].reshape(-1, model.nu)[self._chooser[k]]
+            us.append(model.inputs.project(u * sizes.inputs))
+        return Paths(np.stack(xs, axis=1), np.stack(us, axis=1), self.ws)
+
+
+def _nodes(ws: Array) -> tuple[Indices, list[Indices]]:
+    """By step: the node that each leaf passes through, and the first leaf of each node."""
+    node = np.zeros((ws.shape[1] + 1, len(ws)), dtype=np.intp)
+    firsts = [np.zeros(1, dtype=np.intp)]
+    for k in range(ws.shape[1]):
+        history = np.column_stack([node[k], ws[:, k]])
+        _, first, inverse = np.unique(history, axis=0, return_index=True, return_inverse=True)
+        node[k + 1] = inverse.reshape(-1)
+        firsts.append(first)
+    return node, firsts
+
+
+def _gap_functions(evaluator: Evaluator) -> list[ca.Function]:
+    """For each transition, a function of (x, u, w, x_next) that is zero on the dynamics."""
+    gaps = []
+    for transition, step in zip(evaluator.model.transitions, evaluator.step_functions, strict=True):
+        symbols = step.sx_in()
+        explicit = transition.states is None
+        gap = step(*symbols) - symbols[3] if explicit else transition.function(*symbols)
+        gaps.append(ca.Function("gap", symbols, [gap]))
+    return gaps
+
+
+class _Clock(ca.Callback):  # type: ignore[misc]
+    """Stops IPOPT at a deadline or an interrupt."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.deadline = np.inf
+        self.interrupts: list[int] = []
+        self.construct("clock", {})
+
+    def get_n_in(self) -> int:
+        return int(ca.nlpsol_n_out())
+
+    def get_sparsity_in(self, index: int) -> ca.Sparsity:
+        return ca.Sparsity(0, 0)
+
+    def eval(self, arguments: list[ca.DM]) -> list[bool]:
+        return [time.monotonic() > self.deadline or bool(self.interrupts)]

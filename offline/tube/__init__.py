@@ -1,0 +1,1 @@
+"""The shape for many uncertain values: a nominal trajectory with feedback."""

@@ -1,0 +1,94 @@
+#include "acceptance.h"
+
+#include "case_choice.h"
+#include <stdlib.h>
+#define K(name, value) (getenv(name) ? atof(getenv(name)) : (value))
+
+/* In an output's tolerance scale. The guarantee's own tolerance is 1e-3. */
+#define TOLERANCE 2e-5
+#define BOUND_BACK_OFF 1e-5
+
+/* Shares of a row's nonlinearity. */
+#define BOUND_RESERVE K("BR", 0.15)
+#define KEPT_RESERVE K("KR", 0.2)
+#define AIMED_RESERVE K("AR", 0.35)
+#define LEAST_RESERVE 0.03 /* and the most that one step may take of a smaller room */
+#define LEAST_AIM 0.1
+
+#define MARGIN K("MG", 3e-4) /* of a row's spread: room for the error of acados' last step */
+#define MOST_OVERSHOOT 0.02  /* likewise */
+#define INPUT_EXCESS K("IE", 0.01)    /* of an input's size: deep saturation hides hills from the search */
+
+acceptance acceptance_create(const searcher *s, arena *memory, const double *scales) {
+    size_t rows = (size_t)s->problem.rows;
+    return (acceptance){s, scales, arena_reals(memory, rows), arena_reals(memory, rows)};
+}
+
+void acceptance_open(acceptance *a) {
+    const pool *found = &a->searcher->pool;
+    for (int i = 0; i < found->open_count; i++)
+        a->given[found->open_rows[i]] = row_level(a->searcher, found->open_rows[i]);
+}
+
+double worst_cost(const acceptance *a) {
+    return a->searcher->pool.summaries[COST].worst;
+}
+
+double bound(const acceptance *a) {
+    return worst_cost(a) + row_reserve(a->searcher, COST, BOUND_RESERVE) +
+           BOUND_BACK_OFF * a->scales[COST];
+}
+
+double violation(const acceptance *a) {
+    const pool *found = &a->searcher->pool;
+    double largest = isfinite(worst_cost(a)) ? -INFINITY : INFINITY;
+    for (int i = 1; i < found->open_outputs; i++) {
+        int row = found->open_rows[i];
+        largest = larger(largest, found->summaries[row].worst / a->scales[row]);
+    }
+    return largest;
+}
+
+static double shortfall(const acceptance *a, int row) {
+    const searcher *s = a->searcher;
+    if (row >= s->problem.outputs)
+        return row_level(s, row) - larger(a->given[row], 0) - INPUT_EXCESS * s->problem.sizes.rows[row];
+    double least = row_reserve(s, row, LEAST_RESERVE);
+    double reserve = clamp(-a->given[row] - least, least, row_reserve(s, row, KEPT_RESERVE));
+    double unit = smaller(1, a->scales[row]);
+    return row_level(s, row) + reserve - clamp(a->given[row], TOLERANCE * unit, INHERITED * unit);
+}
+
+static double largest_shortfall(const acceptance *a) {
+    const searcher *s = a->searcher;
+    double largest = 0;
+    for (int i = 1; i < s->pool.open_count; i++) {
+        int row = s->pool.open_rows[i];
+        largest = larger(largest, shortfall(a, row) / s->problem.sizes.rows[row]);
+    }
+    return largest;
+}
+
+bool holds(const acceptance *a) {
+    return isfinite(worst_cost(a)) && largest_shortfall(a) == 0;
+}
+
+double merit(const acceptance *a) {
+    return worst_cost(a) / a->searcher->problem.sizes.rows[COST] + largest_shortfall(a);
+}
+
+void aim(acceptance *a, bool after_a_miss) {
+    const searcher *s = a->searcher;
+    for (int i = 1; i < s->pool.open_outputs; i++) {
+        int row = s->pool.open_rows[i];
+        double spread = pool_spread(&s->pool, row);
+        double reserve = clamp(-a->given[row], row_reserve(s, row, LEAST_AIM),
+                               row_reserve(s, row, AIMED_RESERVE));
+        double missed = after_a_miss ? clamp(shortfall(a, row), 0, MOST_OVERSHOOT * spread) : 0;
+        a->margins[row] = larger(reserve, MARGIN * spread) + missed;
+    }
+    for (int i = s->pool.open_outputs; i < s->pool.open_count; i++) {
+        int row = s->pool.open_rows[i];
+        a->margins[row] = clamp(-a->given[row], 0, K("IM", 0.05) * pool_spread(&s->pool, row));
+    }
+}

@@ -1,0 +1,37 @@
+/* What a policy must meet to be flown, and what the solver aims for so that it does.
+ *
+ * In many dimensions a row keeps a reserve for a hill that no search has found: a share of its
+ * nonlinearity. The gains are fixed, so a row that the plan left with less may have no way to gain
+ * it. Such a row keeps the room that it has. */
+#ifndef UARO_ACCEPTANCE_H
+#define UARO_ACCEPTANCE_H
+
+#include "search.h"
+
+/* Violations, in their tolerance's scale. */
+#define INHERITED 1e-4  /* what a plan's audit allows; a larger one is to be mended */
+#define GUARANTEED 1e-3 /* the guarantee's tolerance; a larger one is mended at any cost */
+
+typedef struct {
+    const searcher *searcher;
+    const double *scales; /* of each output's tolerance */
+    double *given;        /* each row's worst under the policy in hand */
+    double *margins;      /* how far inside each limit the next solve aims */
+} acceptance;
+
+acceptance acceptance_create(const searcher *s, arena *memory, const double *scales);
+
+/* Take the searcher's policy as the one in hand. */
+void acceptance_open(acceptance *a);
+
+/* Set the margins; with `after_a_miss`, further in where the present policy passes a limit. */
+void aim(acceptance *a, bool after_a_miss);
+
+/* All of these judge the searcher's policy by its pool. */
+double worst_cost(const acceptance *a);
+double bound(const acceptance *a);     /* that, and its reserve */
+double violation(const acceptance *a); /* the largest constraint, in its tolerance's scale */
+bool holds(const acceptance *a);       /* every row, with its reserve */
+double merit(const acceptance *a);     /* the cost and the largest shortfall, in their sizes */
+
+#endif

@@ -1,0 +1,27 @@
+/* Which of the pool's cases the reduced problem gets: each row's worst, then the nearest to binding.
+ *
+ * In a tube, a row that the search does not follow stands on the nominal scenario instead, with
+ * its limit tightened by its worst excess over that. */
+#ifndef UARO_CASE_CHOICE_H
+#define UARO_CASE_CHOICE_H
+
+#include "reduced_problem.h"
+
+typedef struct {
+    ranking of_row;
+    ranking all;
+    ranking by_scenario;
+} case_choice;
+
+case_choice choice_create(arena *memory, int most_cases);
+
+/* By the pool's present values. The cases that bound the last solve stay. */
+void choose_cases(case_choice *c, reduced_problem *r);
+
+/* For the policy that the solve starts from. `margins` is how far inside each row should end. */
+void set_offsets(reduced_problem *r, const double *margins);
+
+/* The row's worst: the pool's, or in a tube its linear part's if that is worse. */
+double row_level(const searcher *s, int row);
+
+#endif

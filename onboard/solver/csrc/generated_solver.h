@@ -1,0 +1,49 @@
+/* One interface to the solvers that acados_template generates, whose functions each carry their
+ * solver's name. onboard/solver/build.py instantiates it for each, and lists them. */
+#ifndef UARO_GENERATED_SOLVER_H
+#define UARO_GENERATED_SOLVER_H
+
+typedef struct {
+    void *capsule;
+    void *config;
+    void *dims;
+    void *in;
+    void *out;
+    void *options;
+    void *solver;
+} acados_parts;
+
+typedef struct {
+    int variables; /* without γ */
+    int cases;
+    int (*create)(acados_parts *parts); /* zero for success */
+    void (*destroy)(void *capsule);
+    void (*set_parameters)(void *capsule, double *parameters, int count);
+    int (*solve)(void *capsule);
+} generated_solver;
+
+/* From the smallest to the largest, and then a null. */
+extern const generated_solver *const uaro_solvers[];
+
+#define DEFINE_GENERATED_SOLVER(name, variables, cases)                                            \
+    static int create(acados_parts *parts) {                                                       \
+        name##_solver_capsule *made = name##_acados_create_capsule();                              \
+        if (!made || name##_acados_create(made))                                                   \
+            return 1;                                                                              \
+        *parts = (acados_parts){made,          made->nlp_config, made->nlp_dims,  made->nlp_in,    \
+                                made->nlp_out, made->nlp_opts,   made->nlp_solver};                \
+        return 0;                                                                                  \
+    }                                                                                              \
+    static void destroy(void *capsule) {                                                           \
+        name##_acados_free(capsule);                                                               \
+        name##_acados_free_capsule(capsule);                                                       \
+    }                                                                                              \
+    static void set_parameters(void *capsule, double *parameters, int count) {                     \
+        name##_acados_update_params(capsule, 0, parameters, count);                                \
+    }                                                                                              \
+    static int solve(void *capsule) {                                                              \
+        return name##_acados_solve(capsule);                                                       \
+    }                                                                                              \
+    const generated_solver name = {variables, cases, create, destroy, set_parameters, solve};
+
+#endif

@@ -1,0 +1,241 @@
+#include "local_reduction.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#define K(name, value) (getenv(name) ? atof(getenv(name)) : (value))
+#define LOG(...) if (getenv("LOG")) fprintf(stderr, __VA_ARGS__)
+
+enum { MAX_ROUNDS = 12, MOST_CORNERS = 256 };
+#define TUBE_VARIABLES K("TV", 43)
+
+/* Work, as meter.h counts it. */
+#define TREE_WORK K("RW", 1e7)
+#define TUBE_WORK K("RWU", 2.2e6)
+#define REPAIR_WORK 4e7 /* without a policy that holds, time is better spent than saved */
+#define SEARCH_WORK K("SW", 1.2e6)
+#define SECOND_CHECK_WORK K("SC", 8e6) /* after this much, a policy that fails its check is given up */
+#define ROUNDS_TIME_SHARE 0.5 /* of the deadline */
+
+/* Of the cost's size. */
+#define AS_PROMISED 1e-4
+#define WORTH_A_ROUND K("GO", 0.005)
+#define SETBACK 0.05 /* a round that raises the merit by more is taken back */
+
+/* Each round is one SQP iteration, so that acados' next step knows what the search has found. */
+static const sqp_options tree_options = {1, .damping = 1e-3, .stiffness = 0.1, .radius = 0.5};
+static const sqp_options tube_options = {1, .damping = 1e-3, .stiffness = 0.01, .radius = 0.5};
+#define TIGHTEN 3.0
+#define TIGHTEN_AFTER_SETBACK 10.0
+
+/* What a new policy has to beat. */
+typedef struct {
+    bool holds;
+    double cost;
+    double promise; /* infinite if there is none to keep */
+} rival;
+
+bool reduction_init(reduction *r, searcher *s, arena *memory, const double *scales) {
+    const problem *p = &s->problem;
+    r->searcher = s;
+    if (!sqp_init(&r->sqp, p, memory))
+        return false;
+    shape largest = sqp_largest_shape(&r->sqp);
+    r->reduced = reduced_create(s, memory, largest);
+    r->choice = choice_create(memory, largest.cases);
+    r->acceptance = acceptance_create(s, memory, scales);
+    r->given = arena_reals(memory, (size_t)(p->most_nodes * p->nu));
+    r->best = arena_reals(memory, (size_t)(p->most_nodes * p->nu));
+    return !memory->failed;
+}
+
+static bool is_tree(const reduction *r) {
+    return loop_has_few_dimensions(&r->searcher->loop);
+}
+
+static int node_entries(const reduction *r) {
+    return r->searcher->loop.policy.level[r->searcher->problem.N] * r->searcher->problem.nu;
+}
+
+static void keep_nodes(const reduction *r, double *nodes) {
+    copy(nodes, r->searcher->loop.policy.nodes, node_entries(r));
+}
+
+static void use_nodes(reduction *r, const double *nodes, int count) {
+    copy(r->searcher->loop.policy.nodes, nodes, count);
+    pool_evaluate(&r->searcher->pool);
+}
+
+static void search_quickly(reduction *r) {
+    search(r->searcher, (effort){0, .thorough = false, .inputs = is_tree(r)});
+}
+
+static void search_thoroughly(reduction *r) {
+    search(r->searcher, (effort){SEARCH_WORK, .thorough = true, .inputs = false});
+}
+
+static bool has_work_left(reduction *r, double until) {
+    meter *m = &r->searcher->loop.meter;
+    return m->work < until && meter_elapsed_s(m) < ROUNDS_TIME_SHARE * m->deadline_s;
+}
+
+static rival present_rival(const reduction *r, const uaro_question *question) {
+    double cost = worst_cost(&r->acceptance);
+    bool promised = question->trusted && cost <= question->promised &&
+ violation(&r->acceptance) <= GUARANTEED;
+    return (rival){violation(&r->acceptance) <= INHERITED, cost,
+                   promised ? question->promised : INFINITY};
+}
+
+/* A policy that was fitted to the search needs its whole reserve under the promise. */
+static bool beats(const reduction *r, rival other) {
+    const acceptance *a = &r->acceptance;
+    return holds(a) && bound(a) <= other.promise && (!other.holds || worst_cost(a) < other.cost);
+}
+
+static void open_reduced_problem(reduction *r) {
+    int room = sqp_largest_shape(&r->sqp).variables;
+    reduced_open(&r->reduced, is_tree(r) || room < TUBE_VARIABLES ? room : TUBE_VARIABLES);
+    r->reduced.padded = sqp_shape(&r->sqp, r->reduced.variables);
+    sqp_restart(&r->sqp, &r->searcher->problem);
+    choose_cases(&r->choice, &r->reduced);
+}
+
+static void tighten(sqp_options *options, double factor) {
+    options->damping *= factor;
+    options->stiffness *= factor;
+}
+
+/* Rounds of solve and search. `best` becomes the best policy that held, if one beats the policy in
+ * hand. Returns whether acados ever gave an answer. */
+static bool reduce(reduction *r, rival best) {
+    acceptance *a = &r->acceptance;
+    const meter *m = &r->searcher->loop.meter;
+    sqp_options options = is_tree(r) ? tree_options : tube_options;
+    double size = r->searcher->problem.sizes.rows[COST];
+    double began = m->work;
+    bool answered = false;
+    open_reduced_problem(r);
+    for (int round = 0; round < MAX_ROUNDS; round++) {
+        double merit_before = merit(a);
+        double cost_before = worst_cost(a);
+        double work_before = m->work;
+        double promised = 0;
+        aim(a, round > 1);
+        set_offsets(&r->reduced, a->margins);
+        bool solved = sqp_solve(&r->sqp, &r->reduced, options, &promised);
+        answered = answered || solved;
+        pool_evaluate(&r->searcher->pool);
+
+        double budget = !best.holds && isinf(best.promise) ? REPAIR_WORK : is_tree(r) ? TREE_WORK : TUBE_WORK;
+        bool last = !has_work_left(r, began + budget - (m->work - work_before) / 2);
+        if (!last) /* otherwise the thorough search comes next */
+            search_quickly(r);
+        LOG("k%d r%d ok%d n%d m%d S%d cost %.6g viol %.1e holds %d prom %.1e merit %+.1e lm %.0e work %.2f t %.2f\n", r->searcher->loop.policy.k, round, solved, r->reduced.variables, r->reduced.cases.count, r->searcher->pool.count, worst_cost(a), violation(a), holds(a), promised, merit(a) - merit_before, options.damping, m->work / 1e6, 1e3 * meter_elapsed_s(m));
+        if (solved && holds(a) && (!best.holds || worst_cost(a) < best.cost)) {
+            best = (rival){true, worst_cost(a), best.promise};
+            keep_nodes(r, r->best);
+        }
+        bool as_promised = worst_cost(a) - cost_before < (promised + AS_PROMISED) * size;
+        bool sound = solved && holds(a) && as_promised;
+        if (last || (sound && -promised < WORTH_A_ROUND))
+            break;
+
+        choose_cases(&r->choice, &r->reduced);
+        if (!solved || !(merit(a) < merit_before + SETBACK)) {
+            use_nodes(r, r->reduced.start, r->reduced.entries);
+            tighten(&options, TIGHTEN_AFTER_SETBACK);
+            options.radius /= TIGHTEN;
+        } else if (!sound) {
+            tighten(&options, TIGHTEN);
+        }
+    }
+    return answered;
+}
+
+/* Move the policy back toward `safe` until it beats the rival on the pool's scenarios. */
+static bool retreat(reduction *r, const double *safe, rival other) {
+    static const double shares[] = {0.15, 0.4, 0.65, 1};
+    double *nodes = r->searcher->loop.policy.nodes;
+    for (size_t i = 0; i < sizeof shares / sizeof *shares && !beats(r, other); i++) {
+        if (safe == r->given && shares[i] == 1)
+            break;
+        for (int entry = 0; entry < node_entries(r); entry++)
+            nodes[entry] += shares[i] * (safe[entry] - nodes[entry]);
+        pool_evaluate(&r->searcher->pool);
+    }
+    return beats(r, other);
+}
+
+typedef enum { PASSED, FAILED, UNCHECKED, UNANSWERED } outcome;
+
+/* Solve, and check the answer thoroughly. Unless it passed, the policy is the one in hand again,
+ * and `best` the answer. */
+static outcome improve(reduction *r, rival given) {
+    keep_nodes(r, r->best);
+    acceptance_open(&r->acceptance);
+    outcome result = isfinite(given.cost) && reduce(r, given) ? UNCHECKED : UNANSWERED;
+    bool any_best = memcmp(r->best, r->given, (size_t)node_entries(r) * sizeof(double));
+    bool may_retreat = given.holds || any_best;
+    if (result == UNCHECKED && may_retreat && retreat(r, any_best ? r->best : r->given, given)) {
+        search_thoroughly(r);
+        if (!beats(r, given) && given.holds && has_work_left(r, is_tree(r) ? INFINITY : SECOND_CHECK_WORK) &&
+            retreat(r, r->given, given))
+            search_thoroughly(r);
+        result = beats(r, given) ? PASSED : FAILED;
+    }
+    if (result != PASSED) {
+        keep_nodes(r, r->best);
+        use_nodes(r, r->given, node_entries(r));
+    }
+    return result;
+}
+
+/* Nothing was found that holds. Of the last answer and the policy in hand, take the nearer. */
+static bool come_nearest(reduction *r) {
+    double given = violation(&r->acceptance);
+    use_nodes(r, r->best, node_entries(r));
+    search_thoroughly(r);
+    if (violation(&r->acceptance) < given)
+        return true;
+    use_nodes(r, r->given, node_entries(r));
+    return false;
+}
+
+static void look_at_policy_in_hand(reduction *r, const uaro_question *question) {
+    searcher *s = r->searcher;
+    if (is_tree(r) && !s->problem.rough && 1 << loop_dimensions(&s->loop) <= MOST_CORNERS)
+        grid_add_corners(&s->grid);
+    if (is_tree(r) || !question->trusted)
+        search_quickly(r);
+    else
+        measure_tube(s);
+}
+
+uaro_status local_reduction(reduction *r, const uaro_question *question, uaro_answer *answer) {
+    const acceptance *a = &r->acceptance;
+    keep_nodes(r, r->given);
+    look_at_policy_in_hand(r, question);
+    rival given = present_rival(r, question);
+    outcome result = improve(r, given);
+
+    /* After a check that failed, a trusted policy's promise stands on its earlier search. */
+    bool promise_stands = result == FAILED && isfinite(present_rival(r, question).promise);
+    if (result != PASSED && !promise_stands)
+        search_thoroughly(r);
+    if (result != PASSED && given.holds && violation(a) > INHERITED)
+        result = improve(r, present_rival(r, question));
+    bool adopted = result == PASSED;
+    if (!adopted && result != UNANSWERED && violation(a) > GUARANTEED)
+        adopted = come_nearest(r);
+
+    answer->found = worst_cost(a);
+    answer->bound = promise_stands && !adopted ? larger(question->promised, answer->found) : bound(a);
+    answer->violation = violation(a);
+    LOG("  -> result %d bound %.6g viol %.1e work %.2f t %.2f\n", result, answer->bound, violation(a), r->searcher->loop.meter.work / 1e6, 1e3 * meter_elapsed_s(&r->searcher->loop.meter));
+    if (getenv("MISS") && adopted) { searcher *s = r->searcher; static double old[3000], nl[3000]; for (int i = 0; i < s->problem.outputs; i++) old[i] = s->pool.summaries[i].worst, nl[i] = s->pool.summaries[i].nonlinearity;
+      static double saved[1000000]; int count = s->pool.count; copy(saved, s->pool.scenarios, count * s->problem.scenario_size);
+      search(s, (effort){K("MISS", 0), .thorough = true, .inputs = false});
+      for (int i = 0; i < s->pool.open_outputs; i++) { int row = s->pool.open_rows[i]; double w = s->pool.summaries[row].worst; if (row == 0 || w > -0.5 * nl[row]) fprintf(stderr, "MISS %d %d %g %g %g %g\n", s->loop.policy.k, row, w - old[row], nl[row], old[row], pool_spread(&s->pool, row)); }
+      pool_open(&s->pool, saved, count); }
+    return adopted ? UARO_ADOPTED : result == UNANSWERED ? UARO_UNSOLVED : UARO_KEPT;
+}

@@ -1,0 +1,51 @@
+/* The reduced problem of one round: which cases it has, and their values and derivatives as acados
+ * asks for them. Its variables y are the changes of the nodes' inputs, in usual sizes.
+ *
+ * Where a solver has too few, several steps of a tube move together. They part as the horizon
+ * shrinks. A tree that is too large keeps its last levels as they are. */
+#ifndef UARO_REDUCED_PROBLEM_H
+#define UARO_REDUCED_PROBLEM_H
+
+#include "cases.h"
+#include "search.h"
+
+typedef struct {
+    int variables;
+    int cases;
+} shape;
+
+typedef struct {
+    searcher *searcher;
+    shape padded;    /* the acados solver's; what is past the problem's own has no effect */
+    int variables;
+    int free_steps;  /* the steps whose nodes are variables */
+    int entries;      /* of those nodes */
+    int *variable_of; /* for each such entry */
+    case_list cases;
+    int *scenario_of;
+    int *row_of;
+    double *multipliers; /* of each case, from the last solve */
+    double *offsets; /* added to each case, in its row's size */
+    double *start;   /* the nodes at y = 0 */
+    double *scratch; /* for a gradient, or a Hessian in the inputs */
+} reduced_problem;
+
+reduced_problem reduced_create(searcher *s, arena *memory, shape largest);
+
+/* Choose at most `room` variables for the loop's policy, and no case yet. */
+void reduced_open(reduced_problem *r, int room);
+
+/* How far each variable may go down and up, within `radius`. */
+void reduced_limits(const reduced_problem *r, double radius, double *lower, double *upper);
+
+/* Give the policy the nodes at y. */
+void reduced_apply(const reduced_problem *r, const double *y);
+
+/* `weight` times how far y moves the states, in the mean over the cases' scenarios. */
+void reduced_metric(reduced_problem *r, double weight, double *metric);
+
+/* The first parameters of the acados problem. Its functions find `r` by them. */
+enum { ADDRESS_PARTS = 2 };
+void reduced_address(const reduced_problem *r, double *parameters);
+
+#endif

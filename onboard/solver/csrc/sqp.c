@@ -1,0 +1,161 @@
+#include "sqp.h"
+
+#include "acados_c/ocp_nlp_interface.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#define K(name, value) (getenv(name) ? atof(getenv(name)) : (value))
+#define BINDING 0.03 /* in spreads: cases this near their row's worst share its multiplier */
+
+/* The work of an SQP iteration outside our functions, fitted to timings; see meter.h. */
+#define ITERATION_WORK 3e4
+#define QP_WORK 1.0     /* times cases × variables² */
+#define MIRROR_WORK 2.0 /* times variables³ */
+
+static shape shape_of(int index) {
+    return (shape){uaro_solvers[index]->variables, uaro_solvers[index]->cases};
+}
+
+/* Each variable and case has two limits, and so have the two slacks of a case. */
+static int multiplier_count(shape size) {
+    return 2 * (size.variables + 1 + 2 * size.cases);
+}
+
+static int parameter_count(shape size) {
+    return ADDRESS_PARTS + size.cases + size.variables * size.variables;
+}
+
+bool sqp_init(sqp *q, const problem *p, arena *memory) {
+    int count = 0;
+    while (uaro_solvers[count])
+        count++;
+    shape largest = shape_of(count - 1);
+    q->parts = arena_take(memory, (size_t)count, sizeof(acados_parts));
+    q->buffer = arena_reals(memory, (size_t)(multiplier_count(largest) + parameter_count(largest)));
+    q->multipliers = arena_reals(memory, (size_t)p->rows);
+    while (!memory->failed && q->count < count && !uaro_solvers[q->count]->create(q->parts + q->count))
+        q->count++;
+    return q->count == count;
+}
+
+void sqp_free(sqp *q) {
+    for (int index = 0; index < q->count; index++)
+        uaro_solvers[index]->destroy(q->parts[index].capsule);
+    q->count = 0;
+}
+
+static int index_for(const sqp *q, int variables) {
+    int index = 0;
+    while (index < q->count - 1 && uaro_solvers[index]->variables < variables)
+        index++;
+    return index;
+}
+
+shape sqp_largest_shape(const sqp *q) {
+    return shape_of(q->count - 1);
+}
+
+shape sqp_shape(const sqp *q, int variables) {
+    return shape_of(index_for(q, variables));
+}
+
+void sqp_restart(sqp *q, const problem *p) {
+    clear(q->multipliers, p->rows);
+    q->multipliers[COST] = 1;
+}
+
+static void set_iterate(const acados_parts *a, int stage, const char *field, double *values) {
+    ocp_nlp_out_set(a->config, a->dims, a->out, stage, field, values);
+}
+
+/* In acados' order: the lower limits of y, of the state and of the cases, and then the upper. */
+static double *case_multipliers(const sqp *q, shape size) {
+    return q->buffer + 2 * (size.variables + 1) + size.cases;
+}
+
+static bool binds(const reduced_problem *r, int i) {
+    const pool *found = &r->searcher->pool;
+    int row = r->row_of[i];
+    double behind = found->summaries[row].worst - pool_rows(found, r->scenario_of[i])[row];
+    return behind < BINDING * pool_spread(found, row) || (i > 0 && r->scenario_of[i] == 0 && !loop_has_few_dimensions(found->loop));
+}
+
+/* All of the iterate is set, so a NaN from a solve that failed cannot reach this one. It starts at
+ * the policy in hand, where the model is known to be finite. */
+static void start_iterate(sqp *q, const acados_parts *a, const reduced_problem *r) {
+    static const char *const fields[] = {"x", "u", "pi", "sl", "su", "t"};
+    clear(q->buffer, multiplier_count(r->padded));
+    for (size_t i = 0; i < sizeof fields / sizeof *fields; i++)
+        set_iterate(a, 0, fields[i], q->buffer);
+    set_iterate(a, 1, "x", q->buffer);
+    double *multipliers = case_multipliers(q, r->padded);
+    for (int i = 0; i < r->cases.count; i++) {
+        if (q->multipliers[r->row_of[i]] == 0 || !binds(r, i))
+            continue;
+        int sharing = 0;
+        for (int other = 0; other < r->cases.count; other++)
+            sharing += r->row_of[other] == r->row_of[i] && binds(r, other);
+        multipliers[i] = q->multipliers[r->row_of[i]] / sharing;
+    }
+    set_iterate(a, 0, "lam", q->buffer);
+}
+
+static void set_problem(sqp *q, int index, reduced_problem *r, sqp_options options) {
+    const acados_parts *a = q->parts + index;
+    double *lower = q->buffer;
+    double *upper = q->buffer + r->padded.variables;
+    reduced_limits(r, options.radius, lower, upper);
+    ocp_nlp_constraints_model_set(a->config, a->dims, a->in, 0, "lbu", lower);
+    ocp_nlp_constraints_model_set(a->config, a->dims, a->in, 0, "ubu", upper);
+
+    reduced_address(r, q->buffer);
+    for (int i = 0; i < r->padded.cases; i++)
+        q->buffer[ADDRESS_PARTS + i] = i < r->cases.count && r->row_of[i] == COST;
+    reduced_metric(r, options.stiffness, q->buffer + ADDRESS_PARTS + r->padded.cases);
+    uaro_solvers[index]->set_parameters(a->capsule, q->buffer, parameter_count(r->padded));
+
+    ocp_nlp_solver_opts_set(a->config, a->options, "max_iter", &options.iterations);
+    ocp_nlp_solver_opts_set(a->config, a->options, "levenberg_marquardt", &options.damping);
+}
+
+static void keep_multipliers(sqp *q, const acados_parts *a, reduced_problem *r) {
+    ocp_nlp_out_get(a->config, a->dims, a->out, 0, "lam", q->buffer);
+    const double *multipliers = case_multipliers(q, r->padded);
+    clear(q->multipliers, r->searcher->problem.rows);
+    copy(r->multipliers, multipliers, r->cases.count);
+    zero_non_finite(r->multipliers, r->cases.count);
+    for (int i = 0; i < r->cases.count; i++)
+        q->multipliers[r->row_of[i]] += r->multipliers[i];
+}
+
+bool sqp_solve(sqp *q, reduced_problem *r, sqp_options options, double *promised) {
+    int index = index_for(q, r->padded.variables);
+    const acados_parts *a = q->parts + index;
+    closed_loop *loop = &r->searcher->loop;
+    copy(r->start, loop->policy.nodes, r->entries);
+    set_problem(q, index, r, options);
+    start_iterate(q, a, r);
+
+    /* Saturation would flatten the rows. The inputs' limits are rows of their own instead. */
+    loop->policy.saturates = false;
+    int status = uaro_solvers[index]->solve(a->capsule);
+    loop->policy.saturates = true;
+
+    int iterations = 0;
+    ocp_nlp_get(a->config, a->solver, "sqp_iter", &iterations);
+    if (getenv("LOG")) { int qi; double t[4]; ocp_nlp_get(a->config, a->solver, "qp_iter", &qi); ocp_nlp_get(a->config, a->solver, "time_lin", t);ocp_nlp_get(a->config, a->solver, "time_reg", t+1);ocp_nlp_get(a->config, a->solver, "time_qp", t+2);ocp_nlp_get(a->config, a->solver, "time_qp_xcond", t+3); fprintf(stderr, "[qp%d lin %.2f reg %.2f qp %.2f cond %.2f] ", qi, 1e3*t[0],1e3*t[1],1e3*t[2],1e3*t[3]); }
+    double n = r->padded.variables;
+    loop->meter.work += iterations * (ITERATION_WORK + (QP_WORK * r->padded.cases + MIRROR_WORK * n) * n * n);
+
+    ocp_nlp_out_get(a->config, a->dims, a->out, 0, "u", q->buffer);
+    bool solved = (status == ACADOS_SUCCESS || status == ACADOS_MAXITER) &&
+                  all_finite(q->buffer, r->padded.variables + 1);
+    if (!solved) {
+        copy(loop->policy.nodes, r->start, r->entries);
+        return false;
+    }
+    *promised = q->buffer[r->padded.variables];
+    reduced_apply(r, q->buffer);
+    keep_multipliers(q, a, r);
+    return true;
+}

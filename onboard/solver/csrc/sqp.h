@@ -1,0 +1,37 @@
+/* Solving a reduced problem with the acados solver of its size. */
+#ifndef UARO_SQP_H
+#define UARO_SQP_H
+
+#include "generated_solver.h"
+#include "reduced_problem.h"
+
+typedef struct {
+    int count;
+    acados_parts *parts; /* for each of uaro_solvers */
+    double *buffer;
+    double *multipliers; /* of each row, from the last solve */
+} sqp;
+
+typedef struct {
+    int iterations;
+    double damping; /* Levenberg-Marquardt's */
+    double stiffness; /* the same, in the metric of the states */
+    double radius;  /* of y */
+} sqp_options;
+
+bool sqp_init(sqp *q, const problem *p, arena *memory);
+void sqp_free(sqp *q);
+
+shape sqp_largest_shape(const sqp *q);
+
+/* Of the smallest solver that has room for that many variables, or else the largest. */
+shape sqp_shape(const sqp *q, int variables);
+
+/* Forget the multipliers. */
+void sqp_restart(sqp *q, const problem *p);
+
+/* Leave the policy at acados' answer, and `promised` at the change of γ there, in the cost's
+ * size. If acados fails or gives no number, the result is false and the policy is as it was. */
+bool sqp_solve(sqp *q, reduced_problem *r, sqp_options options, double *promised);
+
+#endif

@@ -1,0 +1,1 @@
+"""Turning C into shared libraries, once: the compiler and the cache."""

@@ -1,0 +1,96 @@
+"""Folders of compiled code, each built once, named by its content and checked before use."""
+
+import ctypes
+import hashlib
+import json
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from uaro.errors import Unavailable
+
+MANIFEST = "manifest.json"
+
+Identity = Mapping[str, str]
+Signatures = Mapping[str, tuple[Any, list[Any]]]  # for each function: its result, its arguments
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("UARO_CACHE_DIR"):
+        return Path(chosen).absolute()
+    import platformdirs
+
+    return platformdirs.user_cache_path("uaro")
+
+
+def digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def digest_of_files(files: Iterable[Path]) -> str:
+    return digest(b"".join(file.read_bytes() for file in sorted(files)))
+
+
+def cached(kind: str, identity: Identity, sources: str, make: Callable[[Path], None]) -> Path:
+    """The folder that `make` fills for `identity`, from sources with the digest `sources`."""
+    key = json.dumps([identity, sources, sys.platform])
+    cache = cache_folder()
+    folder = cache / f"{kind}-{digest(key.encode())[:24]}"
+    if is_whole(folder, identity):
+        return folder
+    from filelock import FileLock
+
+    try:
+        cache.mkdir(parents=True, exist_ok=True)
+        with FileLock(f"{folder}.lock"):
+            if not is_whole(folder, identity):
+                with tempfile.TemporaryDirectory(prefix=".building-", dir=cache) as scratch:
+                    made = Path(scratch, "made")
+                    made.mkdir()
+                    make(made)
+                    _seal(made, identity)
+                    if folder.exists():
+                        folder.rename(Path(scratch, "damaged"))
+                    made.rename(folder)
+    except OSError as error:
+        raise Unavailable(
+            f"cannot build the solver in {cache}: {error.strerror or error}. "
+            "Free some space, or set UARO_CACHE_DIR to a folder that you can write."
+        ) from None
+    return folder
+
+
+def _seal(folder: Path, identity: Identity) -> None:
+    files = {file.name: digest(file.read_bytes()) for file in folder.iterdir()}
+    (folder / MANIFEST).write_text(json.dumps({"identity": identity, "files": files}, indent=1))
+
+
+def is_whole(folder: Path, identity: Identity) -> bool:
+    """Whether `folder` is as it was sealed for `identity`. A cut library crashes the loader."""
+    try:
+        manifest = json.loads((folder / MANIFEST).read_text())
+        files = manifest["files"]
+        return (
+            manifest["identity"] == identity
+            and bool(files)
+            and all(digest((folder / name).read_bytes()) == files[name] for name in files)
+        )
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
+
+
+def load(path: Path, signatures: Signatures) -> ctypes.CDLL:
+    try:
+        # Deep binding: CasADi may have loaded its own BLASFEO, with the same symbols.
+        library = ctypes.CDLL(str(path), os.RTLD_LOCAL | getattr(os, "RTLD_DEEPBIND", 0))
+    except OSError as error:
+        raise Unavailable(
+            f"cannot load the solver: {error}. Keep it on a disk that allows execution."
+        ) from None
+    for name, (result, arguments) in signatures.items():
+        function = getattr(library, name)
+        function.restype, function.argtypes = result, arguments
+    return library

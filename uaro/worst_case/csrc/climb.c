@@ -1,0 +1,171 @@
+#include "climb.h"
+
+#include "steering.h"
+
+#define SETTLED 1e-9 /* of a row's size: a smaller gain ends a climb */
+#define GROWTH 1.4   /* of a move, while the slope keeps its sign */
+#define LEAST_SHRINK 0.05
+#define MOST_SHRINK 0.8
+#define LONGEST_CURVED_MOVE 20.0 /* on a ball or a polytope, a projection shortens it again */
+#define STEERED_SHARE 0.3        /* of a rough problem's random scenarios */
+
+/* Of a random scenario: how often a value is inside its set, and how often it is held. */
+static const double inside_shares[] = {0, 0, 0.3, 1};
+static const double held_shares[] = {0, 0, 0.6, 0.9};
+enum { SHARE_CHOICES = 4 };
+
+climber climber_create(adjoint *a, arena *memory) {
+    const problem *p = a->loop->problem;
+    climber c = {.adjoint = a};
+    c.lengths = arena_reals(memory, (size_t)p->dimension);
+    c.moves = arena_reals(memory, (size_t)p->dimension);
+    c.slopes = arena_reals(memory, (size_t)p->dimension);
+    c.best = arena_reals(memory, (size_t)p->scenario_size);
+    return c;
+}
+
+/* Move `width` coordinates along their slope. A reversed slope shrinks the move to the secant's
+ * zero, so a climb also settles on a kink. */
+static void move_along(climber *c, int first, int width, double longest) {
+    const double *slope = c->adjoint->on_xi + first;
+    const double *move = c->moves + first;
+    double before = dot(c->slopes + first, move, width);
+    double now = dot(slope, move, width);
+    if (now < 0) {
+        double shrink = clamp(now / (now - before), LEAST_SHRINK, MOST_SHRINK);
+        c->lengths[first] = shrink * sqrt(dot(move, move, width));
+    } else if (now > 0) {
+        c->lengths[first] = smaller(GROWTH * c->lengths[first], longest);
+    }
+    double steepness = sqrt(dot(slope, slope, width));
+    if (steepness > 0)
+        add_scaled(c->adjoint->loop->xi + first, c->lengths[first] / steepness, slope, width);
+}
+
+/* Returns the gain that the gradient promises. */
+static double move_block(climber *c, const block *b, bool leap) {
+    double *v = c->adjoint->loop->xi + b->first;
+    const double *slope = c->adjoint->on_xi + b->first;
+    int size = b->set->size;
+    double old[MAX_SIZE];
+    copy(old, v, size);
+    if (b->set->kind == CUBE) {
+        for (int i = 0; i < size; i++)
+            move_along(c, b->first + i, 1, LEAP);
+    } else if (leap && dot(slope, slope, size) > 0) {
+        set_support(b->set, slope, v);
+    } else {
+        move_along(c, b->first, size, LONGEST_CURVED_MOVE);
+    }
+    set_project(b->set, v);
+    for (int i = 0; i < size; i++) {
+        c->moves[b->first + i] = v[i] - old[i];
+        c->slopes[b->first + i] = slope[i];
+    }
+    return dot(c->moves + b->first, slope, size);
+}
+
+static double follow_gradient(climber *c, int row, int iterations, double first_move) {
+    closed_loop *loop = c->adjoint->loop;
+    const problem *p = loop->problem;
+    for (int i = 0; i < p->dimension; i++)
+        c->lengths[i] = first_move;
+    clear(c->moves, p->dimension);
+    clear(c->slopes, p->dimension);
+    double value = loop_row(loop, loop->policy.k, row);
+    double best = value;
+    copy(c->best, loop->scenario, p->scenario_size);
+    loop->scenario[STEERING_AT] = NOT_STEERED;
+    for (int iteration = 0; iteration < iterations && isfinite(value); iteration++) {
+        adjoint_of_row(c->adjoint, row);
+        double promise = 0;
+        for (int b = loop->first_block; b <= row_step(p, row); b++)
+            promise += move_block(c, p->blocks + b, iteration == 0 && first_move >= LEAP);
+        loop->meter.work += 10 * p->dimension;
+        if (!(promise > SETTLED * p->sizes.rows[row]))
+            break;
+        value = loop_row(loop, loop->policy.k, row);
+        if (value > best) {
+            best = value;
+            copy(c->best, loop->scenario, p->scenario_size);
+        }
+    }
+    loop_load(loop, c->best);
+    return best;
+}
+
+double climb(climber *c, int row, int iterations, double first_move) {
+    const problem *p = c->adjoint->loop->problem;
+    if (!p->rough)
+        return follow_gradient(c, row, iterations, first_move);
+    steer(c->adjoint, row, c->best);
+    follow_gradient(c, row, iterations, p->scan.spacing);
+    return steer(c->adjoint, row, c->best);
+}
+
+double sweep(climber *c, int row, bool mirror_only) {
+    closed_loop *loop = c->adjoint->loop;
+    const problem *p = loop->problem;
+    double best = loop_row(loop, loop->policy.k, row);
+    copy(c->best, loop->scenario, p->scenario_size);
+    for (int b = loop->first_block; b <= row_step(p, row) && !meter_is_late(&loop->meter); b++) {
+        const block *swept = p->blocks + b;
+        double *v = loop->xi + swept->first;
+        bool scanned = !mirror_only && swept->set == &p->disturbances;
+        for (int trial = 0; trial < (scanned ? p->scan.count : swept->set->size); trial++) {
+            if (scanned)
+                copy(v, p->scan.points + trial * p->nw, p->nw);
+            else
+                v[trial] = -v[trial];
+            set_project(swept->set, v);
+            loop->scenario[STEERING_AT] = NOT_STEERED;
+            double value = loop_row(loop, swept->step, row);
+            if (value > best) {
+                best = value;
+                copy(c->best, loop->scenario, p->scenario_size);
+            }
+            loop_load(loop, c->best);
+        }
+        loop_roll(loop, swept->step, swept->step + 1);
+    }
+    return best;
+}
+
+static void draw_block(meter *m, const convex_set *set, double inside_share, double *v) {
+    double direction[MAX_SIZE];
+    for (int i = 0; i < set->size; i++)
+        direction[i] = set->wide[i] ? 2 * uniform(m) - 1 : 0;
+    set_support(set, direction, v);
+    bool inside = uniform(m) < inside_share;
+    for (int i = 0; i < set->size; i++) {
+        if (inside)
+            v[i] = direction[i];
+        if (set->kind == CUBE)
+            inside = uniform(m) < inside_share;
+    }
+    set_project(set, v);
+}
+
+void draw_scenario(closed_loop *loop) {
+    const problem *p = loop->problem;
+    meter *m = &loop->meter;
+    double inside_share = inside_shares[uniform_index(m, SHARE_CHOICES)];
+    double held_share = held_shares[uniform_index(m, SHARE_CHOICES)];
+    for (int b = loop->first_block; b <= p->N; b++) {
+        const block *drawn = p->blocks + b;
+        double *v = loop->xi + drawn->first;
+        if (b > loop->first_block && drawn[-1].set == drawn->set && uniform(m) < held_share)
+            copy(v, loop->xi + drawn[-1].first, drawn->set->size);
+        else
+            draw_block(m, drawn->set, inside_share, v);
+    }
+    for (int j = loop->policy.k; p->implicit && j < p->N; j++) {
+        const double *seeds = p->transitions[p->schedule[j]].seeds;
+        const double *seed = seeds + uniform_index(m, p->scan.seed_count) * p->nx;
+        copy(loop->guesses + (j + 1) * p->nx, seed, p->nx);
+    }
+    m->work += 15 * p->dimension;
+    loop->scenario[STEERING_AT] = NOT_STEERED;
+    if (p->rough && uniform(m) < STEERED_SHARE)
+        steer_at_random(loop);
+}

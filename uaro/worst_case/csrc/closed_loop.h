@@ -1,0 +1,79 @@
+/* The policy of uaro/policy.py, flown on the model under one scenario. */
+#ifndef UARO_CLOSED_LOOP_H
+#define UARO_CLOSED_LOOP_H
+
+#include "dynamics.h"
+#include "meter.h"
+#include "vectors.h"
+
+typedef struct {
+    int k;      /* its first step */
+    int depth;  /* how many steps branch */
+    int *level; /* for each step from k on, its first node; level[N] is the count */
+    double *nodes;
+    const double *gains;
+    const double *reference;
+    bool saturates;
+} policy;
+
+/* Views of one array, which xs points to the whole of. */
+typedef struct {
+    double *xs;
+    double *us;
+    double *ws;
+} path;
+
+typedef struct {
+    const problem *problem;
+    meter meter;
+    policy policy;
+    int first_block; /* those before it are known, and stay as the path has them */
+    double *scenario;
+    double *xi; /* within the scenario, as are the next two */
+    double *guesses;
+    double *costates;
+    path path;
+    double *shares; /* of every node */
+    double *branches;
+    double *rows;
+    const double *rounding; /* of the kinks, see uaro/kinks.py; null for none */
+    bool linearised; /* adjoint.c holds this path's Jacobians */
+} closed_loop;
+
+path path_create(const problem *p, arena *memory);
+closed_loop loop_create(const problem *p, arena *memory);
+
+/* Shape the policy for steps k on, and take the past from `history`, a whole path. With
+ * `start_known`, x_k is the history's; otherwise k is 0, and it is anywhere in the start set. */
+void loop_open(closed_loop *loop, int k, int depth, const double *history, bool start_known);
+
+/* How many uncertain values remain. */
+int loop_dimensions(const closed_loop *loop);
+bool loop_has_few_dimensions(const closed_loop *loop);
+
+/* Whether the input is a mean of its nodes, so that bounding them keeps it inside U. */
+bool input_is_averaged(const problem *p, int j, int i);
+
+void loop_load(closed_loop *loop, const double *scenario);
+
+/* The scenario at the centre of every set. */
+void loop_load_nominal(closed_loop *loop);
+
+/* The two halves of step j: its input, and then the next state under ξ. False without one. */
+void loop_choose_input(closed_loop *loop, int j);
+bool loop_advance(closed_loop *loop, int j);
+
+void loop_evaluate_outputs(closed_loop *loop);
+
+/* Fly steps `from` to `until`. The rows decided by then get their values. The cost is infinite,
+ * and the result false, if the model gives no finite state. */
+bool loop_roll(closed_loop *loop, int from, int until);
+
+/* One row's value, flying only as far as it needs. */
+double loop_row(closed_loop *loop, int from, int row);
+
+static inline step_point point_at(const problem *p, path of, int j) {
+    return (step_point){of.xs + j * p->nx, of.us + j * p->nu, of.ws + j * p->nw};
+}
+
+#endif

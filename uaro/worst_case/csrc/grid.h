@@ -1,0 +1,26 @@
+/* Starts for a search in few dimensions: the local maxima of every row on a grid over ξ. */
+#ifndef UARO_GRID_H
+#define UARO_GRID_H
+
+#include "pool.h"
+
+typedef struct {
+    pool *pool;
+    size_t capacity;
+    float *values; /* by row and point */
+    int side;
+    ranking peaks; /* the nearest to binding first */
+} grid;
+
+grid grid_create(pool *s, arena *memory, size_t capacity, int most_peaks);
+
+/* Fly as fine a grid as `work` affords, and rank its peaks for the first `rows` open rows. */
+void grid_find_peaks(grid *g, int rows, double work);
+
+/* Add every corner to the pool. */
+void grid_add_corners(grid *g);
+
+/* Make a point the loop's scenario. */
+void grid_load(grid *g, int point);
+
+#endif

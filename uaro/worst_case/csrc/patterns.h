@@ -1,0 +1,30 @@
+/* Starts for a search in many dimensions, where a row's hills are patterns of signs.
+ *
+ * No gradient leads from one such hill to the next, and there are too many to fly. On a quadratic
+ * model of the row, a whole climb costs less than one rollout. */
+#ifndef UARO_PATTERNS_H
+#define UARO_PATTERNS_H
+
+#include "curvature.h"
+#include "ranking.h"
+
+typedef struct {
+    curvature *curvature;
+    double *centre;   /* the scenario that the model is about */
+    double *gradient; /* at ξ = 0 */
+    double *hessian;
+    double *slope; /* at the loop's ξ */
+    double *hills; /* the best values of ξ, by their item in `best` */
+    ranking best;
+} patterns;
+
+patterns patterns_create(curvature *c, arena *memory, int most_hills);
+
+/* Model `row` about the loop's scenario, and rank the `count` highest of the model's hills that
+ * `work` finds. */
+void patterns_find(patterns *t, int row, int count, double work);
+
+/* Make the hill of that rank the loop's scenario. */
+void patterns_load(patterns *t, int rank);
+
+#endif

@@ -1,0 +1,32 @@
+/* A set is centre + axes v, for v in a cube, a ball or a polytope; see uaro/sets.py. */
+#ifndef UARO_SETS_H
+#define UARO_SETS_H
+
+typedef enum { CUBE, BALL, POLYTOPE } set_kind;
+
+typedef struct {
+    set_kind kind;
+    int size;
+    int wide_count;
+    int face_count;
+    int vertex_count;
+    const int *wide; /* for each coordinate of v, whether it has any effect */
+    const double *centre;
+    const double *lower;
+    const double *upper;
+    const double *axes;
+    const double *faces;    /* faces v ≤ 1 */
+    const double *vertices; /* as values of v */
+} convex_set;
+
+void set_point(const convex_set *set, const double *v, double *point);
+
+/* From a gradient in the point to the gradient in v. */
+void set_pull_back(const convex_set *set, const double *on_point, double *on_v);
+
+void set_project(const convex_set *set, double *v);
+
+/* The v that lies furthest along `direction`. Returns how far that is: the dual norm. */
+double set_support(const convex_set *set, const double *direction, double *v);
+
+#endif
