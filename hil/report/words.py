@@ -4,6 +4,7 @@ import datetime
 import math
 
 from hil.report.markup import printable
+from uaro import rounding
 from uaro.model import Model
 from uaro.vehicle import ATTITUDE_SIGNALS, MOTOR_SIGNALS, STATE_SIGNALS, Signal
 
@@ -17,8 +18,7 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def promised_height(bound: float) -> str:
-    """Rounded down, so that it promises no more than the bound does."""
-    return f"{math.floor(-bound * 100 + 1e-9) / 100:.2f} m" if math.isfinite(bound) else NOT_KNOWN
+    return f"{rounding.promised_height(bound, 2):.2f} m" if math.isfinite(bound) else NOT_KNOWN
 
 
 def counted(count: int, noun: str) -> str:
