@@ -1,9 +1,12 @@
 """Reading users' files as they really save them, and writing ours whole or not at all."""
 
 import codecs
+import contextlib
 import os
 import secrets
+from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from uaro.errors import BadInput, Unavailable
 
@@ -58,16 +61,24 @@ def check_writable(path: Path) -> None:
 def write_atomically(path: Path, data: bytes) -> None:
     """Replace `path` with `data`. A failure or a crash leaves the old file as it was."""
     check_writable(path)
+    with replacing(path) as file:
+        file.write(data)
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` if the block ends well, and is gone otherwise."""
     path = path.resolve()
     scratch = path.with_name(f".{secrets.token_hex(8)}.part")
     try:
         if path.exists() and not path.is_file():
             # Renaming over a device or a pipe would destroy it.
-            path.write_bytes(data)
+            with path.open("wb") as file:
+                yield file
             return
         try:
             with scratch.open("wb") as file:
-                file.write(data)
+                yield file
                 file.flush()
                 os.fsync(file.fileno())
             scratch.replace(path)

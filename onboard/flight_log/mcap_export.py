@@ -1,10 +1,11 @@
 """A flight or a `.tlog` as MCAP topics, for Foxglove and PlotJuggler."""
 
+import collections
 import heapq
+import importlib
 import json
 import os
-import secrets
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,50 +13,57 @@ import numpy as np
 
 from onboard.flight_log import dialect
 from onboard.flight_log.folder import Flight
-from onboard.flight_log.mcap_file import McapWriter
 from onboard.flight_log.plain import plain
 from onboard.flight_log.tlog import Tlog
 from uaro.arrays import Array
 from uaro.errors import Unavailable
+from uaro.files import replacing
+from uaro.version import VERSION
 
 BATCH_FRAMES = 20_000
+CHUNK_BYTES = 1 << 20
 LATEST_NS = 2**63 - 1
 
-_Message = tuple[int, str, Mapping[str, Any]]  # time in ns, topic, content
+Message = tuple[int, str, Mapping[str, Any]]  # time in ns, topic, content
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
 
 def write_mcap(log: Flight | Tlog, path: str | os.PathLike[str]) -> None:
     """Writes `path` whole or not at all, in bounded memory."""
-    path = Path(path)
     messages = _telemetry(log.telemetry if isinstance(log, Flight) else log)
     if isinstance(log, Flight):
         messages = heapq.merge(sorted(_controller(log), key=_time), messages, key=_time)
-    scratch = path.with_name(f".{secrets.token_hex(8)}.part")
+    write_messages(messages, Path(path))
+
+
+def write_messages(messages: Iterable[Message], path: Path) -> None:
+    """JSON in indexed chunks, compressed with Zstandard. A topic's first message is its schema."""
     try:
-        if path.exists() and not path.is_file():
-            raise OSError(0, "it is not an ordinary file")
-        with scratch.open("xb") as file:
-            writer = McapWriter(file)
-            channels: dict[str, int] = {}
-            for time_ns, topic, content in messages:
-                if topic not in channels:
-                    name = f"{topic.split('/')[1]}.{topic.split('/')[-1]}"
-                    channels[topic] = writer.add_channel(topic, name, _schema(content))
-                writer.add_message(channels[topic], min(time_ns, LATEST_NS), _json(content))
-            writer.finish()
-            file.flush()
-            os.fsync(file.fileno())
-        scratch.replace(path)
-    except OSError as error:
-        raise Unavailable(
-            f"cannot write {path}: {error.strerror}. Check the folder's rights and free space."
-        ) from None
-    finally:
-        scratch.unlink(missing_ok=True)
+        # A bundle flies without the package.
+        from mcap.writer import CompressionType, Writer
+
+        importlib.import_module("zstandard")
+    except ImportError as error:
+        raise Unavailable(f"{error}. Run `pip install mcap`.") from None
+    if path.exists() and not path.is_file():
+        raise Unavailable(f"cannot write {path}: it is not an ordinary file. Name another.")
+    with replacing(path) as file:
+        writer = Writer(file, CHUNK_BYTES, CompressionType.ZSTD)
+        writer.start(profile="", library=f"uaro {VERSION}")
+        channels: dict[str, int] = {}
+        counts: collections.Counter[str] = collections.Counter()
+        for time_ns, topic, content in messages:
+            if topic not in channels:
+                name = f"{topic.split('/')[1]}.{topic.split('/')[-1]}"
+                schema = writer.register_schema(name, "jsonschema", _json(_schema(content)))
+                channels[topic] = writer.register_channel(topic, "json", schema)
+            counts[topic] += 1
+            time_ns = min(time_ns, LATEST_NS)
+            writer.add_message(channels[topic], time_ns, _json(content), time_ns, counts[topic])
+        writer.finish()
 
 
-def _time(message: _Message) -> int:
+def _time(message: Message) -> int:
     return message[0]
 
 
@@ -66,10 +74,10 @@ def _json(content: Mapping[str, Any]) -> bytes:
         return _encode(plain(content)).encode()
 
 
-def _telemetry(log: Tlog) -> Iterator[_Message]:
+def _telemetry(log: Tlog) -> Iterator[Message]:
     for first in range(0, len(log.records), BATCH_FRAMES):
         records = log.records[first : first + BATCH_FRAMES]
-        batch: dict[int, _Message] = {}
+        batch: dict[int, Message] = {}
         for number in np.unique(records["id"][records["known"]]).tolist():
             rows, name = np.flatnonzero(records["id"] == number), dialect.message_name(number)
             fields = log.decode(name, first + rows).fields
@@ -88,7 +96,7 @@ def _column(values: np.ndarray[Any, Any]) -> Any:
     return plain(values) if values.dtype.kind == "S" else values.tolist()
 
 
-def _controller(flight: Flight) -> Iterator[_Message]:
+def _controller(flight: Flight) -> Iterator[Message]:
     model = flight.plan.model
     disturbance_names = [f"w{index + 1}" for index in range(model.nw)]
     known = np.isfinite(flight.time_s[:-1] + flight.decided_unix_s)

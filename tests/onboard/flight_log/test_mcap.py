@@ -1,14 +1,14 @@
-"""The format's own library reads what we write."""
-
 import json
 import math
+import sys
 
 import pytest
 from mcap.reader import NonSeekingReader, make_reader
 
-from onboard.flight_log import load_flight, mcap_file, read_tlog, write_mcap
+from onboard.flight_log import load_flight, mcap_export, read_tlog, write_mcap
 from tests.onboard.flight_log.flights import recorded
 from tests.onboard.flight_log.tlogs import START_US, Speaker, attitudes, saved
+from uaro.cli import main
 
 
 def topics(path, reader=make_reader, **options):
@@ -45,7 +45,7 @@ def test_a_flight_that_was_cut_short_gets_a_whole_file(tmp_path, plan):
 
 
 def test_the_index_finds_a_span_of_time_across_chunks(tmp_path, monkeypatch):
-    monkeypatch.setattr(mcap_file, "CHUNK_BYTES", 2000)
+    monkeypatch.setattr(mcap_export, "CHUNK_BYTES", 2000)
     write_mcap(read_tlog(saved(tmp_path, attitudes())), tmp_path / "a.mcap")
     start_ns = START_US * 1000
     found = topics(
@@ -70,3 +70,25 @@ def test_nan_text_and_arrays_become_plain_json(tmp_path):
     assert found["/mavlink/1_1/STATUSTEXT"][0][1]["text"] == "café \ufffd"
     target = found["/mavlink/1_1/ATTITUDE_TARGET"][0][1]
     assert (target["q"], target["thrust"]) == ([1, 0, 0, None], None)
+
+
+def test_chunks_are_compressed(tmp_path):
+    write_mcap(read_tlog(saved(tmp_path, attitudes(2000))), tmp_path / "a.mcap")
+    with (tmp_path / "a.mcap").open("rb") as file:
+        (chunk,) = make_reader(file).get_summary().chunk_indexes
+    assert chunk.compression == "zstd"
+    assert chunk.compressed_size < chunk.uncompressed_size / 4
+
+
+@pytest.mark.parametrize("missing", ["mcap.writer", "zstandard"])
+def test_without_the_package_a_flight_is_logged_and_report_makes_the_file_later(
+    tmp_path, plan, monkeypatch, caplog, missing
+):
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, missing, None)
+        folder = recorded(tmp_path, plan)
+    assert "pip install mcap" in caplog.text and "uaro report --mcap" in caplog.text
+    assert {path.suffix for path in folder.iterdir()} == {".jsonl", ".plan", ".tlog"}
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    assert main(["report", str(folder), "--mcap"]) == 0
+    assert len(topics(folder / "report.mcap")["/controller/step"]) == 5
