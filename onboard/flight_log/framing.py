@@ -79,6 +79,19 @@ def without_overlaps(records: Records) -> Records:
     return records[keep]
 
 
+def order_times(records: Records) -> None:
+    """Turn round the times that were written little-endian, as old ground stations did."""
+    times = records["time_us"]
+    little = times >= 1 << 56
+    clear = little | (times.astype(np.uint8) != 0)
+    if not little.any():
+        return
+    # A time with a zero at both ends could be either. It is like the next one that is clear.
+    unclear, clear_rows = np.flatnonzero(~clear), np.flatnonzero(clear)
+    little[unclear] = little[clear_rows.take(np.searchsorted(clear_rows, unclear), mode="clip")]
+    times[little] = times[little].byteswap()
+
+
 def _search(data: NDArray[np.uint8], first: int) -> Records:
     """The records that start in the block at `first`."""
     real = data[first : first + BLOCK_BYTES + TIME_BYTES + LONGEST_FRAME_BYTES]
@@ -86,8 +99,9 @@ def _search(data: NDArray[np.uint8], first: int) -> Records:
     release(data)
     markers = block[TIME_BYTES : TIME_BYTES + BLOCK_BYTES]
     at = np.flatnonzero((markers == MARKER_1) | (markers == MARKER_2)) + TIME_BYTES
-    # No clock reaches the year 4000, and no flag but "signed" exists.
-    at = at[(block[at - TIME_BYTES] == 0) & ((block[at] == MARKER_1) | (block[at + 2] <= 1))]
+    # No clock reaches the year 4000, in either byte order, and no flag but "signed" exists.
+    at = at[(block[at - TIME_BYTES] == 0) | (block[at - 1] == 0)]
+    at = at[(block[at] == MARKER_1) | (block[at + 2] <= 1)]
 
     two = block[at] == MARKER_2
     length = block[at + 1].astype(np.int64)

@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 JITTER_S = 1.0  # two threads may write their frames a little out of order
 LONELY_S = 600.0
 JUMP_S = 86_400.0
+SHORTEST_JUMP_S = 3.0
+COMPARED_S = 30.0  # on each side of a gap: long enough for a stalled link to catch up
 _SIDE = np.arange(3)
 
 
@@ -39,3 +41,31 @@ def elapsed(unix_s: NDArray[np.float64]) -> tuple[NDArray[np.float64], int]:
     steps[jumps] = 0.0
     np.cumsum(steps, out=steps)
     return np.maximum.accumulate(steps, out=steps), int(jumps.sum())
+
+
+def forward_jumps(
+    elapsed_s: NDArray[np.float64],
+    gaps: NDArray[np.intp],
+    heard_s: NDArray[np.float64],
+    boot_s: NDArray[np.float64],
+) -> NDArray[np.float64]:
+    """How far the recorder's clock was set forward after each row of `gaps`; 0 for a silence.
+
+    At `heard_s` the vehicle's clock read `boot_s`. The recorder's lead over it stays the same
+    through a silence, grows by the whole gap in a jump, and by more if the vehicle restarted.
+    """
+    order = np.argsort(heard_s, kind="stable")
+    heard_s, lead_s = heard_s[order], (heard_s - boot_s)[order]
+    starts_s, ends_s = elapsed_s[gaps], elapsed_s[gaps + 1]
+    firsts = np.searchsorted(heard_s, np.maximum(starts_s - COMPARED_S, np.append(0, ends_s[:-1])))
+    middles = np.searchsorted(heard_s, ends_s)
+    lasts = np.searchsorted(heard_s, ends_s + COMPARED_S)
+    jumps_s = np.zeros(len(gaps))
+    for index in np.flatnonzero((firsts < middles) & (middles < lasts)):
+        # The least lead is that of the frame which was delayed least.
+        before_s = lead_s[firsts[index] : middles[index]].min()
+        grown_s = lead_s[middles[index] : lasts[index]].min() - before_s
+        gap_s = ends_s[index] - starts_s[index]
+        if abs(grown_s - gap_s) < 2 * JITTER_S:
+            jumps_s[index] = min(grown_s, gap_s)
+    return jumps_s

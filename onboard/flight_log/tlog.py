@@ -3,7 +3,7 @@
 import itertools
 import mmap
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +18,14 @@ SIZE_LIMIT_BYTES = 2_000_000_000
 NEIGHBOUR_S = 60.0
 BATCH_RECORDS = 100_000  # a few MB of the file, which are then released
 
+# Messages that carry the vehicle's own clock.
+_CLOCKED = (
+    "ATTITUDE",
+    "ATTITUDE_QUATERNION",
+    "GLOBAL_POSITION_INT",
+    "LOCAL_POSITION_NED",
+    "SYSTEM_TIME",
+)
 _OTHER_FORMATS = {
     b"ULog": "a PX4 ULog",
     b"\xa3\x95\x80": "an ArduPilot DataFlash log",
@@ -133,7 +141,7 @@ def read_tlog(path: str | os.PathLike[str]) -> Tlog:
             f"{path} is not a telemetry log: it holds no MAVLink frames with a time before each. "
             "Give a flight's folder or a .tlog (not a .tlog.raw or .rlog)."
         )
-    return log
+    return _without_forward_jumps(log)
 
 
 def map_file(path: Path) -> NDArray[np.uint8]:
@@ -152,7 +160,9 @@ def map_file(path: Path) -> NDArray[np.uint8]:
 
 
 def parse(data: NDArray[np.uint8]) -> Tlog:
-    records = _corroborated(framing.without_overlaps(framing.find_records(data)))
+    records = framing.without_overlaps(framing.find_records(data))
+    framing.order_times(records)
+    records = _corroborated(records)
     unix_s = records["time_us"] / 1e6
     strays, repaired_s = timeline.strays(unix_s)
     unix_s[strays] = repaired_s
@@ -171,6 +181,24 @@ def parse(data: NDArray[np.uint8]) -> Tlog:
         elapsed_s=elapsed_s,
         _data=data,
     )
+
+
+def _without_forward_jumps(log: Tlog) -> Tlog:
+    """Only someone else's log needs this: our own recorder's clock never steps."""
+    gaps = np.flatnonzero(np.diff(log.elapsed_s) > timeline.SHORTEST_JUMP_S)
+    if not len(gaps):
+        return log
+    clocked = np.isin(log.records["id"], [_definition(name).id for name in _CLOCKED])
+    sender = max(log.senders(), key=lambda sender: np.count_nonzero(clocked & log.sent_by(sender)))
+    readings = [log.messages(name, sender) for name in _CLOCKED]
+    heard_s = np.concatenate([messages.elapsed_s for messages in readings])
+    boot_s = np.concatenate([messages["time_boot_ms"] for messages in readings]) / 1e3
+    jumps_s = timeline.forward_jumps(log.elapsed_s, gaps, heard_s, boot_s)
+    shifts_s = np.zeros(len(log.records))
+    shifts_s[gaps + 1] = jumps_s
+    elapsed_s = np.maximum.accumulate(log.elapsed_s - np.cumsum(shifts_s))
+    count = log.clock_jumps + int(np.count_nonzero(jumps_s))
+    return replace(log, elapsed_s=elapsed_s, clock_jumps=count)
 
 
 def _corroborated(records: framing.Records) -> framing.Records:

@@ -134,6 +134,52 @@ def test_a_clock_that_was_set_midway_does_not_count_as_time(jump_s):
     assert (log.duration_s, log.damaged_bytes, log.clock_jumps) == (18, 0, 1)
 
 
+def minute(recorder_s=lambda time_s: time_s, boot_s=lambda time_s: 100 + time_s, **options):
+    """601 attitudes at 10 Hz. Each clock is a function of the true time."""
+    speaker = Speaker(**options)
+    return [
+        speaker.attitude(recorder_s(k / 10), round(1000 * boot_s(k / 10)), *[0.0] * 6)
+        for k in range(601)
+    ]
+
+
+@pytest.mark.parametrize("jump_s", [3 * 3600, 5])
+def test_the_vehicles_clock_shows_that_the_recorders_was_set_forward(tmp_path, jump_s):
+    log = read_tlog(saved(tmp_path, minute(lambda t: t + jump_s * (t > 30))))
+    assert log.messages("ATTITUDE").elapsed_s == pytest.approx(np.arange(601) / 10, abs=1e-5)
+    assert (log.clock_jumps, log.damaged_bytes) == (1, 0)
+
+
+def test_two_jumps_close_together_are_both_closed(tmp_path):
+    log = read_tlog(saved(tmp_path, minute(lambda t: t + 3600 * (t > 30) + 60 * (t > 35))))
+    assert (log.duration_s, log.clock_jumps) == (pytest.approx(60), 2)
+
+
+@pytest.mark.parametrize(
+    ("recorder_s", "boot_s", "duration_s"),
+    [
+        (lambda t: t + 10_800 * (t > 30), lambda t: 100 + t + 10_800 * (t > 30), 10_860),
+        (lambda t: t + 10_800 * (t > 30), lambda t: 100 + t if t <= 30 else t - 25, 10_860),
+        (lambda t: t + 10_800 * (t > 30), lambda t: t + 20 * (t > 30), 10_860),
+        (lambda t: 40 if 30 < t < 40 else t, lambda t: 100 + t, 60),
+    ],
+    ids=["silence", "reboot", "reboot heard late", "stalled link"],
+)
+def test_a_gap_that_the_vehicle_lived_through_is_kept(tmp_path, recorder_s, boot_s, duration_s):
+    log = read_tlog(saved(tmp_path, minute(recorder_s, boot_s)))
+    assert (log.duration_s, log.clock_jumps) == (pytest.approx(duration_s), 0)
+
+
+@pytest.mark.parametrize("turned", [601, 300], ids=["all", "the first half"])
+@pytest.mark.parametrize("version", [1, 2])
+def test_little_endian_times_give_every_record(tmp_path, version, turned):
+    records = minute(version=version)
+    records[:turned] = [record[7::-1] + record[8:] for record in records[:turned]]
+    log = read_tlog(saved(tmp_path, records))
+    assert log.messages("ATTITUDE").elapsed_s == pytest.approx(np.arange(601) / 10, abs=1e-5)
+    assert (log.start_unix_s, log.damaged_bytes, log.clock_jumps) == (START_US / 1e6, 0, 0)
+
+
 def test_records_across_block_edges_are_found_once(monkeypatch):
     monkeypatch.setattr(framing, "BLOCK_BYTES", 101)
     log = parsed(attitudes())
