@@ -12,6 +12,7 @@ from collections.abc import Mapping, Sequence
 from typing import NoReturn
 
 from uaro.errors import BadInput, Error, Unavailable
+from uaro.shadowing import prefer_our_packages
 from uaro.spelling import nearest
 from uaro.version import VERSION
 
@@ -67,6 +68,7 @@ def _run(name: str, words: list[str]) -> int:
     if name not in COMMANDS:
         raise BadInput(f"unknown command {name!r}. {nearest(name, COMMANDS)}")
     module_name, summary = COMMANDS[name]
+    prefer_our_packages()
     command = importlib.import_module(module_name)
     parser = _Parser(prog=f"uaro {name}", description=f"{summary[0].upper()}{summary[1:]}.")
     command.add_arguments(parser)

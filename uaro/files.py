@@ -2,7 +2,9 @@
 
 import codecs
 import contextlib
+import logging
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,10 +19,43 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CODING = re.compile(rb"(?:[^\n]*\n)??[ \t]*#[^\n]*?coding[:=][ \t]*([-\w.]+)")  # as in PEP 263
+
+_log = logging.getLogger(__name__)
 
 
 def read_text(path: Path, what: str, limit_bytes: int) -> str:
-    """The text of the `what` (a plan, a mission) at `path`, with plain line ends."""
+    """The text of the `what` (a plan, a key) at `path`, with plain line ends."""
+    return _decoded(_read_bytes(path, what, limit_bytes), path, what)
+
+
+def read_typed_text(path: Path, what: str, limit_bytes: int) -> str:
+    """As `read_text`, for a file that people type, which an editor may save in a code page.
+
+    That is the one in its `# coding:` line, or else Windows-1252.
+    """
+    data = _read_bytes(path, what, limit_bytes)
+    try:
+        return _decoded(data, path, what)
+    except BadInput:
+        if b"\0" in data:
+            raise
+    data = data.removeprefix(codecs.BOM_UTF8)
+    with contextlib.suppress(LookupError, UnicodeError):
+        if declared := _CODING.match(data):
+            return _with_plain_line_ends(data.decode(declared[1].decode()))
+    text = _with_plain_line_ends(data.decode("cp1252", errors="replace"))
+    for number, line in enumerate(text.split("\n"), 1):
+        # In a comment, a wrong guess does no harm.
+        if not line.partition("#")[0].isascii():
+            _log.warning(
+                "Warning: line %d of %s is not UTF-8, and was read as Windows-1252.", number, path
+            )
+            break
+    return text
+
+
+def _read_bytes(path: Path, what: str, limit_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(limit_bytes + 1)
@@ -30,13 +65,20 @@ def read_text(path: Path, what: str, limit_bytes: int) -> str:
         ) from None
     if len(data) > limit_bytes:
         raise BadInput(f"{path} is over {limit_bytes:,} bytes, the limit for a {what}.")
+    return data
+
+
+def _decoded(data: bytes, path: Path, what: str) -> str:
     try:
-        text = data.decode(_encoding(data))
+        return _with_plain_line_ends(data.decode(_encoding(data)))
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise BadInput(
             f"{path} is damaged or not a {what}: line {line} is not UTF-8 text. Save it as UTF-8."
         ) from None
+
+
+def _with_plain_line_ends(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

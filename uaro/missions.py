@@ -16,8 +16,9 @@ from pathlib import Path
 from typing import Any, get_type_hints
 
 from uaro import settings as values
+from uaro import shadowing
 from uaro.errors import BadInput, Error
-from uaro.files import read_text
+from uaro.files import read_typed_text
 from uaro.models import MODELS
 from uaro.problem import Problem
 from uaro.spelling import nearest
@@ -94,7 +95,7 @@ def _built_in(model: str, given: Mapping[str, object]) -> Mission:
 
 
 def _from_toml(path: Path, overrides: Sequence[tuple[str, object]]) -> Mission:
-    text = read_text(path, "mission", LIMIT_BYTES)
+    text = read_typed_text(path, "mission", LIMIT_BYTES)
     try:
         model, given = _model_and_parameters(values.parse_toml(text))
     except tomllib.TOMLDecodeError as error:
@@ -150,7 +151,7 @@ def _once(table: Mapping[str, object], known: Sequence[str], what: str) -> dict[
 
 
 def _from_python(path: Path, name: str, overrides: Sequence[tuple[str, object]]) -> Mission:
-    text = read_text(path, "mission", LIMIT_BYTES)
+    text = read_typed_text(path, "mission", LIMIT_BYTES)
     module = types.ModuleType(f"uaro_mission_{path.stem}")
     module.__file__ = str(path.resolve())
     # Dataclasses in the file look their module up by name.
@@ -210,28 +211,33 @@ def _arguments(
 def _running(path: Path) -> Iterator[None]:
     """Run a user's code as a script would run, and turn its failures into one line."""
     file = path.resolve()
-    sys.path.insert(0, str(file.parent))
-    try:
-        yield
-    except SyntaxError as error:
-        where = path if error.filename in (None, str(file)) else error.filename
-        line = f", line {error.lineno}" if error.lineno else ""
-        raise BadInput(f"{where}{line}: {error.msg}. Correct the file.") from None
-    except SystemExit:
-        raise BadInput(
-            f'{path} exits when it is loaded. Put that code under `if __name__ == "__main__":`.'
-        ) from None
-    except Exception as error:
-        # Tracing wraps a failure in the user's own function, whose line is the one to name.
-        causes = (error, error.__cause__ or error)
-        frames = [frame for item in causes for frame in traceback.extract_tb(item.__traceback__)]
-        lines = [frame.lineno for frame in frames if frame.filename == str(file)]
-        where = f"{path}, line {lines[-1]}" if lines else str(path)
-        if isinstance(error, Error):
-            error.args = (f"{where}: {error}",)
-            raise
-        cause = (str(error).strip().splitlines() or [""])[-1]
-        raise BadInput(f"{where}: {type(error).__name__}: {cause}. Correct the file.") from None
-    finally:
-        with contextlib.suppress(ValueError):
-            sys.path.remove(str(file.parent))
+    with shadowing.users_modules(file.parent):
+        try:
+            yield
+        except SyntaxError as error:
+            where = path if error.filename in (None, str(file)) else error.filename
+            line = f", line {error.lineno}" if error.lineno else ""
+            raise BadInput(f"{where}{line}: {error.msg}. Correct the file.") from None
+        except SystemExit:
+            raise BadInput(
+                f'{path} exits when it is loaded. Put that code under `if __name__ == "__main__":`.'
+            ) from None
+        except Exception as error:
+            # Tracing wraps a failure in the user's own function, whose line is the one to name.
+            causes = (error, error.__cause__ or error)
+            frames = [at for item in causes for at in traceback.extract_tb(item.__traceback__)]
+            lines = [frame.lineno for frame in frames if frame.filename == str(file)]
+            where = f"{path}, line {lines[-1]}" if lines else str(path)
+            if isinstance(error, Error):
+                error.args = (f"{where}: {error}",)
+                raise
+            cause = (str(error).strip().splitlines() or [""])[-1]
+            remedy = _remedy(file.parent, cause)
+            raise BadInput(f"{where}: {type(error).__name__}: {cause}. {remedy}") from None
+
+
+def _remedy(folder: Path, cause: str) -> str:
+    for name, file in shadowing.clashes(folder).items():
+        if f"'{name}'" in cause or f"'{name}." in cause:
+            return f"{file} hides uaro's own package {name}. If you meant that, rename your file."
+    return "Correct the file."

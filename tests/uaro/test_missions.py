@@ -58,6 +58,8 @@ def test_a_setting_overrides_the_file_and_none_lifts_a_limit(write):
         ("version = 1\n" + NARROW, "utf-8-sig"),
         (NARROW.replace("\n", "\r\n"), "utf-16"),
         (NARROW.upper(), "utf-16-be"),
+        ("# Höhe über Grund\n" + NARROW, "cp1252"),
+        ("# 高さの制限\n" + NARROW, "shift_jis"),
     ],
 )
 def test_a_toml_mission_reads_the_same_however_it_was_saved(write, text, encoding):
@@ -145,6 +147,28 @@ def test_a_python_mission_is_a_problem_or_a_function_with_parameters(write):
     mission = missions.load(f"{path}:build", ["gust=2"])
     assert (mission.name, mission.parameters) == ("sum.py", {"horizon": 2, "gust": 2.0})
     assert mission.problem.model.disturbances == uaro.Box([-2], [2])
+
+
+def test_a_mission_saved_as_windows_1252_plans(write, uaro_command, tmp_path):
+    text = 'model = "planar-quadrotor"\r\n[parameters]\r\nhorizon = 1  # für die Halle\r\n'
+    done = uaro_command("plan", write("m.toml", text, "cp1252"), "-o", tmp_path / "m.plan")
+    assert done.returncode == 0 and "Warning" not in done.stderr
+    assert uaro.Plan.load(tmp_path / "m.plan").model.horizon == 1
+
+
+@pytest.mark.parametrize(
+    ("first_line", "encoding", "name", "warns"),
+    [("", "cp1252", "Höhe", True), ("# coding: cp1251\n", "cp1251", "высота", False)],
+)
+def test_a_code_page_is_declared_or_guessed_aloud(write, caplog, first_line, encoding, name, warns):
+    text = first_line + INTEGRATOR.replace("gust=0.5", f"gust=0.5, name='{name}'")
+    assert missions.load(write("m.py", text, encoding) + ":build").parameters["name"] == name
+    assert ("line 3" in caplog.text and "Windows-1252" in caplog.text) == warns
+
+
+def test_a_binary_file_is_no_mission(write):
+    with pytest.raises(uaro.BadInput, match="damaged or not a mission"):
+        missions.load(write("m.toml", "PK\x03\x04\0\0\xe9\xff", "latin-1"))
 
 
 def test_a_python_mission_imports_its_neighbours_and_may_define_dataclasses(write, monkeypatch):
