@@ -7,6 +7,8 @@ from onboard.flight_log import layout
 from uaro.errors import BadInput
 from uaro.files import check_writable
 
+LOG_SUFFIXES = (".tlog", ".ulg", ".bin")
+
 
 def check_outputs(outputs: Sequence[Path | None], logs: Sequence[Path]) -> None:
     """A flight cannot be flown again, so no output may replace a log."""
@@ -17,7 +19,7 @@ def check_outputs(outputs: Sequence[Path | None], logs: Sequence[Path]) -> None:
         real = path.resolve()
         recorded = real.name in (layout.JOURNAL, layout.PLAN, layout.TELEMETRY)
         in_flight = recorded and (real.parent / layout.JOURNAL).exists()
-        if real in given or in_flight or (real.suffix.lower() == ".tlog" and real.exists()):
+        if real in given or in_flight or (real.suffix.lower() in LOG_SUFFIXES and real.exists()):
             raise BadInput(f"writing {path} would destroy a log. Choose another name.")
         if real in taken:
             raise BadInput(f"{path} is named for two outputs. Give each its own file.")

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from hil.autopilot_logs.opening import Log, open_any_log
 from hil.identification.estimate import FEW_STEPS, Estimate, estimate
 from hil.identification.fit import LIMITS
 from hil.identification.response import Constants
 from hil.identification.sources import Source, source_of
 from hil.log_outputs import check_outputs
-from onboard.flight_log import Flight, Tlog
-from onboard.flight_log.folder import open_log
+from onboard.flight_log import Flight
 from uaro import missions
 from uaro.command import Answer, progress
 from uaro.errors import BadInput
@@ -31,7 +31,13 @@ UNITS = {"tilt_lag": "s", "thrust_lag": "s", "drag": "1/s", "thrust_scale": ""}
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("logs", metavar="LOG", nargs="+", type=Path, help="flight folders or .tlog files")
+    add(
+        "logs",
+        metavar="LOG",
+        nargs="+",
+        type=Path,
+        help="flight folders, or .tlog, .ulg or .bin files",
+    )
     add("-o", "--output", metavar="MISSION.toml", type=Path, help="write the mission here")
     add(
         "--set",
@@ -54,7 +60,7 @@ def run(arguments: argparse.Namespace) -> Answer:
         raise BadInput("--margin is a share between 0 and 10: 0.3 makes W 30 % wider.")
     check_outputs([arguments.output], arguments.logs)
     with progress("Fitting"):
-        logs = {path: open_log(path) for path in arguments.logs}
+        logs = {path: open_any_log(path) for path in arguments.logs}
         flown = _flown_parameters(list(logs.values()))
         settings = [f"{key}={spell(value)}" for key, value in flown.items() if value is not None]
         before = missions.load(MODEL, [*settings, *arguments.set]).parameters
@@ -112,15 +118,13 @@ def run(arguments: argparse.Namespace) -> Answer:
     return Answer(True, {"parameters": fitted, **data}, "\n".join(lines))
 
 
-def _flown_parameters(logs: list[Flight | Tlog]) -> dict[str, Any]:
+def _flown_parameters(logs: list[Log]) -> dict[str, Any]:
     """The last flight's mission is the one to improve."""
     plans = [log.plan for log in logs if isinstance(log, Flight) and log.plan.mission == MODEL]
     return dict(plans[-1].parameters) if plans else {}
 
 
-def _sources(
-    logs: dict[Path, Flight | Tlog], step_s: float, system: int | None
-) -> dict[Path, Source]:
+def _sources(logs: dict[Path, Log], step_s: float, system: int | None) -> dict[Path, Source]:
     sources = {}
     for path, log in logs.items():
         try:

@@ -3,9 +3,12 @@
 import argparse
 from pathlib import Path
 
+from hil.autopilot_logs import mcap_topics
+from hil.autopilot_logs.history import History
 from hil.log_outputs import check_outputs
 from hil.report import Report, events, tables, write_report
 from onboard.flight_log import Flight, write_mcap
+from onboard.flight_log.mcap_export import write_messages
 from uaro.command import Answer, progress
 from uaro.files import write_atomically
 
@@ -15,16 +18,16 @@ RESULTS = ("outcome", "reason", "bound", "cost", "worst_violation", "guarantee_h
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("log", metavar="LOG", type=Path, help="a flight's folder, or any .tlog")
+    add("log", metavar="LOG", type=Path, help="a flight's folder, or any .tlog, .ulg or .bin")
     add(
         "-o",
         "--output",
         metavar="PAGE.html",
         type=Path,
-        help="default: report.html in the flight's folder, or the .tlog's name in this one",
+        help="default: report.html in the flight's folder, or the log's name in this one",
     )
     for option, what in (
-        ("--csv", "the flight's steps, or a .tlog's events, as CSV"),
+        ("--csv", "the flight's steps, or another log's events, as CSV"),
         ("--mcap", "the steps and the telemetry as MCAP"),
     ):
         text = f"also write {what} (default: beside the page)"
@@ -43,14 +46,14 @@ def run(arguments: argparse.Namespace) -> Answer:
             for path, suffix in ((arguments.csv, ".csv"), (arguments.mcap, ".mcap"))
         )
         check_outputs([report.page, csv, mcap], [arguments.log])
-        if csv and isinstance(log, Flight):
-            write_atomically(csv, tables.to_csv(tables.step_rows(log)))
-        elif csv and not isinstance(log, Flight):
-            entries = events.telemetry_entries(log, report.vehicle)
-            write_atomically(csv, tables.to_csv(tables.event_rows(entries)))
+        if csv:
+            write_atomically(csv, tables.to_csv(_rows(report)))
         if mcap:
             detail("MCAP")
-            write_mcap(log, mcap)
+            if isinstance(log, History):
+                write_messages(mcap_topics.messages(log), mcap)
+            else:
+                write_mcap(log, mcap)
     written = ", ".join(str(path) for path in (report.page, csv, mcap) if path)
     # The answer is the report, whatever it says of the flight.
     return Answer(
@@ -58,22 +61,35 @@ def run(arguments: argparse.Namespace) -> Answer:
     )
 
 
+def _rows(report: Report) -> tables.Rows:
+    log = report.log
+    if isinstance(log, Flight):
+        return tables.step_rows(log)
+    if isinstance(log, History):
+        return tables.event_rows(log.entries)
+    return tables.event_rows(events.telemetry_entries(log, report.vehicle))
+
+
 def _facts(report: Report) -> dict[str, object]:
     log, vehicle = report.log, report.vehicle
-    telemetry = log.telemetry if isinstance(log, Flight) else log
+    timed = log.telemetry if isinstance(log, Flight) else log
+    if isinstance(timed, History):
+        counts, damaged_bytes = timed.contents.counts, timed.contents.damage.size_bytes
+    else:
+        counts, damaged_bytes = timed.counts(vehicle.sender) if vehicle else {}, timed.damaged_bytes
     facts: dict[str, object] = {
         "verdict": report.verdict,
-        "duration_s": telemetry.duration_s,
+        "duration_s": timed.duration_s,
         "vehicle": {
             "system": vehicle and vehicle.sender.system,
             "component": vehicle and vehicle.sender.component,
             "autopilot": vehicle and vehicle.autopilot,
         },
-        "messages": telemetry.counts(vehicle.sender) if vehicle else {},
-        "damaged_bytes": telemetry.damaged_bytes,
+        "messages": counts,
+        "damaged_bytes": damaged_bytes,
         "page": report.page,
     }
     if isinstance(log, Flight):
-        facts["damaged_bytes"] = telemetry.damaged_bytes + log.damaged_bytes
+        facts["damaged_bytes"] = damaged_bytes + log.damaged_bytes
         facts |= {"steps": log.steps} | {key: log.summary.get(key) for key in RESULTS}
     return facts

@@ -1,11 +1,11 @@
 """The disturbances that explain a model's misses, and what no disturbance explains."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from hil.identification import response
-from hil.identification.response import Constants, Steps
+from hil.identification.response import Misses
 from uaro.arrays import Array
 
 
@@ -17,9 +17,8 @@ class Residuals:
     leftovers: Array  # (S, 5): of r, ṙ, s, ṡ and ψ
 
 
-def residuals(steps: Steps, constants: Constants, tolerance: Array) -> Residuals:
+def residuals(missed: Misses, tolerance: Array) -> Residuals:
     """As in flight: the constant w that best explains each step's end, counted in tolerances."""
-    missed = response.misses(steps, constants)
     position_weight = missed.position_per_w / tolerance[[0, 0, 2]] ** 2
     velocity_weight = missed.velocity_per_w / tolerance[[1, 1, 3]] ** 2
     w = (position_weight * missed.position + velocity_weight * missed.velocity) / (
@@ -32,16 +31,21 @@ def residuals(steps: Steps, constants: Constants, tolerance: Array) -> Residuals
     return Residuals(_in_plane(w), np.column_stack(leftovers))
 
 
-def widened_tolerance(steps: Steps, constants: Constants, given: Array, margin: float) -> Array:
+def widened_tolerance(missed: Sequence[Misses], given: Array, margin: float) -> Array:
     """`given`, raised only where a step of these logs would have voided the guarantee."""
     tolerance = given.copy()
     # The tolerances are also the weights, so raising one moves the others' leftovers.
     for _ in range(10):
-        largest = residuals(steps, constants, tolerance).leftovers.max(axis=0)
+        largest = np.vstack([residuals(part, tolerance).leftovers for part in missed]).max(axis=0)
         if (largest <= tolerance[:5]).all():
             break
         tolerance[:5] = np.where(largest > tolerance[:5], (1 + margin) * largest, tolerance[:5])
     return tolerance
+
+
+def largest_disturbance(missed: Sequence[Misses], tolerance: Array) -> Array:
+    disturbances = np.vstack([residuals(part, tolerance).disturbances for part in missed])
+    return np.asarray(disturbances.max(axis=0))
 
 
 def _in_plane(values: Array) -> Array:

@@ -59,14 +59,13 @@ def estimate(
     tracks: Sequence[Track], given: Constants, tolerance: Array, margin: float | None
 ) -> Estimate | str:
     """The estimate, or the reason why there is none."""
-    everything = response.cut(tracks) if tracks else None
-    if everything is None or len(everything) < FEWEST_STEPS:
-        count = len(everything) if everything else 0
+    count = sum(len(track.starts()) for track in tracks)
+    if count < FEWEST_STEPS:
         return f"{count} whole steps were flown under known setpoints, of {FEWEST_STEPS} needed"
     if margin is None:
         # The largest of a few disturbances says less about the next than the largest of many.
-        margin = max(LEAST_MARGIN, round(1.2 / len(everything) ** 0.5, 2))
-    steps = _liveliest(everything)
+        margin = max(LEAST_MARGIN, round(1.2 / count**0.5, 2))
+    steps = _liveliest(response.joined([_liveliest(batch) for batch in response.cut(tracks)]))
     untold = _unexcited(steps)
     result = fit(steps, given, LIMITS.keys() - untold.keys())
     for name, error in result.errors.items():
@@ -84,11 +83,13 @@ def estimate(
 
     # In someone else's log a plan's step could have started anywhere. In a few flights of our
     # own, steps that start in between stand in for the gusts and inputs that were not met.
-    sliding = response.cut(tracks, INTERVALS // PHASES)
-    judged = everything if all(track.as_flown for track in tracks) else sliding
-    tolerance = cover.widened_tolerance(judged, constants, tolerance, margin)
-    covered = sliding if len(everything) < FEW_STEPS else judged
-    largest = cover.residuals(covered, constants, tolerance).disturbances.max(axis=0)
+    def missed(stride: int) -> list[response.Misses]:
+        return [response.misses(batch, constants) for batch in response.cut(tracks, stride)]
+
+    sliding = missed(INTERVALS // PHASES)
+    judged = missed(INTERVALS) if all(track.as_flown for track in tracks) else sliding
+    tolerance = cover.widened_tolerance(judged, tolerance, margin)
+    largest = cover.largest_disturbance(sliding if count < FEW_STEPS else judged, tolerance)
 
     fold = np.arange(len(steps)) % FOLDS
     unseen = [
@@ -98,18 +99,18 @@ def estimate(
         )
         for index in np.unique(fold)
     ]
-    unseen_w = np.vstack([cover.residuals(*pair, tolerance).disturbances for pair in unseen])
+    unseen_missed = [response.misses(*pair) for pair in unseen]
     return Estimate(
         constants=constants,
         measured=result.constants,
         errors={name: result.errors[name] for name in LIMITS if name in free},
         untold=untold,
-        steps=len(everything),
+        steps=count,
         margin=margin,
         largest_disturbance=largest,
         tolerance=tolerance,
         held_out=_prediction(unseen),
-        held_out_disturbance=unseen_w.max(axis=0),
+        held_out_disturbance=cover.largest_disturbance(unseen_missed, tolerance),
         before=_prediction([(steps, given)]),
     )
 

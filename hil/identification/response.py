@@ -1,6 +1,6 @@
 """corridor-climb's equations, driven by logged commands, over many steps at once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from uaro.arrays import Array
 from uaro.models.corridor_climb import GRAVITY
 
 LONGEST_MEMORY = 4 * INTERVALS  # of commands before a step
+BATCH_STEPS = 10_000
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,18 @@ class Steps:
         return Steps(self.interval_s, **arrays)
 
 
-def cut(tracks: Sequence[Track], stride: int = INTERVALS) -> Steps:
-    parts = [_cut(track, np.array(track.starts(stride))) for track in tracks]
-    return Steps(tracks[0].interval_s, *map(np.concatenate, zip(*parts, strict=True)))
+def cut(tracks: Sequence[Track], stride: int = INTERVALS) -> Iterator[Steps]:
+    """In batches: the steps of a log of hours would fill gigabytes."""
+    for track in tracks:
+        starts = np.array(track.starts(stride))
+        for first in range(0, len(starts), BATCH_STEPS):
+            yield Steps(track.interval_s, *_cut(track, starts[first : first + BATCH_STEPS]))
+
+
+def joined(batches: Sequence[Steps]) -> Steps:
+    names = [name for name in vars(batches[0]) if name != "interval_s"]
+    arrays = {name: np.concatenate([getattr(steps, name) for steps in batches]) for name in names}
+    return Steps(batches[0].interval_s, **arrays)
 
 
 def _cut(track: Track, starts: NDArray[np.intp]) -> tuple[NDArray[Any], ...]:

@@ -2,13 +2,18 @@
 
 from dataclasses import dataclass
 
+from hil.autopilot_logs.history import History
+from hil.autopilot_logs.opening import Log
+from hil.identification.history_boot import history_boot
 from hil.identification.setpoints import commanded_tracks
+from hil.identification.tlog_boots import tlog_boots
 from hil.identification.tracks import Track, has_own_track, own_tracks
-from onboard.flight_log import Flight, Tlog
+from onboard.flight_log import Flight
 from onboard.flight_log.senders import find_vehicle
 from uaro.errors import BadInput
 
 EXACT_START = 1e-5
+_LOGGED_COMMANDS = {"ardupilot": ("GUIA", "ATT and CTUN"), "px4": ("", "vehicle_attitude_setpoint")}
 
 
 @dataclass(frozen=True)
@@ -19,7 +24,7 @@ class Source:
     exact_start: bool = True  # False if its manoeuvres start off the plan's x0, as real ones do
 
 
-def source_of(log: Flight | Tlog, step_s: float, system: int | None) -> Source:
+def source_of(log: Log, step_s: float, system: int | None) -> Source:
     """Raises `BadInput`, with a clause that starts with "it", for a log of the wrong kind."""
     if isinstance(log, Flight):
         planned = log.plan.model.vehicle
@@ -34,20 +39,25 @@ def source_of(log: Flight | Tlog, step_s: float, system: int | None) -> Source:
             off_start = log.plan.model.start.excess(log.states[0]) > EXACT_START
             return Source(tracks, text, exact_start=not off_start)
         log = log.telemetry
-    vehicle = find_vehicle(log, system)
-    if vehicle is None:
+    if isinstance(log, History):
+        autopilot, boots = log.vehicle_of(system).autopilot, [history_boot(log)]
+        setpoints, targets = _LOGGED_COMMANDS[autopilot]
+    elif vehicle := find_vehicle(log, system):
+        autopilot, boots = vehicle.autopilot, tlog_boots(log, vehicle)
+        setpoints, targets = "SET_ATTITUDE_TARGET", "ATTITUDE_TARGET"
+    else:
         raise BadInput("it holds no message from a vehicle. Check that this is the right log.")
-    found = commanded_tracks(log, vehicle, step_s)
-    text = f"{_seconds(found.tracks):.1f} s of {found.source}"
+    found = commanded_tracks(boots, step_s)
+    text = f"{_seconds(found.tracks):.1f} s of {setpoints if found.sent else targets}"
     if not found.tracks:
         return Source([], "never airborne with setpoints, attitude and position at 3 Hz or more")
     if found.hover_thrust is None:
         text += "; it never hovers, so thrust_scale is relative to its median thrust"
     else:
         text += f", hover thrust {found.hover_thrust:.3f}"
-    if found.source == "ATTITUDE_TARGET" and vehicle.autopilot == "ardupilot":
+    if not found.sent and autopilot == "ardupilot":
         text += "; ArduPilot smooths a command before it reports it, so tilt_lag comes out short"
-    return Source(found.tracks, text, found.hover_thrust, vehicle.autopilot == "generic")
+    return Source(found.tracks, text, found.hover_thrust, autopilot == "generic")
 
 
 def _seconds(tracks: list[Track]) -> float:

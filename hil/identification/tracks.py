@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hil.series import Series
 from onboard.flight_log import Flight
 from uaro.arrays import Array
 from uaro.models.corridor_climb import GRAVITY
@@ -12,31 +13,6 @@ from uaro.models.corridor_climb import GRAVITY
 INTERVALS = 25  # of the grid in one step of the mission
 _STATES = ("forward", "forward_speed", "height", "climb_rate", "tilt")
 _INPUTS = ("tilt", "specific_thrust")
-
-
-@dataclass(frozen=True)
-class Series:
-    """Rows of `values` at rising times."""
-
-    time_s: Array
-    values: Array
-
-    @classmethod
-    def tidy(cls, time_s: Array, values: Array) -> "Series":
-        """Sorted, without what is not finite, and with the last row of any repeated time."""
-        good = np.isfinite(time_s) & np.isfinite(values).all(axis=1)
-        time_s, last = np.unique(time_s[good][::-1], return_index=True)
-        return cls(time_s, values[good][::-1][last])
-
-    def at(self, time_s: Array) -> Array:
-        return np.stack([np.interp(time_s, self.time_s, column) for column in self.values.T], -1)
-
-    def held_between(self, time_s: Array) -> Array:
-        """The mean over each interval of `time_s`, when each row holds until the next."""
-        edges = np.append(self.time_s, max(self.time_s[-1], time_s[-1]) + 1.0)
-        areas = np.cumsum(self.values * np.diff(edges)[:, None], axis=0)
-        integral = Series(edges, np.vstack([np.zeros_like(areas[0]), areas])).at(time_s)
-        return np.asarray(np.diff(integral, axis=0) / np.diff(time_s)[:, None])
 
 
 @dataclass(frozen=True)

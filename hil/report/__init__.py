@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from hil.autopilot_logs.history import History
+from hil.autopilot_logs.opening import Log, open_any_log
+from hil.log_outputs import LOG_SUFFIXES
 from hil.report import charts, pages
 from hil.report.markup import printable
-from onboard.flight_log import Flight, Tlog
-from onboard.flight_log.folder import open_log
+from onboard.flight_log import Flight
 from onboard.flight_log.senders import Identity, find_vehicle
 from uaro.files import write_atomically
 
@@ -19,25 +21,30 @@ __all__ = ["Report", "write_report"]
 class Report:
     page: Path
     verdict: str
-    log: Flight | Tlog
+    log: Log
     vehicle: Identity | None
 
 
 def write_report(log_path: Path, page: Path | None = None, system: int | None = None) -> Report:
-    """Report on a flight's folder or a `.tlog`.
+    """Report on a flight's folder, a `.tlog`, or an autopilot's own log.
 
-    The page goes into the folder by default; for a `.tlog`, into the current one under its name.
+    The page goes into the folder by default; for a file, into the current one under its name.
     """
-    log = open_log(log_path)
+    log = open_any_log(log_path)
     with charts.style():
         if isinstance(log, Flight):
             vehicle = _flown_vehicle(log, system)
             verdict, text = pages.flight_page(log, vehicle)
             page = page or log.folder / PAGE
+        elif isinstance(log, History):
+            vehicle = log.vehicle_of(system)
+            verdict, text = pages.history_page(log, log_path.name)
         else:
             vehicle = find_vehicle(log, system)
             verdict, text = pages.telemetry_page(log, vehicle, log_path.name)
-            page = page or Path(f"{log_path.name.removesuffix('.tlog')}.html")
+    if page is None:
+        named = log_path.suffix.lower() in LOG_SUFFIXES
+        page = Path(f"{log_path.stem if named else log_path.name}.html")
     write_atomically(page, text.encode())
     return Report(page, printable(verdict), log, vehicle)
 

@@ -1,8 +1,7 @@
 """What happened, in order: the flight's own events, and what the telemetry shows."""
 
 import logging
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +9,13 @@ from pymavlink import mavutil
 
 from firmware_bridge.autopilots.generic import Generic
 from firmware_bridge.autopilots.px4 import Px4
+from hil.autopilot_logs.history import (
+    ACCEPTED_OR_IN_PROGRESS,
+    WARNING_SEVERITY,
+    Entry,
+    refusals,
+    series,
+)
 from hil.report import words
 from hil.report.markup import Html, folded, section, table, tag
 from onboard.flight_log import Flight, Tlog, dialect
@@ -20,20 +26,10 @@ SHOWN = 40
 MOST_ROWS = 1000
 MOST_OF_A_KIND = 50_000
 ARMED = 128
-WARNING_SEVERITY = 4
 RESTART_MS = 2000
-_ACCEPTED_OR_IN_PROGRESS = (0, 5)
 _ALARMS = ("aborted", "refused", "void")
 
 _log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, slots=True)
-class Entry:
-    elapsed_s: float  # since the log began
-    kind: str
-    text: str
-    alarming: bool = False
 
 
 def telemetry_entries(log: Tlog, vehicle: Identity | None) -> list[Entry]:
@@ -55,7 +51,7 @@ def flight_entries(flight: Flight, vehicle: Identity | None) -> list[Entry]:
     return sorted(own + heard, key=lambda entry: entry.elapsed_s)
 
 
-def events_section(entries: list[Entry]) -> Html:
+def events_section(entries: Sequence[Entry]) -> Html:
     if not entries:
         return section("events", "Events", "The log holds no event.")
     alarms = [index for index, entry in enumerate(entries) if entry.alarming]
@@ -131,11 +127,8 @@ def _mode_name(vehicle: Identity, mode: int) -> str:
 
 def _refusals(log: Tlog, vehicle: Identity) -> Iterator[Entry]:
     answers = log.messages("COMMAND_ACK", vehicle.sender)
-    for row in _limited(np.flatnonzero(~np.isin(answers["result"], _ACCEPTED_OR_IN_PROGRESS))):
-        command = dialect.enum_name("MAV_CMD", int(answers["command"][row]))
-        result = dialect.enum_name("MAV_RESULT", int(answers["result"][row]))
-        text = f"{command}: {result.lower().replace('_', ' ')}"
-        yield Entry(float(answers.elapsed_s[row]), "command", text)
+    rows = _limited(np.flatnonzero(~np.isin(answers["result"], ACCEPTED_OR_IN_PROGRESS)))
+    return refusals(series(answers.elapsed_s, answers["command"], answers["result"]).take(rows))
 
 
 def _restarts(log: Tlog, vehicle: Identity) -> Iterator[Entry]:

@@ -1,5 +1,6 @@
 """The section on the link: who spoke, how much was lost, and how much of the file is damaged."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,11 +46,22 @@ class Traffic:
 def damage_clause(log: Tlog) -> str:
     if not log.damaged_bytes:
         return "the log is undamaged"
+    return skipped_clause(log.damaged_bytes, log.size_bytes, log.damaged_places)
+
+
+def skipped_clause(damaged_bytes: int, size_bytes: int, places: int) -> str:
     return (
-        f"{words.counted(log.damaged_bytes, 'damaged byte')} of {log.size_bytes:,} "
-        f"{'was' if log.damaged_bytes == 1 else 'were'} skipped, in "
-        f"{words.counted(log.damaged_places, 'place')}"
+        f"{words.counted(damaged_bytes, 'damaged byte')} of {size_bytes:,} "
+        f"{'was' if damaged_bytes == 1 else 'were'} skipped, in {words.counted(places, 'place')}"
     )
+
+
+def rates_table(counts: Mapping[str, int], duration_s: float) -> Html:
+    rows = [
+        (name, f"{count:,}", f"{count / duration_s:.1f}" if duration_s else "")
+        for name, count in list(counts.items())[:MOST_NAMES]
+    ]
+    return table(("message", "count", "mean rate (Hz)"), rows, numeric=(1, 2))
 
 
 def link_section(log: Tlog, vehicle: Identity | None, *extra: str) -> Html:
@@ -75,12 +87,7 @@ def link_section(log: Tlog, vehicle: Identity | None, *extra: str) -> Html:
         finding += "the jumps are left out of all times here."
     body = [_picture(log, vehicle), _senders(log, vehicle)]
     if vehicle is not None:
-        counts = list(log.counts(vehicle.sender).items())[:MOST_NAMES]
-        rows = [
-            (name, f"{count:,}", f"{count / log.duration_s:.1f}" if log.duration_s else "")
-            for name, count in counts
-        ]
-        listing = table(("message", "count", "mean rate (Hz)"), rows, numeric=(1, 2))
+        listing = rates_table(log.counts(vehicle.sender), log.duration_s)
         body.append(folded("The vehicle's messages", listing))
     return section("link", "Link health", finding, *body, *extra)
 

@@ -1,4 +1,4 @@
-"""The two pages: a flight's, which has a plan to judge it by, and a bare `.tlog`'s."""
+"""The pages: a flight's, which has a plan to judge it by, a bare `.tlog`'s and an autopilot's."""
 
 import json
 import math
@@ -6,7 +6,19 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from hil.report import decisions, events, link, markup, path, tables, telemetry, verdict, words
+from hil.autopilot_logs.history import History
+from hil.report import (
+    contents,
+    decisions,
+    events,
+    link,
+    markup,
+    path,
+    tables,
+    telemetry,
+    verdict,
+    words,
+)
 from hil.report.markup import Html, folded, section, table
 from onboard.flight_log import Flight, Tlog
 from onboard.flight_log.senders import Identity
@@ -64,12 +76,7 @@ def telemetry_page(log: Tlog, vehicle: Identity | None, name: str) -> tuple[str,
         sections.append(telemetry.telemetry_section(streams, log.duration_s))
         if vehicle.mav_type is not None:
             figures.append(("Armed for", words.duration(events.armed_seconds(log, vehicle))))
-        for label, title, unit in (
-            ("Highest", telemetry.HEIGHT, "m"),
-            ("Fastest over ground", telemetry.SPEED, "m/s"),
-        ):
-            if math.isfinite(largest := streams.largest(title)):
-                figures.append((label, f"{words.number(round(largest, 1))} {unit}"))
+        figures += _extremes(streams)
         figures.append(("Frames lost", f"{link.Traffic.of(log, vehicle.sender).lost_share:.1%}"))
     sections += [
         link.link_section(log, vehicle),
@@ -81,6 +88,38 @@ def telemetry_page(log: Tlog, vehicle: Identity | None, name: str) -> tuple[str,
     )
     byline = " · ".join(filter(None, [name, words.date(log.start_unix_s)]))
     return sentence, markup.page(name, "", sentence, byline, figures, sections)
+
+
+def history_page(log: History, name: str) -> tuple[str, str]:
+    """The verdict and the page."""
+    streams = telemetry.logged_streams(log.signals)
+    figures = [("Duration", words.duration(log.duration_s))]
+    if log.armed_s is not None:
+        figures.append(("Armed for", words.duration(log.armed_s)))
+    sections = [
+        telemetry.telemetry_section(streams, log.duration_s),
+        contents.contents_section(log),
+        events.events_section(log.entries),
+    ]
+    sentence = (
+        f"{words.duration(log.duration_s)} logged on board {_vehicle_name(log.vehicle)}, with no "
+        f"plan to judge it by; {contents.damage_clause(log)}."
+    )
+    facts = name, log.contents.format, log.contents.firmware, words.date(log.start_unix_s)
+    byline = " · ".join(filter(None, facts))
+    return sentence, markup.page(name, "", sentence, byline, figures + _extremes(streams), sections)
+
+
+def _extremes(streams: telemetry.Streams) -> list[tuple[str, str]]:
+    extremes = (
+        ("Highest", streams.largest(telemetry.HEIGHT, ""), "m"),
+        ("Fastest over ground", streams.largest(telemetry.SPEED, telemetry.OVER_GROUND), "m/s"),
+    )
+    return [
+        (label, f"{words.number(round(value, 1))} {unit}")
+        for label, value, unit in extremes
+        if math.isfinite(value)
+    ]
 
 
 def _vehicle_name(vehicle: Identity) -> str:

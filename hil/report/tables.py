@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from hil.report.events import Entry
+from hil.autopilot_logs.history import Entry
 from hil.report.markup import printable
 from onboard.flight_log import Flight
 

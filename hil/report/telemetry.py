@@ -6,13 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 
+from hil import geodesy, rotations
+from hil.autopilot_logs.history import Signals
 from hil.report import charts
 from hil.report.markup import Html, section
 from onboard.flight_log import Tlog
 from onboard.flight_log.senders import Identity
 from uaro.arrays import Array
 
-METRES_PER_DEGREE = 111_319.5
+HEIGHT, SPEED, ATTITUDE = "height (m)", "speed (m/s)", "attitude (°)"
+THRUST, BATTERY = "thrust (%)", "battery (V)"
+OVER_GROUND = "over ground"
 NO_VOLTAGE = 0xFFFF
 _COLOURS = charts.FLOWN, charts.WARNING
 
@@ -35,12 +39,14 @@ class Streams:
     track: Array  # east and north, m
     panels: dict[str, list[Curve]]
 
-    def largest(self, title: str) -> float:
-        curves = self.panels[title]
-        return float(np.nanmax(curves[0].values)) if curves else np.nan
+    @classmethod
+    def of(cls, track: Array, panels: dict[str, list[Curve]]) -> "Streams":
+        drawn = {title: [c for c in curves if len(c.values)] for title, curves in panels.items()}
+        return cls(track, drawn)
 
-
-HEIGHT, SPEED = "height (m)", "speed (m/s)"
+    def largest(self, title: str, label: str) -> float:
+        peaks = (np.nanmax(curve.values) for curve in self.panels[title] if curve.label == label)
+        return float(next(peaks, np.nan))
 
 
 _Reader = Callable[..., list[Array]]  # a message's name and fields, to its times and their values
@@ -52,11 +58,21 @@ def read_streams(log: Tlog, vehicle: Identity) -> Streams:
         return [found.elapsed_s, *(charts.finite(found[field]) for field in fields)]
 
     track, panels = _motion(read)
-    panels |= {"attitude (°)": _attitude(read), **_power(read)}
-    return Streams(
-        track,
-        {title: [c for c in curves if len(c.values)] for title, curves in panels.items()},
-    )
+    return Streams.of(track, panels | {ATTITUDE: _attitude(read), **_power(read)})
+
+
+def logged_streams(signals: Signals) -> Streams:
+    time_s, (north, east, down, *velocity) = signals.motion.time_s, signals.motion.values.T
+    thrust, battery = signals.thrust, signals.battery_v
+    angles = rotations.roll_and_pitch(signals.attitude.values)
+    panels = {
+        HEIGHT: [Curve.of("", time_s, -down)],
+        SPEED: _speeds(time_s, *velocity),
+        ATTITUDE: _angles(signals.attitude.time_s, *angles),
+        THRUST: [Curve.of("", thrust.time_s, 100 * thrust.values[:, 0])],
+        BATTERY: [Curve.of("", battery.time_s, battery.values[:, 0])],
+    }
+    return Streams.of(_thinned_track(north, east), panels)
 
 
 def _motion(read: _Reader) -> tuple[Array, dict[str, list[Curve]]]:
@@ -68,27 +84,31 @@ def _motion(read: _Reader) -> tuple[Array, dict[str, list[Curve]]]:
     # Older firmware sends the local position for only a part of a flight.
     if _seconds_covered(globe_s[fixed]) > 1.5 * _seconds_covered(fix_s) or not len(fix_s):
         name, scale, fix_s, down = "GLOBAL_POSITION_INT", 0.01, globe_s, -above_mm / 1e3
-        latitude, longitude = latitude[fixed] / 1e7, longitude[fixed] / 1e7
-        north = (latitude - latitude[:1]) * METRES_PER_DEGREE
-        turn = (longitude - longitude[:1] + 180) % 360 - 180
-        east = turn * METRES_PER_DEGREE * np.cos(np.radians(latitude))
+        north, east = geodesy.north_and_east(latitude[fixed] / 1e7, longitude[fixed] / 1e7)
+    track, height = _thinned_track(north, east), Curve.of("", fix_s, -down)
+    fix_s, *velocity = read(name, "vx", "vy", "vz")
+    return track, {HEIGHT: [height], SPEED: _speeds(fix_s, *(scale * part for part in velocity))}
+
+
+def _thinned_track(north: Array, east: Array) -> Array:
     rows = np.flatnonzero(np.isfinite(east + north))
     rows = rows[:: 1 + len(rows) // charts.MOST_POINTS]
-    track, height = np.column_stack([east[rows], north[rows]]), Curve.of("", fix_s, -down)
-    fix_s, north, east, down = read(name, "vx", "vy", "vz")
-    speeds = {"over ground": np.hypot(north, east), "up": -down}
-    return track, {
-        HEIGHT: [height],
-        SPEED: [Curve.of(label, fix_s, scale * speed) for label, speed in speeds.items()],
-    }
+    return np.column_stack([east[rows], north[rows]])
+
+
+def _speeds(time_s: Array, north: Array, east: Array, down: Array) -> list[Curve]:
+    return [Curve.of(OVER_GROUND, time_s, np.hypot(north, east)), Curve.of("up", time_s, -down)]
 
 
 def _attitude(read: _Reader) -> list[Curve]:
     time_s, roll, pitch = read("ATTITUDE", "roll", "pitch")
     if not len(time_s):
-        time_s, w, x, y, z = read("ATTITUDE_QUATERNION", "q1", "q2", "q3", "q4")
-        roll = np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
-        pitch = np.arcsin(np.clip(2 * (w * y - x * z), -1, 1))
+        time_s, *turn = read("ATTITUDE_QUATERNION", "q1", "q2", "q3", "q4")
+        roll, pitch = rotations.roll_and_pitch(np.column_stack(turn))
+    return _angles(time_s, roll, pitch)
+
+
+def _angles(time_s: Array, roll: Array, pitch: Array) -> list[Curve]:
     return [
         Curve.of("roll", time_s, np.degrees(roll)),
         Curve.of("pitch", time_s, np.degrees(pitch)),
@@ -101,8 +121,8 @@ def _power(read: _Reader) -> dict[str, list[Curve]]:
     time_s, battery_mv = read("SYS_STATUS", "voltage_battery")
     battery_mv[(battery_mv == NO_VOLTAGE) | (battery_mv == 0)] = np.nan
     return {
-        "thrust (%)": [Curve.of("", *thrust)],
-        "battery (V)": [Curve.of("", time_s, battery_mv / 1e3)],
+        THRUST: [Curve.of("", *thrust)],
+        BATTERY: [Curve.of("", time_s, battery_mv / 1e3)],
     }
 
 

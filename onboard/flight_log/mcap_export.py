@@ -102,7 +102,7 @@ def _controller(flight: Flight) -> Iterator[Message]:
     known = np.isfinite(flight.time_s[:-1] + flight.decided_unix_s)
     for k, time_s in zip(np.flatnonzero(known).tolist(), flight.time_s[:-1][known], strict=True):
         yield (
-            _nanoseconds(flight.decided_unix_s[k]),
+            nanoseconds(flight.decided_unix_s[k]),
             "/controller/step",
             {
                 "index": k,
@@ -122,13 +122,13 @@ def _controller(flight: Flight) -> Iterator[Message]:
         flight.path_unix_s, flight.path_time_s, flight.path, strict=True
     ):
         content = {"time_s": float(time_s), "state": _named(model.state_names, state)}
-        yield _nanoseconds(unix_s), "/controller/path", content
+        yield nanoseconds(unix_s), "/controller/path", content
     for event in flight.events:
         content = {"time_s": event.time_s, "kind": event.kind, "text": event.text}
-        yield _nanoseconds(event.unix_s), "/controller/event", content
+        yield nanoseconds(event.unix_s), "/controller/event", content
 
 
-def _nanoseconds(unix_s: float) -> int:
+def nanoseconds(unix_s: float) -> int:
     return round(unix_s * 1e6) * 1000 if 0 < unix_s < LATEST_NS else 0
 
 

@@ -26,9 +26,11 @@ _CLOCKED = (
     "LOCAL_POSITION_NED",
     "SYSTEM_TIME",
 )
+_GIVE = "`uaro report` and `identify` read a flight's folder, a .tlog, a .ulg or a .bin."
 _OTHER_FORMATS = {
     b"ULog": "a PX4 ULog",
     b"\xa3\x95\x80": "an ArduPilot DataFlash log",
+    b"FMT, 128": "a DataFlash log turned into text",
     b"\x89MCAP": "an MCAP file",
     b"\x1f\x8b\x08": "a gzip archive",
     b"PK\x03\x04": "a zip archive",
@@ -134,12 +136,12 @@ def read_tlog(path: str | os.PathLike[str]) -> Tlog:
     head = data[:8].tobytes()
     for mark, kind in _OTHER_FORMATS.items():
         if head.startswith(mark):
-            raise BadInput(f"{path} is {kind}, not a .tlog. Give a flight's folder or a .tlog.")
+            raise BadInput(f"{path} is {kind}, not a .tlog. {_GIVE}")
     log = parse(data)
     if not len(log.records):
         raise BadInput(
             f"{path} is not a telemetry log: it holds no MAVLink frames with a time before each. "
-            "Give a flight's folder or a .tlog (not a .tlog.raw or .rlog)."
+            f"A .tlog.raw or .rlog has no times. {_GIVE}"
         )
     return _without_forward_jumps(log)
 
@@ -148,7 +150,7 @@ def map_file(path: Path) -> NDArray[np.uint8]:
     try:
         size = path.stat().st_size
         if not path.is_file():
-            raise BadInput(f"{path} is not an ordinary file. Give a flight's folder or a .tlog.")
+            raise BadInput(f"{path} is not an ordinary file. {_GIVE}")
         if size > SIZE_LIMIT_BYTES:
             raise BadInput(f"{path} is over 2 GB, the limit for a log. Cut it up with `split -b`.")
         if not size:
