@@ -1,135 +1,99 @@
-"""Time, memory and page size of `uaro report` on logs of 10 and 100 MB, beside pymavlink.
+"""Time and memory of `uaro report` and `uaro identify` on logs of 20 and 200 MB in each format.
 
-Each log is a synthetic flight at 50 Hz with status texts, and with damage every 100 kB. Each
-figure comes from a fresh process.
+Each log is a synthetic flight at 50 Hz with texts, and with damage every 100 kB. Each figure comes
+from a fresh process. Times are CPU time, since the cores may be shared.
 """
 
 import argparse
 import json
-import math
 import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from pymavlink.dialects.v20 import ardupilotmega as mavlink
-
+from benchmarks import long_logs
 from uaro.command import progress
 
-LAP_S = 64  # holds a multiple of 256 frames, so the sequence numbers run on from lap to lap
-RATE_HZ = 50
-DAMAGE_EVERY_BYTES = 100_000
-MEMORY_LIMIT_MB, PAGE_LIMIT_MB = 500, 10
+MEMORY_LIMIT_MB = 1000
+ATTITUDES = {".tlog": "ATTITUDE", ".ulg": "vehicle_attitude", ".bin": "ATT"}
 
-READ = """
-import sys, time
-from onboard.flight_log import read_tlog
-started = time.perf_counter()
-count = len(read_tlog(sys.argv[1]).messages("ATTITUDE"))
-print([time.perf_counter() - started, count])
-"""
-PEER = """
-import os, sys, time
+# How many attitudes the format's usual reader recovers.
+PYMAVLINK = """
+import os, sys
 os.environ["MAVLINK20"] = "1"
 from pymavlink import mavutil
-started = time.perf_counter()
 log, count = mavutil.mavlink_connection(sys.argv[1], robust_parsing=True), 0
-while log.recv_match(type="ATTITUDE") is not None:
+while log.recv_match(type=sys.argv[2]) is not None:
     count += 1
-print([time.perf_counter() - started, count])
+print(count)
 """
+PYULOG = """
+import sys, pyulog
+print(len(pyulog.ULog(sys.argv[1], sys.argv[2:]).get_dataset(sys.argv[2]).data["timestamp"]))
+"""
+
+
+@dataclass(frozen=True)
+class Run:
+    answer: Any  # the JSON that it printed last
+    cpu_s: float
+    memory_mb: float
 
 
 def main(words: Sequence[str] = ()) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("megabytes", type=float, nargs="*", default=[10, 100])
+    parser.add_argument("megabytes", type=float, nargs="*", default=[20, 200])
     sizes = parser.parse_args(words).megabytes
     print(
-        "| log, MB | report, s | report's memory, MB | page, MB | reading ATTITUDE, s "
-        "| pymavlink, s | recovered | by pymavlink |\n" + "| --- " * 8 + "|"
+        "| log | MB | report, s | memory, MB | identify, s | memory, MB | `tilt_lag`, s | page, MB "
+        "| attitudes recovered | by pymavlink or pyulog alone |\n" + "| --- " * 10 + "|"
     )
-    results = []
-    for size in sizes:
-        with tempfile.TemporaryDirectory() as folder, progress(f"{size:g} MB"):
-            log, page = Path(folder, "flight.tlog"), Path(folder, "report.html")
-            written = _write_log(log, round(size * 1e6))
-            _, report_s, memory_mb = _run("-m", "uaro", "report", log, "-o", page, "--json")
-            (read_s, ours), (peer_s, theirs) = (_run("-c", code, log)[0] for code in (READ, PEER))
-            page_mb = page.stat().st_size / 1e6
-        results.append((report_s, read_s, memory_mb, page_mb))
-        print(
-            f"| {size:g} | {report_s:.1f} | {memory_mb:.0f} | {page_mb:.2f} | {read_s:.2f} "
-            f"| {peer_s:.1f} | {ours / written:.2%} | {theirs / written:.2%} |",
-            flush=True,
-        )
-    report, read = np.divide(results[-1][:2], results[0][:2])
-    memory_mb, page_mb = np.max(results, axis=0)[2:]
+    growths, memory_mb = [], 0.0
+    for suffix in ATTITUDES:
+        runs = [_measure(suffix, size, with_peer=size == sizes[0]) for size in sizes]
+        growths += [last.cpu_s / first.cpu_s for first, last in zip(runs[0], runs[-1], strict=True)]
+        memory_mb = max(memory_mb, *(run.memory_mb for row in runs for run in row))
     print(
-        f"\n{sizes[-1] / sizes[0]:g} times the log took {report:.1f} times as long to report and "
-        f"{read:.1f} times as long to read. Memory reached {memory_mb:.0f} MB (limit "
-        f"{MEMORY_LIMIT_MB}) and the page {page_mb:.2f} MB (limit {PAGE_LIMIT_MB})."
+        f"\n{sizes[-1] / sizes[0]:g} times the log took {min(growths):.1f} to {max(growths):.1f} "
+        f"times as long. Memory reached {memory_mb:.0f} MB (limit {MEMORY_LIMIT_MB}). "
+        f"The true `tilt_lag` is {long_logs.TILT_LAG_S} s."
     )
 
 
-def _run(*words: str | Path) -> tuple[Any, float, float]:
-    """The JSON that a Python process prints, its seconds, and its peak memory in MB."""
-    started = time.perf_counter()
+def _measure(suffix: str, size_mb: float, with_peer: bool) -> list[Run]:
+    """Prints one row. The `.tlog` has no setpoints to identify from."""
+    with tempfile.TemporaryDirectory() as folder, progress(f"{size_mb:g} MB of {suffix}"):
+        log, page = Path(folder, f"flight{suffix}"), Path(folder, "report.html")
+        written = long_logs.write_log(log, round(size_mb * 1e6))
+        runs = [_run("-m", "uaro", "report", log, "-o", page, "--json")]
+        if suffix != ".tlog":
+            runs.append(_run("-m", "uaro", "identify", log, "--json"))
+        cells = [f"`{suffix}`", f"{size_mb:g}"]
+        cells += [text for run in runs for text in (f"{run.cpu_s:.1f}", f"{run.memory_mb:.0f}")]
+        cells += [f"{runs[1].answer['parameters']['tilt_lag']:.3f}"] if runs[1:] else [""] * 3
+        recovered = runs[0].answer["messages"][ATTITUDES[suffix]]
+        cells += [f"{page.stat().st_size / 1e6:.2f}", f"{recovered / written:.2%}", ""]
+        if with_peer:
+            peer = _run("-c", PYULOG if suffix == ".ulg" else PYMAVLINK, log, ATTITUDES[suffix])
+            cells[-1] = f"{peer.answer / written:.2%}"
+    print(f"| {' | '.join(cells)} |", flush=True)
+    return runs
+
+
+def _run(*words: str | Path) -> Run:
     command = [sys.executable, *map(str, words)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         assert process.stdout is not None
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise RuntimeError(f"{command} failed: {output!r}")
-    return json.loads(output.splitlines()[-1]), time.perf_counter() - started, usage.ru_maxrss / 1e3
-
-
-def _write_log(path: Path, size_bytes: int) -> int:
-    """Repeats one lap with later times. Returns how many ATTITUDE messages were written."""
-    records = _lap()
-    lap = np.frombuffer(b"".join(bytes(8) + frame for _, frame in records), np.uint8)
-    starts = np.cumsum([0, *(8 + len(frame) for _, frame in records[:-1])])
-    times_s = np.array([time_s for time_s, _ in records])
-    rng, laps = np.random.default_rng(0), max(1, round(size_bytes / len(lap)))
-    with path.open("wb") as file:
-        for index in range(laps):
-            data = lap.copy()
-            times_us = np.round((1.7e9 + index * LAP_S + times_s) * 1e6).astype(">u8")
-            data[starts[:, None] + np.arange(8)] = times_us.view(np.uint8).reshape(-1, 8)
-            for at in rng.integers(100, len(data) - 20, len(data) // DAMAGE_EVERY_BYTES):
-                data[at : at + 20] = rng.integers(0, 256, 20)
-            file.write(data.tobytes())
-    return laps * LAP_S * RATE_HZ
-
-
-def _lap() -> list[tuple[float, bytes]]:
-    mav, rng, records = mavlink.MAVLink(None, 1, 1), np.random.default_rng(0), []
-    for tick in range(LAP_S * RATE_HZ):
-        time_s, boot_ms = tick / RATE_HZ, 1000 * tick // RATE_HZ
-        turn = 2 * math.pi * time_s / LAP_S
-        sin, cos, noise = math.sin(turn), math.cos(turn), rng.normal(0, 0.02, 6).tolist()
-        messages = [
-            mav.attitude_encode(boot_ms, *noise),
-            mav.local_position_ned_encode(
-                boot_ms, 10 * sin, 10 * cos, sin - 9, cos, -sin, noise[0]
-            ),
-        ]
-        if tick % RATE_HZ == 0:
-            messages += [
-                mav.heartbeat_encode(2, 3, 129, 4, 4),
-                mav.statustext_encode(6, f"second {time_s:.0f} of the lap".encode()),
-                mav.sys_status_encode(0, 0, 0, 300, 12_000 - tick, 900, 80, 0, 0, 0, 0, 0, 0),
-                mav.vfr_hud_encode(1, 1, 0, 40, 9, 0),
-            ]
-        for message in messages:
-            records.append((time_s, message.pack(mav)))
-            mav.seq = (mav.seq + 1) % 256
-    return records
+        raise RuntimeError(f"{command} failed: {output[-500:]!r}")
+    answer = json.loads(output.splitlines()[-1])
+    return Run(answer, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3)
 
 
 if __name__ == "__main__":

@@ -1,55 +1,25 @@
-"""The vehicle here is integrated on its own, in Euler angles, and reaches `identify` as bytes."""
+"""A vehicle whose constants are known reaches `identify` as bytes."""
 
 import json
 import math
 
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
 
-from tests.onboard.flight_log.tlogs import Speaker, attitudes, saved
+from hil.identification import response
+from tests.hil.logs.vehicle import (
+    BOOT_S,
+    HOVER,
+    TRUE,
+    dataflash,
+    flight,
+    old_dataflash,
+    px4_writer,
+    ulog,
+)
+from tests.onboard.flight_log.tlogs import attitudes, saved
 from uaro import missions
 from uaro.cli import main
-
-TRUE = {"tilt_lag": 0.18, "thrust_lag": 0.07, "drag": 0.4}
-HOVER, YAW = 0.42, 2.0
-OFFBOARD, POSITION = 0x60000, 0x30000
-
-
-def flight(tilt=0.2, thrust=2.5, wind=0.0, noise=0.0, sent=True, ignored_after_s=math.inf):
-    """A PX4 that hovers for 3 s and then follows random steps for 17 s."""
-    rng, vehicle, client = np.random.default_rng(0), Speaker(), Speaker(1, 191)
-    position, velocity = np.array([0, 0, -20.0]), np.zeros(3)
-    state = command = np.array([0, 0, 9.81])  # roll, pitch, specific thrust
-    lags, w, records = np.array([TRUE["tilt_lag"]] * 2 + [TRUE["thrust_lag"]]), np.zeros(3), []
-    for tick in range(1000):
-        time_s, boot_ms = tick / 50, 60_000 + 20 * tick
-        obeying = time_s < ignored_after_s
-        if tick >= 150 and tick % 25 == 0:
-            command = np.array([0, 0, 9.81]) + rng.uniform(-1, 1, 3) * [tilt, tilt, thrust]
-            w = wind * rng.choice([-1.0, 1.0], 3)
-        if tick % 50 == 0:
-            records.append(vehicle.beat(time_s, 2, 12, True, OFFBOARD if obeying else POSITION))
-        seen = [*position, *(velocity + rng.normal(0, noise, 3))]
-        angles = state[:2] + rng.normal(0, noise / 5, 2)
-        x, y, z, real = Rotation.from_euler("ZYX", [YAW, command[1], command[0]]).as_quat()
-        target = [real, x, y, z], 0, 0, 0, HOVER * command[2] / 9.81
-        records += [
-            vehicle.local_position_ned(time_s, boot_ms, *seen),
-            vehicle.attitude(time_s, boot_ms, *angles, YAW, 0, 0, 0),
-            client.set_attitude_target(time_s, 20 * tick, 1, 1, 7, *target)
-            if sent
-            else vehicle.attitude_target(time_s, boot_ms + 10, 0, *target),
-        ]
-        goal = command if obeying else np.array([0, 0, 9.81])
-        middles = goal + (state - goal) * np.exp(-np.arange(0.001, 0.02, 0.002)[:, None] / lags)
-        state = goal + (state - goal) * np.exp(-0.02 / lags)
-        turns = Rotation.from_euler("ZYX", np.column_stack([[YAW] * 10, middles[:, 1::-1]]))
-        for push in turns.apply([0, 0, -1.0]) * middles[:, 2:]:
-            acceleration = push + np.array([0, 0, 9.81]) - TRUE["drag"] * velocity + w
-            position = position + 0.002 * velocity + 2e-6 * acceleration
-            velocity = velocity + 0.002 * acceleration
-    return records
 
 
 @pytest.fixture
@@ -58,7 +28,7 @@ def identify(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("signal.signal", lambda *_: None)
 
     def run(log, *words):
-        path = saved(tmp_path, log) if isinstance(log, list) else log
+        path = saved(tmp_path, log) if isinstance(log, list | tuple) else log
         code = main(["identify", str(path), "-o", "mission.toml", *words, "--json"])
         return code, json.loads(capsys.readouterr().out)
 
@@ -135,3 +105,76 @@ def test_real_firmware_agrees_with_its_step_responses(identify, shared_logs, nam
     assert found["parameters"]["thrust_lag"] < 0.07
     assert found["parameters"]["thrust_scale"] == pytest.approx(1, abs=0.03)
     assert found["logs"][0]["hover_thrust"] == pytest.approx(hover, rel=0.02)
+
+
+def test_batches_of_steps_give_the_same_answer(identify, monkeypatch):
+    whole = identify(flight(wind=0.6, noise=0.005))[1]
+    monkeypatch.setattr(response, "BATCH_STEPS", 7)
+    batched = identify(flight(wind=0.6, noise=0.005))[1]
+    assert (batched["parameters"], batched["steps"]) == (whole["parameters"], whole["steps"])
+    assert batched["largest_disturbance"] == pytest.approx(whole["largest_disturbance"])
+
+
+@pytest.mark.parametrize(
+    ("log", "source"),
+    [
+        (ulog, "vehicle_attitude_setpoint"),
+        (lambda: ulog(old=True), "vehicle_attitude_setpoint"),
+        (dataflash, "GUIA"),
+        (lambda: dataflash(ignored_after_s=12), "10.0 s of GUIA"),
+    ],
+    ids=["px4", "old px4", "ardupilot", "overridden"],
+)
+def test_an_autopilots_own_log_gives_the_known_vehicle(identify, log, source):
+    code, found = identify(log())
+    assert (code, source in found["logs"][0]["used"]) == (0, True), found
+    assert_recovered(found["parameters"], 0.02)
+    assert found["logs"][0]["hover_thrust"] == pytest.approx(HOVER, abs=0.002)
+
+
+@pytest.mark.parametrize("log", [old_dataflash, lambda: dataflash(climb_rates=True)])
+def test_without_thrust_setpoints_ardupilots_targets_serve(identify, log):
+    found = identify(log())[1]
+    assert "of ATT and CTUN" in found["logs"][0]["used"]
+    # These targets change at a sample, and are taken to change half a sample before it.
+    late = {"tilt_lag": TRUE["tilt_lag"] + 0.01, "thrust_lag": TRUE["thrust_lag"] + 0.01}
+    assert {key: found["parameters"][key] for key in late} == pytest.approx(late, rel=0.05)
+
+
+def test_a_touchdown_that_the_land_detector_sees_late_is_no_disturbance(identify):
+    log, records = px4_writer(), list(ulog())
+    ground = log.data("vehicle_local_position", 0, *[0] * 6)[:5]
+    last = next(record for record in reversed(records) if record.startswith(ground))
+    position = np.frombuffer(last[13:25], "<f4")
+    for tick in range(100):  # stopped dead, with the thrust gone
+        time_s = BOOT_S + 20 + tick / 50
+        records += [
+            log.data("vehicle_local_position", time_s, *position, 0, 0, 0),
+            log.data("vehicle_attitude", time_s, 1, 0, 0, 0),
+            log.data("vehicle_attitude_setpoint", time_s, 1, 0, 0, 0, 0, 0, -0.1),
+        ]
+    records.append(log.data("vehicle_land_detected", BOOT_S + 21.5, True))
+    assert identify(records)[1]["parameters"]["wind"] < 0.1
+
+
+@pytest.mark.parametrize("log", [ulog, dataflash])
+def test_an_autopilots_log_without_setpoints_says_what_to_record(identify, log):
+    code, found = identify(log(setpoints=False))
+    assert code == 2
+    assert "it has no attitude and thrust setpoints. Log with" in found["error"]
+
+
+@pytest.mark.parametrize(
+    ("own", "tlog", "share"),
+    [("px4_climb.ulg", "px4_offboard", 0.1), ("arducopter_climb.BIN", "arducopter_guided", 0.3)],
+)
+def test_real_autopilots_logs_agree_with_their_tlogs(identify, shared_logs, own, tlog, share):
+    """They are other flights. ArduCopter's has 3 s of setpoints, at 10 Hz, with one turn."""
+    ours, theirs = (
+        identify(shared_logs / name, "--set", "step=0.25")[1] for name in (own, f"{tlog}.tlog")
+    )
+    for name in ("tilt_lag", "thrust_lag", "drag"):
+        assert ours["parameters"][name] == pytest.approx(theirs["parameters"][name], rel=share)
+    assert ours["parameters"]["thrust_scale"] == pytest.approx(1, abs=0.01)
+    hovers = [found["logs"][0]["hover_thrust"] for found in (ours, theirs)]
+    assert hovers[0] == pytest.approx(hovers[1], rel=0.005)

@@ -8,7 +8,9 @@ import pytest
 
 from hil.report import charts, verdict, write_report
 from onboard.flight_log import load_flight
+from tests.hil.logs.vehicle import START_UNIX_S, dataflash, ulog
 from tests.onboard.flight_log.flights import START_S, recorded, recording, step, summary
+from tests.onboard.flight_log.test_mcap import topics
 from tests.onboard.flight_log.tlogs import Speaker, attitudes, saved
 from uaro.cli import main
 
@@ -55,6 +57,49 @@ def test_real_logs(
     assert not {"SET_ATTITUDE_TARGET", "RADIO_STATUS", "MANUAL_CONTROL"} & messages.keys()
     assert (facts["damaged_bytes"] > 0) == damaged
     assert shown in (tmp_path / f"{name}.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "autopilot", "seconds", "attitudes", "shown"),
+    [
+        ("px4_climb.ulg", "px4", 37.1, ("vehicle_attitude", 1855), ["OFFBOARD", "15.5 m"]),
+        ("arducopter_climb.BIN", "ardupilot", 30.8, ("ATT", 308), ["GUIDED", "17.1 m"]),
+    ],
+)
+def test_real_autopilots_logs(
+    report, shared_logs, tmp_path, name, autopilot, seconds, attitudes, shown
+):
+    code, facts = report(shared_logs / name)
+    assert (code, facts["vehicle"]) == (0, {"system": 1, "component": 1, "autopilot": autopilot})
+    assert facts["duration_s"] == pytest.approx(seconds, abs=0.05)
+    assert attitudes in facts["messages"].items()
+    page = (tmp_path / name).with_suffix(".html").read_text()
+    assert all(text in page for text in shown) and "The log has no" not in page
+
+
+@pytest.mark.parametrize(("log", "name"), [(ulog, "a.ulg"), (dataflash, "a.BIN")])
+def test_an_autopilots_log_without_setpoints_has_every_output(report, tmp_path, log, name):
+    path = saved(tmp_path, log(setpoints=False), name)
+    code, facts = report(path, "--csv", "--mcap")
+    assert (code, facts["damaged_bytes"], facts["vehicle"]["system"]) == (0, 0, 7)
+    assert "no plan to judge it by" in facts["verdict"]
+    page = tmp_path / "a.html"
+    assert finding(page, "telemetry").endswith("The log has no thrust.")
+    assert "The attitude was logged at 50 Hz" in finding(page, "contents")
+    assert "2023-11-14 22:13:20 UTC" in page.read_text() and "<b>" not in page.read_text()
+    assert {"elapsed_s": "1.0", "kind": "arming", "text": "armed"} in rows(tmp_path / "a.csv")
+    time_ns, first = topics(tmp_path / "a.mcap")["/vehicle/motion"][0]
+    assert (time_ns, first["down"]) == (START_UNIX_S * 10**9, -20)
+    assert "It has: 7" in report(path, "--system", "1")[1]["error"]
+    other = saved(tmp_path, b"another flight", f"other{path.suffix}")
+    assert "would destroy a log" in report(path, "-o", other)[1]["error"]
+
+
+def test_a_tlog_whose_clock_was_set_forward_lasts_as_long_as_the_flight(report, tmp_path):
+    speaker = Speaker()
+    records = [speaker.attitude(k / 10 + 10_800 * (k > 300), 100 * k, *[0] * 6) for k in range(601)]
+    assert report(saved(tmp_path, records))[1]["duration_s"] == pytest.approx(60)
+    assert "clock jumped 1 time" in finding(tmp_path / "log.html", "link")
 
 
 @pytest.mark.parametrize(
