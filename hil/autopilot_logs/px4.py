@@ -21,6 +21,7 @@ from uaro.arrays import Array
 
 AUTOPILOT = 12  # in MAV_AUTOPILOT
 ARMED = 2
+SAME_MOMENT_US = 100_000
 TOPICS = (
     "battery_status",
     "event",
@@ -179,12 +180,12 @@ def _states(topics: _Topics) -> States:
 def _texts(log: pyulog.ULog) -> Iterator[Entry]:
     said = _events(log)
     tagged = [text for texts in log.logged_messages_tagged.values() for text in texts]
-    # A text that ends in a tab repeats an event.
-    repeats = "\t" if said else ()
+    moments = {time_us // SAME_MOMENT_US for time_us, _, _ in said}
     said += [
         (text.timestamp, text.log_level_str(), text.message)
         for text in [*log.logged_messages, *tagged]
-        if not text.message.endswith(repeats)
+        # A text that ends in a tab repeats an event, if that could be read.
+        if not (text.message.endswith("\t") and text.timestamp // SAME_MOMENT_US in moments)
     ]
     for time_us, level, message in said:
         alarming = level in _SEVERITIES[: history.WARNING_SEVERITY + 1]
@@ -199,9 +200,10 @@ def _events(log: pyulog.ULog) -> list[tuple[int, str, str]]:
     events.set_default_json_definitions_cb(lambda _: None)  # or it would download them
     with contextlib.redirect_stdout(io.StringIO()):
         try:
-            return list(events.get_logged_events(log))
+            found = events.get_logged_events(log)
         except Exception:  # damaged wording fails in many ways, and the texts remain
             return []
+    return [(int(at), level, text) for at, level, text in found if "[Unknown event" not in text]
 
 
 def _faults(log: pyulog.ULog, topics: _Topics) -> Iterator[Entry]:

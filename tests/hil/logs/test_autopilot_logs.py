@@ -136,6 +136,13 @@ def test_a_damaged_time_does_not_stretch_the_log(read, records, row):
     assert (len(ticks(log)), log.duration_s) == (999, pytest.approx(19.98, abs=0.011))
 
 
+def test_a_warning_is_kept_where_its_event_cannot_be_worded(read):
+    wording = ulog_value("M", "uint8_t[3] metadata_events", b"cut")
+    warning = px4_writer().text(BOOT_S + 5, 2, "Failsafe activated\t")
+    entries = read([*ulog(), wording, warning]).entries
+    assert ("Failsafe activated", True) in [(entry.text, entry.alarming) for entry in entries]
+
+
 def test_impossible_values_are_left_out(read):
     log = px4_writer()
     wild = log.data("vehicle_local_position", BOOT_S + 20, 0, 0, -3e38, math.inf, 0, 0)
@@ -188,7 +195,9 @@ def test_a_real_ulog_agrees_with_pyulog_on_the_whole_file(shared_logs):
         log.signals.motion.values[:, 2] == whole.get_dataset("vehicle_local_position").data["z"]
     ).all()
     # This one is a numbered event, whose wording the log carries.
-    assert "Armed by external command" in [entry.text for entry in log.entries]
+    texts = [entry.text for entry in log.entries]
+    assert "Armed by external command" in texts
+    assert sum("Takeoff detected" in text for text in texts) == 1
 
 
 def test_a_real_dataflash_log_agrees_with_pymavlinks_reader(shared_logs):

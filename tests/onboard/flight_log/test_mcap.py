@@ -11,10 +11,12 @@ from tests.onboard.flight_log.tlogs import START_US, Speaker, attitudes, saved
 from uaro.cli import main
 
 
-def topics(path, reader=make_reader, **options):
+def topics(path, reader=make_reader, span_ns=()):
     found = {}
     with path.open("rb") as file:
-        for schema, channel, message in reader(file, validate_crcs=True).iter_messages(**options):
+        # By position: the names of these arguments differ between the package's versions.
+        messages = reader(file, validate_crcs=True).iter_messages(None, *span_ns)
+        for schema, channel, message in messages:
             content = json.loads(message.data, parse_constant=pytest.fail)
             assert (schema.encoding, channel.message_encoding) == ("jsonschema", "json")
             assert json.loads(schema.data)["properties"].keys() == content.keys()
@@ -48,9 +50,7 @@ def test_the_index_finds_a_span_of_time_across_chunks(tmp_path, monkeypatch):
     monkeypatch.setattr(mcap_export, "CHUNK_BYTES", 2000)
     write_mcap(read_tlog(saved(tmp_path, attitudes())), tmp_path / "a.mcap")
     start_ns = START_US * 1000
-    found = topics(
-        tmp_path / "a.mcap", starting_at=start_ns + 10**9, ending_before=start_ns + 2 * 10**9
-    )
+    found = topics(tmp_path / "a.mcap", span_ns=(start_ns + 10**9, start_ns + 2 * 10**9))
     stamps = [content["time_boot_ms"] for _, content in found["/mavlink/1_1/ATTITUDE"]]
     assert stamps == list(range(1000, 2000, 20))
     with (tmp_path / "a.mcap").open("rb") as file:
