@@ -49,7 +49,7 @@ _BODIES = {
     }.items()
 }
 _KNOWN_KIND = re.compile(b"[D%b]" % bytes(_BODIES))
-_ANOTHER_LOG = re.compile(re.escape(MAGIC))
+_ANOTHER_LOG = re.compile(re.escape(MAGIC) + rb"[\0\1].{8}(\x28\0B|..[FI])", re.DOTALL)
 
 
 @dataclass(frozen=True)

@@ -101,6 +101,12 @@ def test_a_second_log_behind_the_first_is_skipped_and_counted(read, records):
     assert log.duration_s < 14
 
 
+def test_a_ulogs_first_bytes_inside_a_text_are_no_second_log(read):
+    text = px4_writer().text(BOOT_S, 6, "ULog\x01\x12\x35\x01 is how it starts")
+    log = read([*ulog()[:100], text, *ulog()[100:]])
+    assert (len(ticks(log)), log.contents.damage.size_bytes) == (1000, 0)
+
+
 def test_a_crash_report_appended_to_a_cut_ulog_is_read(read):
     cut = len(b"".join(ulog())) - 10
     text = b"-- Begin Fault Log --\n Type:Hard Fault in file:a.c at line: 171\n"

@@ -14,7 +14,6 @@ from uaro.cli import main
 def topics(path, reader=make_reader, span_ns=()):
     found = {}
     with path.open("rb") as file:
-        # By position: the names of these arguments differ between the package's versions.
         messages = reader(file, validate_crcs=True).iter_messages(None, *span_ns)
         for schema, channel, message in messages:
             content = json.loads(message.data, parse_constant=pytest.fail)
@@ -46,6 +45,8 @@ def test_a_flight_that_was_cut_short_gets_a_whole_file(tmp_path, plan):
     assert 90 < len(found["/mavlink/1_1/ATTITUDE"]) < 110
 
 
+# The span goes by position, since old versions of the package lack its present keywords.
+@pytest.mark.filterwarnings("ignore:.*start_time|.*end_time:DeprecationWarning")
 def test_the_index_finds_a_span_of_time_across_chunks(tmp_path, monkeypatch):
     monkeypatch.setattr(mcap_export, "CHUNK_BYTES", 2000)
     write_mcap(read_tlog(saved(tmp_path, attitudes())), tmp_path / "a.mcap")
