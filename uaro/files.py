@@ -1,9 +1,14 @@
 """Reading users' files as they really save them, and writing ours whole or not at all."""
 
 import codecs
+import contextlib
+import logging
 import os
+import re
 import secrets
+from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from uaro.errors import BadInput, Unavailable
 
@@ -14,10 +19,43 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CODING = re.compile(rb"(?:[^\n]*\n)??[ \t]*#[^\n]*?coding[:=][ \t]*([-\w.]+)")  # as in PEP 263
+
+_log = logging.getLogger(__name__)
 
 
 def read_text(path: Path, what: str, limit_bytes: int) -> str:
-    """The text of the `what` (a plan, a mission) at `path`, with plain line ends."""
+    """The text of the `what` (a plan, a key) at `path`, with plain line ends."""
+    return _decoded(_read_bytes(path, what, limit_bytes), path, what)
+
+
+def read_typed_text(path: Path, what: str, limit_bytes: int) -> str:
+    """As `read_text`, for a file that people type, which an editor may save in a code page.
+
+    That is the one in its `# coding:` line, or else Windows-1252.
+    """
+    data = _read_bytes(path, what, limit_bytes)
+    try:
+        return _decoded(data, path, what)
+    except BadInput:
+        if b"\0" in data:
+            raise
+    data = data.removeprefix(codecs.BOM_UTF8)
+    with contextlib.suppress(LookupError, UnicodeError):
+        if declared := _CODING.match(data):
+            return _with_plain_line_ends(data.decode(declared[1].decode()))
+    text = _with_plain_line_ends(data.decode("cp1252", errors="replace"))
+    for number, line in enumerate(text.split("\n"), 1):
+        # In a comment, a wrong guess does no harm.
+        if not line.partition("#")[0].isascii():
+            _log.warning(
+                "Warning: line %d of %s is not UTF-8, and was read as Windows-1252.", number, path
+            )
+            break
+    return text
+
+
+def _read_bytes(path: Path, what: str, limit_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(limit_bytes + 1)
@@ -27,13 +65,20 @@ def read_text(path: Path, what: str, limit_bytes: int) -> str:
         ) from None
     if len(data) > limit_bytes:
         raise BadInput(f"{path} is over {limit_bytes:,} bytes, the limit for a {what}.")
+    return data
+
+
+def _decoded(data: bytes, path: Path, what: str) -> str:
     try:
-        text = data.decode(_encoding(data))
+        return _with_plain_line_ends(data.decode(_encoding(data)))
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise BadInput(
             f"{path} is damaged or not a {what}: line {line} is not UTF-8 text. Save it as UTF-8."
         ) from None
+
+
+def _with_plain_line_ends(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -58,16 +103,24 @@ def check_writable(path: Path) -> None:
 def write_atomically(path: Path, data: bytes) -> None:
     """Replace `path` with `data`. A failure or a crash leaves the old file as it was."""
     check_writable(path)
+    with replacing(path) as file:
+        file.write(data)
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` if the block ends well, and is gone otherwise."""
     path = path.resolve()
     scratch = path.with_name(f".{secrets.token_hex(8)}.part")
     try:
         if path.exists() and not path.is_file():
             # Renaming over a device or a pipe would destroy it.
-            path.write_bytes(data)
+            with path.open("wb") as file:
+                yield file
             return
         try:
             with scratch.open("wb") as file:
-                file.write(data)
+                yield file
                 file.flush()
                 os.fsync(file.fileno())
             scratch.replace(path)
