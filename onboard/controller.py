@@ -1,5 +1,6 @@
 """The paper's Algorithm 1: measure, re-solve what is left, apply the first input."""
 
+import copy
 import math
 import time
 from pathlib import Path
@@ -102,6 +103,16 @@ class Controller:
             solve_s=time.perf_counter() - began,
             void=self._void,
         )
+
+    def fallen_back(self, x: npt.ArrayLike) -> tuple["Controller", Decision]:
+        """A twin that has taken the step at `x` with no time to solve, and its decision.
+
+        This controller is left as it was. The twin can stand in if `step` is then late.
+        """
+        twin = copy.copy(self)
+        twin._history = self._history.copy()
+        twin._xs, twin._us, twin._ws = twin._parts(twin._history)
+        return twin, Controller.step(twin, x, deadline_s=0.0)
 
     def _take_in(self, state: Array, w: Array | None) -> Observation:
         k = self._k
