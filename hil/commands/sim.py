@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import json
 import math
+import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -46,6 +47,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the vehicle").add_argument
     add("--heading", type=_between(-360, 360), default=0.0, metavar="DEG", help="from north")
     add("--hovering", action="store_true", help="start armed and holding, as a pilot leaves it")
+    add("--indoors", action="store_true", help="a local position only, as on motion capture")
+    add("--sticks", action="store_true", help="a transmitter is on, with its sticks centred")
+    add("--firmware", type=_version, metavar="X.Y", help="the version that it reports and follows")
+    add(
+        "--uptime", type=_between(0, 10**8), default=0.0, metavar="S", help="its clock at the start"
+    )
     add("--param", action="append", default=[], metavar="NAME=VALUE", help="a value at boot")
     add("--system", type=_whole(1, 249), default=1, metavar="N", help="its system id")
     add(
@@ -65,6 +72,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--jitter", type=_between(0, 60), default=0.0, metavar="S", help="the most extra delay")
     add("--loss", type=_between(0, 1), default=0.0, metavar="P", help="share of frames dropped")
     add("--corrupt", type=_between(0, 1), default=0.0, metavar="P", help="share of frames damaged")
+    add("--duplicate", type=_between(0, 60), metavar="S", help="each frame comes again, this late")
+    add("--reorder", type=_between(0, 60), default=0.0, metavar="S", help="the most a frame lags")
     add("--baud", type=_whole(50, 10**8), metavar="N", help="the most bits a second, each way")
 
 
@@ -112,6 +121,10 @@ def _options(arguments: argparse.Namespace) -> assembly.Options:
         seed=arguments.seed,
         heading_degrees=arguments.heading,
         hovering=arguments.hovering,
+        indoors=arguments.indoors,
+        sticks=arguments.sticks,
+        firmware=arguments.firmware,
+        uptime_s=arguments.uptime,
         parameters=tuple(arguments.param),
         system=arguments.system,
         mavlink=arguments.mavlink,
@@ -119,10 +132,23 @@ def _options(arguments: argparse.Namespace) -> assembly.Options:
         other_senders=arguments.other_senders,
         second_vehicle=arguments.second_vehicle,
         faults=Faults(
-            arguments.delay, arguments.jitter, arguments.loss, arguments.corrupt, arguments.baud
+            delay_s=arguments.delay,
+            jitter_s=arguments.jitter,
+            loss=arguments.loss,
+            corrupt=arguments.corrupt,
+            baud=arguments.baud,
+            duplicate_s=arguments.duplicate,
+            reorder_s=arguments.reorder,
         ),
         events=tuple(map(events.parse_event, arguments.event)),
     )
+
+
+def _version(text: str) -> tuple[int, int]:
+    found = re.fullmatch(r"v?([0-9]{1,2})\.([0-9]{1,2})(\.[0-9]+)?", text.strip().lower())
+    if found is None:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a version such as 1.13")
+    return int(found[1]), int(found[2])
 
 
 def _between(least: float, most: float) -> Callable[[str], float]:

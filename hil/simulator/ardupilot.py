@@ -5,17 +5,20 @@ from dataclasses import replace
 from typing import ClassVar
 
 from hil.simulator.airframe import Demand
-from hil.simulator.autopilot import ACCEPTED, FAILED, UNSUPPORTED, Command
+from hil.simulator.autopilot import ACCEPTED, CRITICAL, FAILED, UNSUPPORTED, Command, Installation
 from hil.simulator.guidance import FREE, MOST_CLIMB, Goal, follow
 from hil.simulator.stock import Stock, is_local_target
 from hil.simulator.wire import Message, build, mavlink
 
-STABILIZE, GUIDED, LOITER, LAND, BRAKE = 0, 4, 5, 9, 17
+STABILIZE, GUIDED, LOITER, RTL, LAND, BRAKE = 0, 4, 5, 6, 9, 17
+FENCE_ACTIONS = {0: None, 2: LAND, 4: BRAKE}  # any other FENCE_ACTION returns
+FENCE_DELAY_US = 40_000
+ESTIMATOR_FAILSAFE_US = 1_000_000
 THRUST_AS_THRUST = 1 << 3  # of GUID_OPTIONS
 LOW_THROTTLE_SINK = 2.5  # m/s
 DATA_STREAMS = {
     mavlink.MAV_DATA_STREAM_RAW_SENSORS: ("SCALED_IMU",),
-    mavlink.MAV_DATA_STREAM_EXTENDED_STATUS: ("SYS_STATUS", "GPS_RAW_INT"),
+    mavlink.MAV_DATA_STREAM_EXTENDED_STATUS: ("SYS_STATUS", "GPS_RAW_INT", "FENCE_STATUS"),
     mavlink.MAV_DATA_STREAM_POSITION: ("LOCAL_POSITION_NED", "GLOBAL_POSITION_INT"),
     mavlink.MAV_DATA_STREAM_EXTRA1: ("ATTITUDE",),
     mavlink.MAV_DATA_STREAM_EXTRA2: ("VFR_HUD",),
@@ -29,22 +32,47 @@ class ArduPilot(Stock):
         STABILIZE: "STABILIZE",
         GUIDED: "GUIDED",
         LOITER: "LOITER",
+        RTL: "RTL",
         LAND: "LAND",
         BRAKE: "BRAKE",
     }
     PARAMETERS: ClassVar = {
+        "ARMING_CHECK": 1,
         "ATC_ANGLE_BOOST": 1,
+        "FENCE_ACTION": 1,
         "GUID_OPTIONS": 0,
         "GUID_TIMEOUT": 3.0,
         "MOT_THST_HOVER": 0.39,
     }
-    UNKNOWN_STREAMS = frozenset({"ODOMETRY", "ALTITUDE", "TIMESYNC", "CURRENT_MODE"})
+    UNKNOWN_STREAMS = frozenset({"ODOMETRY", "ALTITUDE", "TIMESYNC", "ESTIMATOR_STATUS"})
+    FIRMWARE = (4, 7)
     HOVER_THRUST = 0.364
     TILT_LAG_S = 0.22
     HEALTHY_US = 3_000_000
     LOCATED_US = 6_000_000
     REFUSED = FAILED
     LANDED_DISARM_US = 800_000
+
+    def __init__(self, installation: Installation) -> None:
+        super().__init__(installation)
+        self._fence_action_us = math.inf
+        self._positioned_us = 0
+
+    def breach_fence(self) -> None:
+        """The worst timing: the report leaves at once, and the action comes a check later."""
+        super().breach_fence()
+        self._stream({"FENCE_STATUS"} & set(self._intervals_us))
+        self._fence_action_us = self.now_us + FENCE_DELAY_US
+
+    def _runs_checks(self) -> bool:
+        return bool(self.parameters["ARMING_CHECK"])
+
+    def _system_status(self) -> int:
+        return CRITICAL if self._estimator_has_failed() else super()._system_status()
+
+    def _estimator_has_failed(self) -> bool:
+        lost_us = 0 if self.has_position else self.now_us - self._positioned_us
+        return self.armed and self.located and lost_us > ESTIMATOR_FAILSAFE_US
 
     def _power_up(self, hovering: bool) -> None:
         self._become(LOITER if hovering else STABILIZE, armed=hovering)
@@ -67,7 +95,7 @@ class ArduPilot(Stock):
             return "Arm: System not initialised"
         if self.mode in (LAND, BRAKE):
             return f"Arm: {self.MODES[self.mode]} mode not armable"
-        if not self.located and self.mode != STABILIZE:
+        if not self.has_position and self.mode != STABILIZE:
             return "Arm: Need Position Estimate"
         return None
 
@@ -88,6 +116,8 @@ class ArduPilot(Stock):
 
     def _set_mode(self, mode: float, by_pilot: bool = False) -> int:
         if mode not in self.MODES:
+            return FAILED
+        if self.armed and not (self.has_position or by_pilot or mode in (STABILIZE, LAND)):
             return FAILED
         if mode != self.mode or by_pilot:
             self.setpoint = None
@@ -128,6 +158,14 @@ class ArduPilot(Stock):
         return self.setpoint is not None and self.setpoint.get_type() == "SET_ATTITUDE_TARGET"
 
     def _supervise(self) -> None:
+        if self.has_position:
+            self._positioned_us = self.now_us
+        elif self._estimator_has_failed() and self.mode != STABILIZE:
+            self._set_mode(LAND)
+        if self.now_us >= self._fence_action_us:
+            self._fence_action_us = math.inf
+            if action := FENCE_ACTIONS.get(int(self.parameters["FENCE_ACTION"]), RTL):
+                self._set_mode(action)
         if self.mode == LAND:
             self._descend()
         elif self.setpoint is not None and self._timed_out() and any(self.goal.velocity):

@@ -40,6 +40,10 @@ class Options:
     seed: int = 0
     heading_degrees: float = 0.0
     hovering: bool = False
+    indoors: bool = False
+    sticks: bool = False
+    firmware: tuple[int, int] | None = None
+    uptime_s: float = 0.0
     parameters: tuple[str, ...] = ()
     system: int = 1
     mavlink: int = 2
@@ -73,6 +77,10 @@ def fit_out(
         ),
         step_us=round(model.step_s * 1e6),
         hovering=options.hovering,
+        indoors=options.indoors,
+        sticks=options.sticks,
+        firmware=options.firmware,
+        uptime_us=1000 * round(options.uptime_s * 1e3),
         truth=truth,
         send=send,
     )

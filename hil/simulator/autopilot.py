@@ -36,6 +36,10 @@ class Installation:
     disturbances: Disturbances
     step_us: int
     hovering: bool
+    indoors: bool
+    sticks: bool
+    firmware: tuple[int, int] | None
+    uptime_us: int
     truth: Truth
     send: Callable[[Message, bool], None]
 
@@ -55,17 +59,22 @@ class Autopilot(ABC):
     PARAMETERS: ClassVar[Mapping[str, float]] = {}
     BYTEWISE_INTEGERS: ClassVar[bool] = False
     UNASKED_MS: ClassVar[Mapping[str, int]] = {}
-    UNKNOWN_STREAMS: ClassVar[frozenset[str]] = frozenset({"EKF_STATUS_REPORT"})
+    UNKNOWN_STREAMS: ClassVar[frozenset[str]] = frozenset({"EKF_STATUS_REPORT", "FENCE_STATUS"})
+    FIRMWARE: ClassVar[tuple[int, int]] = (0, 0)
     HEALTHY_US: ClassVar[int] = 0
     LOCATED_US: ClassVar[int] = 0
 
     def __init__(self, installation: Installation) -> None:
         self.fitted = installation
         self.airframe = installation.airframe
-        self.parameters = Parameters(self.PARAMETERS, self.BYTEWISE_INTEGERS)
+        self.firmware = installation.firmware or self.FIRMWARE
+        self.parameters = Parameters(self._default_parameters(), self.BYTEWISE_INTEGERS)
         self.now_us = 0
         self.first_command_us: int | None = None
         self.stale_until_us: float = 0
+        self.lost_until_us: float = 0
+        self.outside_fence = False
+        self.has_sticks = installation.sticks or installation.hovering
         self.error_north_m = 0.0
         self.resets = 0
         self.armed = False
@@ -74,7 +83,7 @@ class Autopilot(ABC):
         self._frozen: tuple[float, Estimate] | None = None
         self._handing_over = False
         self._warm = installation.hovering
-        self._boot_us = 0
+        self._boot_us = -installation.uptime_us
         self._intervals_us: dict[str, int] = {}
         self._sent_us: dict[str, int] = {}
         self._due_us: float = 0
@@ -91,6 +100,10 @@ class Autopilot(ABC):
     @property
     def located(self) -> bool:
         return self._warm or self.clock_us >= self.LOCATED_US
+
+    @property
+    def has_position(self) -> bool:
+        return self.located and self.now_us >= self.lost_until_us
 
     @property
     def landed(self) -> bool:
@@ -139,8 +152,17 @@ class Autopilot(ABC):
         self._handing_over = not self._pilot_hands_over()
 
     def take_over(self) -> None:
-        self._handing_over = False
+        self._handing_over, self.has_sticks = False, True
         self._pilot_takes_over()
+
+    def breach_fence(self) -> None:
+        self.outside_fence = True
+
+    def set_stream_rates(self, rate_hz: float) -> None:
+        """As a ground station does that has its own idea of them."""
+        for name in list(self._intervals_us):
+            if name != "HEARTBEAT":
+                self._set_interval(name, 1e6 / rate_hz if rate_hz else -1)
 
     def freeze(self, until_us: float) -> None:
         self._frozen = (until_us, self._snapshot().estimate)
@@ -190,6 +212,15 @@ class Autopilot(ABC):
     @abstractmethod
     def _pilot_takes_over(self) -> None: ...
 
+    def _default_parameters(self) -> Mapping[str, float]:
+        return self.PARAMETERS
+
+    def _runs_checks(self) -> bool:
+        return True
+
+    def _passes_checks(self) -> bool:
+        return self.healthy
+
     def _base_mode(self) -> int:
         return int(mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED)
 
@@ -215,7 +246,7 @@ class Autopilot(ABC):
     def _restart(self) -> None:
         self._intervals_us = {"HEARTBEAT": HEARTBEAT_US}
         self._intervals_us |= {name: ms * 1000 for name, ms in self.UNASKED_MS.items()}
-        self._due_us = self._boot_us
+        self._due_us = max(self._boot_us, 0)
 
     def _schedule(self) -> None:
         clock_us = self.clock_us
@@ -247,11 +278,15 @@ class Autopilot(ABC):
             ),
             target_q=track.to_quaternion(demand.roll, demand.tilt, demand.turn),
             target_thrust=self._reported_thrust(),
-            healthy=self.healthy,
+            healthy=self._passes_checks(),
+            checks_on=self._runs_checks(),
             located=self.located,
+            lost=not self.has_position,
+            indoors=self.fitted.indoors,
+            has_sticks=self.has_sticks,
+            outside_fence=self.outside_fence,
             landed=self.landed,
             resets=self.resets,
-            mode=self.mode,
         )
 
     def _acknowledge(self, message: Message) -> None:
@@ -308,7 +343,13 @@ class Autopilot(ABC):
                 | mavlink.MAV_PROTOCOL_CAPABILITY_COMMAND_INT
                 | mavlink.MAV_PROTOCOL_CAPABILITY_SET_ATTITUDE_TARGET
             )
-            return build("AUTOPILOT_VERSION", capabilities=capabilities, uid=self.fitted.system)
+            major, minor = self.firmware
+            return build(
+                "AUTOPILOT_VERSION",
+                capabilities=capabilities,
+                flight_sw_version=major << 24 | minor << 16,
+                uid=self.fitted.system,
+            )
         name = self._stream_name(message_id)
         if name == "HEARTBEAT":
             return self.heartbeat()

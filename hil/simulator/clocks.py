@@ -25,7 +25,7 @@ def run_in_real_time(simulation: Simulation, port: Port, leash: int | None) -> N
         due_us = simulation.next_output_us()
         if not _wait(port, leash, min(REPEAT_S, (due_us - wall_us()) / 1e6)):
             return
-        if messages := port.read():
+        if messages := _read(simulation, port):
             # If this process woke late, that is not the client's delay.
             simulation.advance(int(min(wall_us(), due_us - 1)))
             for message in messages:
@@ -45,7 +45,7 @@ def run_in_lockstep(simulation: Simulation, port: Port, leash: int | None, versi
         return time.monotonic()
 
     while _wait(port, leash, ticked_s + REPEAT_S - time.monotonic()):
-        for message in port.read():
+        for message in _read(simulation, port):
             if not _is_grant(message):
                 simulation.hear(message)
             elif message.time_usec <= simulation.now_us:
@@ -63,6 +63,13 @@ def run_in_lockstep(simulation: Simulation, port: Port, leash: int | None, versi
         if not _is_grant(message):
             simulation.hear(message)
     simulation.advance(simulation.now_us)
+
+
+def _read(simulation: Simulation, port: Port) -> list[Message]:
+    messages = port.read()
+    if port.take_reset():
+        simulation.hear_reset()
+    return messages
 
 
 def _is_grant(message: Message) -> bool:

@@ -71,7 +71,11 @@ class Generic(Autopilot):
             if message.type_mask == 7 and unit and math.isfinite(message.thrust):
                 angles = self.fitted.track.from_quaternion(message.q)
                 thrust = max(0.0, min(1.0, message.thrust)) / self.HOVER_THRUST * GRAVITY
-                self._accept(Demand(*angles, thrust), message.time_boot_ms * 1000)
+                self._accept(Demand(*angles, thrust), self._unwrapped_us(message.time_boot_ms))
+
+    def _unwrapped_us(self, time_ms: int) -> int:
+        wraps = round((self.clock_us / 1000 - time_ms) / 2**32) if time_ms else 0
+        return (time_ms + wraps * 2**32) * 1000
 
     def _command(self, command: Command) -> int:
         if command.id == mavlink.MAV_CMD_DO_SET_MODE:

@@ -34,6 +34,10 @@ class Port(ABC):
         """The descriptors for which bytes are waiting."""
         return []
 
+    def take_reset(self) -> bool:
+        """Whether a client has reset its connection since this was last asked."""
+        return False
+
     @abstractmethod
     def read(self) -> list[Message]: ...
 
@@ -76,7 +80,7 @@ class _Stream:
         os.set_blocking(descriptor, False)
         self.descriptor = descriptor
         self.waiting = bytearray()
-        self.ended = False
+        self.ended = self.was_reset = False
         self._backlog_bytes = backlog_bytes
         self._splitter = Splitter()
 
@@ -85,8 +89,9 @@ class _Stream:
             data = os.read(self.descriptor, READ_BYTES)
         except BlockingIOError:
             return []
-        except OSError:
+        except OSError as error:
             data = b""
+            self.was_reset |= isinstance(error, ConnectionResetError)
         self.ended |= not data
         return self._splitter.feed(data)
 
@@ -99,8 +104,9 @@ class _Stream:
                 del self.waiting[: os.write(self.descriptor, self.waiting)]
         except BlockingIOError:
             pass
-        except OSError:
+        except OSError as error:
             self.ended = True
+            self.was_reset |= isinstance(error, ConnectionResetError)
 
 
 class _Terminal(Port):
@@ -194,6 +200,7 @@ class _Tcp(Port):
         self._streams: dict[socket.socket, _Stream] = {}
         self._server = None
         self._called_s = 0.0
+        self._was_reset = False
         self.url = _client_url("tcpin", self._target)
         if address.kind == "tcpin":
             self._server = socket.create_server(self._target, family=self._family)
@@ -215,9 +222,13 @@ class _Tcp(Port):
                 self._add(socket.create_connection(self._target[:2], timeout=0.1))
         messages = [message for stream in self._streams.values() for message in stream.read()]
         for connection in [item for item, stream in self._streams.items() if stream.ended]:
-            del self._streams[connection]
+            self._was_reset |= self._streams.pop(connection).was_reset
             connection.close()
         return messages
+
+    def take_reset(self) -> bool:
+        was_reset, self._was_reset = self._was_reset, False
+        return was_reset
 
     def write(self, frames: Sequence[bytes]) -> None:
         for stream in self._streams.values():

@@ -1,6 +1,7 @@
 """The `px4` profile: PX4 as it was measured in SITL, traps included."""
 
 import math
+from collections.abc import Mapping
 from typing import ClassVar
 
 from hil.simulator import telemetry
@@ -17,10 +18,11 @@ from hil.simulator.guidance import Goal
 from hil.simulator.stock import DESCENT, Stock, is_local_target
 from hil.simulator.wire import Message, build, mavlink
 
-POSITION, OFFBOARD = 0x30000, 0x60000
+ALTITUDE, POSITION, OFFBOARD = 0x20000, 0x30000, 0x60000
 TAKEOFF, HOLD, LAND = 0x2040000, 0x3040000, 0x6040000
 AUTO = 4  # the main mode that has sub-modes
-LOSS_ACTIONS = {4: LAND, 5: HOLD}  # of COM_OBL_RC_ACT
+LOSS_ACTIONS = {1: ALTITUDE, 4: LAND, 5: HOLD}  # of COM_OBL_RC_ACT
+NO_RADIO_ACTIONS = {-1: OFFBOARD, 1: HOLD, 2: HOLD}  # of COM_OBL_ACT; any other lands
 IGNORE_THRUST = 64
 TAKEOFF_REACHED_M = 0.2
 GROUND_STATION_SILENCE_US = 2_500_000
@@ -30,6 +32,7 @@ TEXT_CHUNK = 50
 class Px4(Stock):
     KIND = mavlink.MAV_AUTOPILOT_PX4
     MODES: ClassVar = {
+        ALTITUDE: "Altitude",
         POSITION: "Position",
         OFFBOARD: "OFFBOARD",
         TAKEOFF: "Takeoff",
@@ -59,8 +62,9 @@ class Px4(Stock):
         "EXTENDED_SYS_STATE": 200,
         "SYSTEM_TIME": 1000,
         "HOME_POSITION": 1000,
-        "CURRENT_MODE": 2000,
+        "ESTIMATOR_STATUS": 1000,
     }
+    FIRMWARE = (1, 16)
     HOVER_THRUST = 0.49
     TILT_LAG_S = 0.16
     HEALTHY_US = 5_000_000
@@ -70,13 +74,31 @@ class Px4(Stock):
 
     def __init__(self, installation: Installation) -> None:
         super().__init__(installation)
-        self._failsafe = False
+        self._failsafe = self._wants_offboard = False
         self._ground_station_us = -math.inf
         self._texts = 0
 
     def _power_up(self, hovering: bool) -> None:
         self._enter(POSITION if hovering else HOLD, by_pilot=hovering)
         self._become(self.mode, armed=hovering)
+
+    def _default_parameters(self) -> Mapping[str, float]:
+        return {**self.PARAMETERS, **({"COM_OBL_ACT": 0} if self._is_old() else {})}
+
+    def _is_old(self) -> bool:
+        return self.firmware < (1, 14)
+
+    def _can_run(self, mode: int) -> bool:
+        return {
+            ALTITUDE: self.has_sticks,
+            POSITION: self.has_sticks and self.has_position,
+            OFFBOARD: self._streaming(),
+            TAKEOFF: self.has_position,
+            HOLD: self.has_position and not self.fitted.indoors,
+        }.get(mode, True)
+
+    def _passes_checks(self) -> bool:
+        return self.healthy and self._can_run(self.mode)
 
     def _base_mode(self) -> int:
         return {OFFBOARD: 17, POSITION: 81}.get(self.mode, 29)
@@ -96,11 +118,7 @@ class Px4(Stock):
             )
 
     def _arming_objection(self) -> str | None:
-        if (
-            not self.healthy
-            or self.mode == LAND
-            or (self.mode == OFFBOARD and not self._streaming())
-        ):
+        if not self._passes_checks() or self.mode == LAND:
             return "Arming denied: Resolve system health failures first"
         return None
 
@@ -135,7 +153,7 @@ class Px4(Stock):
             self.goal = Goal(place, turn=self.goal.turn)
 
     def _set_mode(self, mode: int) -> int:
-        if mode == OFFBOARD and self.armed and not self._streaming():
+        if self.armed and not self._can_run(mode):
             return TRY_LATER
         if mode in self.MODES and (mode != self.mode or self._failsafe):
             self._enter(mode)
@@ -143,7 +161,8 @@ class Px4(Stock):
 
     def _enter(self, mode: int, by_pilot: bool = False) -> None:
         self._failsafe = False
-        self._hold(-DESCENT if mode == POSITION and not by_pilot else 0.0)
+        sinks = mode in (ALTITUDE, POSITION) and not (by_pilot or self.fitted.sticks)
+        self._hold(-DESCENT if sinks else 0.0)
         if mode == TAKEOFF:
             self._climb_to(self.goal.position[2] + self.parameters["MIS_TAKEOFF_ALT"])
         self._become(mode, self.armed)
@@ -173,13 +192,13 @@ class Px4(Stock):
     def _supervise(self) -> None:
         if not self.armed:
             return
-        if self._failsafe and self._streaming():
+        if self._failsafe and self._wants_offboard and self._streaming():
             self._enter(OFFBOARD)
-        if self.mode == OFFBOARD:
-            if not self._streaming():
-                self._enter(LOSS_ACTIONS.get(int(self.parameters["COM_OBL_RC_ACT"]), POSITION))
-                self._failsafe = True
-                self._say("Failsafe activated: no offboard signal", mavlink.MAV_SEVERITY_CRITICAL)
+        if self.mode in (HOLD, TAKEOFF) and not self._can_run(self.mode):
+            self._fail(LAND, "no position")
+        elif self.mode == OFFBOARD:
+            if not self._streaming() and (action := self._loss_action()) != OFFBOARD:
+                self._fail(action, "no offboard signal")
             elif not self._obeys_attitude():
                 self.goal = self._position_goal(self.setpoint)
         elif self.mode == LAND:
@@ -188,6 +207,23 @@ class Px4(Stock):
             missing_m = self.goal.position[2] - self.airframe.motion().position[2]
             if missing_m < TAKEOFF_REACHED_M:
                 self._become(HOLD, armed=True)
+
+    def _loss_action(self) -> int:
+        if self._is_old() and not self.has_sticks:
+            action = NO_RADIO_ACTIONS.get(int(self.parameters["COM_OBL_ACT"]), LAND)
+        else:
+            action = LOSS_ACTIONS.get(int(self.parameters["COM_OBL_RC_ACT"]), POSITION)
+        # A failsafe does not ask whether there are sticks.
+        if action == POSITION and not self.has_position:
+            return ALTITUDE
+        return LAND if action == HOLD and not self._can_run(HOLD) else action
+
+    def _fail(self, mode: int, cause: str) -> None:
+        self._wants_offboard = self.mode == OFFBOARD
+        self._enter(mode)
+        self._failsafe = True
+        self.fitted.truth.write(self.now_us, "failsafe", cause=cause)
+        self._say(f"Failsafe activated: {cause}", mavlink.MAV_SEVERITY_CRITICAL)
 
     def _obeys_attitude(self) -> bool:
         attitude = self.setpoint is not None and self.setpoint.get_type() == "SET_ATTITUDE_TARGET"

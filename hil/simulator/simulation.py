@@ -41,6 +41,12 @@ class Simulation:
         """Put a client's message on the link, now."""
         self._up.send(self.now_us, message, message.get_msgId(), len(message.get_msgbuf()))
 
+    def hear_reset(self) -> None:
+        """The client has reset its connection, which drops what a stall holds up."""
+        self._truth.write(self.now_us, "reset")
+        self._up.drop_stalled(self.now_us)
+        self._down.drop_stalled(self.now_us)
+
     def next_output_us(self) -> float:
         """No frame reaches the client before this time, unless the client says something."""
         return min(self._next_us(), self._down.next_us)
@@ -117,6 +123,15 @@ class Simulation:
                 vehicle.take_over()
             case "cut":
                 self._up.cut_until_us = self._down.cut_until_us = until_us
+            case "stall":
+                self._up.stall(until_us)
+                self._down.stall(until_us)
+            case "position-loss":
+                vehicle.lost_until_us = until_us
+            case "fence-breach":
+                vehicle.breach_fence()
+            case "stream-rates":
+                vehicle.set_stream_rates(event.value)
             case "unplug":
                 self.unplugged = True
             case "stale":

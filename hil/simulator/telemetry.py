@@ -12,7 +12,8 @@ METRES_PER_DEGREE = 111_319.5
 METRES_PER_DEGREE_EAST = METRES_PER_DEGREE * math.cos(math.radians(HOME_LATITUDE))
 SENSORS = 0x2F  # gyroscope, accelerometer, compass, barometer, GPS
 PREARM_CHECK = 1 << 28
-EKF_WITH_POSITION, EKF_WITHOUT_POSITION = 831, 167
+RECEIVER = 1 << 16
+EKF_GLOBAL, EKF_LOCAL, EKF_WITHOUT_POSITION = 831, 303, 167
 MILLI_G = 9.80665e-3  # m/s²
 BATTERY_MV = 16_200
 
@@ -23,10 +24,14 @@ class Snapshot:
     target_q: Quaternion
     target_thrust: float
     healthy: bool
-    located: bool
+    checks_on: bool
+    located: bool  # it has had a position, and so streams one
+    lost: bool  # that position is no longer valid
+    indoors: bool
+    has_sticks: bool
+    outside_fence: bool
     landed: bool
     resets: int
-    mode: int
 
     @property
     def time_ms(self) -> int:
@@ -113,7 +118,7 @@ def _global_position(s: Snapshot) -> Fields:
 
 
 def _gps(s: Snapshot) -> Fields:
-    fix, satellites = (3, 12) if s.located else (1, 0)
+    fix, satellites = (3, 12) if s.located and not (s.lost or s.indoors) else (1, 0)
     names = "time_usec fix_type satellites_visible eph epv"
     return _place(s) | _named(names, s.estimate.time_us, fix, satellites, 70, 110)
 
@@ -125,14 +130,21 @@ def _home(s: Snapshot) -> Fields:
 
 
 def _status(s: Snapshot) -> Fields:
+    sensors = SENSORS | RECEIVER * s.has_sticks
     return {
-        "onboard_control_sensors_present": SENSORS | PREARM_CHECK,
-        "onboard_control_sensors_enabled": SENSORS | PREARM_CHECK,
-        "onboard_control_sensors_health": SENSORS | PREARM_CHECK * s.healthy,
+        "onboard_control_sensors_present": sensors | PREARM_CHECK,
+        "onboard_control_sensors_enabled": sensors | PREARM_CHECK * s.checks_on,
+        "onboard_control_sensors_health": sensors | PREARM_CHECK * (s.healthy and s.checks_on),
         "voltage_battery": BATTERY_MV,
         "current_battery": -1,
         "battery_remaining": 100,
     }
+
+
+def _estimator_flags(s: Snapshot) -> Fields:
+    if s.lost or not s.located:
+        return {"flags": EKF_WITHOUT_POSITION}
+    return {"flags": EKF_LOCAL if s.indoors else EKF_GLOBAL}
 
 
 def _hud(s: Snapshot) -> Fields:
@@ -171,17 +183,19 @@ STREAMS: dict[str, Callable[[Snapshot], Fields]] = {
     "GPS_RAW_INT": _gps,
     "VFR_HUD": _hud,
     "ALTITUDE": _altitude,
-    "CURRENT_MODE": lambda s: {"custom_mode": s.mode},
     "SYSTEM_TIME": lambda s: {"time_boot_ms": s.time_ms},
     "TIMESYNC": lambda s: {"ts1": s.estimate.time_us * 1000},
-    "EKF_STATUS_REPORT": lambda s: {
-        "flags": EKF_WITH_POSITION if s.located else EKF_WITHOUT_POSITION
-    },
+    "EKF_STATUS_REPORT": _estimator_flags,
+    "ESTIMATOR_STATUS": lambda s: _estimator_flags(s) | {"time_usec": s.estimate.time_us},
+    "FENCE_STATUS": lambda s: {"breach_status": int(s.outside_fence)},
 }
-_NEED_A_POSITION = {"LOCAL_POSITION_NED", "GLOBAL_POSITION_INT", "ODOMETRY", "HOME_POSITION"}
+_NEED_THE_GLOBE = {"GLOBAL_POSITION_INT", "HOME_POSITION"}
+_NEED_A_POSITION = {"LOCAL_POSITION_NED", "ODOMETRY", *_NEED_THE_GLOBE}
 
 
 def report(name: str, snapshot: Snapshot) -> Message | None:
     if name in _NEED_A_POSITION and not snapshot.located:
+        return None
+    if name in _NEED_THE_GLOBE and snapshot.indoors:
         return None
     return build(name, **STREAMS[name](snapshot))
