@@ -117,6 +117,14 @@ def test_a_bundle_for_another_processor_says_so(bundle, board):
     assert f"is for {OTHER_MACHINE}" in json.loads(done.stdout)["error"]
 
 
+def test_a_32_bit_system_on_a_64_bit_kernel_is_told_so(bundle, board):
+    narrow = (
+        "import runpy, sys; sys.maxsize = 2**31 - 1; runpy.run_path(sys.argv[1], {}, '__main__')"
+    )
+    done = board("python3", "-c", narrow, bundle / "self-test")
+    assert done.returncode == 3 and "Install a 64-bit system" in done.stderr
+
+
 def test_it_names_missing_packages_and_then_finds_its_own_environment(bundle, board, tmp_path):
     poor = make_environment(tmp_path / "poor", ["numpy"]) / "bin"
     done = board(bundle / "fly", "--help", path=poor)
