@@ -50,7 +50,7 @@ class VehicleClock:
 
 
 class LockstepClock(VehicleClock):
-    """The simulator's clock is ours, less the time of its last reboot, and it cannot drift.
+    """The simulator's clock is ours but for the time at which it booted, and it cannot drift.
 
     Frames arrive in batches at the ticks, so only the way out can be timed.
     """
@@ -63,8 +63,9 @@ class LockstepClock(VehicleClock):
         return host_s + self._offset_s
 
     def stamp(self, vehicle_s: float, host_s: float) -> None:
-        pass
+        self._offset_s = max(self._offset_s, round(vehicle_s - host_s, 6))
 
     def reply(self, sent_s: float, vehicle_s: float, host_s: float) -> None:
+        self.stamp(vehicle_s, host_s)
         self._offset_s = min(self._offset_s, round(vehicle_s - sent_s, 6))
         self._round_trips_s.append(2 * round(vehicle_s - self._offset_s - sent_s, 6))

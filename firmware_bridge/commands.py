@@ -3,25 +3,23 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from firmware_bridge.connection import Connection
+from firmware_bridge.connection import MODE_PERIOD_S, ROUNDING_S, Connection
 from firmware_bridge.framing import Frame
 from firmware_bridge.link import ONBOARD_COMPUTER
 from uaro.errors import Error
 
 ATTEMPTS = 8
 REPLY_S = 0.2  # beyond the round trip
+LONGEST_ROUND_TRIP_S = 0.5  # The answers that a stall has held up would make it seconds.
 IN_PROGRESS_S = 5.0
 BUSY_PAUSE_S = 0.5
 EXPLANATION_S = 0.3
 HEARTBEAT_WAIT_S = 3.5  # two heartbeats may be lost
-POLL_EVERY_S = 0.1
 
 ACCEPTED, BUSY, UNSUPPORTED, IN_PROGRESS = 0, 1, 3, 5
 _RESULTS = {1: "temporarily rejected", 2: "denied", 3: "unsupported", 4: "failed", 6: "cancelled"}
 
 ARM_DISARM = 400
-REQUEST_MESSAGE = 512
-HEARTBEAT_ID = 0
 
 
 class Rejected(Error):
@@ -40,13 +38,11 @@ class Command:
 
 
 def send(connection: Connection, command: Command, attempt: int = 0) -> None:
-    values = [*command.parameters, *[0.0] * (7 - len(command.parameters))]
-    fields = {f"param{index + 1}": value for index, value in enumerate(values)}
-    connection.send("COMMAND_LONG", command=command.number, confirmation=attempt, **fields)
+    connection.command(command.number, command.parameters, attempt)
 
 
 def reply_time_s(connection: Connection) -> float:
-    return REPLY_S + connection.clock.round_trip_s
+    return REPLY_S + min(connection.clock.round_trip_s, LONGEST_ROUND_TRIP_S)
 
 
 def ask_once(connection: Connection, command: Command, attempt: int = 0) -> int | None:
@@ -66,16 +62,39 @@ def ask(connection: Connection, command: Command, attempts: int = ATTEMPTS) -> i
     return next((result for result in results if result is not None), None)
 
 
+def knows_mode(connection: Connection, since_s: float) -> bool:
+    """Whether the last heartbeat left the vehicle after `since_s`, and only a moment ago."""
+    recent_s = connection.pace.now_s() - REPLY_S - 2 * connection.clock.latency_s
+    return connection.mode_proved_s >= max(since_s, recent_s)
+
+
+def refresh(connection: Connection, timeout_s: float = HEARTBEAT_WAIT_S) -> bool:
+    """Hear the mode anew, so as not to overrule a takeover that has not been reported yet."""
+    since_s = connection.pace.now_s()
+    return confirm(connection, lambda: knows_mode(connection, since_s), timeout_s)
+
+
+def order_once(connection: Connection, command: Command, attempt: int) -> int | None:
+    """`ask_once`, behind a request for the mode that shows what the command is replacing."""
+    connection.ask_mode()
+    return ask_once(connection, command, attempt)
+
+
 def demand(connection: Connection, command: Command, *, repeatable: bool = True) -> None:
     """Have `command` accepted, or raise `Rejected` with the autopilot's own words.
 
+    Every attempt waits for a fresh report of the mode, on which the connection's watch may raise.
     One that is not `repeatable` may be refused because an attempt whose answer was lost has
     worked. That counts as accepted, and the caller must watch for the effect.
     """
     started_s = connection.pace.now_s()
     unanswered = False
     for attempt in range(ATTEMPTS):
-        result = ask_once(connection, command, attempt)
+        if not refresh(connection):
+            raise Rejected(
+                f"the autopilot did not answer, so it was not told to {command.purpose}."
+            )
+        result = order_once(connection, command, attempt)
         if result is None:
             unanswered = True
         elif result == ACCEPTED or (unanswered and not repeatable):
@@ -99,13 +118,14 @@ def said(connection: Connection, since_s: float) -> str:
     return f"It said: {'; '.join(texts)}." if texts else "A ground station will show why."
 
 
-def confirm(connection: Connection, done: Callable[[], bool]) -> bool:
+def confirm(
+    connection: Connection, done: Callable[[], bool], timeout_s: float = HEARTBEAT_WAIT_S
+) -> bool:
     """Wait for a heartbeat that makes `done` true, asking for one so as not to wait a second."""
-    period_s = POLL_EVERY_S + connection.clock.round_trip_s
-    end_s = connection.pace.now_s() + HEARTBEAT_WAIT_S
-    while not done() and connection.pace.now_s() < end_s:
-        send(connection, Command("send a heartbeat", REQUEST_MESSAGE, [HEARTBEAT_ID]))
-        connection.wait_until(done, period_s)
+    end_s = connection.pace.now_s() + timeout_s
+    while not done() and (left_s := end_s - connection.pace.now_s()) > ROUNDING_S:
+        connection.ask_mode()
+        connection.wait_until(done, min(MODE_PERIOD_S, left_s))
     return done()
 
 

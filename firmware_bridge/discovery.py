@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass
 
 from firmware_bridge.framing import Frame
-from firmware_bridge.link import Link, LinkOptions
+from firmware_bridge.link import Link, LinkOptions, peer_name
 from firmware_bridge.pace import Pace
 from uaro.errors import BadInput, Unavailable
 
@@ -54,6 +54,7 @@ def announce(link: Link) -> None:
 def find_vehicle(link: Link, pace: Pace, options: LinkOptions) -> Frame:
     """The latest heartbeat of the vehicle that `options` names, or of the only one."""
     heartbeats: dict[int, Frame] = {}
+    by_peer: dict[object, set[bytes]] = {}
     heard = False
     announced_s = -ANNOUNCE_EVERY_S
     waited_s = census_s = 0.0
@@ -73,7 +74,11 @@ def find_vehicle(link: Link, pace: Pace, options: LinkOptions) -> Frame:
             heard = True
             if Identity.of(frame):
                 census_s = census_s or waited_s + CENSUS_S
-                heartbeats[frame.sender[0]] = frame
+                first = heartbeats.setdefault(frame.sender[0], frame)
+                heartbeats[frame.sender[0]] = frame if frame.peer == first.peer else first
+                by_peer.setdefault(frame.peer, set()).add(frame.data)
+        if link.contention:
+            raise Unavailable(link.contention)
         # Lockstep starts from zero, so that a seed repeats however long the first tick took.
         waited_s += LISTEN_S if was_locked else time.monotonic() - before_s
         if pace.lockstep and not was_locked:
@@ -82,6 +87,12 @@ def find_vehicle(link: Link, pace: Pace, options: LinkOptions) -> Frame:
         raise BadInput(
             f"{link.url} carries several vehicles, systems {_listed(heartbeats)}. "
             "Choose one with --system."
+        )
+    # The same heartbeat from every peer is one vehicle that is heard by several paths.
+    if options.system is None and not set.intersection(*by_peer.values()):
+        raise BadInput(
+            f"{' and '.join(map(peer_name, by_peer))} each send as system {min(heartbeats)} on "
+            f"{link.url}. Give each vehicle its own id or its own port."
         )
     return heartbeats[options.system or min(heartbeats)]
 

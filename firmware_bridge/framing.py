@@ -5,7 +5,7 @@ pymavlink's own parser trusts a damaged length byte, and loses up to seven good 
 
 import contextlib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as dialect
@@ -24,7 +24,8 @@ class Frame:
     """`message` is pymavlink's, or None for a message id that it does not know."""
 
     data: bytes
-    message: Any
+    message: Any = field(compare=False)
+    peer: object = field(default=None, compare=False)  # where it came from, on a port that listens
 
     @property
     def version(self) -> int:
@@ -43,6 +44,10 @@ class Frame:
         """System and component."""
         at = 5 if self.version == 2 else 3
         return self.data[at], self.data[at + 1]
+
+    @property
+    def message_id(self) -> int:
+        return int.from_bytes(self.data[7:10] if self.version == 2 else self.data[5:6], "little")
 
     @property
     def payload(self) -> bytes:

@@ -5,7 +5,7 @@ import logging
 import select
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from firmware_bridge.framing import Frame, Framer
@@ -16,6 +16,7 @@ from uaro.errors import BadInput
 
 ONBOARD_COMPUTER = 191
 DRAIN_LIMIT_S = 0.1  # A flood must not keep the caller from its setpoints for longer.
+MOST_WARNINGS = 16
 
 _log = logging.getLogger(__name__)
 
@@ -38,14 +39,17 @@ class LinkOptions:
 
 
 class Link:
-    """`tap` sees every frame in either direction. `system` and `version` are those we send."""
+    """`tap` sees the frames in either direction. `system` and `version` are those we send."""
 
     def __init__(self, options: LinkOptions) -> None:
         self.url = options.url
         self.system = options.system or 1
         self.version = 2
         self.tap: Callable[[Frame], None] = lambda frame: None
+        self.on_warning: Callable[[str], None] = lambda text: None
         self.rejected_frames = 0
+        self._vehicle: Frame | None = None
+        self._warnings: set[str] = set()
         self._signatures = Signatures(options.signing_key) if options.signing_key else None
         self._encoders: dict[int, Any] = {}
         self._sequence = 0
@@ -66,6 +70,36 @@ class Link:
     @property
     def signs(self) -> bool:
         return self._signatures is not None
+
+    @property
+    def queues(self) -> bool:
+        """Whether what is sent during a stall arrives after it, as on TCP."""
+        return self._transport.queues
+
+    @property
+    def contention(self) -> str | None:
+        """A sentence, if another program has been seen to take bytes from this link."""
+        if not self._transport.contested:
+            return None
+        return (
+            f"another program is reading {self.url}. Close it, or feed it with --share; "
+            "`fuser -v` on the port names it."
+        )
+
+    def keep_to(self, heartbeat: Frame) -> None:
+        """Hear and answer only the peer that sent `heartbeat`: ids are often left as they came."""
+        self._vehicle = heartbeat
+        self._transport.keep_to(heartbeat.peer)
+
+    def reset(self) -> None:
+        self._transport.reset()
+
+    def warn(self, text: str) -> None:
+        """Tell the user, once."""
+        if text not in self._warnings:
+            self._warnings.add(text)
+            _log.warning("Warning: %s", text)
+            self.on_warning(text)
 
     def send(self, name: str, /, **fields: object) -> None:
         """Send the message `name` of the common dialect."""
@@ -114,10 +148,17 @@ class Link:
             transport.close()
 
     def _readable(self, timeout_s: float) -> list[Transport]:
-        return select.select([self._transport, *self._stations], [], [], max(timeout_s, 0.0))[0]
+        transports = [item for item in (self._transport, *self._stations) if item.fileno() >= 0]
+        return select.select(transports, [], [], max(timeout_s, 0.0))[0]
 
     def _read_vehicle(self) -> list[Frame]:
-        frames = self._framer.feed(self._transport.read())
+        data, peer = self._transport.read(), self._transport.peer
+        if self._vehicle and peer != self._vehicle.peer:
+            self._ignore(data, peer, self._vehicle)
+            return []
+        frames = self._framer.feed(data)
+        if self._vehicle is None:
+            frames = [replace(frame, peer=peer) for frame in frames]
         for frame in frames:
             self.tap(frame)
             for station in list(self._stations):
@@ -127,6 +168,15 @@ class Link:
                     self._drop(station, error)
         return frames
 
+    def _ignore(self, data: bytes, peer: object, vehicle: Frame) -> None:
+        if len(self._warnings) < MOST_WARNINGS and any(
+            frame.sender == vehicle.sender for frame in Framer().feed(data)
+        ):
+            self.warn(
+                f"{peer_name(peer)} also sends as system {vehicle.sender[0]}, and is ignored: our "
+                f"vehicle is {peer_name(vehicle.peer)}. Give each vehicle its own id and port."
+            )
+
     def _relay_from(self, station: Transport) -> None:
         try:
             data = station.read() if station in self._stations else b""
@@ -135,7 +185,8 @@ class Link:
             return
         for frame in self._stations[station].feed(data) if data else []:
             self._transport.write(frame.data)
-            self.tap(frame)
+            if frame.message is not None:  # Otherwise it may be a key, whose id was damaged.
+                self.tap(frame)
 
     def _drop(self, station: Transport, error: LinkLost) -> None:
         _log.warning("Warning: a ground station is no longer served, as %s", error)
@@ -152,3 +203,7 @@ class Link:
                 encoder.signing.sign_outgoing = True
             self._encoders[self.version] = encoder
         return self._encoders[self.version]
+
+
+def peer_name(peer: object) -> str:
+    return f"{peer[0]}:{peer[1]}" if isinstance(peer, tuple) else str(peer)

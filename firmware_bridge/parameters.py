@@ -27,6 +27,8 @@ class Requirement:
     name: str
     needed: Callable[[float], float]
     danger: str
+    optional: bool = False  # the firmware may not have it
+    provisional: bool = False  # it may change once the vehicle has a position
 
 
 def decode(frame: Frame, integers_as_bytes: bool) -> Parameter:

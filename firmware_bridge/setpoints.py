@@ -6,11 +6,14 @@ obey a setpoint as it arrives.
 
 from dataclasses import dataclass
 
+from firmware_bridge.frames import Vector
 from firmware_bridge.link import Link
 
 # ArduCopter silently drops a setpoint that ignores only some of the body rates.
 IGNORE_BODY_RATES = 7
 ACTUATOR_CONTROLS = 8
+LOCAL_NED = 1
+ONLY_POSITION_AND_YAW = 0b1001_1111_1000
 
 
 @dataclass(frozen=True)
@@ -50,4 +53,25 @@ class MotorSetpoint:
         )
 
 
-Setpoint = AttitudeSetpoint | MotorSetpoint
+@dataclass(frozen=True)
+class PlaceSetpoint:
+    """A place, north, east and down, for the autopilot's own loop to fly to."""
+
+    metres: Vector
+    yaw: float
+
+    def send(self, link: Link, system: int, component: int) -> None:
+        link.send(
+            "SET_POSITION_TARGET_LOCAL_NED",
+            time_boot_ms=0,
+            target_system=system,
+            target_component=component,
+            coordinate_frame=LOCAL_NED,
+            type_mask=ONLY_POSITION_AND_YAW,
+            yaw=self.yaw,
+            **dict(zip("xyz", self.metres, strict=True)),
+            **dict.fromkeys(("vx", "vy", "vz", "afx", "afy", "afz", "yaw_rate"), 0.0),
+        )
+
+
+Setpoint = AttitudeSetpoint | MotorSetpoint | PlaceSetpoint

@@ -1,11 +1,11 @@
-"""Asking for telemetry, and measuring what the link really delivers."""
+"""Asking for telemetry, keeping it coming, and measuring what the link really delivers."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from firmware_bridge.commands import UNSUPPORTED, Command, ask, send
-from firmware_bridge.connection import Connection
+from firmware_bridge.commands import ATTEMPTS, UNSUPPORTED, Command, ask, reply_time_s, send
+from firmware_bridge.connection import REQUEST_MESSAGE, Connection
 from firmware_bridge.telemetry import Telemetry
 
 SET_MESSAGE_INTERVAL = 511
@@ -13,6 +13,9 @@ REQUEST_ATTEMPTS = 3
 MEASURE_S = 1.0
 CROWDING_HZ = 1.5
 THINNED_HZ = 0.5
+OVERDUE_PERIODS = 2.5  # One lost frame is no reason to ask.
+FIRST_PATIENCE_S = 0.1
+LONGEST_PATIENCE_S = 2.0
 
 HEARTBEAT = 0
 SYS_STATUS = 1
@@ -20,8 +23,10 @@ ATTITUDE = 30
 LOCAL_POSITION_NED = 32
 GLOBAL_POSITION_INT = 33
 ATTITUDE_TARGET = 83
+AUTOPILOT_VERSION = 148
 FENCE_STATUS = 162
 EKF_STATUS_REPORT = 193
+ESTIMATOR_STATUS = 230
 HOME_POSITION = 242
 EXTENDED_SYS_STATE = 245
 ODOMETRY = 331
@@ -41,6 +46,48 @@ class LinkQuality:
     round_trip_s: float  # infinite if TIMESYNC is not answered
     backlog_s: float  # the age beyond the latency, which shows a queue that is still growing
     message_rates_hz: Mapping[int, float]
+
+
+@dataclass
+class _Upkeep:
+    count: int = 0
+    heard_s: float = -math.inf
+    asked_s: float = -math.inf
+    patience_s: float = 0.0
+
+
+class Keeper:
+    """Asks again for a stream that has slowed down, as it does when a ground station sets rates."""
+
+    def __init__(self, connection: Connection, rates_hz: Mapping[int, float]) -> None:
+        self._connection = connection
+        self._rates_hz = rates_hz
+        self._streams = {message_id: _Upkeep() for message_id in rates_hz}
+
+    def tend(self) -> None:
+        now_s = self._connection.pace.now_s()
+        for message_id, stream in self._streams.items():
+            rate_hz, count = (
+                self._rates_hz[message_id],
+                self._connection.telemetry.counts[message_id],
+            )
+            overdue = now_s - stream.heard_s > OVERDUE_PERIODS / rate_hz
+            if count != stream.count:
+                stream.count, stream.heard_s = count, now_s
+                stream.patience_s = stream.patience_s if overdue else 0.0
+            elif count and overdue and now_s - stream.asked_s >= stream.patience_s:
+                send(self._connection, _interval(message_id, rate_hz))
+                # Some streams are slow by nature, and a full line is not helped by requests.
+                longer_s = max(2 * stream.patience_s, FIRST_PATIENCE_S)
+                stream.asked_s, stream.patience_s = now_s, min(longer_s, LONGEST_PATIENCE_S)
+
+
+def request_firmware(connection: Connection) -> None:
+    """Have the telemetry's `firmware` filled in, if the vehicle will say."""
+    for _ in range(ATTEMPTS):
+        connection.command(REQUEST_MESSAGE, [AUTOPILOT_VERSION])
+        if connection.wait_until(lambda: connection.telemetry.firmware, reply_time_s(connection)):
+            return
 
 
 def request(connection: Connection, rates_hz: Mapping[int, float]) -> None:

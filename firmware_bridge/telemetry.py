@@ -2,14 +2,16 @@
 
 import math
 from collections import Counter, deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from firmware_bridge.estimate import Estimate
 from firmware_bridge.frames import Attitude, Position, turn_between
 from firmware_bridge.framing import Frame
 
 HISTORY = 512  # of each stream: ten seconds at 50 Hz
-REBOOT_STEP_S = 0.5  # A clock that falls back by less is a datagram out of order.
+WRAP_S = 2**32 / 1e3  # of `time_boot_ms`: 49.7 days
 RESET_JUMP_M = 0.3
 RESET_JUMP_RAD = 0.2
 MAX_JERK_M_S3 = 200.0
@@ -18,9 +20,10 @@ STEEP_PITCH_RAD = 1.0  # Yaw swings as the nose passes the vertical.
 TEXT_CHUNK_CHARACTERS = 50
 
 ARMED_FLAG = 128
+CRITICAL_STATES = (5, 6, 8)  # MAV_STATE: critical, emergency, flight termination
+RECEIVER_BIT = 1 << 16
 PREARM_CHECK_BIT = 1 << 28
 ON_GROUND, IN_AIR = 1, 2
-EKF_ABSOLUTE_POSITION_FLAG = 16
 
 
 @dataclass(frozen=True)
@@ -31,39 +34,56 @@ class Throttle:
     value: float
 
 
+@dataclass(frozen=True)
+class Status:
+    """Who is flying, as a heartbeat tells it."""
+
+    mode: int
+    armed: bool
+    failsafe: bool = False
+
+
 class Telemetry:
     """Every `time_s` is on the vehicle's clock. Counters only rise, so a reader can compare."""
 
     def __init__(self) -> None:
-        self.mode = 0
-        self.armed = False
+        self.statuses = [Status(0, False)]  # every change, so that a brief one is not missed
         self.mode_reports = 0
         self.reboots = 0
         self.resets = 0
         self.last_reset = ""
-        self.fence_breached = False
-        self.frames = 0
-        self.lost_frames = 0
+        self.states = 0  # the times for which both position and attitude have come
+        self.firmware: tuple[int, int, int] | None = None
         self.counts: Counter[int] = Counter()  # frames by message id
         self.texts: deque[str] = deque(maxlen=HISTORY)
         self.positions: deque[Position] = deque(maxlen=HISTORY)
         self.attitudes: deque[Attitude] = deque(maxlen=HISTORY)
         self.throttles: deque[Throttle] = deque(maxlen=HISTORY)
-        self._stamps_s: dict[str, float] = {}
         self._forget()
 
     def _forget(self) -> None:
         self.checks_pass = False
-        self.has_absolute_position = False
+        self.has_sticks = False
         self.has_home = False
+        self.fence_breached = False
+        self.estimate: Estimate | None = None
         self.on_ground: bool | None = None
         self.not_in_air_s = -math.inf  # when it was last landed, taking off or landing
         self.altitude_m: float | None = None  # above sea level
-        self._sequence: int | None = None
+        self._clock_s: float | None = None  # the last answer to TIMESYNC, which never wraps
         self._reset_counter: int | None = None
+        self._unpaired: set[type] = set()
         self._text = ""
-        for history in (self.positions, self.attitudes, self.throttles, self._stamps_s):
+        for history in (self.positions, self.attitudes, self.throttles):
             history.clear()
+
+    @property
+    def mode(self) -> int:
+        return self.statuses[-1].mode
+
+    @property
+    def armed(self) -> bool:
+        return self.statuses[-1].armed
 
     @property
     def state_time_s(self) -> float:
@@ -72,53 +92,69 @@ class Telemetry:
             return -math.inf
         return min(self.positions[-1].time_s, self.attitudes[-1].time_s)
 
+    def stamp_s(self, frame: Frame) -> float | None:
+        """When the state in `frame` was measured, if it holds one."""
+        is_state = frame.name in ("ATTITUDE", "LOCAL_POSITION_NED")
+        return self._time_s(frame.message) if is_state else None
+
     def read(self, frame: Frame) -> None:
-        self.frames += 1
-        if self._sequence is not None:
-            gap = (frame.sequence - self._sequence - 1) % 256
-            self.lost_frames += gap if gap < 128 else 0
-        self._sequence = frame.sequence
-        if frame.message is not None:
-            self.counts[frame.message.get_msgId()] += 1
+        self.counts[frame.message_id] += 1
         reader = getattr(self, f"_read_{frame.name.lower()}", None)
         if reader:
             reader(frame.message)
 
-    def read_heartbeat(self, frame: Frame) -> None:
-        """Take in a heartbeat from before we listened. What came after it was not lost."""
-        self.read(frame)
-        self._sequence = None
+    def read_past_mode(self, mode: int) -> None:
+        """The vehicle has been in `mode`, though a later report has already come."""
+        self.statuses += [Status(mode, self.armed), self.statuses[-1]]
 
-    def _is_new(self, stream: str, time_s: float) -> bool:
-        last_s = self._stamps_s.get(stream, -math.inf)
-        if time_s < last_s - REBOOT_STEP_S:
+    def read_clock(self, time_s: float) -> None:
+        """Take in the answer to a TIMESYNC that was sent after every one answered so far.
+
+        Only this shows a reboot: any other stamp that falls back may be an old frame's.
+        """
+        if self._clock_s is not None and time_s < self._clock_s:
             self.reboots += 1
             self._forget()
-        elif time_s <= last_s:
-            return False
-        self._stamps_s[stream] = time_s
-        return True
+        self._clock_s = time_s
+
+    def _time_s(self, message: Any) -> float:
+        time_s = float(message.time_boot_ms / 1e3)
+        near_s = self._clock_s or (self.attitudes[-1].time_s if self.attitudes else time_s)
+        return time_s + WRAP_S * round((near_s - time_s) / WRAP_S)
+
+    def _count_state(self, part: Position | Attitude) -> None:
+        self._unpaired.add(type(part))
+        if len(self._unpaired) == 2:
+            self.states += 1
+            self._unpaired.clear()
 
     def _reset(self, what: str) -> None:
         self.resets += 1
         self.last_reset = what
 
+    def _report(self, status: Status) -> None:
+        self.mode_reports += 1
+        if status != self.statuses[-1]:
+            self.statuses.append(status)
+
     def _read_heartbeat(self, message: Any) -> None:
-        self.armed = bool(message.base_mode & ARMED_FLAG)
-        self._read_current_mode(message)
+        armed = bool(message.base_mode & ARMED_FLAG)
+        self._report(Status(message.custom_mode, armed, message.system_status in CRITICAL_STATES))
 
     def _read_current_mode(self, message: Any) -> None:
-        self.mode = message.custom_mode
-        self.mode_reports += 1
+        # It has no word on a failsafe, so that of an unchanged mode stands.
+        if message.custom_mode != self.mode:
+            unintended = message.intended_custom_mode not in (0, message.custom_mode)
+            self._report(Status(message.custom_mode, self.armed, unintended))
 
-    def _read_timesync(self, message: Any) -> None:
-        if message.tc1:
-            self._is_new("clock", message.tc1 / 1e9)
+    def _read_autopilot_version(self, message: Any) -> None:
+        major, minor, patch, _ = message.flight_sw_version.to_bytes(4, "big")
+        self.firmware = (major, minor, patch)
 
     def _read_local_position_ned(self, message: Any) -> None:
         metres, velocity = (message.x, message.y, message.z), (message.vx, message.vy, message.vz)
-        new = Position(message.time_boot_ms / 1e3, metres, velocity)
-        if not (math.isfinite(sum(metres + velocity)) and self._is_new("position", new.time_s)):
+        new = Position(self._time_s(message), metres, velocity)
+        if not (math.isfinite(sum(metres + velocity)) and _follows(new, self.positions)):
             return
         if self.positions:
             old = self.positions[-1]
@@ -131,12 +167,13 @@ class Telemetry:
             if jump_m > RESET_JUMP_M + MAX_JERK_M_S3 * gap_s**3 / 12:  # the trapezoid's own error
                 self._reset(f"it jumped by {jump_m:.2f} m")
         self.positions.append(new)
+        self._count_state(new)
 
     def _read_attitude(self, message: Any) -> None:
         angles = (message.roll, message.pitch, message.yaw)
         rates = (message.rollspeed, message.pitchspeed, message.yawspeed)
-        new = Attitude(message.time_boot_ms / 1e3, *angles, rates)
-        if not (math.isfinite(sum(angles + rates)) and self._is_new("attitude", new.time_s)):
+        new = Attitude(self._time_s(message), *angles, rates)
+        if not (math.isfinite(sum(angles + rates)) and _follows(new, self.attitudes)):
             return
         if self.attitudes and abs(new.pitch) < STEEP_PITCH_RAD:
             old = self.attitudes[-1]
@@ -144,6 +181,7 @@ class Telemetry:
             if jump_rad > RESET_JUMP_RAD + MAX_TURN_RAD_S * (new.time_s - old.time_s):
                 self._reset(f"its heading jumped by {math.degrees(jump_rad):.0f}°")
         self.attitudes.append(new)
+        self._count_state(new)
 
     def _read_odometry(self, message: Any) -> None:
         if self._reset_counter not in (None, message.reset_counter):
@@ -151,17 +189,23 @@ class Telemetry:
         self._reset_counter = message.reset_counter
 
     def _read_attitude_target(self, message: Any) -> None:
-        time_s = message.time_boot_ms / 1e3
+        new = Throttle(self._time_s(message), message.thrust)
         # PX4 stamps this with the setpoint's own time, which can stand still.
-        is_new = not self.throttles or time_s > self.throttles[-1].time_s
-        if is_new and math.isfinite(message.thrust):
-            self.throttles.append(Throttle(time_s, message.thrust))
+        if math.isfinite(new.value) and _follows(new, self.throttles):
+            self.throttles.append(new)
 
     def _read_sys_status(self, message: Any) -> None:
-        self.checks_pass = bool(message.onboard_control_sensors_health & PREARM_CHECK_BIT)
+        present = message.onboard_control_sensors_present
+        healthy = message.onboard_control_sensors_health
+        # With ARMING_CHECK = 0, ArduPilot's checks are present, switched off, and never healthy.
+        switched_off = present & ~message.onboard_control_sensors_enabled
+        self.checks_pass = bool((healthy | switched_off) & PREARM_CHECK_BIT)
+        self.has_sticks = bool(present & healthy & RECEIVER_BIT)
 
-    def _read_ekf_status_report(self, message: Any) -> None:
-        self.has_absolute_position = bool(message.flags & EKF_ABSOLUTE_POSITION_FLAG)
+    def _read_estimator_status(self, message: Any) -> None:
+        self.estimate = Estimate(message.flags, self.state_time_s)
+
+    _read_ekf_status_report = _read_estimator_status
 
     def _read_home_position(self, message: Any) -> None:
         self.has_home = True
@@ -182,3 +226,9 @@ class Telemetry:
         self._text = (self._text if message.chunk_seq else "") + text
         if not message.id or len(text) < TEXT_CHUNK_CHARACTERS:
             self.texts.append(self._text.strip())
+
+
+def _follows(
+    new: Position | Attitude | Throttle, history: Sequence[Position | Attitude | Throttle]
+) -> bool:
+    return not history or new.time_s > history[-1].time_s

@@ -3,8 +3,11 @@
 import contextlib
 import errno
 import os
+import select
 import socket
+import struct
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any
 
 import serial
@@ -22,9 +25,13 @@ class LinkLost(Unavailable):
 
 
 class Transport(ABC):
+    queues = False  # what is written during a stall is delivered after it, however late
+    contested = False  # another program takes some of the input
+    peer: object = None  # who sent what was last read, where that can be more than one
+
     @abstractmethod
     def fileno(self) -> int:
-        """What to wait on for input."""
+        """What to wait on for input. Negative while there is nothing."""
 
     @abstractmethod
     def read(self) -> bytes:
@@ -36,6 +43,12 @@ class Transport(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+    def keep_to(self, peer: object) -> None:  # noqa: B027
+        """From now on, write to nobody but `peer`."""
+
+    def reset(self) -> None:  # noqa: B027
+        """Drop what was written and still waits in a queue."""
 
 
 class _Stream(Transport):
@@ -52,7 +65,7 @@ class _Stream(Transport):
             return b""
         except OSError as error:
             raise self._lost(error.strerror) from None
-        if not data:  # Readable and yet empty: the end of the stream.
+        if not data and self._has_ended():
             raise self._lost("it was closed or unplugged")
         return data
 
@@ -66,6 +79,10 @@ class _Stream(Transport):
             return
         except OSError as error:
             raise self._lost(error.strerror) from None
+
+    def _has_ended(self) -> bool:
+        """Whether that is why the stream was readable and yet empty."""
+        return True
 
     def _lost(self, cause: str | None) -> LinkLost:
         return LinkLost(f"the link {self._name} was lost: {cause}. Check the cable and the power.")
@@ -85,6 +102,16 @@ class _Serial(_Stream):
     def fileno(self) -> int:
         return int(self._port.fileno())
 
+    def read(self) -> bytes:
+        data = super().read()
+        self.contested |= not data  # It was readable, so someone else was quicker.
+        return data
+
+    def _has_ended(self) -> bool:
+        hang_ups = select.poll()
+        hang_ups.register(self.fileno(), select.POLLHUP)
+        return bool(hang_ups.poll(0))
+
     def close(self) -> None:
         with contextlib.suppress(OSError):
             self._port.close()
@@ -101,7 +128,7 @@ def _serial_cause(error: Exception) -> str:
     return "it is not a serial port that takes this baud rate. Check the URL."
 
 
-class _TcpClient(_Stream):
+class _TcpStream(_Stream):
     def __init__(self, address: NetworkAddress, connection: socket.socket) -> None:
         super().__init__(str(address))
         self._socket = connection
@@ -117,16 +144,77 @@ class _TcpClient(_Stream):
             self._socket.recv(READ_BYTES)
         self._socket.close()
 
+    def abort(self) -> None:
+        """An ordinary close would leave the system delivering what is queued."""
+        with contextlib.suppress(OSError):
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        self._socket.close()
+
+
+class _TcpCaller(Transport):
+    """After a reset it calls again. A call that fails is only silence, until the next reset."""
+
+    queues = True
+
+    def __init__(self, address: NetworkAddress) -> None:
+        connection = socket.create_connection((address.host, address.port), CONNECT_TIMEOUT_S)
+        self._address, self._family, self._place = (
+            address,
+            connection.family,
+            connection.getpeername(),
+        )
+        self._stream: _TcpStream | None = _TcpStream(address, connection)
+        self._calling = False
+
+    def fileno(self) -> int:
+        return self._stream.fileno() if self._stream else -1
+
+    def read(self) -> bytes:
+        with self._tolerating_a_failed_call():
+            data = self._stream.read() if self._stream else b""
+            self._calling &= not data
+            return data
+        return b""
+
+    def write(self, frame: bytes) -> None:
+        with self._tolerating_a_failed_call():
+            if self._stream:
+                self._stream.write(frame)
+
+    def reset(self) -> None:
+        if self._stream:
+            self._stream.abort()
+        connection = socket.socket(self._family)
+        self._stream, self._calling = _TcpStream(self._address, connection), True
+        connection.connect_ex(self._place)
+
+    def close(self) -> None:
+        if self._stream:
+            self._stream.close()
+        self._stream = None
+
+    @contextlib.contextmanager
+    def _tolerating_a_failed_call(self) -> Iterator[None]:
+        try:
+            yield
+        except LinkLost:
+            if not self._calling:
+                raise
+            self.close()
+
 
 class _TcpServer(Transport):
-    """Serves one client at a time, and listens again when it leaves."""
+    """Serves one client at a time, and listens again when it leaves. Its peers are hosts."""
+
+    queues = True
 
     def __init__(self, address: NetworkAddress) -> None:
         family, place = _resolve(address, socket.SOCK_STREAM)
         self._address = address
         self._listener = socket.create_server(place, family=family)
         self._listener.setblocking(False)
-        self._client: _TcpClient | None = None
+        self._client: _TcpStream | None = None
+        self._chosen: object = None
 
     def fileno(self) -> int:
         return (self._client or self._listener).fileno()
@@ -135,7 +223,10 @@ class _TcpServer(Transport):
         try:
             if self._client:
                 return self._client.read()
-            self._client = _TcpClient(self._address, self._listener.accept()[0])
+            connection, (self.peer, *_) = self._listener.accept()
+            self._client = _TcpStream(self._address, connection)
+            if self._chosen not in (None, self.peer):
+                self._drop_client()
         except (LinkLost, OSError):
             self._drop_client()
         return b""
@@ -151,6 +242,14 @@ class _TcpServer(Transport):
         self._drop_client()
         self._listener.close()
 
+    def keep_to(self, peer: object) -> None:
+        self._chosen = peer
+
+    def reset(self) -> None:
+        if self._client:
+            self._client.abort()
+        self._client = None
+
     def _drop_client(self) -> None:
         if self._client:
             self._client.close()
@@ -158,11 +257,12 @@ class _TcpServer(Transport):
 
 
 class _Udp(Transport):
-    """Listening, it answers everyone it has heard from. UDP has no connection to lose."""
+    """Listening, it answers everyone it has heard from, until it keeps to one of them."""
 
     def __init__(self, address: NetworkAddress) -> None:
         family, place = _resolve(address, socket.SOCK_DGRAM)
         self._listens = address.kind == "udpin"
+        self._has_one_address = address.kind == "udpout"
         self._peers = [] if self._listens else [place]
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
         try:
@@ -183,6 +283,7 @@ class _Udp(Transport):
             data, peer = self._socket.recvfrom(READ_BYTES)
         except OSError:
             return b""
+        self.peer = peer
         if self._listens:
             others = [other for other in self._peers if other != peer]
             self._peers = [peer, *others][:MAX_UDP_PEERS]
@@ -192,6 +293,10 @@ class _Udp(Transport):
         for peer in self._peers:
             with contextlib.suppress(OSError):
                 self._socket.sendto(frame, peer)
+
+    def keep_to(self, peer: object) -> None:
+        if not self._has_one_address:
+            self._listens, self._peers = False, [peer]
 
     def close(self) -> None:
         self._socket.close()
@@ -209,8 +314,7 @@ def open_transport(address: SerialAddress | NetworkAddress) -> Transport:
         return _Serial(address)
     try:
         if address.kind == "tcp":
-            place = (address.host, address.port)
-            return _TcpClient(address, socket.create_connection(place, CONNECT_TIMEOUT_S))
+            return _TcpCaller(address)
         return _TcpServer(address) if address.kind == "tcpin" else _Udp(address)
     except UnicodeError:
         raise BadInput(f"{address.host!r} is not a host name. Check the URL.") from None

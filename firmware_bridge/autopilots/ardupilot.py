@@ -16,6 +16,20 @@ THRUST_AS_THRUST = 1 << 3
 LONGEST_TIMEOUT_S = 0.5
 LEAST_UPRIGHT_SHARE = 0.1  # where its own compensation stops
 
+REQUIREMENTS = (
+    Requirement(
+        "GUID_OPTIONS",
+        lambda value: int(value) | THRUST_AS_THRUST,
+        "without bit 3, thrust is read as a climb rate",
+    ),
+    Requirement(
+        "GUID_TIMEOUT",
+        lambda value: min(value, LONGEST_TIMEOUT_S),
+        "the last setpoint is flown for that many seconds after the link fails",
+    ),
+    Requirement("ATC_ANGLE_BOOST", lambda value: 1, "thrust would fall with the tilt"),
+)
+
 
 class ArduPilot(Autopilot):
     name = "ArduPilot"
@@ -35,35 +49,24 @@ class ArduPilot(Autopilot):
     control_mode = GUIDED
     hold_mode = BRAKE
     land_mode = LAND
-    take_off_modes = frozenset({GUIDED})
+    versions = ((4, 1), (4, 7))
     rates_hz: ClassVar = streams.STATE_RATES_HZ | {
         streams.ATTITUDE_TARGET: 10.0,
         streams.SYS_STATUS: 2.0,
-        streams.EKF_STATUS_REPORT: 2.0,
+        streams.EKF_STATUS_REPORT: 5.0,
         streams.EXTENDED_SYS_STATE: 2.0,
         streams.FENCE_STATUS: 2.0,
     }
-    requirements = (
-        Requirement(
-            "GUID_OPTIONS",
-            lambda value: int(value) | THRUST_AS_THRUST,
-            "without bit 3, thrust is read as a climb rate",
-        ),
-        Requirement(
-            "GUID_TIMEOUT",
-            lambda value: min(value, LONGEST_TIMEOUT_S),
-            "the last setpoint is flown for that many seconds after the link fails",
-        ),
-        Requirement("ATC_ANGLE_BOOST", lambda value: 1, "thrust would fall with the tilt"),
-    )
+
+    def requirements(self, telemetry: Telemetry, *, piloted: bool) -> tuple[Requirement, ...]:
+        return REQUIREMENTS
 
     def missing(self, telemetry: Telemetry) -> str | None:
         if not telemetry.checks_pass:
             return "its pre-arm checks do not pass"
-        # The checks pass before there is a position.
-        if not (telemetry.has_absolute_position and telemetry.positions):
-            return "it has no position estimate"
-        return None
+        if telemetry.fence_breached:
+            return "it is outside its own geofence"
+        return self.estimate_fault(telemetry)  # The checks pass before there is a position.
 
     def take_off(self, connection: Connection, height_m: float) -> None:
         modes.enter(connection, self, GUIDED)

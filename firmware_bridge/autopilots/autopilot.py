@@ -8,23 +8,24 @@ from firmware_bridge.commands import Command
 from firmware_bridge.connection import Connection
 from firmware_bridge.frames import GRAVITY_M_S2, Attitude
 from firmware_bridge.parameters import Requirement
-from firmware_bridge.telemetry import Telemetry
+from firmware_bridge.telemetry import Status, Telemetry
 
 DO_SET_MODE = 176
 NAV_LAND = 21
 NAV_TAKEOFF = 22
 CUSTOM_MODE_ENABLED = 1
 
+Version = tuple[int, int]
+
 
 class Autopilot(ABC):
     name: ClassVar[str]
     mode_names: ClassVar[Mapping[int, str]]
     control_mode: ClassVar[int]  # in which it obeys our setpoints
-    hold_mode: ClassVar[int]  # holds the position whatever the sticks do
+    hold_mode: ClassVar[int]  # holds the position whatever the sticks do, if it can be had
     land_mode: ClassVar[int]
-    take_off_modes: ClassVar[frozenset[int]] = frozenset()
     rates_hz: ClassVar[Mapping[int, float]]  # the telemetry that a flight needs, by message id
-    requirements: ClassVar[tuple[Requirement, ...]] = ()
+    versions: ClassVar[tuple[Version, Version] | None] = None  # the first and last supported
     integers_as_bytes: ClassVar[bool] = False
     needs_stream_first: ClassVar[bool] = False  # enters `control_mode` only while setpoints come
     # Set for a controller that waits at the start, takes motor thrusts and schedules setpoints.
@@ -49,6 +50,31 @@ class Autopilot(ABC):
     def hover_throttle(self, throttle: float, attitude: Attitude) -> float:
         """The throttle that would lift as much when level as `throttle` does at `attitude`."""
         return throttle * attitude.upright_share / self._tilt_factor(attitude)
+
+    def requirements(self, telemetry: Telemetry, *, piloted: bool) -> tuple[Requirement, ...]:
+        """What its parameters must be. `piloted` says that someone holds the sticks."""
+        return ()
+
+    def holds(self, telemetry: Telemetry, *, piloted: bool) -> tuple[int, ...]:
+        """The modes to hand back to, best first, with what the vehicle has now."""
+        return (self.hold_mode,)
+
+    def take_off_modes(self, telemetry: Telemetry) -> tuple[int, ...]:
+        """The modes that `take_off` would lead through, in their order."""
+        return (self.control_mode,)
+
+    def failsafe_flies(self, status: Status) -> bool:
+        """Whether a failsafe has chosen this mode, where the autopilot tells."""
+        return False
+
+    def estimate_fault(self, telemetry: Telemetry) -> str | None:
+        """Why its position and attitude are not to be flown on."""
+        estimate = telemetry.estimate
+        if not telemetry.positions:
+            return "it has no position estimate"
+        if estimate is None:
+            return "it does not report its estimator's status" if self.stock else None
+        return estimate.lacking and f"its estimator has no valid {estimate.lacking}"
 
     @abstractmethod
     def missing(self, telemetry: Telemetry) -> str | None:

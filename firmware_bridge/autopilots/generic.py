@@ -16,12 +16,11 @@ class Generic(Autopilot):
     control_mode = EXTERNAL
     hold_mode = HOLD
     land_mode = EXTERNAL
-    take_off_modes = frozenset({EXTERNAL})
     rates_hz: ClassVar = streams.STATE_RATES_HZ
     ideal_hover_throttle = 0.5
 
     def missing(self, telemetry: Telemetry) -> str | None:
-        return None if telemetry.positions else "it reports no position"
+        return self.estimate_fault(telemetry)
 
     def take_off(self, connection: Connection, height_m: float) -> None:
         """It has no ground: once armed, it waits at the mission's start."""

@@ -1,4 +1,4 @@
-"""Giving the vehicle back to its autopilot, and landing it where that was allowed."""
+"""Giving the vehicle back to its autopilot or its pilot, and landing it where that was allowed."""
 
 import contextlib
 import math
@@ -7,11 +7,13 @@ from firmware_bridge import commands, modes
 from firmware_bridge.autopilots.autopilot import Autopilot
 from firmware_bridge.commands import Rejected
 from firmware_bridge.connection import Connection
+from firmware_bridge.hand_back import HandBack, hand_back
+from firmware_bridge.telemetry import Status
 from firmware_bridge.transports import LinkLost
-from onboard.flight.guard import Guard
+from onboard.flight.guard import DISARMED, Guard, takeover
 from onboard.flight.hover import STEADY_SPEED_M_S, airborne
 from onboard.flight.journal import Journal
-from onboard.flight.outcome import Aborted
+from onboard.flight.outcome import Aborted, Refused, TakenOver
 from onboard.flight.steering import Steering
 
 BRAKE_S = 5.0
@@ -19,19 +21,67 @@ LANDING_S = 300.0
 DIAGNOSE_S = 0.5
 
 
-def hand_back(
+def release(
     connection: Connection, autopilot: Autopilot, guard: Guard, steering: Steering | None
-) -> bool:
-    """Stop our setpoints for good and ask for the hold. Tells whether the vehicle confirmed it."""
-    connection.watch = lambda: None
-    try:
+) -> HandBack:
+    """Stop our setpoints for good, and ask for the hold."""
+    with contextlib.suppress(LinkLost):
         if steering and autopilot.stock and connection.streaming:
             # Should the command below be lost, the autopilot keeps flying our last setpoint.
             connection.stream(steering.level)
-        connection.stream(None)
-        return modes.hand_back(connection, autopilot, guard.modes)
-    except LinkLost:
-        return False
+    connection.stream(None)
+    result = hand_back(connection, autopilot, guard.modes, guard.holds)
+    if result.hold is None:
+        _recall_commands(connection)
+    return result
+
+
+def unconfirmed(autopilot: Autopilot, result: HandBack) -> str:
+    """Why `result` is no hand-back, as a sentence."""
+    if result.taken is None:
+        return "the autopilot did not confirm the hand-back."
+    if not result.taken.armed:
+        return DISARMED
+    warning = " Our hand-back may have replaced that mode: select it again." * result.asked
+    return takeover(autopilot, result.taken) + warning
+
+
+def give_way(
+    connection: Connection, autopilot: Autopilot, guard: Guard, taken: TakenOver, journal: Journal
+) -> None:
+    """After a takeover, see that nothing of ours stands between the vehicle and its pilot."""
+    connection.watch, connection.polls_mode = lambda: None, False
+    connection.stream(None)
+    _recall_commands(connection)
+    if taken.status and autopilot.control_mode in guard.modes[1:]:
+        with contextlib.suppress(TakenOver, Rejected, LinkLost):
+            _undo_our_request(connection, autopilot, taken.status, journal)
+        connection.watch = lambda: None
+
+
+def _undo_our_request(
+    connection: Connection, autopilot: Autopilot, chosen: Status, journal: Journal
+) -> None:
+    """Our request for control may have crossed the pilot's choice, and left nobody flying."""
+    telemetry, control_mode = connection.telemetry, autopilot.control_mode
+
+    def watch() -> None:
+        if telemetry.mode != control_mode:
+            raise TakenOver("it has left our mode.")
+
+    reply_s = commands.reply_time_s(connection)
+    if commands.confirm(connection, lambda: telemetry.mode == control_mode, reply_s):
+        name = autopilot.mode_name(chosen.mode)
+        journal.event("takeover", f"our request crossed it, so {name} is selected again")
+        connection.watch = watch
+        modes.enter(connection, autopilot, chosen.mode)
+
+
+def _recall_commands(connection: Connection) -> None:
+    with contextlib.suppress(LinkLost):
+        reply_s = commands.reply_time_s(connection)
+        if connection.link.queues and not commands.refresh(connection, reply_s):
+            connection.reset_link()
 
 
 def has_rebooted(connection: Connection, guard: Guard) -> bool:
@@ -41,18 +91,20 @@ def has_rebooted(connection: Connection, guard: Guard) -> bool:
     return guard.saw_reboot()
 
 
-def disarm_on_ground(connection: Connection, autopilot: Autopilot) -> bool:
+def disarm_on_ground(connection: Connection, autopilot: Autopilot, guard: Guard) -> bool:
     """After a take-off that was refused. Tells whether the vehicle is now disarmed."""
     telemetry = connection.telemetry
-    connection.watch = lambda: None
+    guard.require_armed(False)
     if autopilot.stock and telemetry.armed and telemetry.on_ground:
-        with contextlib.suppress(Rejected, LinkLost):
+        with contextlib.suppress(Aborted, Rejected, LinkLost):
             commands.set_armed(connection, False)
     return not telemetry.armed
 
 
-def land(connection: Connection, autopilot: Autopilot, guard: Guard, journal: Journal) -> bool:
-    """From the hold. A fault or a takeover now only ends our watch: the autopilot is flying."""
+def land(
+    connection: Connection, autopilot: Autopilot, guard: Guard, hold: int, journal: Journal
+) -> bool:
+    """From `hold`. A fault or a takeover now only ends our watch: the autopilot is flying."""
     telemetry = connection.telemetry
 
     def is_slow() -> bool:
@@ -60,16 +112,16 @@ def land(connection: Connection, autopilot: Autopilot, guard: Guard, journal: Jo
 
     guard.release_fence()
     guard.require_armed(False)
-    guard.engage(autopilot.hold_mode)
+    guard.engage(hold)
     connection.watch = guard.check
     try:
         guard.check()
-        if autopilot.stock and airborne(telemetry):
+        if autopilot.stock and airborne(telemetry) and hold != autopilot.land_mode:
             connection.wait_until(is_slow, BRAKE_S)
-            modes.refresh(connection)
         journal.phase("landing" if autopilot.stock else "disarming")
-        guard.engage(autopilot.hold_mode, autopilot.land_mode)
-        autopilot.land(connection)
+        guard.engage(hold, autopilot.land_mode)
+        if hold != autopilot.land_mode:
+            autopilot.land(connection)
         # Nothing more is sent. PX4 leaves its landing mode just before it reports the disarming.
         landing = guard.modes
         guard.engage()
@@ -77,6 +129,8 @@ def land(connection: Connection, autopilot: Autopilot, guard: Guard, journal: Jo
             lambda: not telemetry.armed or telemetry.mode not in landing, LANDING_S
         )
         return connection.wait_until(lambda: not telemetry.armed, commands.HEARTBEAT_WAIT_S)
-    except (Aborted, Rejected, LinkLost) as error:
+    except (Aborted, Refused, Rejected, LinkLost) as error:
         journal.event("landing", f"not seen to its end: {error}")
+        connection.watch, connection.polls_mode = lambda: None, False
+        _recall_commands(connection)
         return False

@@ -70,7 +70,7 @@ def fly(
             except Rejected as error:
                 flight = dataclasses.replace(flight, outcome="refused", reason=str(error))
                 return flight
-            guard = Guard(connection, autopilot, options.stale_s, interrupted)
+            guard = Guard(connection, autopilot, options, interrupted)
             sortie = Sortie(plan, controller, connection, autopilot, guard, journal, options)
             flight = _conduct(flight, sortie, connection, autopilot, guard, journal, options)
             flight, audited = _judge(flight, sortie.manoeuvre, controller)
@@ -98,21 +98,32 @@ def _conduct(
     outcome, reason = _outcome(failure)
     journal.event(outcome, reason)
     ours = guard.engaged and not isinstance(failure, TakenOver)
-    if ours and outcome == "refused" and ending.disarm_on_ground(connection, autopilot):
+    if ours and outcome == "refused" and ending.disarm_on_ground(connection, autopilot, guard):
         ours = False
-    handed_back, landed = None, False
-    if ours:
-        handed_back = ending.hand_back(connection, autopilot, guard, sortie.steering)
-        journal.event("hand-back", "confirmed" if handed_back else "not confirmed")
-        if outcome == "aborted" and ending.has_rebooted(connection, guard):
-            reason = REBOOTED
-            journal.event(outcome, reason)
+    handed_back, hold = None, None
+    if isinstance(failure, TakenOver):
+        ending.give_way(connection, autopilot, guard, failure, journal)
+    elif ours:
+        result = ending.release(connection, autopilot, guard, sortie.steering)
+        hold = result.hold
+        # A takeover that came before our command leaves none due.
+        handed_back = None if result.taken and not result.asked else hold is not None
+        journal.event("hand-back", "not confirmed" if hold is None else "confirmed")
+        if hold is None and (result.taken or outcome == "completed"):
+            then = ending.unconfirmed(autopilot, result)
+            outcome, reason = "aborted", f"{reason} Then: {then}"
+            journal.event(outcome, then)
+    connection.watch, connection.polls_mode = lambda: None, False
     connection.stream(None)
+    if guard.engaged and outcome == "aborted" and ending.has_rebooted(connection, guard):
+        reason = REBOOTED
+        journal.event(outcome, reason)
     if failure and not isinstance(failure, Aborted | Refused | Rejected | LinkLost):
         journal.recorder.note("traceback", "".join(traceback.format_exception(failure)))
         _log.debug("The flight ended in an exception.", exc_info=failure)
-    if handed_back and options.arm and outcome != "aborted":
-        landed = ending.land(connection, autopilot, guard, journal)
+    landed = False
+    if hold is not None and options.arm and outcome != "aborted":
+        landed = ending.land(connection, autopilot, guard, hold, journal)
     return dataclasses.replace(
         flight, outcome=outcome, reason=reason, handed_back=handed_back, landed=landed
     )

@@ -5,19 +5,16 @@ this thread keeps reading telemetry, guarding and streaming setpoints.
 """
 
 import dataclasses
-import functools
-import math
-import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from firmware_bridge.connection import ROUNDING_S, Connection
 from onboard.controller import Controller
 from onboard.decision import Decision
+from onboard.flight.deadline import Decider
 from onboard.flight.estimator import SAME_TIME_S
 from onboard.flight.outcome import Aborted
 from onboard.flight.start import Start
@@ -27,12 +24,8 @@ from onboard.recorder import Recorder, Step
 from uaro.arrays import Array
 from uaro.model import Model
 
-SOLVE_POLL_S = 0.002
-HUNG_S = 0.5
 BOUND_SLACK = 0.02  # of the cost's size: the bound moves with the error of a predicted state
 TIMER_SLACK_S = 0.005  # An input sent at its sample cannot leave sooner than our timer fires.
-
-_Result = TypeVar("_Result")
 
 
 class Manoeuvre:
@@ -57,12 +50,16 @@ class Manoeuvre:
         self._connection = connection
         self._model = model
         self._vehicle = model.vehicle
-        self._controller = controller
+        self._decider = Decider(controller)
         self._recorder = recorder
         self._timing = timing
         self._scheduled = scheduled
         self._observed = 0
         self._promised: float | None = None
+
+    @property
+    def _controller(self) -> Controller:
+        return self._decider.controller
 
     @property
     def complete(self) -> bool:
@@ -139,8 +136,8 @@ class Manoeuvre:
             if not k:
                 self._declare_void(0, monitor.start(self.measured[0]).fault)
                 continue
-            step = k - 1, self.measured[k - 1], self.inputs[k - 1], self.measured[k], None
-            seen = self._aside(functools.partial(monitor.observe, *step))
+            before, after = self.measured[k - 1 : k + 1]
+            seen = monitor.observe(k - 1, before, self.inputs[k - 1], after, None)
             self._declare_void(k, seen.fault)
             if k < len(self.steps):
                 self._amend(k, disturbance=seen.disturbance)
@@ -156,52 +153,28 @@ class Manoeuvre:
         self.steps[k] = dataclasses.replace(self.steps[k], **changes)
         self._recorder.step(self.steps[k])
 
-    def _predictor(self, k: int) -> Callable[[], Array]:
-        """The state at sample k, as a function that no longer reads the telemetry."""
+    def _predict(self, k: int) -> Array:
+        """The state at sample k."""
         if not k:
-            return lambda: self._start.state
+            return self._start.state
         time_s = min(self._connection.telemetry.state_time_s, self._sample_s(k))
         elapsed_s = min(time_s - self._sample_s(k - 1), self._timing.step_s)
         if elapsed_s <= 0 or len(self.measured) < k:
-            return functools.partial(self._controller.predict, self.steps[-1].state, 0.0)
+            return self._controller.predict(self.steps[-1].state, 0.0)
         now, since = self._estimator.state(time_s), self.measured[k - 1]
-        return functools.partial(self._controller.predict, now, elapsed_s, since=since)
+        return self._controller.predict(now, elapsed_s, since=since)
 
     def _solve(self, k: int) -> tuple[Array, Decision, float]:
         """The state given to the controller, its decision, and the time that it was allowed."""
-        connection, predict = self._connection, self._predictor(k)
+        connection, timing = self._connection, self._timing
+        lockstep = connection.pace.lockstep  # There the vehicle's time waits for the solver.
         # A solve that starts late gets less time, down to none, and half of the margin stays.
         spare_s = self._sample_s(k) - connection.now_s() - connection.clock.latency_s
-        due_s = time.monotonic() + spare_s - self._timing.margin_s / 2
-        if connection.pace.lockstep:
-            due_s = math.inf
-
-        def solve() -> tuple[Array, Decision, float]:
-            state = predict()
-            allowed_s = min(self._timing.deadline_s, max(due_s - time.monotonic(), 0.0))
-            return state, self._controller.step(state, deadline_s=allowed_s), allowed_s
-
-        return self._aside(solve)
-
-    def _aside(self, work: Callable[[], _Result]) -> _Result:
-        """Do `work` in a thread while the link is served. In lockstep, time waits for it."""
-        if self._connection.pace.lockstep:
-            return work()
-        future: Future[_Result] = Future()
-
-        def run() -> None:
-            try:
-                future.set_result(work())
-            except BaseException as error:
-                future.set_exception(error)
-
-        given_up_s = time.monotonic() + self._timing.deadline_s + HUNG_S
-        threading.Thread(target=run, name="controller", daemon=True).start()
-        while not future.done():
-            if time.monotonic() > given_up_s:
-                raise Aborted("the controller did not answer, long after its deadline.")
-            self._pump(SOLVE_POLL_S)
-        return future.result()
+        due_s = time.monotonic() + (
+            timing.deadline_s if lockstep else spare_s - timing.margin_s / 2
+        )
+        state, serve = self._predict(k), None if lockstep else self._pump
+        return state, *self._decider.decide(state, timing.deadline_s, due_s, serve)
 
     def _signals(self, u: Array) -> dict[str, float]:
         if not np.isfinite(u).all():

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from firmware_bridge.telemetry import Status
 from onboard.recorder import Step
 
 Outcome = Literal["completed", "aborted", "refused"]
@@ -19,6 +20,10 @@ class Aborted(Exception):
 
 class TakenOver(Aborted):
     """The vehicle is no longer ours, so not even a hand-back is sent."""
+
+    def __init__(self, reason: str, status: Status | None = None) -> None:
+        super().__init__(reason)
+        self.status = status  # what it reported, where that is another's choice of mode
 
 
 class Rebooted(Aborted):

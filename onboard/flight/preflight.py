@@ -10,7 +10,7 @@ from firmware_bridge.autopilots.recognition import recognise
 from firmware_bridge.commands import Rejected
 from firmware_bridge.connection import Connection, connect
 from firmware_bridge.link import LinkOptions
-from firmware_bridge.parameters import Parameter
+from firmware_bridge.parameters import Parameter, Requirement
 from firmware_bridge.streams import LinkQuality
 from onboard.flight.outcome import Refused
 from onboard.flight.timing import Timing
@@ -66,11 +66,11 @@ class LinkReport:
 class Unsafe:
     parameter: Parameter
     needed: float
-    danger: str
+    requirement: Requirement
 
     def __str__(self) -> str:
-        now = self.parameter
-        return f"{now.name} is {now.value:.10g} and must be {self.needed:.10g}: {self.danger}."
+        now, danger = self.parameter, self.requirement.danger
+        return f"{now.name} is {now.value:.10g} and must be {self.needed:.10g}: {danger}."
 
 
 def check_flyable(model: Model) -> None:
@@ -111,8 +111,8 @@ def establish_telemetry(
 
 
 def link_problem(connection: Connection, quality: LinkQuality, needs: LinkNeeds) -> str | None:
-    if needs.met_by(quality):
-        return None
+    if connection.link.contention or needs.met_by(quality):
+        return connection.link.contention
     if math.isinf(quality.round_trip_s):
         remedy = (
             "It signs its messages: pass its key with --signing-key."
@@ -133,13 +133,35 @@ def link_problem(connection: Connection, quality: LinkQuality, needs: LinkNeeds)
     )
 
 
+def check_firmware(connection: Connection, autopilot: Autopilot) -> str | None:
+    """The firmware's version, with a warning if it is not one that is supported."""
+    if autopilot.versions is None:
+        return None
+    streams.request_firmware(connection)
+    version, (first, last) = connection.telemetry.firmware, autopilot.versions
+    text = _dotted(version) if version and any(version) else None
+    if not (version and first <= version[:2] <= last):
+        found = f"{text} is not supported" if text else "does not report its version"
+        connection.link.warn(
+            f"{autopilot.name} {found}, so its modes and failsafes may not be those that are "
+            f"checked. Use {_dotted(first)} to {_dotted(last)}."
+        )
+    return text
+
+
+def _dotted(version: tuple[int, ...]) -> str:
+    return ".".join(map(str, version))
+
+
 def read_parameters(
-    connection: Connection, autopilot: Autopilot
+    connection: Connection, autopilot: Autopilot, *, piloted: bool
 ) -> tuple[dict[str, float], list[Unsafe]]:
     """The values of the parameters that matter, and those among them that are dangerous."""
     values, unsafe = {}, []
-    for requirement in autopilot.requirements:
+    for requirement in autopilot.requirements(connection.telemetry, piloted=piloted):
         parameter = parameters.read(connection, requirement.name, autopilot.integers_as_bytes)
+        if parameter is None and requirement.optional:
+            continue
         if parameter is None or not math.isfinite(parameter.value):
             raise Refused(
                 f"{autopilot.name} does not report its parameter {requirement.name}. "
@@ -147,7 +169,7 @@ def read_parameters(
             )
         values[parameter.name] = parameter.value
         if (needed := requirement.needed(parameter.value)) != parameter.value:
-            unsafe.append(Unsafe(parameter, needed, requirement.danger))
+            unsafe.append(Unsafe(parameter, needed, requirement))
     return values, unsafe
 
 
@@ -157,8 +179,8 @@ def make_safe(connection: Connection, autopilot: Autopilot, unsafe: Unsafe) -> N
 
 
 def lost_share(connection: Connection) -> float:
-    telemetry = connection.telemetry
-    return telemetry.lost_frames / (telemetry.frames + telemetry.lost_frames)
+    order = connection.order
+    return order.lost_frames / max(order.frames + order.lost_frames, 1)
 
 
 def check_link(link: LinkOptions) -> LinkReport:
@@ -173,8 +195,10 @@ def check_link(link: LinkOptions) -> LinkReport:
         if problem := link_problem(connection, quality, LinkNeeds()):
             problems = [problem]
         else:
+            check_firmware(connection, autopilot)
             try:
-                problems = [str(unsafe) for unsafe in read_parameters(connection, autopilot)[1]]
+                _, dangers = read_parameters(connection, autopilot, piloted=True)
+                problems = [str(unsafe) for unsafe in dangers]
             except Refused as error:
                 problems = [str(error)]
         return LinkReport(

@@ -15,7 +15,7 @@ from onboard.flight.hover import WINDOW_S, airborne, hover_throttle
 from onboard.flight.journal import Journal
 from onboard.flight.manoeuvre import Manoeuvre
 from onboard.flight.options import FlightOptions
-from onboard.flight.outcome import Rebooted, Refused
+from onboard.flight.outcome import Rebooted, Refused, TakenOver
 from onboard.flight.start import StartFinder
 from onboard.flight.steering import Steering
 from onboard.flight.timing import Timing
@@ -28,7 +28,7 @@ SLOWEST_CLIMB_M_S = 0.3
 SETTLE_S = 60.0
 TAKE_OFF_SHARE = 0.8  # of the height, beyond which a hover is the take-off's end
 STREAM_FIRST_S = 1.0
-MODE_SWITCH_S = 0.06  # beyond two round trips
+MODE_SWITCH_S = 0.08  # beyond three round trips
 
 
 class Sortie:
@@ -58,6 +58,7 @@ class Sortie:
         self.steering: Steering | None = None
         self._starts = StartFinder(connection, autopilot, plan.model, controller, self._timing)
         self._rates_hz = dict(autopilot.rates_hz)
+        self._is_steering = False  # before the manoeuvre, instead of the autopilot's own loop
         self._plan = plan
         self._connection = connection
         self._telemetry = connection.telemetry
@@ -74,14 +75,13 @@ class Sortie:
         self._guard.enclose(fence)
         self._journal.phase("waiting to be inside the plan's start")
         # Our own hold is no steadier than the autopilot's, so a good start is not worth waiting in.
-        start = self._starts.wait(choosy=not self._autopilot.needs_stream_first)
+        start = self._starts.wait(choosy=not self._is_steering)
         self._journal.recorder.note("hover_thrust", steering.hover_throttle)
         self._journal.recorder.note("heading_rad", start.estimator.plane.heading_rad)
         self._journal.recorder.note("start_time_s", start.time_s)
         self._journal.phase("the manoeuvre starts")
-        self.manoeuvre.fly(start, steering, self._journal.progress)
-        self._guard.release_fence()
-        modes.refresh(self._connection)
+        with self._journal.measuring_rate():
+            self.manoeuvre.fly(start, steering, self._journal.progress)
 
     def _prepare(self) -> Steering:
         while True:
@@ -92,23 +92,34 @@ class Sortie:
                 if self._guard.engaged:
                     raise
                 self._connection.stream(None)
+                self.steering = None
                 self._journal.phase("the autopilot rebooted; checking again")
 
     def _check(self) -> None:
+        connection, autopilot = self._connection, self._autopilot
         self._check_link()
-        values, dangers = preflight.read_parameters(self._connection, self._autopilot)
-        self._journal.recorder.note("autopilot_parameters", values)
-        if dangers and not self._options.configure:
-            listed = " ".join(str(unsafe) for unsafe in dangers)
-            raise Refused(f"{listed} Change that, or pass --configure.")
-        self._wait(
-            lambda: None if self._telemetry.positions else "it has no position estimate", READY_S
-        )
-        if self._autopilot.stock:
+        connection.tend = streams.Keeper(connection, self._rates_hz).tend
+        self._journal.recorder.note("firmware", preflight.check_firmware(connection, autopilot))
+        if autopilot.estimate_fault(self._telemetry):
+            self._check_parameters(final=False)  # A position can take minutes.
+            self._wait(lambda: autopilot.estimate_fault(self._telemetry), READY_S)
+        if autopilot.stock:
             # The position may have come only now, and a line that is nearly full fills slowly.
             self._check_link()
-        for unsafe in dangers:
-            preflight.make_safe(self._connection, self._autopilot, unsafe)
+        self._check_parameters(final=True)
+
+    def _check_parameters(self, *, final: bool) -> None:
+        connection, autopilot = self._connection, self._autopilot
+        values, dangers = preflight.read_parameters(
+            connection, autopilot, piloted=self._guard.piloted
+        )
+        self._journal.recorder.note("autopilot_parameters", values)
+        certain = [unsafe for unsafe in dangers if final or not unsafe.requirement.provisional]
+        if certain and not self._options.configure:
+            listed = " ".join(str(unsafe) for unsafe in certain)
+            raise Refused(f"{listed} Change that, or pass --configure.")
+        for unsafe in dangers if final else ():
+            preflight.make_safe(connection, autopilot, unsafe)
             old = unsafe.parameter
             self._journal.event("parameter", f"{old.name}: {old.value:g} → {unsafe.needed:g}")
             values[old.name] = unsafe.needed
@@ -133,7 +144,7 @@ class Sortie:
             )
         if self._options.arm and not self._is_flying():
             self._take_off()
-        elif self._options.arm and telemetry.mode in (autopilot.hold_mode, autopilot.control_mode):
+        elif self._options.arm and self._is_free():
             self._guard.engage(telemetry.mode)
         steering = self._take_control() if self._guard.engaged else self._wait_for_pilot()
         self._guard.engage(autopilot.control_mode)
@@ -148,22 +159,25 @@ class Sortie:
         self._wait(lambda: autopilot.missing(telemetry), READY_S)
         self._journal.phase("taking off" if autopilot.stock else "arming")
         ground = Plane(telemetry.positions[-1].metres)
-        self._guard.engage(telemetry.mode, *autopilot.take_off_modes)
+        take_off_modes = autopilot.take_off_modes(telemetry)
+        self._guard.engage(telemetry.mode, *take_off_modes)
         autopilot.take_off(self._connection, height_m)
         self._guard.require_armed()
         if not autopilot.stock:
             return
-        commands.confirm(self._connection, lambda: telemetry.mode in autopilot.take_off_modes)
-        self._guard.engage(*autopilot.take_off_modes)
 
         def climbing() -> str | None:
             climbed_m = ground.place(telemetry.positions[-1])[2]
-            ended = telemetry.mode in (autopilot.hold_mode, autopilot.control_mode)
-            if ended and climbed_m > TAKE_OFF_SHARE * height_m:
+            if telemetry.mode == take_off_modes[-1] and climbed_m > TAKE_OFF_SHARE * height_m:
                 return None
             return f"it has climbed {climbed_m:.0f} m of {height_m:g}"
 
-        self._wait_at_most(climbing, SETTLE_S + height_m / SLOWEST_CLIMB_M_S)
+        try:
+            self._wait_at_most(climbing, SETTLE_S + height_m / SLOWEST_CLIMB_M_S)
+        except Refused:
+            if telemetry.mode == autopilot.hold_mode and airborne(telemetry):
+                raise TakenOver("someone stopped the take-off, and the vehicle holds.") from None
+            raise
         self._guard.engage(telemetry.mode)
 
     def _take_control(self) -> Steering:
@@ -177,11 +191,12 @@ class Sortie:
         for _ in range(round(WINDOW_S / LOOK_EVERY_S) if autopilot.stock else 0):
             connection.pause(LOOK_EVERY_S)
             self._measure_hover()
-        if autopilot.needs_stream_first:
+        if autopilot.needs_stream_first and not self._is_handed_over():
+            self._is_steering = True
             connection.stream(self.steering.setpoint)
             connection.pause(STREAM_FIRST_S)
             # Stay in the autopilot's hold until the last moment before a good start.
-            self._starts.wait(MODE_SWITCH_S + 2 * connection.clock.round_trip_s)
+            self._starts.wait(MODE_SWITCH_S + 3 * connection.clock.round_trip_s)
             self.steering.hold_here()
         self._guard.engage(*self._guard.modes, autopilot.control_mode)
         modes.enter(connection, autopilot, autopilot.control_mode)
@@ -192,13 +207,13 @@ class Sortie:
         wanted = autopilot.mode_name(autopilot.control_mode)
 
         def awaited() -> str | None:
-            if not (self._is_flying() and self._has_state()):
-                self.steering = None
-                self._connection.stream(None)
-                return "the pilot has not taken off" if autopilot.stock else "it is not armed"
             # Once it follows our stream there is no going back to waiting.
             if self.steering and autopilot.needs_stream_first and self._is_handed_over():
                 return None
+            if unfit := self._unfit():
+                self.steering = None
+                self._connection.stream(None)
+                return unfit
             steady = self._measure_hover()
             if self.steering and autopilot.needs_stream_first:
                 self.steering.hold_here()
@@ -210,6 +225,7 @@ class Sortie:
 
         self._journal.phase(f"waiting for the pilot to hover and select {wanted}")
         self._wait(awaited, math.inf)
+        self._is_steering = autopilot.needs_stream_first
         assert self.steering is not None
         return self.steering
 
@@ -234,6 +250,20 @@ class Sortie:
             if signal.name == "specific_thrust":
                 return max(signal.to_vehicle(float(end)) for end in ends)
         return GRAVITY_M_S2
+
+    def _unfit(self) -> str | None:
+        """Why a vehicle that its pilot has flown up cannot be taken on now."""
+        if not (self._is_flying() and self._has_state()):
+            return "the pilot has not taken off" if self._autopilot.stock else "it is not armed"
+        if self._telemetry.fence_breached:
+            return "it is outside its own geofence"
+        return self._autopilot.estimate_fault(self._telemetry)
+
+    def _is_free(self) -> bool:
+        """Whether it waits in the air, with neither a pilot nor a failsafe in charge of it."""
+        autopilot, status = self._autopilot, self._telemetry.statuses[-1]
+        waits = status.mode in (autopilot.hold_mode, autopilot.control_mode)
+        return waits and not status.failsafe and not self._unfit()
 
     def _has_state(self) -> bool:
         return self._connection.state_age_s <= self._options.stale_s

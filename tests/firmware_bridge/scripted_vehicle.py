@@ -1,6 +1,7 @@
 """A vehicle on a loopback socket that says only what a test scripts, on a lockstep clock."""
 
 import contextlib
+import itertools
 import socket
 import threading
 
@@ -35,11 +36,15 @@ def ack(command, result=0, system=1, component=191):
 
 
 class ScriptedVehicle:
-    """`script(vehicle, message)` is called for each message, and answers with `vehicle.say`."""
+    """`script(vehicle, message)` is called for each message, and answers with `vehicle.say`.
+
+    TIMESYNC and the request for a heartbeat are answered for it, unless the vehicle is `deaf`.
+    """
 
     def __init__(self, script, autopilot):
         self.mode = 0
-        self.silent = False
+        self.armed = self.silent = self.deaf = False
+        self._sequence = itertools.count()
         self.time_s = 0.0
         self.received = []
         self._script, self._autopilot = script, autopilot
@@ -51,10 +56,12 @@ class ScriptedVehicle:
 
     def say(self, message, system=1, component=1):
         if not self.silent:
-            self._socket.sendto(packed(message, system, component), self._peer)
+            self._socket.sendto(
+                packed(message, system, component, next(self._sequence) % 256), self._peer
+            )
 
     def beat(self):
-        self.say(heartbeat(self._autopilot, mode=self.mode))
+        self.say(heartbeat(self._autopilot, mode=self.mode, armed=self.armed))
 
     def sent(self, name, **fields):
         return [
@@ -70,12 +77,20 @@ class ScriptedVehicle:
                 data, self._peer = self._socket.recvfrom(4096)
                 self._take(mavlink.MAVLink(None).decode(bytearray(data)))
 
+    def _answers(self, message):
+        if message.get_type() == "TIMESYNC" and not self.deaf:
+            self.say(mavlink.MAVLink_timesync_message(round(self.time_s * 1e9) + 1, message.ts1))
+        asks_mode = message.get_type() == "COMMAND_LONG" and message.command == 512
+        if asks_mode and not self.deaf:
+            self.beat()
+        return asks_mode
+
     def _take(self, message):
         if message.get_type() == "PING":
             before_s, self.time_s = self.time_s, max(self.time_s, message.time_usec / 1e6)
             if before_s == 0 or int(before_s) != int(self.time_s):
                 self.beat()
-        else:
+        elif not self._answers(message):
             self.received.append(message)
             self._script(self, message)
         if message.get_type() == "PING" or self.time_s == 0:

@@ -11,8 +11,9 @@ from firmware_bridge.autopilots.ardupilot import ArduPilot
 from firmware_bridge.autopilots.px4 import Px4
 from firmware_bridge.commands import Command, Rejected
 from firmware_bridge.frames import Attitude
+from firmware_bridge.hand_back import hand_back
 from firmware_bridge.setpoints import AttitudeSetpoint, MotorSetpoint
-from tests.firmware_bridge.scripted_vehicle import ack, heartbeat, scripted
+from tests.firmware_bridge.scripted_vehicle import ack, scripted
 
 ARM = Command("arm", 400, [1])
 
@@ -105,16 +106,14 @@ def test_a_flights_commands_are_those_measured_on_the_firmware(autopilot, contro
     def answer(vehicle, message):
         if message.command == 176:
             vehicle.mode = hold if message.param2 == 17 or message.param3 == 3 else control
+        vehicle.armed |= message.command == 400
         vehicle.say(ack(message.command))
-        vehicle.say(
-            heartbeat(mode=vehicle.mode, armed=bool(vehicle.sent("COMMAND_LONG", command=400)))
-        )
 
     with scripted(answering(answer)) as (vehicle, connection):
         connection.telemetry.altitude_m = 488.0
         autopilot.take_off(connection, 10.0)
         modes.enter(connection, autopilot, autopilot.control_mode)
-        assert modes.hand_back(connection, autopilot, frozenset({control}))
+        assert hand_back(connection, autopilot, (control,), (hold,)).hold == hold
         autopilot.land(connection)
     assert [words(message) for message in vehicle.sent("COMMAND_LONG")] == expected
 
@@ -129,17 +128,18 @@ def test_a_hand_back_into_silence_stops_asking_and_asks_again_when_the_link_retu
 
     with scripted(script) as (vehicle, connection):
         connection.pause(0.5)
-        assert modes.hand_back(connection, ArduPilot(), frozenset({4}))
+        assert hand_back(connection, ArduPilot(), (0, 4), (17,)).hold == 17
     assert len(vehicle.sent("COMMAND_LONG", command=176)) == 5
 
 
-def test_a_hand_back_does_not_overrule_a_pilot_who_was_quicker():
+def test_a_pilot_who_was_quicker_is_not_overruled_and_is_no_confirmation():
     def answer(vehicle, message):
         vehicle.mode = 5
         vehicle.beat()
 
     with scripted(answering(answer)) as (vehicle, connection):
-        assert modes.hand_back(connection, ArduPilot(), frozenset({4}))
+        result = hand_back(connection, ArduPilot(), (0, 4), (17,))
+    assert (result.hold, result.taken.mode) == (None, 5)
     assert len(vehicle.sent("COMMAND_LONG")) == 1
 
 

@@ -2,8 +2,10 @@
 
 import contextlib
 import os
+import select
 import socket
 import tty
+from pathlib import Path
 
 import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
@@ -120,6 +122,65 @@ def test_an_unplugged_device_neither_hangs_nor_spins():
             link.receive(WAIT_S)
         with pytest.raises(LinkLost):
             announce(link)
+
+
+def test_a_port_that_another_program_reads_is_not_called_unplugged(monkeypatch):
+    wait = select.select
+    with serial_line() as (link, settings, end), Path(settings.url).open("rb", 0) as other:
+
+        def wait_and_lose_the_race(*arguments):
+            ready = wait(*arguments)
+            if ready[0]:
+                other.read(4096)
+            return ready
+
+        monkeypatch.setattr(select, "select", wait_and_lose_the_race)
+        end.write(packed(heartbeat()))
+        with pytest.raises(uaro.Unavailable, match=f"another program is reading {settings.url}"):
+            find_vehicle(link, Pace(link), settings)
+        announce(link)  # A hand-back could still go out.
+        assert end.read(1) == b"\xfd"
+
+
+@pytest.mark.parametrize("sequences", [(7, 7), (7, 99)], ids=["two paths", "two vehicles"])
+def test_two_peers_with_one_id_are_refused_unless_they_are_one_vehicle(sequences):
+    port = free_port()
+    settings = LinkOptions(f"udpin:127.0.0.1:{port}")
+    with (
+        contextlib.closing(Link(settings)) as link,
+        socket.socket(type=socket.SOCK_DGRAM) as first,
+        socket.socket(type=socket.SOCK_DGRAM) as second,
+    ):
+        for peer, sequence in zip((first, second), sequences, strict=True):
+            peer.sendto(packed(heartbeat(), sequence=sequence), ("127.0.0.1", port))
+        if len(set(sequences)) == 1:
+            assert find_vehicle(link, Pace(link), settings).peer[1] == first.getsockname()[1]
+        else:
+            with pytest.raises(uaro.BadInput, match="each send as system 1"):
+                find_vehicle(link, Pace(link), settings)
+
+
+@pytest.mark.parametrize("listens", [False, True], ids=["tcp", "tcpin"])
+def test_a_reset_drops_what_tcp_still_had_queued(listens):
+    with contextlib.ExitStack() as stack:
+        if listens:
+            port = free_port(socket.SOCK_STREAM)
+            link = Link(LinkOptions(f"tcpin:127.0.0.1:{port}"))
+            peer = socket.create_connection(("127.0.0.1", port))
+            link.receive(WAIT_S)
+        else:
+            server = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
+            link = Link(LinkOptions(f"tcp:127.0.0.1:{server.getsockname()[1]}"))
+            peer = server.accept()[0]
+        stack.enter_context(contextlib.closing(link))
+        stack.enter_context(peer).settimeout(WAIT_S)
+        for _ in range(3000):  # far more than a peer that does not read has room for
+            link.send("ENCAPSULATED_DATA", seqnr=0, data=[1] * 253)
+        link.send("ENCAPSULATED_DATA", seqnr=0, data=[2] * 253)
+        link.reset()
+        with pytest.raises(ConnectionResetError):
+            while data := peer.recv(65_536):
+                assert bytes([2] * 16) not in data
 
 
 def test_a_line_that_nobody_reads_drops_whole_frames_and_never_blocks():

@@ -12,7 +12,7 @@ from firmware_bridge.frames import Plane
 from firmware_bridge.framing import Framer
 from firmware_bridge.telemetry import Telemetry
 from onboard.flight.hover import hover_throttle
-from tests.firmware_bridge.scripted_vehicle import attitude, heartbeat, packed, position
+from tests.firmware_bridge.scripted_vehicle import attitude, packed, position
 
 
 def told(*messages):
@@ -117,10 +117,41 @@ def test_a_jump_is_a_reset_but_fast_motion_and_gaps_are_not():
 
 
 def test_a_clock_that_restarts_is_a_reboot_but_a_late_datagram_is_not():
-    late = told(position(9000), position(8980), position(9000))
-    assert (late.reboots, [item.time_s for item in late.positions]) == (0, [9.0])
-    rebooted = told(attitude(9000), position(9000), position(100))
-    assert (rebooted.reboots, rebooted.state_time_s) == (1, -math.inf)
+    telemetry = told(attitude(9000), position(9000), position(8980), position(100))
+    telemetry.read_clock(9.0)
+    assert (telemetry.reboots, [item.time_s for item in telemetry.positions]) == (0, [9.0])
+    telemetry.read_clock(0.1)
+    assert (telemetry.reboots, telemetry.state_time_s) == (1, -math.inf)
+
+
+def test_time_runs_on_where_its_32_bits_wrap():
+    telemetry = told(*(part(ms) for ms in (2**32 - 10, 10) for part in (attitude, position)))
+    assert [item.time_s for item in telemetry.positions] == pytest.approx(
+        [4_294_967.286, 4_294_967.306], abs=1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    ("flags", "lacking", "is_global"),
+    [
+        (831, None, True),  # both autopilots in flight
+        (1023, None, True),  # PX4 at rest
+        (367, None, False),  # PX4 on motion capture
+        (229, "position", False),  # PX4 without aiding
+        (167, "position", False),  # ArduCopter without aiding
+        (1024, "position", False),  # ArduCopter while it boots
+        (831 - 32, "height", False),
+        (831 - 2, "speed", False),
+        (831 - 1, "attitude", False),
+    ],
+)
+def test_the_estimators_flags_say_what_is_valid(flags, lacking, is_global):
+    for report in (
+        mavlink.MAVLink_estimator_status_message(0, flags, *[0] * 8),
+        mavlink.MAVLink_ekf_status_report_message(flags, *[0] * 5),
+    ):
+        estimate = told(report).estimate
+        assert (estimate.lacking, estimate.is_global) == (lacking, is_global)
 
 
 def test_a_state_that_is_not_a_number_is_no_state():
@@ -134,15 +165,9 @@ def test_a_text_split_at_50_characters_is_joined_and_cannot_steer_a_terminal():
     assert list(told(first, second).texts) == ["x" * 50 + "y [2J"]
 
 
-def test_only_gaps_since_we_listened_count_as_lost_frames():
-    stream = b"".join(packed(heartbeat(), sequence=n) for n in (200, 254, 255, 2))
-    first, *rest = Framer().feed(stream)
-    telemetry = Telemetry()
-    telemetry.read_heartbeat(first)
-    for frame in rest:
-        telemetry.read(frame)
-    assert (telemetry.frames, telemetry.lost_frames) == (4, 2)
-
-
+@pytest.mark.skipif(436 not in development.mavlink_map, reason="this pymavlink has no CURRENT_MODE")
 def test_px4s_mode_is_known_before_its_next_heartbeat():
-    assert told(development.MAVLink_current_mode_message(0, 0x30000, 0x30000)).mode == 0x30000
+    chosen = told(development.MAVLink_current_mode_message(0, 0x30000, 0x30000)).statuses[-1]
+    forced = told(development.MAVLink_current_mode_message(0, 0x3040000, 0x60000)).statuses[-1]
+    assert (chosen.mode, chosen.failsafe) == (0x30000, False)
+    assert (forced.mode, forced.failsafe) == (0x3040000, True)

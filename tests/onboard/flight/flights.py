@@ -1,18 +1,26 @@
 """Flights against the simulator, with what reached the autopilot as the evidence."""
 
+import contextlib
 import json
+import threading
 from dataclasses import dataclass
 
 from pymavlink import mavutil
 
+import onboard
 from firmware_bridge import LinkOptions
 from hil.simulator import running
 from onboard.flight import Flight, FlightOptions, fly
 
-SETPOINTS = ("SET_ATTITUDE_TARGET", "SET_ACTUATOR_CONTROL_TARGET")
+SETPOINTS = ("SET_ATTITUDE_TARGET", "SET_ACTUATOR_CONTROL_TARGET", "SET_POSITION_TARGET_LOCAL_NED")
 HAND_BACK = {"ardupilot": (176, 1, 17, 0), "px4": (176, 1, 4, 3), "generic": (176, 1, 2, 0)}
+PX4_ALTITUDE, PX4_POSITION, PX4_OFFBOARD = ((176, 1, main, 0) for main in (2, 3, 6))
+PX4_LAND = (176, 1, 4, 6)
+LAND = 21
+WITH_PILOT = ("--hovering", "--event", "handover@boot+1")
 STOCK = ["ardupilot", "px4"]
 UDP = "udpin:127.0.0.1:0"
+TCP = "tcpin:127.0.0.1:0"
 
 
 def orders(messages):
@@ -26,16 +34,44 @@ def orders(messages):
     return found
 
 
-def logged_orders(folder):
-    """What we sent, by the flight's own .tlog as pymavlink reads it."""
+def logged_messages(folder):
+    """The flight's own .tlog as pymavlink reads it: both directions, in the order that we saw."""
     log = mavutil.mavlogfile(str(next(folder.glob("*.tlog"))))
     try:
-        ours = [
-            message for message in iter(log.recv_msg, None) if message.get_srcComponent() == 191
-        ]
+        return list(iter(log.recv_msg, None))
     finally:
         log.close()
+
+
+def sent_orders(messages):
+    ours = (message for message in messages if message.get_srcComponent() == 191)
     return orders((message.get_type(), message.to_dict()) for message in ours)
+
+
+def logged_orders(folder):
+    return sent_orders(logged_messages(folder))
+
+
+def commands_in(some_orders):
+    return [order for order in some_orders if isinstance(order, tuple)]
+
+
+@contextlib.contextmanager
+def hanging(plan, steps):
+    """A controller that does not return from these steps until the block ends."""
+    release = threading.Event()
+
+    class Hanging(onboard.Controller):
+        def step(self, x, w=None, **options):
+            decision = super().step(x, w, **options)
+            if decision.step in steps:
+                release.wait()
+            return decision
+
+    try:
+        yield Hanging(plan)
+    finally:
+        release.set()
 
 
 def logged_summary(folder):
@@ -75,3 +111,11 @@ def flown(plan, folder, *words, listen="pty", link=None, controller=None, progre
         link = LinkOptions(simulator.url, timeout_s=30, **(link or {}))
         flight = fly(plan, link, options, controller, progress or (lambda text: None))
     return Flown(flight, simulator.truth())
+
+
+def climbed(plan, folder, autopilot, *events, words=(), **options):
+    """Fly corridor-climb, from a short take-off, through these events."""
+    words = [*words, *(word for event in events for word in ("--event", event))]
+    return flown(
+        plan, folder, "corridor-climb", "--autopilot", autopilot, *words, take_off_m=2, **options
+    )

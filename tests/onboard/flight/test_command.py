@@ -5,18 +5,16 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 import time
 
 import pytest
 
 import offline
-import onboard
 import uaro
 from firmware_bridge import LinkOptions
 from hil.simulator import running
 from onboard.flight import FlightOptions, fly
-from tests.onboard.flight.flights import HAND_BACK, Flown, logged_summary
+from tests.onboard.flight.flights import HAND_BACK, Flown, hanging, logged_summary
 
 QUADROTOR = ("planar-quadrotor", "--set", "scheme=rk4")
 
@@ -85,25 +83,15 @@ def test_sigterm_in_a_real_time_flight_hands_back_and_reports(plan_file, tmp_pat
     assert Flown(None, simulator.truth()).orders()[-1] == HAND_BACK["generic"]
 
 
-def test_setpoints_keep_streaming_while_the_controller_hangs(climb, tmp_path):
-    release = threading.Event()
-
-    class Hanging(onboard.Controller):
-        def step(self, x, w=None, *, deadline_s=None):
-            decision = super().step(x, w, deadline_s=deadline_s)
-            if decision.step == 1:
-                release.wait()
-            return decision
-
+def test_setpoints_keep_streaming_while_the_solver_hangs(climb, tmp_path):
     options = FlightOptions(
         arm=True, log=tmp_path, stale_s=5.0, fence_radius_m=50, fence_above_m=50
     )
-    with running("corridor-climb") as simulator:
-        flight = fly(climb, LinkOptions(simulator.url, 1, timeout_s=30), options, Hanging(climb))
-    release.set()
+    with running("corridor-climb") as simulator, hanging(climb, steps=range(5)) as controller:
+        flight = fly(climb, LinkOptions(simulator.url, 1, timeout_s=30), options, controller)
     result = Flown(flight, simulator.truth())
-    assert (flight.outcome, len(flight.steps)) == ("aborted", 1)
-    assert "the controller did not answer" in flight.reason
-    hung_s = flight.steps[0].time_s + 0.5
-    assert result.orders(hung_s).count("SET_ATTITUDE_TARGET") > 1
-    assert result.orders()[-1] == HAND_BACK["generic"]
+    assert flight.outcome == "completed"
+    assert [step.source for step in flight.steps] == ["fallback"] * 5
+    stamps_ms = {r["fields"]["time_boot_ms"] for r in result.received("SET_ATTITUDE_TARGET")}
+    assert stamps_ms >= {round(step.time_s * 1e3) for step in flight.steps}
+    assert HAND_BACK["generic"] in result.orders()

@@ -5,14 +5,7 @@ import signal
 import pytest
 
 import onboard
-from tests.onboard.flight.flights import HAND_BACK, STOCK, flown, logged_orders, logged_summary
-
-
-def faulty(plan, folder, autopilot, *events, **options):
-    words = [word for event in events for word in ("--event", event)]
-    return flown(
-        plan, folder, "corridor-climb", "--autopilot", autopilot, *words, take_off_m=2, **options
-    )
+from tests.onboard.flight.flights import HAND_BACK, STOCK, climbed, logged_orders, logged_summary
 
 
 def assert_aborted(result, words):
@@ -39,7 +32,7 @@ def assert_handed_back_for_good(orders, autopilot):
     ],
 )
 def test_a_fault_ends_in_a_hand_back(climb, tmp_path, autopilot, event, words):
-    result = faulty(climb, tmp_path, autopilot, event, fence_radius_m=1.0)
+    result = climbed(climb, tmp_path, autopilot, event, fence_radius_m=1.0)
     assert_aborted(result, words)
     assert_handed_back_for_good(logged_orders(result.flight.log), autopilot)
     if words != "rebooted":
@@ -51,7 +44,7 @@ def test_a_fault_ends_in_a_hand_back(climb, tmp_path, autopilot, event, words):
 
 @pytest.mark.parametrize("autopilot", STOCK)
 def test_when_a_cut_link_returns_the_setpoints_do_not(climb, tmp_path, autopilot):
-    result = faulty(climb, tmp_path, autopilot, "cut:3@1")
+    result = climbed(climb, tmp_path, autopilot, "cut:3@1")
     assert_aborted(result, "lost link")
     assert set(result.orders(result.records("event")[0]["time_s"])) <= {HAND_BACK[autopilot]}
     assert result.flight.handed_back
@@ -60,7 +53,7 @@ def test_when_a_cut_link_returns_the_setpoints_do_not(climb, tmp_path, autopilot
 
 @pytest.mark.parametrize("event", ["cut@1", "unplug@1"])
 def test_a_link_that_stays_lost_says_that_the_hand_back_is_unconfirmed(climb, tmp_path, event):
-    result = faulty(climb, tmp_path, "ardupilot", event)
+    result = climbed(climb, tmp_path, "ardupilot", event)
     assert_aborted(result, "lost link")
     assert result.flight.handed_back is False
     if event == "cut@1":
@@ -70,7 +63,7 @@ def test_a_link_that_stays_lost_says_that_the_hand_back_is_unconfirmed(climb, tm
 @pytest.mark.parametrize("autopilot", [*STOCK, "generic"])
 @pytest.mark.parametrize("at_s", [1.3, 2.48])
 def test_a_takeover_ends_our_commands_for_good(climb, tmp_path, autopilot, at_s):
-    result = faulty(climb, tmp_path, autopilot, f"takeover@{at_s + 0.06 * (autopilot == 'px4')}")
+    result = climbed(climb, tmp_path, autopilot, f"takeover@{at_s + 0.06 * (autopilot == 'px4')}")
     assert_aborted(result, "mode change")
     taken_s = result.records("event")[0]["time_s"]
     assert set(result.orders(taken_s)) <= {"SET_ATTITUDE_TARGET"}
@@ -78,7 +71,7 @@ def test_a_takeover_ends_our_commands_for_good(climb, tmp_path, autopilot, at_s)
 
 
 def test_a_takeover_during_the_take_off_is_respected(climb, tmp_path):
-    result = faulty(climb, tmp_path, "ardupilot", "takeover@boot+9.5")
+    result = climbed(climb, tmp_path, "ardupilot", "takeover@boot+9.5")
     assert_aborted(result, "mode change to LOITER")
     assert result.orders()[-1][0] == 22
 
@@ -92,7 +85,7 @@ def test_a_signal_ends_in_a_hand_back(climb, tmp_path, number, autopilot):
             signal.raise_signal(number)
 
     before = signal.getsignal(number)
-    result = faulty(climb, tmp_path, autopilot, progress=progress)
+    result = climbed(climb, tmp_path, autopilot, progress=progress)
     assert_aborted(result, f"interrupted by {number.name}")
     assert_handed_back_for_good(result.orders(), autopilot)
     assert signal.getsignal(number) == before
@@ -104,7 +97,7 @@ def test_an_exception_ends_in_a_hand_back(climb, tmp_path):
             decision = super().step(x, w, deadline_s=deadline_s)
             return decision if decision.step < 2 else 1 / 0
 
-    result = faulty(climb, tmp_path, "px4", controller=Broken(climb))
+    result = climbed(climb, tmp_path, "px4", controller=Broken(climb))
     assert_aborted(result, "ZeroDivisionError")
     assert_handed_back_for_good(result.orders(), "px4")
     assert len(result.flight.steps) == 2

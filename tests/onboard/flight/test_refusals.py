@@ -1,14 +1,17 @@
 """Nothing is done unasked, and what cannot be flown safely is refused."""
 
 import dataclasses
+import socket
 
 import pytest
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 import uaro
 from firmware_bridge import LinkOptions
 from hil.simulator import running
 from onboard.flight import check_link
-from tests.onboard.flight.flights import HAND_BACK, flown
+from tests.firmware_bridge.scripted_vehicle import heartbeat, packed
+from tests.onboard.flight.flights import HAND_BACK, flown, logged_messages
 
 PX4 = ("corridor-climb", "--autopilot", "px4")
 ARDUPILOT = ("corridor-climb", "--autopilot", "ardupilot")
@@ -76,3 +79,52 @@ def test_checking_a_link_reports_its_rate_and_its_dangers():
         0.02,
     )
     assert [problem.split()[0] for problem in report.problems] == ["COM_OBL_RC_ACT"]
+
+
+def test_arm_flies_an_arducopter_whose_arming_checks_are_off(climb, tmp_path):
+    result = flown(climb, tmp_path, *ARDUPILOT, "--param", "ARMING_CHECK=0", take_off_m=2)
+    assert (result.flight.guarantee_held, result.flight.landed) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("version", "settings", "phrases"),
+    [
+        ("1.13", ["--param", "COM_OBL_ACT=-1"], ["COM_OBL_ACT is -1 and must be 1"]),
+        ("1.13", ["--param", "COM_OBL_ACT=1", "--indoors"], ["COM_OBL_ACT is 1 and must be 0"]),
+        ("1.12", [], ["PX4 1.12.0 is not supported", "Use 1.13 to 1.16"]),
+        ("1.17", [], ["PX4 1.17.0 is not supported"]),
+        ("0.0", [], ["PX4 does not report its version"]),
+    ],
+)
+def test_the_firmwares_version_decides_what_is_checked(version, settings, phrases, caplog):
+    words = (*PX4, "--hovering", "--param", "COM_OBL_RC_ACT=4", "--firmware", version, *settings)
+    with running(*words, "--lockstep") as simulator:
+        problems = check_link(LinkOptions(simulator.url, timeout_s=30)).problems
+    told, silent = (problems, caplog.messages) if settings else (caplog.messages, problems)
+    assert len(told) == 1 and all(phrase in told[0] for phrase in phrases)
+    assert not silent
+
+
+def test_a_key_that_a_ground_station_installs_reaches_the_vehicle_and_no_log(climb, tmp_path):
+    key = bytes(range(101, 133))
+    with socket.socket(type=socket.SOCK_DGRAM) as station:
+        station.bind(("127.0.0.1", 0))
+
+        def install(text):
+            if text == "step 2 of 5":
+                setup = mavlink.MAVLink_setup_signing_message(1, 1, key, 1)
+                password = mavlink.MAVLink_wifi_config_ap_message(b"field", key)
+                frames = b"".join(packed(m, 255, 190) for m in (setup, password, heartbeat(8, 6)))
+                station.sendto(frames, station.recvfrom(300)[1])
+
+        link = {"share": (f"udpout:127.0.0.1:{station.getsockname()[1]}",)}
+        result = flown(climb, tmp_path, "corridor-climb", link=link, progress=install)
+    assert bytes(result.received("SETUP_SIGNING")[0]["fields"]["secret_key"]) == key
+    relayed = [m.get_type() for m in logged_messages(result.flight.log) if m.get_srcSystem() == 255]
+    assert relayed == ["HEARTBEAT"]
+    logs = {
+        file.suffix: file.read_bytes().replace(b" ", b"") for file in result.flight.log.iterdir()
+    }
+    assert {".tlog", ".mcap"} <= set(logs)
+    for spelling in (key, key.hex().encode(), b"101,102,103,104"):
+        assert not any(spelling in data for data in logs.values())
