@@ -189,13 +189,14 @@ class Connection:
         self._modes_heard_s[mode] = self._modes_heard_s[self.telemetry.mode] = host_s
 
     def _read_clock(self, token: int, vehicle_s: float) -> None:
-        host_s, reboots = self.pace.now_s(), self.telemetry.reboots
-        if not self._probes.take_answer(token, host_s):
+        host_s = self.pace.now_s()
+        if not self._probes.take_answer(token, vehicle_s, host_s):
             return
-        self.telemetry.read_clock(vehicle_s)
-        if self.telemetry.reboots != reboots:
+        if self._probes.clock_fell_back:
             self.clock = self._new_clock()
             self.order.restart()
+            self.telemetry.restart()
+        self.telemetry.clock_s = vehicle_s
         self.clock.reply(self._probes.proved_s, vehicle_s, host_s)
 
     def _send_setpoint(self) -> None:

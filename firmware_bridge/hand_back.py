@@ -19,7 +19,7 @@ FENCE_ACTION_S = 0.3  # ArduCopter reports a breach up to 40 ms before it acts o
 
 @dataclass(frozen=True)
 class HandBack:
-    asked: bool  # whether a command went out
+    asked: tuple[int, ...]  # the modes for which a command went out
     hold: int | None  # the mode that we asked for, if the vehicle confirmed it
     taken: Status | None  # what it reported instead, if that was not our doing
 
@@ -62,7 +62,7 @@ class _Handing:
             self._ask_until_held()
             hold = self._telemetry.mode if self._is_held() else None
         connection.watch, connection.polls_mode = lambda: None, False
-        return HandBack(bool(self._asked), hold, self._taken)
+        return HandBack(tuple(self._asked), hold, self._taken)
 
     def _ask_until_held(self) -> None:
         """Unless the mode is freshly known, the pilot may have taken over unseen.

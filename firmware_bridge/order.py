@@ -13,6 +13,7 @@ from firmware_bridge.framing import Frame
 LAP = 256
 REMEMBERED_S = 2.0
 LONGEST_OVERTAKING_S = 0.2  # After this much silence, whatever comes was sent later.
+STATE_GAP_S = 0.05  # Without a new state for longer, only the slower path is delivering.
 NEIGHBOURS = 8  # Frames this near in sequence were sent together.
 
 # Each of these says something of its own, and does not replace the one before it.
@@ -33,7 +34,8 @@ class Order:
         self.frames = 0  # without the repeated ones
         self._first = self._front = 0
         self._previous: Frame | None = None
-        self._heard_s = -math.inf
+        self._heard_s = self._anchored_s = -math.inf
+        self._payloads: dict[int, bytes] = {}  # the last of each message
         self._seen_s: OrderedDict[bytes, float] = OrderedDict()
         self.restart()
 
@@ -63,6 +65,7 @@ class Order:
         place = self._place(frame, host_s)
         if stamp_s is not None:
             self._anchor(frame.name, stamp_s, place)
+            self._anchored_s = host_s
             return Arrival.NEW
         return self._judge_unstamped(frame, place, host_s)
 
@@ -72,9 +75,11 @@ class Order:
         previous, self._previous = self._previous, frame
         # The same bytes are sent anew a lap later, or at any time by a sender that does not count.
         is_next = (frame.sequence - self._front) % LAP == 1
+        is_next &= self._payloads.get(frame.message_id) == frame.payload
         is_uncounted = previous and previous.sequence == frame.sequence and previous != frame
         if frame.data in self._seen_s and not (is_next or is_uncounted):
             return True
+        self._payloads[frame.message_id] = frame.payload
         self._seen_s[frame.data] = host_s
         self._seen_s.move_to_end(frame.data)
         return False
@@ -98,10 +103,11 @@ class Order:
     def _judge_unstamped(self, frame: Frame, place: int, host_s: float) -> Arrival:
         sequence, straggler_s, heard_s = self._straggler
         behind_straggler = (frame.sequence - sequence) % LAP
+        fits_front = 0 < (frame.sequence - self._front) % LAP <= behind_straggler
         straggles = (
             host_s - heard_s < LONGEST_OVERTAKING_S
             and 0 < behind_straggler <= NEIGHBOURS
-            and behind_straggler < (frame.sequence - self._front) % LAP
+            and not (fits_front and host_s - self._anchored_s < STATE_GAP_S)
         )
         if straggles:
             self._straggler = (frame.sequence, straggler_s, heard_s)

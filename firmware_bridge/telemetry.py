@@ -70,7 +70,7 @@ class Telemetry:
         self.on_ground: bool | None = None
         self.not_in_air_s = -math.inf  # when it was last landed, taking off or landing
         self.altitude_m: float | None = None  # above sea level
-        self._clock_s: float | None = None  # the last answer to TIMESYNC, which never wraps
+        self.clock_s: float | None = None  # the last answer to TIMESYNC, which never wraps
         self._reset_counter: int | None = None
         self._unpaired: set[type] = set()
         self._text = ""
@@ -107,19 +107,14 @@ class Telemetry:
         """The vehicle has been in `mode`, though a later report has already come."""
         self.statuses += [Status(mode, self.armed), self.statuses[-1]]
 
-    def read_clock(self, time_s: float) -> None:
-        """Take in the answer to a TIMESYNC that was sent after every one answered so far.
-
-        Only this shows a reboot: any other stamp that falls back may be an old frame's.
-        """
-        if self._clock_s is not None and time_s < self._clock_s:
-            self.reboots += 1
-            self._forget()
-        self._clock_s = time_s
+    def restart(self) -> None:
+        """The autopilot has rebooted."""
+        self.reboots += 1
+        self._forget()
 
     def _time_s(self, message: Any) -> float:
         time_s = float(message.time_boot_ms / 1e3)
-        near_s = self._clock_s or (self.attitudes[-1].time_s if self.attitudes else time_s)
+        near_s = self.clock_s or (self.attitudes[-1].time_s if self.attitudes else time_s)
         return time_s + WRAP_S * round((near_s - time_s) / WRAP_S)
 
     def _count_state(self, part: Position | Attitude) -> None:

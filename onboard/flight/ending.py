@@ -36,14 +36,22 @@ def release(
     return result
 
 
-def unconfirmed(autopilot: Autopilot, result: HandBack) -> str:
+def unconfirmed(connection: Connection, autopilot: Autopilot, result: HandBack) -> str:
     """Why `result` is no hand-back, as a sentence."""
     if result.taken is None:
         return "the autopilot did not confirm the hand-back."
     if not result.taken.armed:
         return DISARMED
-    warning = " Our hand-back may have replaced that mode: select it again." * result.asked
-    return takeover(autopilot, result.taken) + warning
+    taken, telemetry = result.taken, connection.telemetry
+
+    def is_replaced() -> bool:
+        return telemetry.mode != taken.mode and telemetry.mode in result.asked
+
+    with contextlib.suppress(LinkLost):
+        if result.asked:
+            commands.confirm(connection, is_replaced, commands.reply_time_s(connection))
+    warning = " Our hand-back crossed that mode and replaced it: select it again."
+    return takeover(autopilot, taken) + warning * is_replaced()
 
 
 def give_way(

@@ -110,7 +110,7 @@ def _conduct(
         handed_back = None if result.taken and not result.asked else hold is not None
         journal.event("hand-back", "not confirmed" if hold is None else "confirmed")
         if hold is None and (result.taken or outcome == "completed"):
-            then = ending.unconfirmed(autopilot, result)
+            then = ending.unconfirmed(connection, autopilot, result)
             outcome, reason = "aborted", f"{reason} Then: {then}"
             journal.event(outcome, then)
     connection.watch, connection.polls_mode = lambda: None, False

@@ -116,12 +116,9 @@ def test_a_jump_is_a_reset_but_fast_motion_and_gaps_are_not():
     assert told(attitude(0), attitude(20, (0, 0, 0.5))).last_reset == "its heading jumped by 29°"
 
 
-def test_a_clock_that_restarts_is_a_reboot_but_a_late_datagram_is_not():
-    telemetry = told(attitude(9000), position(9000), position(8980), position(100))
-    telemetry.read_clock(9.0)
-    assert (telemetry.reboots, [item.time_s for item in telemetry.positions]) == (0, [9.0])
-    telemetry.read_clock(0.1)
-    assert (telemetry.reboots, telemetry.state_time_s) == (1, -math.inf)
+def test_a_late_datagram_is_no_state_and_no_reboot():
+    late = told(attitude(9000), position(9000), position(8980), position(100))
+    assert (late.reboots, [item.time_s for item in late.positions]) == (0, [9.0])
 
 
 def test_time_runs_on_where_its_32_bits_wrap():

@@ -97,7 +97,9 @@ def test_arm_flies_indoors(climb, tmp_path, autopilot, words, parameters, comman
 def test_a_failsafe_is_not_a_confirmation(climb, tmp_path):
     """The link fails as the manoeuvre ends, so that PX4 lands for want of setpoints."""
     words = [*WITH_PILOT, "--param", "COM_OBL_RC_ACT=4"]
-    result = climbed(climb, tmp_path, "px4", "cut:3@2.51", words=words, arm=False)
+    last_step = climbed(climb, tmp_path, "px4", words=words, arm=False).flight.steps[-1]
+    event = f"cut:3@boot+{last_step.time_s + 0.51}"
+    result = climbed(climb, tmp_path, "px4", event, words=words, arm=False)
     flight = result.flight
     assert (flight.outcome, flight.handed_back, flight.guarantee_held) == ("aborted", False, False)
     assert "flown to its end" in flight.reason and "Land: a failsafe took over" in flight.reason
@@ -123,7 +125,7 @@ def test_stream_rates_that_a_ground_station_resets_are_restored(climb, tmp_path,
 
 
 def test_a_rate_that_cannot_be_restored_ends_the_flight(climb, tmp_path):
-    events = [f"stream-rates:4@{0.2 + 0.01 * n:.2f}" for n in range(230)]
+    events = [f"stream-rates:4@{0.205 + 0.01 * n:.3f}" for n in range(230)]
     result = climbed(climb, tmp_path, "ardupilot", *events, words=WITH_PILOT, arm=False)
     assert (result.flight.outcome, result.flight.handed_back) == ("aborted", True)
     assert "slow state" in result.flight.reason

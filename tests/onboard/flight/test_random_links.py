@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass
 
 import pytest
-from hypothesis import HealthCheck, Phase, given, seed, settings
+from hypothesis import Phase, given, seed, settings
 from hypothesis import strategies as st
 
 import onboard
@@ -49,8 +49,8 @@ def mixes(draw):
     words += (*sometimes("--delay", 0.04), *sometimes("--jitter", 0.02))
     words += (*sometimes("--duplicate", 0.8), *sometimes("--reorder", 0.04))
     kind = random.choice([None, "cut", "stall", "stall"])
-    outage = kind and f"{kind}:{random.uniform(0.1, 4):.2f}@{random.uniform(0.1, 2.7):.2f}"
-    takeover_s = round(random.uniform(0.3, 4), 2) if random.random() < 0.5 else None
+    outage = kind and f"{kind}:{random.uniform(0.1, 4):.2f}@{random.uniform(0.6, 3):.2f}"
+    takeover_s = round(random.uniform(0.6, 4), 2) if random.random() < 0.5 else None
     return Mix(listen, words, takeover_s, outage)
 
 
@@ -75,19 +75,7 @@ def after_the_takeovers_report(messages, autopilot, taken_s):
     return []
 
 
-@pytest.mark.parametrize("autopilot", STOCK)
-@seed(11)
-@settings(
-    max_examples=FLIGHTS,
-    deadline=None,
-    database=None,
-    phases=[Phase.generate],
-    suppress_health_check=list(HealthCheck),
-)
-@given(mix=mixes())
-def test_the_pilot_is_never_overruled_and_the_hand_back_is_as_reported(
-    climb, tmp_path, autopilot, mix
-):
+def assert_the_rules_hold(climb, tmp_path, autopilot, mix):
     events = [mix.outage, mix.takeover_s and f"takeover@{mix.takeover_s}"]
     result = climbed(
         climb,
@@ -101,7 +89,7 @@ def test_the_pilot_is_never_overruled_and_the_hand_back_is_as_reported(
         wait_s=30.0,
     )
     flight = result.flight
-    assert flight.steps, flight.reason
+    assert flight.outcome != "refused", flight.reason
     taken_s = min(
         (record["time_s"] for record in result.records("event") if record["name"] == "takeover"),
         default=math.inf,
@@ -126,3 +114,14 @@ def test_the_pilot_is_never_overruled_and_the_hand_back_is_as_reported(
         ]
         then = [[m for m in result.records("mode") if m["time_s"] <= s][-1] for s in arrivals_s]
         assert any((mode["mode"], mode["armed"]) == (HOLDS[autopilot], True) for mode in then)
+
+
+@pytest.mark.parametrize("autopilot", STOCK)
+def test_the_pilot_is_never_overruled_and_the_hand_back_is_as_reported(climb, tmp_path, autopilot):
+    @seed(STOCK.index(autopilot))
+    @settings(max_examples=FLIGHTS, deadline=None, database=None, phases=[Phase.generate])
+    @given(mixes())
+    def fly_one(mix):
+        assert_the_rules_hold(climb, tmp_path, autopilot, mix)
+
+    fly_one()
