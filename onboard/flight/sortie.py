@@ -58,7 +58,6 @@ class Sortie:
         self.steering: Steering | None = None
         self._starts = StartFinder(connection, autopilot, plan.model, controller, self._timing)
         self._rates_hz = dict(autopilot.rates_hz)
-        self._is_steering = False  # before the manoeuvre, instead of the autopilot's own loop
         self._plan = plan
         self._connection = connection
         self._telemetry = connection.telemetry
@@ -75,7 +74,7 @@ class Sortie:
         self._guard.enclose(fence)
         self._journal.phase("waiting to be inside the plan's start")
         # Our own hold is no steadier than the autopilot's, so a good start is not worth waiting in.
-        start = self._starts.wait(choosy=not self._is_steering)
+        start = self._starts.wait(choosy=not self._autopilot.needs_stream_first)
         self._journal.recorder.note("hover_thrust", steering.hover_throttle)
         self._journal.recorder.note("heading_rad", start.estimator.plane.heading_rad)
         self._journal.recorder.note("start_time_s", start.time_s)
@@ -191,13 +190,15 @@ class Sortie:
         for _ in range(round(WINDOW_S / LOOK_EVERY_S) if autopilot.stock else 0):
             connection.pause(LOOK_EVERY_S)
             self._measure_hover()
-        if autopilot.needs_stream_first and not self._is_handed_over():
-            self._is_steering = True
+        if autopilot.needs_stream_first:
+            # Indoors it is in OFFBOARD already, and takes half a second to change its kind of loop.
+            self.steering.hold_here()
             connection.stream(self.steering.setpoint)
             connection.pause(STREAM_FIRST_S)
-            # Stay in the autopilot's hold until the last moment before a good start.
-            self._starts.wait(MODE_SWITCH_S + 3 * connection.clock.round_trip_s)
-            self.steering.hold_here()
+            if not self._is_handed_over():
+                # Stay in the autopilot's hold until the last moment before a good start.
+                self._starts.wait(MODE_SWITCH_S + 3 * connection.clock.round_trip_s)
+                self.steering.hold_here()
         self._guard.engage(*self._guard.modes, autopilot.control_mode)
         modes.enter(connection, autopilot, autopilot.control_mode)
         return self.steering
@@ -225,7 +226,6 @@ class Sortie:
 
         self._journal.phase(f"waiting for the pilot to hover and select {wanted}")
         self._wait(awaited, math.inf)
-        self._is_steering = autopilot.needs_stream_first
         assert self.steering is not None
         return self.steering
 

@@ -85,13 +85,15 @@ def test_px4_on_motion_capture_is_handed_back_to_position(climb, tmp_path):
     ids=["PX4 with sticks", "PX4 without", "ArduPilot"],
 )
 def test_arm_flies_indoors(climb, tmp_path, autopilot, words, parameters, commands):
-    result = climbed(climb, tmp_path, autopilot, words=["--indoors", *words])
+    result = climbed(climb, tmp_path, autopilot, words=["--indoors", "--disturbance", "none", *words])
     flight = result.flight
     assert (flight.guarantee_held, flight.handed_back, flight.landed) == (True, True, True)
     assert [c if c[0] == 176 else c[0] for c in commands_in(result.orders())] == commands
     assert parameters is None or written(result) == parameters
     assert result.records("sample")[0]["signals"]["height"] == pytest.approx(2, abs=0.2)
     assert result.records("failsafe") == []
+    if autopilot == "px4":
+        assert flight.steps[0].time_s >= result.received("SET_ATTITUDE_TARGET")[0]["time_s"] + 1
 
 
 def test_a_failsafe_is_not_a_confirmation(climb, tmp_path):
