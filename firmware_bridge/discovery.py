@@ -92,7 +92,7 @@ def find_vehicle(link: Link, pace: Pace, options: LinkOptions) -> Frame:
     if options.system is None and not set.intersection(*by_peer.values()):
         raise BadInput(
             f"{' and '.join(map(peer_name, by_peer))} each send as system {min(heartbeats)} on "
-            f"{link.url}. Give each vehicle its own id or its own port."
+            f"{link.url}. Give each vehicle its own id or port; if they are one, pass --system."
         )
     return heartbeats[options.system or min(heartbeats)]
 

@@ -14,6 +14,7 @@ DO_SET_MODE = 176
 NAV_LAND = 21
 NAV_TAKEOFF = 22
 CUSTOM_MODE_ENABLED = 1
+STREAM_FIRST_S = 1.0  # for an autopilot that `needs_stream_first`
 
 Version = tuple[int, int]
 

@@ -5,7 +5,7 @@ from math import inf, nan
 from typing import ClassVar
 
 from firmware_bridge import commands, modes, streams
-from firmware_bridge.autopilots.autopilot import NAV_LAND, NAV_TAKEOFF, Autopilot
+from firmware_bridge.autopilots.autopilot import NAV_LAND, NAV_TAKEOFF, STREAM_FIRST_S, Autopilot
 from firmware_bridge.connection import Connection
 from firmware_bridge.frames import Plane
 from firmware_bridge.parameters import Requirement
@@ -22,7 +22,6 @@ FAILSAFE_POSITION, FAILSAFE_RETURN, FAILSAFE_LAND, FAILSAFE_HOLD = 0, 3, 4, 5  #
 NO_RADIO_LAND, NO_RADIO_HOLD, NO_RADIO_RETURN = 0, 1, 2  # COM_OBL_ACT
 WITHOUT_NO_RADIO_ACTION = (1, 14)  # the version that dropped that parameter
 LONGEST_TIMEOUT_S = 1.0
-STREAM_FIRST_S = 1.0
 CHECKS_S = 10.0
 CLIMB_M_S = 1.0
 

@@ -16,7 +16,8 @@ SILENT_SHARE = 0.75  # of the time that makes a state stale
 UNANSWERED_S = 1.0  # beyond that time
 UNVOUCHED_S = 1.5  # beyond that time, without a word from the estimator
 LEAST_STATE_RATE_HZ = 10.0
-RATE_WINDOW_S = 1.0  # beyond that time
+SHORTEST_RATE_WINDOW_S = 1.5
+RATE_WINDOW_FACTOR = 3  # times that time, so that one gap that is allowed is no low rate
 REBOOTED = "the autopilot rebooted."
 DISARMED = "the vehicle was disarmed."
 
@@ -126,7 +127,7 @@ class Guard:
                 return f"invalid state: its estimator has not reported for {unvouched_s:.1f} s."
         if telemetry.fence_breached:
             return "the vehicle left the autopilot's own geofence."
-        window_s = RATE_WINDOW_S + self._stale_s
+        window_s = max(SHORTEST_RATE_WINDOW_S, RATE_WINDOW_FACTOR * self._stale_s)
         for history in (telemetry.positions, telemetry.attitudes):
             older = bisect.bisect(history, history[-1].time_s - window_s, key=lambda x: x.time_s)
             if older and (rate_hz := (len(history) - older) / window_s) < LEAST_STATE_RATE_HZ:

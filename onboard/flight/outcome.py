@@ -26,7 +26,7 @@ class TakenOver(Aborted):
         self.status = status  # what it reported, where that is another's choice of mode
 
 
-class Rebooted(Aborted):
+class Rebooted(TakenOver):
     """Before we have commanded anything, this only restarts the checks."""
 
 

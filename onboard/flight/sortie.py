@@ -1,10 +1,9 @@
 """The order of a flight: checks, take-off or hand-over, the manoeuvre, hand-back, landing."""
 
 import math
-from collections.abc import Callable
 
-from firmware_bridge import commands, modes, streams
-from firmware_bridge.autopilots.autopilot import Autopilot
+from firmware_bridge import modes
+from firmware_bridge.autopilots.autopilot import STREAM_FIRST_S, Autopilot
 from firmware_bridge.connection import Connection
 from firmware_bridge.frames import GRAVITY_M_S2, Plane
 from onboard.controller import Controller
@@ -16,18 +15,15 @@ from onboard.flight.journal import Journal
 from onboard.flight.manoeuvre import Manoeuvre
 from onboard.flight.options import FlightOptions
 from onboard.flight.outcome import Rebooted, Refused, TakenOver
+from onboard.flight.readiness import LOOK_EVERY_S, READY_S, Readiness
 from onboard.flight.start import StartFinder
 from onboard.flight.steering import Steering
 from onboard.flight.timing import Timing
 from uaro.plan import Plan
 
-READY_S = 120.0
-LOOK_EVERY_S = 0.1
-ASK_AGAIN_S = 3.0
 SLOWEST_CLIMB_M_S = 0.3
 SETTLE_S = 60.0
 TAKE_OFF_SHARE = 0.8  # of the height, beyond which a hover is the take-off's end
-STREAM_FIRST_S = 1.0
 MODE_SWITCH_S = 0.08  # beyond three round trips
 
 
@@ -57,7 +53,7 @@ class Sortie:
         )
         self.steering: Steering | None = None
         self._starts = StartFinder(connection, autopilot, plan.model, controller, self._timing)
-        self._rates_hz = dict(autopilot.rates_hz)
+        self._readiness = Readiness(connection, autopilot, guard, journal, options, self._timing)
         self._plan = plan
         self._connection = connection
         self._telemetry = connection.telemetry
@@ -85,7 +81,7 @@ class Sortie:
     def _prepare(self) -> Steering:
         while True:
             try:
-                self._check()
+                self._readiness.check()
                 return self._gain_control()
             except Rebooted:
                 if self._guard.engaged:
@@ -93,44 +89,6 @@ class Sortie:
                 self._connection.stream(None)
                 self.steering = None
                 self._journal.phase("the autopilot rebooted; checking again")
-
-    def _check(self) -> None:
-        connection, autopilot = self._connection, self._autopilot
-        self._check_link()
-        connection.tend = streams.Keeper(connection, self._rates_hz).tend
-        self._journal.recorder.note("firmware", preflight.check_firmware(connection, autopilot))
-        if autopilot.estimate_fault(self._telemetry):
-            self._check_parameters(final=False)  # A position can take minutes.
-            self._wait(lambda: autopilot.estimate_fault(self._telemetry), READY_S)
-        if autopilot.stock:
-            # The position may have come only now, and a line that is nearly full fills slowly.
-            self._check_link()
-        self._check_parameters(final=True)
-
-    def _check_parameters(self, *, final: bool) -> None:
-        connection, autopilot = self._connection, self._autopilot
-        values, dangers = preflight.read_parameters(
-            connection, autopilot, piloted=self._guard.piloted
-        )
-        self._journal.recorder.note("autopilot_parameters", values)
-        certain = [unsafe for unsafe in dangers if final or not unsafe.requirement.provisional]
-        if certain and not self._options.configure:
-            listed = " ".join(str(unsafe) for unsafe in certain)
-            raise Refused(f"{listed} Change that, or pass --configure.")
-        for unsafe in dangers if final else ():
-            preflight.make_safe(connection, autopilot, unsafe)
-            old = unsafe.parameter
-            self._journal.event("parameter", f"{old.name}: {old.value:g} → {unsafe.needed:g}")
-            values[old.name] = unsafe.needed
-            self._journal.recorder.note("autopilot_parameters", values)
-
-    def _check_link(self) -> None:
-        self._journal.phase("checking the link")
-        needs = preflight.LinkNeeds.of(self._timing)
-        quality = preflight.establish_telemetry(self._connection, self._rates_hz, needs)
-        self._journal.quality = quality
-        if problem := preflight.link_problem(self._connection, quality, needs):
-            raise Refused(problem)
 
     def _gain_control(self) -> Steering:
         autopilot, telemetry = self._autopilot, self._telemetry
@@ -155,7 +113,7 @@ class Sortie:
         autopilot, telemetry, height_m = self._autopilot, self._telemetry, self._options.take_off_m
         if autopilot.stock:
             check_ground_clearance(self._plan, height_m)
-        self._wait(lambda: autopilot.missing(telemetry), READY_S)
+        self._readiness.wait(lambda: autopilot.missing(telemetry), READY_S)
         self._journal.phase("taking off" if autopilot.stock else "arming")
         ground = Plane(telemetry.positions[-1].metres)
         take_off_modes = autopilot.take_off_modes(telemetry)
@@ -172,7 +130,7 @@ class Sortie:
             return f"it has climbed {climbed_m:.0f} m of {height_m:g}"
 
         try:
-            self._wait_at_most(climbing, SETTLE_S + height_m / SLOWEST_CLIMB_M_S)
+            self._readiness.wait_at_most(climbing, SETTLE_S + height_m / SLOWEST_CLIMB_M_S)
         except Refused:
             if telemetry.mode == autopilot.hold_mode and airborne(telemetry):
                 raise TakenOver("someone stopped the take-off, and the vehicle holds.") from None
@@ -182,7 +140,7 @@ class Sortie:
     def _take_control(self) -> Steering:
         connection, autopilot = self._connection, self._autopilot
         self._journal.phase("measuring the hover")
-        self._wait_at_most(
+        self._readiness.wait_at_most(
             lambda: None if self._measure_hover() else "its hover is not steady", SETTLE_S
         )
         assert self.steering is not None
@@ -225,7 +183,7 @@ class Sortie:
             return None if self._is_handed_over() else f"the pilot has not selected {wanted}"
 
         self._journal.phase(f"waiting for the pilot to hover and select {wanted}")
-        self._wait(awaited, math.inf)
+        self._readiness.wait(awaited, math.inf)
         assert self.steering is not None
         return self.steering
 
@@ -253,8 +211,11 @@ class Sortie:
 
     def _unfit(self) -> str | None:
         """Why a vehicle that its pilot has flown up cannot be taken on now."""
-        if not (self._is_flying() and self._has_state()):
+        if not (self._is_flying() and self._readiness.has_state()):
             return "the pilot has not taken off" if self._autopilot.stock else "it is not armed"
+        # Our setpoints would end a failsafe for their loss, and nobody has asked for that.
+        if self._autopilot.failsafe_flies(self._telemetry.statuses[-1]):
+            return "a failsafe is flying it"
         if self._telemetry.fence_breached:
             return "it is outside its own geofence"
         return self._autopilot.estimate_fault(self._telemetry)
@@ -265,36 +226,8 @@ class Sortie:
         waits = status.mode in (autopilot.hold_mode, autopilot.control_mode)
         return waits and not status.failsafe and not self._unfit()
 
-    def _has_state(self) -> bool:
-        return self._connection.state_age_s <= self._options.stale_s
-
     def _is_flying(self) -> bool:
         return airborne(self._telemetry) if self._autopilot.stock else self._telemetry.armed
 
     def _is_handed_over(self) -> bool:
         return self._is_flying() and self._telemetry.mode == self._autopilot.control_mode
-
-    def _wait(self, lacking: Callable[[], str | None], default_s: float) -> None:
-        """Wait as long as --wait allows, asking again for telemetry that does not come."""
-        asked_s = self._connection.pace.now_s()
-
-        def look() -> str | None:
-            nonlocal asked_s
-            if not self._has_state() and self._connection.pace.now_s() > asked_s + ASK_AGAIN_S:
-                streams.request(self._connection, self._rates_hz)
-                asked_s = self._connection.pace.now_s()
-            return lacking()
-
-        self._wait_at_most(look, self._options.wait_s or default_s)
-
-    def _wait_at_most(self, lacking: Callable[[], str | None], timeout_s: float) -> None:
-        connection = self._connection
-        began_s = connection.pace.now_s()
-        while what := lacking():
-            self._journal.progress(f"waiting, as {what}")
-            if connection.pace.now_s() - began_s >= timeout_s:
-                raise Refused(
-                    f"the vehicle is not ready after {timeout_s:.0f} s: {what}. "
-                    f"{commands.said(connection, began_s)}"
-                )
-            connection.pause(LOOK_EVERY_S)

@@ -19,8 +19,8 @@ def packed(message, system=1, component=1, sequence=0):
     return bytes(message.pack(encoder))
 
 
-def heartbeat(autopilot=3, airframe=2, mode=0, armed=False):
-    return mavlink.MAVLink_heartbeat_message(airframe, autopilot, 1 + 128 * armed, mode, 3, 3)
+def heartbeat(autopilot=3, airframe=2, mode=0, armed=False, state=3):
+    return mavlink.MAVLink_heartbeat_message(airframe, autopilot, 1 + 128 * armed, mode, state, 3)
 
 
 def position(time_ms, metres=(0, 0, -10), velocity=(0, 0, 0)):
@@ -59,6 +59,11 @@ class ScriptedVehicle:
             self._socket.sendto(
                 packed(message, system, component, next(self._sequence) % 256), self._peer
             )
+
+    def say_in_reverse(self, *messages):
+        """Send them in this order, and have them arrive in the other."""
+        frames = [packed(message, sequence=next(self._sequence) % 256) for message in messages]
+        self._socket.sendto(b"".join(reversed(frames)), self._peer)
 
     def beat(self):
         self.say(heartbeat(self._autopilot, mode=self.mode, armed=self.armed))

@@ -141,3 +141,25 @@ def test_no_value_in_a_message_stops_the_simulator(autopilot, physics):
         client.run(0.02)
     assert client.command(31_000) == 3
     assert all(map(math.isfinite, client.truth("sample")[-1]["signals"].values()))
+
+
+def stamps_ms(seconds=1.0, **options):
+    client = Direct(autopilot="px4", **options)
+    return [message.time_boot_ms for message in named(client.run(seconds), "ATTITUDE")]
+
+
+def test_frames_can_come_twice_or_out_of_order():
+    once = stamps_ms()
+    assert sorted(stamps_ms(faults=Faults(duplicate_s=0.1))) == sorted(once + once[:-5])
+    shuffled = stamps_ms(1.2, faults=Faults(reorder_s=0.1))
+    assert shuffled != sorted(shuffled) and sorted(shuffled)[: len(once)] == once
+
+
+def test_a_stall_holds_frames_up_and_loses_none():
+    stall = ["stall:0.5@boot+0.21"]
+    assert stamps_ms(0.6, happenings=stall)[-1] == 200
+    assert stamps_ms(happenings=stall) == stamps_ms()
+
+
+def test_milliseconds_wrap_at_32_bits():
+    assert stamps_ms(0.04, uptime_s=4_294_967.26) == [4_294_967_260, 4_294_967_280, 4]

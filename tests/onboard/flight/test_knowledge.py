@@ -85,7 +85,9 @@ def test_px4_on_motion_capture_is_handed_back_to_position(climb, tmp_path):
     ids=["PX4 with sticks", "PX4 without", "ArduPilot"],
 )
 def test_arm_flies_indoors(climb, tmp_path, autopilot, words, parameters, commands):
-    result = climbed(climb, tmp_path, autopilot, words=["--indoors", "--disturbance", "none", *words])
+    result = climbed(
+        climb, tmp_path, autopilot, words=["--indoors", "--disturbance", "none", *words]
+    )
     flight = result.flight
     assert (flight.guarantee_held, flight.handed_back, flight.landed) == (True, True, True)
     assert [c if c[0] == 176 else c[0] for c in commands_in(result.orders())] == commands

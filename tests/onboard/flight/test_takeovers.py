@@ -3,7 +3,11 @@
 import socket
 
 import pytest
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
+from firmware_bridge import LinkOptions
+from hil.simulator import running
+from onboard.flight import FlightOptions, fly
 from onboard.flight_log import load_flight
 from tests.firmware_bridge.scripted_vehicle import attitude, heartbeat, packed, position
 from tests.firmware_bridge.test_link import free_port
@@ -15,8 +19,10 @@ from tests.onboard.flight.flights import (
     STOCK,
     TCP,
     WITH_PILOT,
+    Flown,
     climbed,
     commands_in,
+    flown,
     hanging,
     logged_orders,
 )
@@ -98,6 +104,33 @@ def test_after_a_tcp_stall_it_calls_again_and_hands_back(climb, tmp_path, autopi
     )
     assert (result.flight.outcome, result.flight.handed_back) == ("aborted", True)
     assert result.orders(result.records("event")[1]["time_s"] + 0.01) == [HAND_BACK[autopilot]]
+
+
+def test_a_take_off_that_a_ground_station_pauses_is_not_landed(climb, tmp_path):
+    with socket.socket(type=socket.SOCK_DGRAM) as station:
+        station.bind(("127.0.0.1", 0))
+        pauses = [mavlink.MAVLink_set_mode_message(1, 1, 0x3040000)]
+
+        def pause(text):
+            if "climbed 1 m" in text and pauses:
+                station.sendto(packed(pauses.pop(), 255, 190), station.recvfrom(300)[1])
+
+        link = {"share": (f"udpout:127.0.0.1:{station.getsockname()[1]}",)}
+        words = ("corridor-climb", "--autopilot", "px4")
+        result = flown(climb, tmp_path, *words, link=link, progress=pause, take_off_m=6)
+    assert (result.flight.outcome, result.flight.handed_back) == ("aborted", None)
+    assert result.orders(result.received("SET_MODE")[0]["time_s"]) == []
+
+
+def test_a_new_flight_does_not_end_the_failsafe_that_the_last_one_left(climb, tmp_path):
+    words = ("--autopilot", "px4", *WITH_PILOT, "--event", "cut:9@1", "--lockstep")
+    options = FlightOptions(configure=True, log=tmp_path, wait_s=6.0)
+    with running("corridor-climb", *words) as simulator:
+        link = LinkOptions(simulator.url, timeout_s=30)
+        first, second = (fly(climb, link, options) for _ in range(2))
+    result = Flown(second, simulator.truth())
+    assert first.handed_back is False and "a failsafe is flying it" in second.reason
+    assert result.orders(result.records("failsafe")[0]["time_s"]) == []
 
 
 def test_a_second_vehicle_with_our_id_gets_nothing_and_changes_nothing(climb, tmp_path, caplog):
