@@ -16,6 +16,7 @@ THINNED_HZ = 0.5
 OVERDUE_PERIODS = 2.5  # One lost frame is no reason to ask.
 FIRST_PATIENCE_S = 0.1
 LONGEST_PATIENCE_S = 2.0
+UNSEEN_ATTEMPTS = 5  # for a stream that has never come: the vehicle may not have it
 
 HEARTBEAT = 0
 SYS_STATUS = 1
@@ -51,13 +52,17 @@ class LinkQuality:
 @dataclass
 class _Upkeep:
     count: int = 0
+    requests: int = 0
     heard_s: float = -math.inf
     asked_s: float = -math.inf
     patience_s: float = 0.0
 
 
 class Keeper:
-    """Asks again for a stream that has slowed down, as it does when a ground station sets rates."""
+    """Asks again for a stream that is slow: a ground station set its rate, or our request was lost.
+
+    An acknowledgement does not say which stream it is for, so a repeated one can hide a loss.
+    """
 
     def __init__(self, connection: Connection, rates_hz: Mapping[int, float]) -> None:
         self._connection = connection
@@ -75,7 +80,10 @@ class Keeper:
             if count != stream.count:
                 stream.count, stream.heard_s = count, now_s
                 stream.patience_s = stream.patience_s if overdue else 0.0
-            elif count and overdue and now_s - stream.asked_s >= stream.patience_s:
+            elif overdue and now_s - stream.asked_s >= stream.patience_s:
+                stream.requests += 1
+                if not count and stream.requests > UNSEEN_ATTEMPTS:
+                    continue
                 send(self._connection, _interval(message_id, rate_hz))
                 # Some streams are slow by nature, and a full line is not helped by requests.
                 longer_s = max(2 * stream.patience_s, FIRST_PATIENCE_S)

@@ -175,6 +175,15 @@ def test_firmware_without_message_intervals_is_asked_for_stream_groups():
     assert groups == [(6, 50), (10, 50)]
 
 
+def test_a_stream_that_never_came_is_asked_for_again_but_not_for_ever():
+    with scripted() as (vehicle, connection):
+        connection.tend = streams.Keeper(connection, {streams.FENCE_STATUS: 2.0}).tend
+        connection.pause(10)
+    assert [words(message)[:3] for message in vehicle.sent("COMMAND_LONG")] == [
+        [511, 162, 500_000]
+    ] * 5
+
+
 def test_setpoints_stream_at_50_hz_while_a_command_is_awaited():
     with scripted() as (vehicle, connection):
         connection.stream(lambda: AttitudeSetpoint(1.5, (1.0, 0.0, 0.0, 0.0), 1.25))
