@@ -70,12 +70,9 @@ class Keeper:
         self._streams = {message_id: _Upkeep() for message_id in rates_hz}
 
     def tend(self) -> None:
-        now_s = self._connection.pace.now_s()
+        now_s, counts = self._connection.pace.now_s(), self._connection.telemetry.counts
         for message_id, stream in self._streams.items():
-            rate_hz, count = (
-                self._rates_hz[message_id],
-                self._connection.telemetry.counts[message_id],
-            )
+            rate_hz, count = self._rates_hz[message_id], counts[message_id]
             overdue = now_s - stream.heard_s > OVERDUE_PERIODS / rate_hz
             if count != stream.count:
                 stream.count, stream.heard_s = count, now_s
