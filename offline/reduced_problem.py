@@ -61,6 +61,7 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Step:
+    move: Array  # of the variables
     policy: Policy
     levels: Array  # what each row is predicted to come to
     multipliers: Array  # of each row
@@ -240,6 +241,7 @@ class ReducedProblem(ABC):
         np.maximum.at(levels, rows, values + jacobian @ move)
         multipliers = np.bincount(rows, solved[1][: len(rows)], len(self.sizes))
         return Step(
+            move,
             variables.moved(point.policy, move),
             levels,
             multipliers.astype(float),

@@ -1,6 +1,7 @@
 """How a disturbance acts along good trajectories: whether it has peaks, and what to branch on."""
 
 import numpy as np
+import numpy.typing as npt
 
 from uaro.arrays import Array
 from uaro.evaluation import Evaluator
@@ -12,7 +13,9 @@ LINE_POINTS = 2049
 LINES = 20
 IMPLICIT_LINE_POINTS = 129  # each costs many root searches
 BROAD = 17  # random starts find a hill that this many points resolve
-NEARLY_A_JUMP = 65
+NEARLY_A_JUMP = 65  # points
+HILL = 0.05  # of an effect's range
+ROUNDING, NEGLIGIBLE = 1e-7, 1e-8
 INTERPOLATION_ERROR = 0.1  # of an effect's range
 MAX_COORDINATES = 4
 
@@ -43,31 +46,43 @@ def resolution(evaluator: Evaluator, paths: Paths, rng: np.random.Generator) -> 
             all_xs, all_us, all_ws = (np.tile(item, (len(part), 1, 1)) for item in (xs, us, ws))
             all_ws[:, k], all_xs[:, k + 1] = w[part], x_next[part]
             outputs.append(evaluator.outputs(all_xs, all_us, all_ws))
-        in_outputs = _points_needed(np.vstack(outputs))
-        needed = max(needed, _points_needed(effects), in_outputs * (in_outputs > BROAD))
+        needed = max(needed, _points_for_states(effects), _points_for_outputs(np.vstack(outputs)))
     # Steering each of many steps would cost far more than the starts that find a broad hill.
     many = not has_few_dimensions(model, model.horizon, start_known=False)
     return min(needed, SMOOTH_RESOLUTION) if many and needed <= BROAD else needed
 
 
-def _points_needed(effects: Array) -> int:
-    effects = effects[:, np.isfinite(effects).all(axis=0)]
-    reach = np.ptp(effects, axis=0)
-    # An effect lost in rounding, or far below any tolerance, has no shape worth following.
-    matters = reach > 1e-7 * np.abs(effects).max(axis=0, initial=0.0) + 1e-8
-    effects, reach = effects[:, matters], reach[matters]
-    # A gradient follows an effect that only rises or only falls, unless that is all but a jump.
-    turning = np.abs(np.diff(effects, axis=0)).sum(axis=0) > (1 + INTERPOLATION_ERROR) * reach
-    anyhow = _interpolation_points(effects, reach)
+def _points_for_states(effects: Array) -> int:
+    """A gradient follows an effect that only rises or only falls, unless that is all but a jump."""
+    effects = _felt(effects)
+    anyhow = _interpolation_points(effects)
     if anyhow > NEARLY_A_JUMP:
         return anyhow
-    return max(
-        min(anyhow, SMOOTH_RESOLUTION), _interpolation_points(effects[:, turning], reach[turning])
-    )
+    turning = _has_a_hill(effects) | _has_a_hill(-effects)
+    return max(min(anyhow, SMOOTH_RESOLUTION), _interpolation_points(effects[:, turning]))
 
 
-def _interpolation_points(effects: Array, reach: Array) -> int:
-    stride = len(effects) - 1
+def _points_for_outputs(effects: Array) -> int:
+    effects = _felt(effects)
+    needed = _interpolation_points(effects[:, _has_a_hill(effects)])
+    return needed if needed > BROAD else 2
+
+
+def _felt(effects: Array) -> Array:
+    """An effect lost in rounding, or far below any tolerance, has no shape worth following."""
+    effects = effects[:, np.isfinite(effects).all(axis=0)]
+    least = ROUNDING * np.abs(effects).max(axis=0, initial=0.0) + NEGLIGIBLE
+    return effects[:, np.ptp(effects, axis=0) > least]
+
+
+def _has_a_hill(effects: Array) -> npt.NDArray[np.bool_]:
+    left, right = np.minimum.accumulate(effects), np.minimum.accumulate(effects[::-1])[::-1]
+    heights = (effects - np.maximum(left, right)).max(axis=0)
+    return np.asarray(heights > HILL * np.ptp(effects, axis=0))
+
+
+def _interpolation_points(effects: Array) -> int:
+    stride, reach = len(effects) - 1, np.ptp(effects, axis=0)
     while stride > 1:
         left, fraction = np.divmod(np.arange(len(effects) - 1), stride)
         coarse = effects[::stride]

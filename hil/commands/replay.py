@@ -7,7 +7,7 @@ from pathlib import Path
 from hil.replay import Replay, replay
 from hil.report.markup import printable
 from onboard.flight_log import Flight
-from onboard.flight_log.folder import open_log
+from hil.autopilot_logs.opening import open_any_log
 from uaro.arrays import Array
 from uaro.command import Answer, progress
 from uaro.errors import BadInput
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Answer:
     with progress("Replaying"):
-        flight = open_log(arguments.log)
+        flight = open_any_log(arguments.log)
         if not isinstance(flight, Flight):
             raise BadInput(
                 f"{arguments.log} holds telemetry, but no plan and no steps. "

@@ -100,8 +100,7 @@ def input_section(flight: Flight) -> Html:
         axes.step(time_s, held, where="post", color=charts.FLOWN, linewidth=2, label="commanded")
         axes.set(title=words.input_label(model, index), xlabel="time (s)")
     room = np.minimum(flight.inputs - lower, upper - flight.inputs)
-    widths = np.where(np.isinf(upper - lower), np.abs(flight.inputs).max(axis=0), upper - lower)
-    counts = (room < 1e-3 * widths).sum(axis=0)
+    counts = (room < 1e-3 * (upper - lower)).sum(axis=0)
     saturated = [
         f"{name} in {count} of {words.counted(flight.steps, 'step')}"
         for name, count in zip(model.input_names, counts.tolist(), strict=True)

@@ -27,6 +27,7 @@ MOST_ROWS = 1000
 MOST_OF_A_KIND = 50_000
 ARMED = 128
 RESTART_MS = 2000
+WRAP_MS = 60_000
 _ALARMS = ("aborted", "refused", "void")
 
 _log = logging.getLogger(__name__)
@@ -133,7 +134,7 @@ def _refusals(log: Tlog, vehicle: Identity) -> Iterator[Entry]:
 
 def _restarts(log: Tlog, vehicle: Identity) -> Iterator[Entry]:
     attitudes = log.messages("ATTITUDE", vehicle.sender)
-    for row in _limited(
-        np.flatnonzero(np.diff(attitudes["time_boot_ms"].astype(np.int64)) < -RESTART_MS)
-    ):
+    steps_ms = np.diff(attitudes["time_boot_ms"].astype(np.int64))
+    # After 49.7 days the counter wraps, which takes it only a little way on.
+    for row in _limited(np.flatnonzero((steps_ms < -RESTART_MS) & (steps_ms + 2**32 > WRAP_MS))):
         yield Entry(float(attitudes.elapsed_s[row + 1]), "reboot", "the clock restarted", True)

@@ -60,6 +60,7 @@ class Relaxation:
         self.edges = sum(map(len, self._first[1:]))
         deciding = [self._model.horizon, *self._model.constraint_steps]
         self._leaves_of_output = [self._first[step] for step in deciding]
+        self._outputs, self._lifted = kinks.lifted_outputs(self._model)
         self._clock = _Clock()
         options = {"print_level": 0, "sb": "yes", "max_iter": MAX_ITERATIONS, "tol": 1e-7}
         self._solver = ca.nlpsol(
@@ -85,9 +86,9 @@ class Relaxation:
         """In variables of a usual size, which is a parameter."""
         model, node, leaves = self._model, self._node, len(self.ws)
         count = len(self._leaves_of_output)
-        counts = model.nx, model.nu, count, count, kinks.count(model), 1, 1
+        counts = model.nx, model.nu, count, count, kinks.count(model), 1, 1, 1
         parameters = [ca.MX.sym("p", size) for size in counts]
-        state_size, input_size, output_size, give, widths, cost_price, pull = parameters
+        state_size, input_size, output_size, give, kink_size, width, cost_price, pull = parameters
         states = ca.MX.sym("x", model.nx, self.edges)
         inputs = ca.MX.sym("u", model.nu, sum(self._widths))
         gamma, slack = ca.MX.sym("gamma"), ca.MX.sym("slack")
@@ -103,22 +104,27 @@ class Relaxation:
             x, u = xs[:, x_at[k, leaf].tolist()], us[:, u_at[k, leaf].tolist()]
             missed = gap.map(len(k))(x, u, self.ws[leaf, k].T, xs[:, x_at[k + 1, leaf].tolist()])
             gaps.append(ca.vec(ca.diag(1 / state_size) @ missed))
-        outputs = ca.diag(1 / output_size) @ kinks.rounded_outputs(model).map(leaves)(
+        lifted = ca.MX.sym("lifted", len(self._lifted), leaves)
+        lifted_size = kink_size[self._lifted] if self._lifted else ca.MX(0, 1)
+        outputs, sides = self._outputs.map(leaves)(
             ca.reshape(xs[:, x_at.T.ravel().tolist()], -1, leaves),
             ca.reshape(us[:, u_at.T.ravel().tolist()], -1, leaves),
             self.ws.reshape(leaves, -1).T,
-            widths,
+            width * kink_size,
+            ca.diag(lifted_size) @ lifted,
         )
+        outputs = ca.diag(1 / output_size) @ outputs
+        sides = ca.diag(1 / ca.vec(ca.repmat(lifted_size.T, 2, 1))) @ sides
         limits = ca.vertcat(gamma, slack * give[1:] if count > 1 else ca.MX(0, 1))
         kept = np.concatenate([row + count * at for row, at in enumerate(self._leaves_of_output)])
         cost = gamma + TIE_BREAK * ca.sum2(outputs[0, :]) / leaves
         slopes, bends = self._bends(inputs)
-        cost += pull * bends + RIDGE * ca.sumsqr(slopes)
+        cost += pull * bends + RIDGE * (ca.sumsqr(slopes) + ca.sumsqr(lifted))
         return {
-            "x": ca.veccat(states, inputs, slopes, gamma, slack),
+            "x": ca.veccat(states, inputs, slopes, lifted, gamma, slack),
             "p": ca.vertcat(*parameters),
             "f": cost_price * cost + SLACK_PRICE * slack,
-            "g": ca.vertcat(*gaps, ca.vec(outputs - ca.repmat(limits, 1, leaves))[kept.tolist()]),
+            "g": ca.vertcat(*gaps, ca.vec(outputs - ca.repmat(limits, 1, leaves))[kept.tolist()], ca.vec(sides)),
         }
 
     def _bends(self, inputs: ca.MX) -> tuple[ca.MX, ca.MX]:
@@ -156,16 +162,16 @@ class Relaxation:
         fixed = np.r_[sizes.states, sizes.inputs, sizes.outputs]
         fixed = np.r_[fixed, np.ones(len(sizes.outputs)) if give is None else give]
         self._clock.deadline, costs = deadline, []
-        widths = KINK_WIDTHS if len(scaling.kinks) else (0.0,)
+        widths = KINK_WIDTHS if len(scaling.kinks) > len(self._lifted) else (0.0,)
         pull = AFFINE_PULL * affine
-        for width in widths:
+        for width in widths[: 1 if affine else None]:
             with interrupts.deferred() as self._clock.interrupts:
                 answer = self._solver(
                     x0=start,
-                    p=np.r_[fixed, width * scaling.kinks, 1.0 if give is None else TIE_BREAK, pull],
+                    p=np.r_[fixed, scaling.kinks, width, 1.0 if give is None else TIE_BREAK, pull],
                     lbx=lower,
                     ubx=upper,
-                    lbg=np.r_[np.zeros(gap_count), np.full(len(rows), -np.inf)],
+                    lbg=np.r_[np.zeros(gap_count), np.full(len(rows) + 2 * len(self._lifted) * len(self.ws), -np.inf)],
                     ubg=0.0,
                 )
             start = np.nan_to_num(answer["x"].full()[:, 0])
@@ -174,7 +180,7 @@ class Relaxation:
         values = self._evaluator.outputs(paths.xs, paths.us, paths.ws)
         values = np.where(np.isnan(values), np.inf, values).max(axis=0)
         missed = np.abs(answer["g"].full()[:gap_count]).max()
-        multipliers = np.abs(np.nan_to_num(answer["lam_g"].full()[gap_count:, 0]))
+        multipliers = np.abs(np.nan_to_num(answer["lam_g"].full()[gap_count:, 0][: len(rows)]))
         followed = missed <= VIOLATED and np.isfinite(values).all()
         return Optimum(
             paths,
@@ -200,6 +206,7 @@ class Relaxation:
         costs = self._evaluator.outputs(guess.xs, guess.us, self.ws)[:, 0] / sizes.outputs[0]
         gamma = np.nan_to_num(costs, posinf=0.0, neginf=0.0).max()
         parts.append(np.repeat([[0.0], [-np.inf], [np.inf]], self._slope_count, axis=1))
+        parts.append(np.repeat([[1.0], [-np.inf], [np.inf]], len(self._lifted) * len(self.ws), axis=1))
         parts.append(np.array([[gamma, 0.0], [-np.inf, 0.0], [np.inf, np.inf]]))
         start, lower, upper = np.hstack([part.reshape(3, -1) for part in parts])
         return start, lower, upper

@@ -12,6 +12,7 @@ from onboard.flight import Flight, FlightOptions, fly
 from uaro.command import Answer, progress
 from uaro.errors import BadInput
 from uaro.plan import Plan
+from uaro.rounding import promised_height
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -113,7 +114,7 @@ def answer(flight: Flight, plan: Plan) -> Answer:
 
 def _verdict(flight: Flight, plan: Plan) -> str:
     if _cost_is_depth(plan):
-        figures = f"guaranteed height {_rounded_down(-flight.bound, 2):.2f} m"
+        figures = f"guaranteed height {promised_height(flight.bound, 2):.2f} m"
     else:
         figures = f"bound {flight.bound:.6g}, cost {flight.cost:.6g}"
     figures += f", height reached {flight.height_m:.2f} m"
@@ -150,7 +151,7 @@ def _table(flight: Flight, plan: Plan) -> list[str]:
                 str(step.index),
                 *_numbers(state),
                 *_numbers(step.input),
-                *_numbers([_rounded_down(-step.bound, 3) * (1 if as_height else -1)]),
+                *_numbers([promised_height(step.bound, 3) * (1 if as_height else -1)]),
                 step.source,
                 f"{step.solve_s * 1e3:.1f}",
                 f"{step.delay_s * 1e3:.1f}",
@@ -158,11 +159,6 @@ def _table(flight: Flight, plan: Plan) -> list[str]:
         )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.rjust, row, widths)) for row in rows] + [""]
-
-
-def _rounded_down(promise: float, digits: int) -> float:
-    """Rounding must not promise more than the plan does."""
-    return float(np.floor(promise * 10**digits) / 10**digits)
 
 
 def _numbers(values: ArrayLike) -> list[str]:

@@ -47,7 +47,7 @@ def fly(
     check_flyable(plan.model)
     if controller is None:
         progress("preparing the controller")
-        controller = Controller(plan)
+        controller = Controller(plan, progress=progress)
     controller.reset()
     progress(f"listening on {link.url}")
     # A link with no vehicle on it leaves no folder behind.

@@ -79,6 +79,8 @@ def check_flyable(model: Model) -> None:
             "this plan does not say how it maps to a vehicle. Give its uaro.Problem "
             "`vehicle=uaro.Vehicle(...)` and `step_s`, and plan again."
         )
+    if not model.inputs.bounded:
+        raise BadInput("this plan has an input with no limit. Give a vehicle's, and plan again.")
 
 
 def check_inputs(model: Model, autopilot: Autopilot) -> None:

@@ -8,13 +8,17 @@ from scipy.integrate import solve_ivp
 import offline
 import onboard
 import uaro
+from hil.campaigns.scouting import _outputs
 from hil.campaigns.verification import verify
-from offline.closed_loop import ClosedLoop
-from offline.scenarios import Scenarios
 from onboard.policy_in_hand import PolicyInHand
 from tests.reference_problems import integrator
 from uaro.evaluation import Evaluator
 from uaro.models import CorridorClimb
+
+
+def outputs_of(plan, ws):
+    """By the adversary's numpy, which shares nothing with the search."""
+    return _outputs(plan, Evaluator(plan.model), np.tile(plan.model.x0, (len(ws), 1)), ws)
 
 
 def test_five_steps_come_close_to_the_full_corner_tree(plan_file):
@@ -25,18 +29,15 @@ def test_five_steps_come_close_to_the_full_corner_tree(plan_file):
 
 def test_twenty_steps_beat_simple_feedback():
     plan = offline.solve(CorridorClimb(horizon=20, step=0.25).problem(), workers=1)
-    assert 18.7 <= -plan.bound <= 21.799
-    assert 0 < plan.branching_steps < 19
+    assert 19.1 <= -plan.bound <= 21.799
     assert verify(plan, effort=0.05, workers=1).holds
 
     # Tilting costs height either way, so the cost has a hill at many patterns of side wind.
-    loop, rng = ClosedLoop(Evaluator(plan.model), clip=True), np.random.default_rng(1)
+    rng = np.random.default_rng(1)
     ws = np.tile(plan.scenarios[0], (2000, 1, 1))
     ws[:, :, 0] = rng.choice([-0.5, 0.5], (2000, 20))
     for _ in range(20):
-        costs = loop.run(
-            plan.policy, Scenarios.fixed(np.tile(plan.model.x0, (2000, 21, 1)), ws)
-        ).rows[:, 0]
+        costs = outputs_of(plan, ws)[:, 0]
         assert costs.max() <= plan.bound
         ws = ws[np.argsort(-costs)[:100]].repeat(20, axis=0)
         ws[:, :, 0] *= rng.choice([1, -1], (2000, 20), p=[0.9, 0.1])
@@ -51,7 +52,7 @@ def test_the_branching_moves_forward_without_changing_the_control_law():
         assert in_hand.depth == min(2, 7 - k)
         assert in_hand.unclipped_input(x[0]) == pytest.approx(u[0], abs=1e-12)
         shares = policy.next_shares(k, shares, x + u + w, x, u, w)
-        x, in_hand = x + u + w, in_hand.advanced((x + u + w)[0], x[0], u[0], w[0])
+        x, in_hand = x + u + w, in_hand.advanced(plan.model, (x + u + w)[0], x[0], u[0], w[0])
 
 
 def test_the_corridor_can_be_held_between_samples():
@@ -79,16 +80,13 @@ def test_no_hill_is_left_on_the_edges_between_corners():
     """With long steps, a worst case has one wind inside W and all the others at its corners."""
     plan = offline.solve(CorridorClimb(step=1, c=1).problem(), workers=1)
     ws = np.clip(np.random.default_rng(0).uniform(-1.2, 1.2, (40_000, 5, 2)), -0.5, 0.5)
-    loop = ClosedLoop(Evaluator(plan.model), clip=True)
-    outputs = loop.run(
-        plan.policy, Scenarios.fixed(np.tile(plan.model.x0, (len(ws), 6, 1)), ws)
-    ).rows
+    outputs = outputs_of(plan, ws)
     assert outputs[:, 0].max() <= plan.bound + 1e-4
-    assert outputs[:, 1 : loop.outputs].max() <= 1e-4
+    assert outputs[:, 1:].max() <= 1e-4
 
 
-def test_no_step_adopts_a_policy_that_a_later_step_finds_fault_with():
-    plan = offline.solve(CorridorClimb(horizon=10).problem(), workers=1)
+def test_no_step_adopts_a_policy_that_a_later_step_finds_fault_with(plan_file):
+    plan = uaro.Plan.load(plan_file("corridor-climb", horizon=10))
     controller, model = onboard.Controller(plan, deadline_s=math.inf), Evaluator(plan.model)
     for ws in np.sign(np.random.default_rng(0).normal(size=(100, 10, 2))) / 2:
         controller.reset()

@@ -33,9 +33,10 @@ def test_the_baseline_cannot_correct_anything(horizon):
     assert offline.solve(integrator(horizon), "ro").bound == pytest.approx(horizon**2, abs=1e-3)
 
 
-def test_feedback_closes_what_the_budget_leaves():
-    plan = offline.solve(integrator(20), budget=80)
-    assert plan.branching_steps == 2
+@pytest.mark.parametrize(("horizon", "branching_steps"), [(8, 2), (20, 0)])
+def test_feedback_closes_what_the_tree_leaves(horizon, branching_steps):
+    plan = offline.solve(integrator(horizon), budget=30)
+    assert plan.branching_steps == branching_steps
     assert plan.bound == pytest.approx(1.0, abs=1e-3)
 
 
@@ -106,7 +107,6 @@ def test_a_time_limit_never_gives_an_unchecked_bound():
 
 
 def test_the_plan_does_not_depend_on_the_number_of_cores(monkeypatch):
-    monkeypatch.setattr("offline.multistart.WORTH_A_POOL_S", 0.0)
     monkeypatch.setattr("uaro.evaluation.THREAD_WORK", 5000)
     one, three = (offline.solve(known.interior(), seed=7, workers=count) for count in (1, 3))
     assert one.to_bytes() == three.to_bytes()

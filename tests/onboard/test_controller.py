@@ -1,6 +1,10 @@
+import concurrent.futures
+import copy
 import dataclasses
 import itertools
 import math
+import multiprocessing
+import operator
 import threading
 
 import casadi as ca
@@ -10,7 +14,7 @@ import pytest
 import offline
 import onboard
 import uaro
-from onboard.solver import Solver
+from onboard.solver.binding import Solver, Status
 from tests import reference_problems as known
 from tests.reference_problems import integrator
 
@@ -69,8 +73,7 @@ FAULTS = {
     "failed": lambda solution: None,
     "nan bound": lambda solution: dataclasses.replace(solution, bound=math.nan),
     "nan nodes": lambda solution: dataclasses.replace(solution, nodes=solution.nodes * math.nan),
-    "outside U": lambda solution: dataclasses.replace(solution, input=solution.input + 5),
-    "infeasible": lambda solution: dataclasses.replace(solution, improved=True, violation=0.3),
+    "unchecked": lambda solution: dataclasses.replace(solution, status=Status.KEPT),
 }
 
 
@@ -115,6 +118,33 @@ def test_a_bound_that_rises_voids_the_guarantee(plan):
     _, decisions = fly(controller, [1e-3] * 2)
     assert "the bound rose" in decisions[1].void
     assert decisions[1].bound > -52
+
+
+def test_a_counterexample_is_never_hidden_behind_a_lower_bound(plan, monkeypatch):
+    call = Solver._call
+
+    def finds_worse(solver, request, deadline_s):
+        found = request.promised + (5e-4 if request.k == 1 else 0.1)
+        return dataclasses.replace(call(solver, request, deadline_s), found=found, bound=found)
+
+    monkeypatch.setattr(Solver, "_call", finds_worse)
+    _, decisions = fly(onboard.Controller(plan, deadline_s=math.inf), [0] * 3)
+    assert (decisions[1].bound, decisions[1].void) == (plan.bound + 5e-4, None)
+    assert "the bound rose" in decisions[2].void
+
+
+def test_a_copy_or_a_pickle_goes_on_from_the_same_point_on_its_own(plan):
+    controller = onboard.Controller(plan, deadline_s=math.inf)
+    xs, _ = fly(controller, [4e-4, -1e-3])
+    for twin in (copy.copy(controller), copy.deepcopy(controller)):
+        twin.step(xs[-1] + 1)
+    context = multiprocessing.get_context("spawn")
+    with concurrent.futures.ProcessPoolExecutor(1, mp_context=context) as pool:
+        elsewhere = pool.submit(operator.methodcaller("step", xs[-1]), controller).result()
+    copied, own = copy.copy(controller).step(xs[-1]), controller.step(xs[-1])
+    assert (own.step, own.source, own.void) == (2, "solver", None)
+    for other in (elsewhere, copied):
+        assert (other.step, other.bound, list(other.input)) == (2, own.bound, list(own.input))
 
 
 def test_the_audit_judges_measured_states(plan):

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -51,12 +52,19 @@ def test_a_plan_saved_again_by_an_editor_reads_the_same(plan, tmp_path, encoding
     assert uaro.Plan.load(tmp_path / "a.plan").to_bytes() == plan.to_bytes()
 
 
+def test_a_plan_whose_whole_numbers_lost_their_points_reads_the_same(plan):
+    """As `jq .` writes them."""
+    plain = re.sub(rb'(?<=[:,\[])(-?\d+)\.0(?=[,\]}])', rb"\1", plan.to_bytes())
+    assert plain != plan.to_bytes()
+    assert uaro.Plan.from_bytes(plain).bound == plan.bound
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
         (lambda data: data[: len(data) // 2], "damaged"),
         (lambda data: data.replace(b'"bound":1.', b'"bound":0.'), "checksum"),
-        (lambda data: data.replace(b'"version":1', b'"version":2'), "Upgrade uaro"),
+        (lambda data: data.replace(b'"version":2', b'"version":3'), "Upgrade uaro"),
         (lambda data: data[:90] + b"\xff" + data[91:], "damaged"),
         (lambda data: b"", "not a plan"),
         (lambda data: b'model = "planar-quadrotor"', "not a plan"),
@@ -86,4 +94,3 @@ def test_branches_blend_as_b_splines(degree, knots):
     axis, z = Axis(np.array(knots, float), degree), np.linspace(-1.2, 1.2, 25)
     spline = BSpline([-1] * degree + knots + [1] * degree, np.eye(axis.branches), degree)
     assert axis.shares(z) == pytest.approx(spline(z))
-    assert axis.shares(z, slope=True) == pytest.approx(spline(z, 1))

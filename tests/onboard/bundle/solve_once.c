@@ -1,30 +1,39 @@
 /* One call of the solver, from standard input to standard output, for running under an emulator.
- * Both processors are little-endian, with the same sizes of int and double. */
-#include <math.h>
+ * Both processors are little-endian, and lay out ints and doubles alike. */
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "uaro.h"
 
-static void *read_array(void) {
+typedef struct {
     long long bytes;
-    if (fread(&bytes, sizeof bytes, 1, stdin) != 1) exit(2);
-    char *data = malloc(bytes + 1);
-    if (!data || fread(data, 1, bytes, stdin) != (size_t)bytes) exit(2);
-    return data;
+    void *data;
+} array;
+
+static array read_array(void) {
+    array read;
+    if (fread(&read.bytes, sizeof read.bytes, 1, stdin) != 1)
+        exit(2);
+    read.data = malloc(read.bytes + 1);
+    if (!read.data || fread(read.data, 1, read.bytes, stdin) != (size_t)read.bytes)
+        exit(2);
+    return read;
 }
 
 int main(void) {
-    const int *integers = read_array();
-    const double *reals = read_array();
-    const int *call = read_array(); /* k, depth, trusted, seeds, the size of the answer */
-    const double *history = read_array(), *nodes = read_array(), *seeds = read_array();
-    double *answer = calloc(call[4], sizeof *answer);
-    const description *d = uaro_create(integers, reals);
-    if (!d || !answer) return 2;
-    int status =
-        uaro_solve(d, call[0], call[1], call[2], call[3], INFINITY, history, nodes, seeds, answer);
+    enum { INTEGERS, REALS, FIXED, QUESTION, HISTORY, NODES, SCENARIOS, COUNT };
+    array given[COUNT];
+    for (int i = 0; i < COUNT; i++)
+        given[i] = read_array();
+    workspace *w = uaro_create(given[INTEGERS].data, given[REALS].data, given[FIXED].data);
+    if (!w)
+        return 2;
+    uaro_answer answer;
+    int status = uaro_solve(w, given[QUESTION].data, given[HISTORY].data, given[NODES].data,
+                            given[SCENARIOS].data, &answer);
     fwrite(&status, sizeof status, 1, stdout);
-    fwrite(answer, sizeof *answer, call[4], stdout);
+    fwrite(given[NODES].data, 1, given[NODES].bytes, stdout);
+    fwrite(given[SCENARIOS].data, 1, given[SCENARIOS].bytes, stdout);
+    fwrite(&answer, sizeof answer, 1, stdout);
     return 0;
 }

@@ -1,19 +1,19 @@
 """An aarch64 bundle's solver, under emulation, against the answers of the native one."""
 
 import ctypes
+import io
 import json
 import shutil
 import struct
 import subprocess
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import uaro
-from onboard import libraries, solver, toolchain
 from onboard.bundle import answers, layout, targets
-from onboard.description import describe
+from onboard.solver import binding, build
+from uaro.native import toolchain
 
 COMPILER = targets.cross_compiler("aarch64")
 QEMU = shutil.which("qemu-aarch64-static") or shutil.which("qemu-aarch64")
@@ -28,27 +28,30 @@ pytestmark = pytest.mark.skipif(
 class Emulated:
     """Stands in for the loaded library during one solve, and runs that solve under qemu."""
 
-    def __init__(self, command, plan, request):
-        self.command, self.plan, self.request = command, plan, request
+    def __init__(self, command, solver, request):
+        self.command, self.solver, self.request = command, solver, request
 
-    def uaro_solve(self, handle, k, depth, trusted, seed_count, deadline_s, *pointers):
+    def uaro_solve(self, workspace, question, history, nodes, scenarios, answer):
         request = self.request
-        scenarios = solver.MAX_SCENARIOS * request.seeds.shape[1]
-        size = 4 + self.plan.model.nu + request.nodes.size + scenarios
-        call = np.array([k, depth, trusted, seed_count, size], np.int32)
-        arrays = [*describe(self.plan), call, request.history, request.nodes, request.seeds]
-        given = b"".join(struct.pack("<q", array.nbytes) + array.tobytes() for array in arrays)
-        got = subprocess.run(self.command, input=given, capture_output=True, check=True).stdout
-        assert len(got) == 4 + 8 * size
-        ctypes.memmove(pointers[-1], got[4:], 8 * size)
-        return struct.unpack_from("<i", got)[0]
+        room = 8 * binding.CARRIED_SCENARIOS * request.scenarios.shape[1]
+        changed = [(nodes, request.nodes.nbytes), (scenarios, room)]
+        parts = [part.tobytes() for part in self.solver.description]
+        parts += [bytes(question._obj), request.history.tobytes()]
+        parts += [ctypes.string_at(*place) for place in changed]
+        given = b"".join(struct.pack("<q", len(part)) + part for part in parts)
+        got = io.BytesIO(subprocess.run(self.command, input=given, capture_output=True, check=True).stdout)
+        (status,) = struct.unpack("<i", got.read(4))
+        for address, size in [*changed, (answer, ctypes.sizeof(answer._obj))]:
+            ctypes.memmove(address, got.read(size), size)
+        assert not got.read()
+        return status
 
 
 def emulated_command(folder, program):
     source = Path(__file__).with_name("solve_once.c")
     linking = [f"-L{folder}", "-luaro_solver", f"-Wl,-rpath,{folder}"]
     subprocess.run(
-        [COMPILER, f"-I{libraries.SOURCES}", source, "-o", program, *linking], check=True
+        [COMPILER, f"-I{build.SOURCES}", source, "-o", program, *linking], check=True
     )
     loader = subprocess.check_output(
         [COMPILER, "-print-file-name=ld-linux-aarch64.so.1"], text=True
@@ -66,21 +69,21 @@ def test_the_cross_compiled_solver_gives_the_native_answers(
     (tmp_path / "made").rename(bundle)
     assert json.loads((bundle / layout.MANIFEST).read_text())["target"] == "aarch64"
     machines = [struct.unpack_from("<H", so.read_bytes(), 18) for so in bundle.rglob("*.so")]
-    assert machines == [(EM_AARCH64,)] * 3
+    assert machines == [(EM_AARCH64,)] * 4
 
     plan = uaro.Plan.load(bundle / layout.PLAN)
     command = emulated_command(bundle / layout.LIBRARIES, tmp_path / "solve_once")
-    solve, solutions = solver.Solver.solve, []
+    solve, solutions = binding.Solver.solve, []
 
     def solve_on_arm(self, request, deadline_s):
         with monkeypatch.context() as patch:
-            patch.setattr(self, "_library", Emulated(command, plan, request))
+            patch.setattr(self, "_library", Emulated(command, self, request))
             solutions.append(solve(self, request, deadline_s))
         return solutions[-1]
 
-    monkeypatch.setattr(solver.Solver, "solve", solve_on_arm)
+    monkeypatch.setattr(binding.Solver, "solve", solve_on_arm)
     found = answers.compare(plan, bundle / layout.ANSWERS)
     assert found.agrees, found
     # The comparison must have been of new solutions, and not only of the plan's own policy.
     assert found.decisions >= 10 and None not in solutions
-    assert sum(solution.improved for solution in solutions) >= 10
+    assert sum(solution.status == binding.Status.ADOPTED for solution in solutions) >= 10

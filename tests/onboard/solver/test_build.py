@@ -12,12 +12,14 @@ import pytest
 import offline
 import onboard
 import uaro
-from onboard import compiler, libraries, toolchain
-from onboard.codegen import model_source
+from onboard.solver import acados, build
 from tests.reference_problems import integrator
+from uaro.native import cache, toolchain
+from uaro.worst_case.codegen import model_source
 
 STEP = "import sys, onboard, uaro; c = onboard.Controller(uaro.Plan.load(sys.argv[1])); c.step([0])"
 STEP += "; d = c.step([c._us[0, 0] + 0.5]); print(d.source, round(d.bound, 3))"
+CACHE = "my $cache; it's [here]"
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +36,7 @@ def start(plan, tmp_path):
     def run(before="", **variables):
         return subprocess.Popen(
             [sys.executable, "-c", before + STEP, tmp_path / "a.plan"],
-            env=os.environ | {"UARO_CACHE_DIR": str(tmp_path / "my $cache"), **variables},
+            env=os.environ | {"UARO_CACHE_DIR": str(tmp_path / CACHE), **variables},
             cwd=tmp_path / "here",
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
@@ -52,34 +54,58 @@ def second_input(controller):
 
 def test_two_processes_share_one_silent_build_whatever_the_environment(start, tmp_path):
     names = "ACADOS_SOURCE_DIR", "ACADOS_PYTHON_INTERFACE_PATH", "TERA_PATH", "LD_LIBRARY_PATH"
-    both = [start(**dict.fromkeys(names, "/nowhere")) for _ in range(2)]
+    theirs = tmp_path / "theirs" / "acados_template"
+    theirs.mkdir(parents=True)
+    (theirs / "__init__.py").write_text("raise SystemExit('another version')")
+    (tmp_path / "temporary").mkdir()
+    others = {"PYTHONPATH": str(theirs.parent), "TMPDIR": str(tmp_path / "temporary")}
+    both = [start(**dict.fromkeys(names, "/nowhere"), **others) for _ in range(2)]
     assert [process.communicate() for process in both] == [("solver 1.0\n", "")] * 2
-    assert not list((tmp_path / "here").iterdir())
-    assert len(list((tmp_path / "my $cache").glob("solver-*/"))) == 1
+    assert not [*(tmp_path / "here").iterdir(), *(tmp_path / "temporary").iterdir()]
+    assert len(list((tmp_path / CACHE).glob("solver-*/"))) == 1
     # Once built, it needs neither a compiler nor CasADi.
     cached = start("import sys; sys.modules['casadi'] = None; ", CC="/no/compiler")
     assert cached.communicate() == ("solver 1.0\n", "")
 
 
-@pytest.mark.parametrize("name", [libraries.SOLVER, libraries.MANIFEST, "libblasfeo.so"])
+@pytest.mark.parametrize("name", [build.LIBRARY, cache.MANIFEST, "libblasfeu.so"])
 def test_a_damaged_cache_is_rebuilt(plan, start, tmp_path, name):
-    shutil.copytree(compiler.build(plan.model).parent, tmp_path / "my $cache", ignore=others(plan))
-    (file,) = (tmp_path / "my $cache").glob(f"solver-*/{name}")
+    shutil.copytree(build.build(plan).parent, tmp_path / CACHE, ignore=others(plan))
+    (file,) = (tmp_path / CACHE).glob(f"solver-*/{name}")
     file.write_bytes(file.read_bytes()[:100])
     assert start().communicate() == ("solver 1.0\n", "")
 
 
 def others(plan):
-    own = compiler.build(plan.model).name
-    return lambda _, names: [n for n in names if n.startswith(("solver-", ".")) and n != own]
+    own = plan and build.build(plan).name
+    return lambda _, names: [n for n in names if n.startswith(("solver-", "model-", "planning-", "watched-", ".")) and n != own]
 
 
 def test_casadi_keeps_its_own_hpipm_and_ipopt(plan, start, tmp_path):
-    shutil.copytree(compiler.build(plan.model).parent, tmp_path / "my $cache", ignore=others(plan))
+    shutil.copytree(build.build(plan).parent, tmp_path / CACHE, ignore=others(plan))
     before = "import casadi; casadi.load_conic('hpipm'); casadi.load_nlpsol('fatrop'); "
     assert start(before).communicate()[0] == "solver 1.0\n"
     onboard.Controller(plan)
     assert offline.solve(integrator(1)).bound == pytest.approx(1, abs=1e-3)
+
+
+def test_a_users_own_acados_is_left_alone(plan, start, tmp_path):
+    """Theirs is loaded first, under the usual names, and still prints."""
+    shutil.copytree(build.build(plan).parent, tmp_path / CACHE, ignore=others(plan))
+    names = "libblasfeo.so", "libhpipm.so", acados.QPOASES, "libacados.so"
+    paths = [str(acados.INSTALL / "lib" / name) for name in names]
+    before = f"import ctypes; [ctypes.CDLL(p, ctypes.RTLD_GLOBAL) for p in {paths}]; "
+    after = "import atexit; atexit.register(ctypes.CDLL(None).puts, b'theirs'); "
+    assert sorted(start(before + after).communicate()[0].splitlines()) == ["solver 1.0", "theirs"]
+
+
+def test_a_first_compile_shows_its_progress(plan, tmp_path, monkeypatch):
+    shutil.copytree(build.build(plan).parent, tmp_path / CACHE, ignore=others(None))
+    monkeypatch.setenv("UARO_CACHE_DIR", str(tmp_path / CACHE))
+    shown = []
+    for _ in range(2):
+        onboard.Controller(plan, progress=shown.append)
+    assert shown == ["compiling the model and the search", "generating acados solver 1 of 1"]
 
 
 def test_two_models_in_one_process_run_their_own_code(plan):
@@ -89,16 +115,17 @@ def test_two_models_in_one_process_run_their_own_code(plan):
 
 
 def test_a_built_solver_can_be_moved(plan, tmp_path):
-    moved = Path(shutil.copytree(compiler.build(plan.model), tmp_path / "else where"))
-    assert str(toolchain.cache_folder()).encode() not in (moved / libraries.SOLVER).read_bytes()
+    moved = Path(shutil.copytree(build.build(plan), tmp_path / "else where"))
+    assert str(cache.cache_folder()).encode() not in (moved / build.LIBRARY).read_bytes()
     assert second_input(onboard.Controller(plan, libraries=moved)) == pytest.approx(-0.25, abs=1e-3)
-    assert "2-Clause BSD" in (moved / "NOTICE.txt").read_text()
+    notice = (moved / "NOTICE.txt").read_text()
+    assert (notice.count("2-Clause BSD"), "GNU Lesser General Public" in notice) == (3, True)
 
 
 def test_a_solver_for_another_plan_is_refused(plan):
     other = offline.solve(integrator(1))
     with pytest.raises(uaro.Unavailable, match="another plan"):
-        onboard.Controller(other, libraries=compiler.build(plan.model))
+        onboard.Controller(other, libraries=build.build(plan))
 
 
 def test_a_model_that_is_singular_at_zero_is_solved():
@@ -125,18 +152,18 @@ def test_a_missing_or_broken_compiler_is_named(plan, tmp_path, monkeypatch, comm
 
 def test_a_build_needs_no_environment_variable(plan, tmp_path, monkeypatch):
     monkeypatch.setattr(os, "environ", {"UARO_CACHE_DIR": str(tmp_path)})
-    assert (compiler.build(plan.model) / libraries.SOLVER).is_relative_to(tmp_path)
+    assert (build.build(plan) / build.LIBRARY).is_relative_to(tmp_path)
 
 
 def test_a_processor_without_avx2_is_told_so(tmp_path, monkeypatch):
     monkeypatch.setattr(toolchain, "machine", lambda: "x86_64")
     (tmp_path / "cpuinfo").write_text("model\t: 1\nflags\t\t: fpu sse2 avx\n")
     with pytest.raises(uaro.Unavailable, match="AVX2"):
-        toolchain.check_processor(tmp_path / "cpuinfo")
+        acados.check_processor(tmp_path / "cpuinfo")
 
 
 def test_no_flag_is_for_one_processor():
-    assert not [flag for flag in compiler.FLAGS if flag.startswith("-m")]
+    assert not [flag for flag in toolchain.FLAGS if flag.startswith("-m")]
 
 
 def test_names_never_reach_the_c_source():

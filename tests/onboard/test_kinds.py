@@ -1,0 +1,72 @@
+"""Every kind of problem flies on acados' answers, and as well as it did in the first release."""
+
+from pathlib import Path
+
+import pytest
+
+import offline
+import uaro
+from onboard.solver.binding import Solver, Status
+from tests.hard_problems import window_dash
+from tests.onboard.kinds import KINDS, fly
+
+VERSION_1 = Path(__file__).with_name("version_1")
+FLIGHTS = 40
+# The first release wrote the plans in VERSION_1, and flew these same flights with them.
+RELEASED_MEAN_COSTS = {
+    "several_roots": 1.39869,
+    "time_varying": 1.37063,
+    "whole_trajectory_cost": 2.46876,
+    "ellipsoid": 1.49246,
+    "polytope": 1.90571,
+    "start_set": 1.35503,
+    "ro": 1.40814,
+    "long": 1.65463,
+    "long_whole_trajectory_cost": 2.6459,
+    "splines_then_gains": 1.50963,
+    "quadrotor_splines": -19.2738,
+    "corridor_tree_then_gains": -5.19694,
+}
+
+
+@pytest.fixture
+def statuses(monkeypatch):
+    solve, seen = Solver.solve, []
+
+    def watched(*arguments):
+        solution = solve(*arguments)
+        seen.append(solution.status)
+        return solution
+
+    monkeypatch.setattr(Solver, "solve", watched)
+    return seen
+
+
+def assert_flies_as_well(plan, name, statuses):
+    flights, released = fly(plan, FLIGHTS), RELEASED_MEAN_COSTS[name]
+    assert flights.costs.mean() <= released + 0.003 * abs(released)
+    assert max(flights.violation, flights.excess) <= 1e-4
+    assert {(d.source, d.void) for d in flights.decisions} == {("solver", None)}
+    assert statuses.count(Status.ADOPTED) > 0.5 * len(statuses)
+
+
+@pytest.mark.parametrize("name", RELEASED_MEAN_COSTS)
+def test_a_version_1_plan_flies_on_acados(name, statuses):
+    assert_flies_as_well(uaro.Plan.load(VERSION_1 / f"{name}.plan"), name, statuses)
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_a_new_plan_is_as_good_and_flies_on_acados(name, statuses):
+    plan = offline.solve(KINDS[name](), "ro" if name == "ro" else "uaro")
+    assert plan.bound <= 1.003 * uaro.Plan.load(VERSION_1 / f"{name}.plan").bound
+    assert_flies_as_well(plan, name, statuses)
+
+
+def test_a_cost_with_many_hills_keeps_every_steps_bound():
+    """A sum of squares over 48 disturbance values. The first release planned 0.204, and went void."""
+    plan = offline.solve(window_dash())
+    assert 0.104 <= plan.bound <= 0.204
+    flights = fly(plan, 60, corners=True)
+    assert {decision.void for decision in flights.decisions} == {None}
+    assert flights.excess <= 0
+    assert flights.violation <= 1e-4
