@@ -82,7 +82,7 @@ def first_policy(setting: Setting, relaxed: Relaxed, optimum: Optimum) -> Start:
 def restart(
     setting: Setting, relaxed: Relaxed, start: Start, policy: Policy, known: Paths
 ) -> Start:
-    """For a policy on other branches, or with a finer search; `known` has scenarios to begin with."""
+    """For a policy on other branches, or a finer search; `known` has scenarios to begin with."""
     free_gains = start.reduction.reduced.variables.free_gains
     reduction = _reduction(setting, relaxed, start.optimum, policy, free_gains)
     return Start(start.optimum, reduction, (reduction.first_point(policy, known),))

@@ -128,9 +128,11 @@ class LocalReduction:
         levels = reduced.levels(start, terms.softness)
         linear_gain = merit(levels) - merit(first.levels)
         promised = max(linear_gain - first.bending, linear_gain / 4, np.finfo(float).tiny)
+        trials: list[Point] = []
 
         def outcome(step: Step, scenarios: Array) -> tuple[Point, float]:
             point = self.search(step.policy, scenarios, softness)
+            trials.append(point)
             known = reduced.loop.rows(start.flown, point.found.scenarios) / reduced.sizes
             before = merit(np.maximum(levels, known.max(axis=0)))
             return point, before - merit(reduced.levels(point, terms.softness))
@@ -150,7 +152,7 @@ class LocalReduction:
             )
             damping = factor * state.damping
         else:
-            point = self.search(start.policy, np.vstack([start.useful, point.useful]), softness)
+            point = reduced.warned(start, trials)
             last, gain = first, promised / 4
             damping = max(TIGHTEN_AFTER_FAILURE * state.damping, promised / first.length)
         return Progress(

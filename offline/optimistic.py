@@ -1,4 +1,4 @@
-"""The relaxed problem's optima, from starts that differ: first with no disturbance, then on a tree."""
+"""The relaxed problem's optima, from starts that differ: with no disturbance, then on a tree."""
 
 import dataclasses
 import time

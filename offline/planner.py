@@ -1,4 +1,4 @@
-"""Problem to plan. `_Planner.plan` is the whole algorithm; docs/method.md follows it step by step."""
+"""Problem to plan. `_Planner.plan` is the whole algorithm; docs/method.md follows its steps."""
 
 import dataclasses
 import itertools

@@ -3,9 +3,10 @@
     min γ    with  cost(θ, ξ) ≤ γ  and  row(θ, ξ) ≤ 0  for each case (row, ξ)
 
 It is solved by SQP, one step between two searches. Each row's violation has a price, so a step
-always exists. A shape says which curvature the step sees, and what it adds for scenarios not listed.
+always exists. A shape says which curvature the step sees, and what it adds for unlisted scenarios.
 """
 
+import dataclasses
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -34,6 +35,7 @@ PROBES, PROBES_PER_NODE = 64, 4
 OVERSHOOT = 2.0  # drawn this far past a set and projected, half of a probe's values are at a limit
 ACCURACY = 0.03  # of a step's QP, as a share of what the step is expected to gain
 LONGEST_STEP = 1.0  # in usual sizes of an input
+NO_CASES = Cases(np.zeros(0, int), np.zeros(0, int))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,6 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    move: Array  # of the variables
     policy: Policy
     levels: Array  # what each row is predicted to come to
     multipliers: Array  # of each row
@@ -120,18 +121,36 @@ class ReducedProblem(ABC):
     ) -> tuple[Array, Array]:
         """The cases' Jacobian in the variables, and a convex Hessian of `weights` · cases."""
 
-    def point(self, flown: Flown, found: Found) -> Point:
+    def point(self, flown: Flown, found: Found, wanted: Cases = NO_CASES) -> Point:
         table = found.table / self.sizes
         worst = table.max(axis=0)
         finite = np.where(np.isfinite(table), table, np.nan)
         spread = np.nan_to_num(np.fmax.reduce(finite) - np.fmin.reduce(finite)) / 2
         ranked = self._ranked_cases(found)
-        chosen = np.argsort(ranked.scenarios[: self._room], kind="stable")
-        cases = Cases(ranked.scenarios[chosen], ranked.rows[chosen])
-        useful = found.scenarios[np.unique(ranked.scenarios[: 2 * self._room])]
+        pairs = np.c_[ranked.scenarios, ranked.rows][: self._room]
+        cases = Cases(
+            *np.unique(np.r_[pairs, np.c_[wanted.scenarios, wanted.rows]], axis=0).T.copy()
+        )
+        useful = found.scenarios[np.union1d(ranked.scenarios[: 2 * self._room], cases.scenarios)]
         slopes = self.loop.slopes(flown, found.scenarios, cases)
         values = table[cases.scenarios, cases.rows]
         return Point(flown, found, useful, cases, slopes, values, worst, spread)
+
+    def warned(self, start: Point, trials: list[Point]) -> Point:
+        """`start` with the cases that made these steps from it fail, however far from binding."""
+        scenarios, wanted = start.found.scenarios, [np.c_[start.cases.scenarios, start.cases.rows]]
+        if len(wanted[0]) > 2 * self._room:
+            wanted = []
+        for trial in trials:
+            rows = trial.cases.rows
+            excess = trial.values - np.where(rows == COST, start.worst[COST], 0.0)
+            broken = np.argsort(-excess)[: min((excess > 0).sum(), self._room // 4)]
+            new, places = np.unique(trial.cases.scenarios[broken], return_inverse=True)
+            wanted.append(np.c_[len(scenarios) + places, rows[broken]])
+            scenarios = np.vstack([scenarios, trial.found.scenarios[new]])
+        table = self.loop.rows(start.flown, scenarios)
+        found = dataclasses.replace(start.found, scenarios=scenarios, table=table)
+        return self.point(start.flown, found, Cases(*np.vstack(wanted).T))
 
     def _ranked_cases(self, found: Found) -> Cases:
         """Each row's worst scenario, and then those nearest to binding, in that order."""
@@ -241,12 +260,11 @@ class ReducedProblem(ABC):
         np.maximum.at(levels, rows, values + jacobian @ move)
         multipliers = np.bincount(rows, solved[1][: len(rows)], len(self.sizes))
         return Step(
-            move,
             variables.moved(point.policy, move),
             levels,
             multipliers.astype(float),
             bending=float(move @ hessian @ move / 2),
-            length=float(max(move @ metrics.variables @ move / 2, np.finfo(float).tiny)),
+            length=float(np.fmax(move @ metrics.variables @ move / 2, np.finfo(float).tiny)),
         )
 
 

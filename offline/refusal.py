@@ -1,4 +1,4 @@
-"""Saying why no plan was found: the constraints that conflict, and the disturbances that force it."""
+"""Why no plan was found: the constraints that conflict, and the disturbances that force it."""
 
 import math
 
@@ -131,7 +131,8 @@ def _explained(
     under = f" under the disturbances {_shown(forcing)}" if first.step else ""
     lines = [
         f"no plan found: at best, {first.constraint} at step {first.step} is violated by "
-        f"{violation:.3g}{under}. What each constraint in the conflict would need, if it alone gave way:",
+        f"{violation:.3g}{under}. "
+        "What each constraint in the conflict would need, if it alone gave way:",
         *(f"  {_needed(conflict, how_exact)}" for conflict in conflicts),
         "Relax one, shrink the disturbance set or widen the inputs. The search is local: another "
         "seed may find a plan.",

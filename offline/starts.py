@@ -29,7 +29,7 @@ def open_loop(evaluator: Evaluator, us: Array, ws: Array | None = None) -> Paths
 
 def jolted(evaluator: Evaluator, path: Paths, ws: Array | None = None) -> Paths:
     """`path`, and where the disturbance sequences `ws` would take it before any correction; by
-    default, extreme ones held. Each goes back to `path` once every state has had time to feel it."""
+    default, extreme ones held. Each goes back to `path` once every state has felt it."""
     model = evaluator.model
     if ws is None:
         pushes = model.disturbances.support(np.vstack([np.eye(model.nw), -np.eye(model.nw)]))

@@ -26,7 +26,17 @@ from uaro.plan import Plan
 from uaro.policy import Policy
 from uaro.version import VERSION
 
-PACKAGES = ("numpy", "scipy", "casadi", "pymavlink", "serial", "matplotlib", "filelock", "mcap", "pyulog")
+PACKAGES = (
+    "numpy",
+    "scipy",
+    "casadi",
+    "pymavlink",
+    "serial",
+    "matplotlib",
+    "filelock",
+    "mcap",
+    "pyulog",
+)
 EXTRAS = {"distributed": "dask", "rotorpy": "rotorpy"}
 
 

@@ -37,7 +37,13 @@ def largest_entry_costs():
 
     pushes = Box([-1.5, -1.5], [1.5, 1.5])
     return uaro.Problem(
-        [-8, 0], 4, Box([-3], [3]), pushes, step, cost, lambda x, u, w: both_ways(ca.vertcat(*x[1:]), 10)
+        [-8, 0],
+        4,
+        Box([-3], [3]),
+        pushes,
+        step,
+        cost,
+        lambda x, u, w: both_ways(ca.vertcat(*x[1:]), 10),
     )
 
 
@@ -83,7 +89,11 @@ def lander(dry_kg):
             "throttle": [both_ways(ca.norm_2(uk) - 9116, 4144) for uk in u],
             "glide slope": [both_ways(0.0699 * xk[1], xk[0]) for xk in x[1:10]],
             "fuel": dry_kg - mass,
-            "touchdown": [both_ways(height - 2.5, 2.5), both_ways(distance, 5), both_ways(speed, 1)],
+            "touchdown": [
+                both_ways(height - 2.5, 2.5),
+                both_ways(distance, 5),
+                both_ways(speed, 1),
+            ],
         }
 
     return uaro.Problem(

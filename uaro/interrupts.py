@@ -1,4 +1,4 @@
-"""Keeping Ctrl-C from being lost in IPOPT, held up by C, or from reaching a worker that is still starting."""
+"""Keeping Ctrl-C from being lost in IPOPT, held up by C, or sent to a worker that is starting."""
 
 import contextlib
 import signal

@@ -42,14 +42,19 @@ def lifted_outputs(model: Model) -> tuple[ca.Function, list[int]]:
     two values for each that must be at most zero. Also which kinks those are."""
     kinks = _Kinks(model, lifts=True)
     arguments = [*kinks.symbols, kinks.widths, _column(kinks.variables)]
-    return symbolic.function("outputs", arguments, [kinks.outputs, _column(kinks.sides)]), kinks.lifted
+    return symbolic.function(
+        "outputs", arguments, [kinks.outputs, _column(kinks.sides)]
+    ), kinks.lifted
 
 
 class _Kinks:
     """One pass over the outputs' operations."""
 
     def __init__(self, model: Model, lifts: bool) -> None:
-        self.symbols, self.widths = symbolic.output_symbols(model), ca.SX.sym("widths", count(model))
+        self.symbols, self.widths = (
+            symbolic.output_symbols(model),
+            ca.SX.sym("widths", count(model)),
+        )
         self.distances: list[ca.SX] = []
         self.lifted: list[int] = []
         self.variables: list[ca.SX] = []
@@ -93,7 +98,7 @@ def _column(entries: list[ca.SX]) -> ca.SX:
 
 
 def _directions(function: Expression) -> list[set[int]]:
-    """For each operation, the ways that the results may move when its value rises: 1, −1 or both."""
+    """For each operation, how the results may move when its value rises: 1, −1 or both."""
     ways: list[set[int]] = [set() for _ in function.operations]
     for result in function.results:
         ways[result].add(1)

@@ -93,7 +93,7 @@ class Model:
 
     @property
     def doubt_about_step(self) -> str | None:
-        """A warning, if the step is so short that it may be in hours or days. A vehicle's is not."""
+        """A warning, if the step is so short that it may be in hours or days. No vehicle's is."""
         if self.step_s is None or self.step_s >= SHORT_STEP_S or self.vehicle is not None:
             return None
         return (

@@ -35,8 +35,8 @@ class Problem:
 
     `dynamics(x, u, w)` takes CasADi columns and returns the next state; it may be an `Implicit`,
     or a list with one entry for each step. `cost` and `constraints` take lists of N+1 states,
-    N inputs and N disturbances; `constraints` returns a list, or a dict of them by name. `x0` is a state, or a set of them. Flying also needs `step_s`
-    (which `discretise` supplies) and `vehicle`.
+    N inputs and N disturbances; `constraints` returns a list, or a dict of them by name. `x0` is a
+    state, or a set of them. Flying also needs `step_s` (which `discretise` supplies) and `vehicle`.
     """
 
     x0: npt.ArrayLike | ConvexSet

@@ -16,7 +16,7 @@ class TreeProblem(ReducedProblem):
     stages = (0.3, 0.01)
     near = 0.7
 
-    def allowances(self, point: Point, softness: float) -> Array:
+    def allowances(self, point: Point, softness: Array) -> Array:
         return np.zeros(len(point.values))
 
     def derivatives(

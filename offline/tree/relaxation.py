@@ -124,7 +124,9 @@ class Relaxation:
             "x": ca.veccat(states, inputs, slopes, lifted, gamma, slack),
             "p": ca.vertcat(*parameters),
             "f": cost_price * cost + SLACK_PRICE * slack,
-            "g": ca.vertcat(*gaps, ca.vec(outputs - ca.repmat(limits, 1, leaves))[kept.tolist()], ca.vec(sides)),
+            "g": ca.vertcat(
+                *gaps, ca.vec(outputs - ca.repmat(limits, 1, leaves))[kept.tolist()], ca.vec(sides)
+            ),
         }
 
     def _bends(self, inputs: ca.MX) -> tuple[ca.MX, ca.MX]:
@@ -151,8 +153,9 @@ class Relaxation:
         """A local minimum from `guess`, which has one path or one for each leaf. With `give`, the
         least violation instead, where each output gives way in that proportion.
 
-        Left free, neighbouring nodes may leap to different optima, such as angles a whole turn apart,
-        and no blend of them is any good. `affine` draws the inputs toward a plane in the disturbances.
+        Left free, neighbouring nodes may leap to different optima, such as angles a whole turn
+        apart, and no blend of them is any good. `affine` draws the inputs toward a plane in the
+        disturbances.
         """
         model, sizes = self._model, scaling.sizes
         guess = guess[np.arange(len(self.ws)) % len(guess)]
@@ -171,7 +174,10 @@ class Relaxation:
                     p=np.r_[fixed, scaling.kinks, width, 1.0 if give is None else TIE_BREAK, pull],
                     lbx=lower,
                     ubx=upper,
-                    lbg=np.r_[np.zeros(gap_count), np.full(len(rows) + 2 * len(self._lifted) * len(self.ws), -np.inf)],
+                    lbg=np.r_[
+                        np.zeros(gap_count),
+                        np.full(len(rows) + 2 * len(self._lifted) * len(self.ws), -np.inf),
+                    ],
                     ubg=0.0,
                 )
             start = np.nan_to_num(answer["x"].full()[:, 0])
@@ -206,7 +212,9 @@ class Relaxation:
         costs = self._evaluator.outputs(guess.xs, guess.us, self.ws)[:, 0] / sizes.outputs[0]
         gamma = np.nan_to_num(costs, posinf=0.0, neginf=0.0).max()
         parts.append(np.repeat([[0.0], [-np.inf], [np.inf]], self._slope_count, axis=1))
-        parts.append(np.repeat([[1.0], [-np.inf], [np.inf]], len(self._lifted) * len(self.ws), axis=1))
+        parts.append(
+            np.repeat([[1.0], [-np.inf], [np.inf]], len(self._lifted) * len(self.ws), axis=1)
+        )
         parts.append(np.array([[gamma, 0.0], [-np.inf, 0.0], [np.inf, np.inf]]))
         start, lower, upper = np.hstack([part.reshape(3, -1) for part in parts])
         return start, lower, upper

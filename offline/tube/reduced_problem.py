@@ -4,11 +4,12 @@
 
 which covers all 2ⁿ corners at once. The search gives the corner with today's signs, and with it the
 nonlinear excess. What is left is that a step may turn a sign over. So each |s_i| is rounded over a
-width ε (Huber's function), and the step sees the curvature 1 / max(|s_i|, ε) of a parabola that lies
-above it. For a ball or a polytope, a whole block of ξ takes the place of one coordinate.
+width ε (Huber's function), and the step sees the curvature 1 / max(|s_i|, ε) of a parabola that
+lies above it. For a ball or a polytope, a whole block of ξ takes the place of one coordinate.
 """
 
 import numpy as np
+import numpy.typing as npt
 
 from offline.reduced_problem import SOFTNESS, Metrics, Point, ReducedProblem, Terms, mirrored
 from uaro.arrays import Array, Indices
@@ -18,8 +19,8 @@ from uaro.worst_case.rows import COST
 
 NEGLIGIBLE = 1e-6  # of the weights' sum
 LEAST_REACH = 1e-9  # of a row's size
-# A row that does not bind has no multiplier, and a step may still turn its signs over. It weighs this
-# share of the step's gain, for each time that it has room.
+# A row that does not bind has no multiplier, and a step may still turn its signs over. It weighs
+# this share of the step's gain, for each time that it has room.
 IDLE_WEIGHT = 0.1
 ROOM_SHARE, LEAST_ROOM = 0.1, 0.01  # added to its room: of its spread, and of its size
 AT_A_FACE = 1 - 1e-6
@@ -82,7 +83,7 @@ class TubeProblem(ReducedProblem):
         ]
         return np.cumsum(np.concatenate(begins)) - 1
 
-    def _pushes(self, point: Point, softness: Array) -> tuple[Array, Array, Array]:
+    def _pushes(self, point: Point, softness: Array) -> tuple[Array, Array, npt.NDArray[np.bool_]]:
         """By case and part of ξ: |s|, its width ε, and whether it counts as a kink."""
         model, rows, parts = self.model, point.cases.rows, self._parts()
         xi = point.found.scenarios[point.cases.scenarios, self.loop.layout.xi]
@@ -104,7 +105,6 @@ class TubeProblem(ReducedProblem):
         rows = point.cases.rows
         coefficients = self.variables.coefficients(point.policy, point.slopes)
         hessian = np.zeros((len(self.variables),) * 2)
-        whole = self._steps[rows] == self.model.horizon
         for kind in (rows == COST, rows != COST):
             paid = np.flatnonzero(kind & (weights > 0))
             if len(paid):

@@ -32,7 +32,12 @@ def _source_digest() -> str:
 
 def identity(plan: Plan, machine: str) -> dict[str, str]:
     largest = str(shapes.needed(plan)[-1])
-    return {"machine": machine, "model": search.model_digest(plan.model), "variables": largest, "interface": INTERFACE}
+    return {
+        "machine": machine,
+        "model": search.model_digest(plan.model),
+        "variables": largest,
+        "interface": INTERFACE,
+    }
 
 
 def build(
@@ -58,7 +63,8 @@ def build(
         libraries = acados.copy_libraries(tools, folder)
         tools.compiler.run(
             folder,
-            *("-shared", "-o", LIBRARY, f"-I{SOURCES}", table.name, *sorted(objects)),
+            *("-shared", "-o", LIBRARY, f"-I{SOURCES}", table.name),
+            *sorted(objects),
             *(f"-Wl,-rpath,{origin}", *libraries, "-lm"),
         )
         table.unlink()

@@ -71,7 +71,8 @@ def declarations(variables: int, cases: int) -> str:
             lines += [
                 f"static const long long *{name}_{side}[] = {{{listed}}};",
                 f"long long {name}_n_{side}(void) {{ return {len(shapes)}; }}",
-                f"const long long *{name}_sparsity_{side}(long long i) {{ return {name}_{side}[i]; }}",
+                f"const long long *{name}_sparsity_{side}(long long i) "
+                f"{{ return {name}_{side}[i]; }}",
             ]
     return "\n".join(lines) + "\n"
 
@@ -79,6 +80,7 @@ def declarations(variables: int, cases: int) -> str:
 def reduced_ocp(variables: int, cases: int, declared: Path) -> Any:
     import casadi as ca
     import numpy as np
+
     from acados_template import AcadosOcp
 
     y, gamma = ca.MX.sym("y", variables), ca.MX.sym("gamma")
@@ -144,7 +146,7 @@ def generate(variables: int, cases: int, declared: Path, package: Path, install:
         if name in TEMPLATES:
             Path(folder).mkdir(exist_ok=True)
             words = [renderer, "c_templates_tera/*", name, description, Path(folder, written)]
-            subprocess.run(words, cwd=package, check=True)
+            subprocess.run(list(map(str, words)), cwd=package, check=True)
 
     template.acados_ocp_solver.render_template = render
     ca.GlobalOptions.setMaxNumDir(variables + 2)  # or CasADi asks for a Jacobian once for each 64

@@ -54,7 +54,12 @@ def test_kinks_are_solved_in_a_tube_too():
 
 @pytest.mark.parametrize(
     ("make", "exact"),
-    [(integrator, 1), (known.interior, 1.41146), (known.leyffer, 0.531577), (known.watson, 0.194466)],
+    [
+        (integrator, 1),
+        (known.interior, 1.41146),
+        (known.leyffer, 0.531577),
+        (known.watson, 0.194466),
+    ],
 )
 def test_the_optimistic_bound_is_below_the_exact_value(make, exact):
     assert offline.solve(make()).optimistic_bound <= exact
@@ -77,7 +82,9 @@ def test_the_optimistic_bound_shows_up_a_poor_plan():
     ],
 )
 def test_a_start_off_the_middle_reaches_the_corner_trees_height(c, w_max, x0, height):
-    assert -offline.solve(PlanarQuadrotor(c=c, w_max=w_max, x0=x0).problem()).bound >= 0.997 * height
+    assert (
+        -offline.solve(PlanarQuadrotor(c=c, w_max=w_max, x0=x0).problem()).bound >= 0.997 * height
+    )
 
 
 @pytest.mark.parametrize("limit", [1, 1e9, math.inf])
@@ -151,7 +158,8 @@ def test_a_refusal_gives_each_relaxation_in_its_own_unit(uaro_command, tmp_path)
         "import uaro\nunit = uaro.Box([-1], [1])\n"
         "problem = uaro.Problem([0], 2, unit, unit, lambda x, u, w: x + u + w, "
         "lambda x, u, w: x[2] ** 2,\n"
-        "    lambda x, u, w: {'roof': x[2] - 0.6, 'floor in mm': 1000 * (-x[2] - 0.6), 'far': x[1] - 9})\n"
+        "    lambda x, u, w: {'roof': x[2] - 0.6, 'floor in mm': 1000 * (-x[2] - 0.6),"
+        " 'far': x[1] - 9})\n"
     )
     answer = json.loads(uaro_command("plan", tmp_path / "m.py", "--json").stdout)
     needed = {item["constraint"]: item["relaxation"] for item in answer["conflicts"]}
@@ -181,7 +189,11 @@ def test_a_time_limit_has_a_checked_plan_early_and_improves_it(monkeypatch):
     early = offline.solve(cart(12), time_limit_s=1e3, progress=run_out)
     now[0] = 0.0
     late = offline.solve(cart(12), time_limit_s=1e3, progress=shown.append)
-    assert (early.stopped_early, late.stopped_early, late.bound < early.bound) == (True, False, True)
+    assert (early.stopped_early, late.stopped_early, late.bound < early.bound) == (
+        True,
+        False,
+        True,
+    )
     assert verify(early, effort=0.1, workers=1).holds
     phases = [phase for phase, _ in itertools.groupby(text.split()[0] for text in shown)]
     assert phases[:3] == ["solving", "local", "checking"]

@@ -63,7 +63,7 @@ def test_a_new_plan_is_as_good_and_flies_on_acados(name, statuses):
 
 
 def test_a_cost_with_many_hills_keeps_every_steps_bound():
-    """A sum of squares over 48 disturbance values. The first release planned 0.204, and went void."""
+    """A sum of squares over 48 disturbance values."""
     plan = offline.solve(window_dash())
     assert 0.104 <= plan.bound <= 0.204
     flights = fly(plan, 60, corners=True)

@@ -54,7 +54,7 @@ def test_a_plan_saved_again_by_an_editor_reads_the_same(plan, tmp_path, encoding
 
 def test_a_plan_whose_whole_numbers_lost_their_points_reads_the_same(plan):
     """As `jq .` writes them."""
-    plain = re.sub(rb'(?<=[:,\[])(-?\d+)\.0(?=[,\]}])', rb"\1", plan.to_bytes())
+    plain = re.sub(rb"(?<=[:,\[])(-?\d+)\.0(?=[,\]}])", rb"\1", plan.to_bytes())
     assert plain != plan.to_bytes()
     assert uaro.Plan.from_bytes(plain).bound == plan.bound
 

@@ -19,4 +19,4 @@ def row_count(model: Model) -> int:
 def row_steps(model: Model) -> Indices:
     """For each row, the step whose state decides it."""
     inputs = np.arange(model.horizon).repeat(model.nu)
-    return np.r_[model.horizon, model.constraint_steps, inputs, inputs].astype(np.intp)
+    return np.asarray(np.r_[model.horizon, model.constraint_steps, inputs, inputs], np.intp)

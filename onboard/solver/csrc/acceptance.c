@@ -1,23 +1,22 @@
 #include "acceptance.h"
 
 #include "case_choice.h"
-#include <stdlib.h>
-#define K(name, value) (getenv(name) ? atof(getenv(name)) : (value))
 
 /* In an output's tolerance scale. The guarantee's own tolerance is 1e-3. */
 #define TOLERANCE 2e-5
 #define BOUND_BACK_OFF 1e-5
 
 /* Shares of a row's nonlinearity. */
-#define BOUND_RESERVE K("BR", 0.15)
-#define KEPT_RESERVE K("KR", 0.2)
-#define AIMED_RESERVE K("AR", 0.35)
+#define BOUND_RESERVE 0.15
+#define KEPT_RESERVE 0.2
+#define AIMED_RESERVE 0.35
 #define LEAST_RESERVE 0.03 /* and the most that one step may take of a smaller room */
 #define LEAST_AIM 0.1
 
-#define MARGIN K("MG", 3e-4) /* of a row's spread: room for the error of acados' last step */
-#define MOST_OVERSHOOT 0.02  /* likewise */
-#define INPUT_EXCESS K("IE", 0.01)    /* of an input's size: deep saturation hides hills from the search */
+#define MARGIN 3e-4         /* of a row's spread: room for the error of acados' last step */
+#define MOST_OVERSHOOT 0.02 /* likewise */
+#define INPUT_MARGIN 0.05   /* likewise: the most room that an input is asked to keep */
+#define INPUT_EXCESS 0.01   /* of an input's size: deep saturation hides hills from the search */
 
 acceptance acceptance_create(const searcher *s, arena *memory, const double *scales) {
     size_t rows = (size_t)s->problem.rows;
@@ -52,7 +51,8 @@ double violation(const acceptance *a) {
 static double shortfall(const acceptance *a, int row) {
     const searcher *s = a->searcher;
     if (row >= s->problem.outputs)
-        return row_level(s, row) - larger(a->given[row], 0) - INPUT_EXCESS * s->problem.sizes.rows[row];
+        return row_level(s, row) - larger(a->given[row], 0) -
+               INPUT_EXCESS * s->problem.sizes.rows[row];
     double least = row_reserve(s, row, LEAST_RESERVE);
     double reserve = clamp(-a->given[row] - least, least, row_reserve(s, row, KEPT_RESERVE));
     double unit = smaller(1, a->scales[row]);
@@ -89,6 +89,6 @@ void aim(acceptance *a, bool after_a_miss) {
     }
     for (int i = s->pool.open_outputs; i < s->pool.open_count; i++) {
         int row = s->pool.open_rows[i];
-        a->margins[row] = clamp(-a->given[row], 0, K("IM", 0.05) * pool_spread(&s->pool, row));
+        a->margins[row] = clamp(-a->given[row], 0, INPUT_MARGIN * pool_spread(&s->pool, row));
     }
 }

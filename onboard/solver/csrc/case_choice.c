@@ -1,14 +1,10 @@
 #include "case_choice.h"
 
-#include <stdlib.h>
-#define K(name, value) (getenv(name) ? atof(getenv(name)) : (value))
-
-enum { NOMINAL = 0 }; /* its place in the pool */
 enum { TUBE_COST_CASES = 12, TUBE_ROW_CASES = 2 };
-#define TIE 0.02       /* in spreads: a row whose cases all tie must not crowd out the others */
-#define ACTIVE 1e-3 /* a case with a larger multiplier bound the last solve */
+#define TIE 0.02         /* in spreads: a row whose cases all tie must not crowd out the others */
+#define ACTIVE 1e-3      /* a case with a larger multiplier bound the last solve */
 #define SAME_VALUE 1e-12 /* of a row's size */
-#define FOLLOWED 0.1   /* in spreads: nearer to binding, a tube's row gets its own scenario */
+#define FOLLOWED 0.1     /* in spreads: nearer to binding, a tube's row gets its own scenario */
 
 case_choice choice_create(arena *memory, int most_cases) {
     return (case_choice){ranking_create(memory, most_cases), ranking_create(memory, most_cases),
@@ -80,7 +76,9 @@ static void rank_cases(case_choice *c, const reduced_problem *r) {
             double distance = larger(0, -row_level(s, row)) / p->sizes.rows[row];
             offer_once(&c->all, TIE * distance, row, NOMINAL);
         } else {
-            offer_row(c, s, row, tree ? r->padded.cases / 2 : row == COST || row_step(p, row) == p->N ? TUBE_COST_CASES : K("TRC", TUBE_ROW_CASES));
+            bool at_end = row == COST || row_step(p, row) == p->N;
+            int in_a_tube = at_end ? TUBE_COST_CASES : TUBE_ROW_CASES;
+            offer_row(c, s, row, tree ? r->padded.cases / 2 : in_a_tube);
         }
     }
 }

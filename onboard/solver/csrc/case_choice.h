@@ -1,4 +1,5 @@
-/* Which of the pool's cases the reduced problem gets: each row's worst, then the nearest to binding.
+/* Which of the pool's cases the reduced problem gets: each row's worst, then the nearest to
+ * binding.
  *
  * In a tube, a row that the search does not follow stands on the nominal scenario instead, with
  * its limit tightened by its worst excess over that. */

@@ -1,24 +1,18 @@
 #include "local_reduction.h"
 
-#include <stdio.h>
-#include <stdlib.h>
-#define K(name, value) (getenv(name) ? atof(getenv(name)) : (value))
-#define LOG(...) if (getenv("LOG")) fprintf(stderr, __VA_ARGS__)
-
-enum { MAX_ROUNDS = 12, MOST_CORNERS = 256 };
-#define TUBE_VARIABLES K("TV", 43)
+enum { MAX_ROUNDS = 12, MOST_CORNERS = 256, TUBE_VARIABLES = 43 };
 
 /* Work, as meter.h counts it. */
-#define TREE_WORK K("RW", 1e7)
-#define TUBE_WORK K("RWU", 2.2e6)
+#define TREE_WORK 1e7
+#define TUBE_WORK 2.2e6
 #define REPAIR_WORK 4e7 /* without a policy that holds, time is better spent than saved */
-#define SEARCH_WORK K("SW", 1.2e6)
-#define SECOND_CHECK_WORK K("SC", 8e6) /* after this much, a policy that fails its check is given up */
+#define SEARCH_WORK 1.2e6
+#define SECOND_CHECK_WORK 8e6 /* after this much, a policy that fails its check is given up */
 #define ROUNDS_TIME_SHARE 0.5 /* of the deadline */
 
 /* Of the cost's size. */
 #define AS_PROMISED 1e-4
-#define WORTH_A_ROUND K("GO", 0.005)
+#define WORTH_A_ROUND 0.005
 #define SETBACK 0.05 /* a round that raises the merit by more is taken back */
 
 /* Each round is one SQP iteration, so that acados' next step knows what the search has found. */
@@ -80,8 +74,8 @@ static bool has_work_left(reduction *r, double until) {
 
 static rival present_rival(const reduction *r, const uaro_question *question) {
     double cost = worst_cost(&r->acceptance);
-    bool promised = question->trusted && cost <= question->promised &&
- violation(&r->acceptance) <= GUARANTEED;
+    bool promised =
+        question->trusted && cost <= question->promised && violation(&r->acceptance) <= GUARANTEED;
     return (rival){violation(&r->acceptance) <= INHERITED, cost,
                    promised ? question->promised : INFINITY};
 }
@@ -126,11 +120,12 @@ static bool reduce(reduction *r, rival best) {
         answered = answered || solved;
         pool_evaluate(&r->searcher->pool);
 
-        double budget = !best.holds && isinf(best.promise) ? REPAIR_WORK : is_tree(r) ? TREE_WORK : TUBE_WORK;
+        double budget = !best.holds && isinf(best.promise) ? REPAIR_WORK
+                        : is_tree(r)                       ? TREE_WORK
+                                                           : TUBE_WORK;
         bool last = !has_work_left(r, began + budget - (m->work - work_before) / 2);
         if (!last) /* otherwise the thorough search comes next */
             search_quickly(r);
-        LOG("k%d r%d ok%d n%d m%d S%d cost %.6g viol %.1e holds %d prom %.1e merit %+.1e lm %.0e work %.2f t %.2f\n", r->searcher->loop.policy.k, round, solved, r->reduced.variables, r->reduced.cases.count, r->searcher->pool.count, worst_cost(a), violation(a), holds(a), promised, merit(a) - merit_before, options.damping, m->work / 1e6, 1e3 * meter_elapsed_s(m));
         if (solved && holds(a) && (!best.holds || worst_cost(a) < best.cost)) {
             best = (rival){true, worst_cost(a), best.promise};
             keep_nodes(r, r->best);
@@ -178,7 +173,8 @@ static outcome improve(reduction *r, rival given) {
     bool may_retreat = given.holds || any_best;
     if (result == UNCHECKED && may_retreat && retreat(r, any_best ? r->best : r->given, given)) {
         search_thoroughly(r);
-        if (!beats(r, given) && given.holds && has_work_left(r, is_tree(r) ? INFINITY : SECOND_CHECK_WORK) &&
+        if (!beats(r, given) && given.holds &&
+            has_work_left(r, is_tree(r) ? INFINITY : SECOND_CHECK_WORK) &&
             retreat(r, r->given, given))
             search_thoroughly(r);
         result = beats(r, given) ? PASSED : FAILED;
@@ -229,13 +225,8 @@ uaro_status local_reduction(reduction *r, const uaro_question *question, uaro_an
         adopted = come_nearest(r);
 
     answer->found = worst_cost(a);
-    answer->bound = promise_stands && !adopted ? larger(question->promised, answer->found) : bound(a);
+    answer->bound =
+        promise_stands && !adopted ? larger(question->promised, answer->found) : bound(a);
     answer->violation = violation(a);
-    LOG("  -> result %d bound %.6g viol %.1e work %.2f t %.2f\n", result, answer->bound, violation(a), r->searcher->loop.meter.work / 1e6, 1e3 * meter_elapsed_s(&r->searcher->loop.meter));
-    if (getenv("MISS") && adopted) { searcher *s = r->searcher; static double old[3000], nl[3000]; for (int i = 0; i < s->problem.outputs; i++) old[i] = s->pool.summaries[i].worst, nl[i] = s->pool.summaries[i].nonlinearity;
-      static double saved[1000000]; int count = s->pool.count; copy(saved, s->pool.scenarios, count * s->problem.scenario_size);
-      search(s, (effort){K("MISS", 0), .thorough = true, .inputs = false});
-      for (int i = 0; i < s->pool.open_outputs; i++) { int row = s->pool.open_rows[i]; double w = s->pool.summaries[row].worst; if (row == 0 || w > -0.5 * nl[row]) fprintf(stderr, "MISS %d %d %g %g %g %g\n", s->loop.policy.k, row, w - old[row], nl[row], old[row], pool_spread(&s->pool, row)); }
-      pool_open(&s->pool, saved, count); }
     return adopted ? UARO_ADOPTED : result == UNANSWERED ? UARO_UNSOLVED : UARO_KEPT;
 }

@@ -17,7 +17,7 @@ typedef struct {
     case_choice choice;
     sqp sqp;
     acceptance acceptance;
-    double *given;   /* the nodes of the policy in hand */
+    double *given; /* the nodes of the policy in hand */
     double *best;
 } reduction;
 

@@ -1,10 +1,10 @@
 #include "reduced_problem.h"
 
 enum { PART_BITS = 32 };
-#define NEGLIGIBLE 1e-4  /* a smaller multiplier gives no curvature worth computing */
-#define LEAST_ROOM 1e-7  /* an interior-point method needs some between a variable's limits */
-#define NO_NUMBER 1e2    /* the value of a case where the model gives none */
-#define IDLE (-1.0)      /* the value of a case that is only padding */
+#define NEGLIGIBLE 1e-4 /* a smaller multiplier gives no curvature worth computing */
+#define LEAST_ROOM 1e-7 /* an interior-point method needs some between a variable's limits */
+#define NO_NUMBER 1e2   /* the value of a case where the model gives none */
+#define IDLE (-1.0)     /* the value of a case that is only padding */
 
 reduced_problem reduced_create(searcher *s, arena *memory, shape largest) {
     const problem *p = &s->problem;
@@ -106,7 +106,8 @@ static double row_size(const reduced_problem *r, int i) {
 
 /* The three functions that onboard/solver/ocp.py declares, in CasADi's calling convention. */
 
-int uaro_rows(const double **arguments, double **results, int *integers, double *reals, int memory) {
+int uaro_rows(const double **arguments, double **results, int *integers, double *reals,
+              int memory) {
     (void)integers;
     (void)reals;
     (void)memory;
@@ -213,7 +214,8 @@ int jac_adj1_uaro_rows(const double **arguments, double **results, int *integers
         end = tree ? cases_run_end(&r->cases, first) : r->cases.count;
         if (!weigh(r, first, end, arguments[3]))
             continue;
-        loop_load(loop, tree ? cases_scenario(loop->problem, &r->cases, first) : r->cases.scenarios);
+        loop_load(loop,
+                  tree ? cases_scenario(loop->problem, &r->cases, first) : r->cases.scenarios);
         hessian_in_inputs(&r->searcher->curvature, r->free_steps * loop->problem->nu, r->scratch);
         add_lifted(r, 1, results[0]);
     }

@@ -16,18 +16,18 @@ typedef struct {
 
 typedef struct {
     searcher *searcher;
-    shape padded;    /* the acados solver's; what is past the problem's own has no effect */
+    shape padded; /* the acados solver's; what is past the problem's own has no effect */
     int variables;
-    int free_steps;  /* the steps whose nodes are variables */
+    int free_steps;   /* the steps whose nodes are variables */
     int entries;      /* of those nodes */
     int *variable_of; /* for each such entry */
     case_list cases;
     int *scenario_of;
     int *row_of;
     double *multipliers; /* of each case, from the last solve */
-    double *offsets; /* added to each case, in its row's size */
-    double *start;   /* the nodes at y = 0 */
-    double *scratch; /* for a gradient, or a Hessian in the inputs */
+    double *offsets;     /* added to each case, in its row's size */
+    double *start;       /* the nodes at y = 0 */
+    double *scratch;     /* for a gradient, or a Hessian in the inputs */
 } reduced_problem;
 
 reduced_problem reduced_create(searcher *s, arena *memory, shape largest);

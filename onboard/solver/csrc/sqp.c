@@ -2,9 +2,6 @@
 
 #include "acados_c/ocp_nlp_interface.h"
 
-#include <stdio.h>
-#include <stdlib.h>
-#define K(name, value) (getenv(name) ? atof(getenv(name)) : (value))
 #define BINDING 0.03 /* in spreads: cases this near their row's worst share its multiplier */
 
 /* The work of an SQP iteration outside our functions, fitted to timings; see meter.h. */
@@ -33,7 +30,8 @@ bool sqp_init(sqp *q, const problem *p, arena *memory) {
     q->parts = arena_take(memory, (size_t)count, sizeof(acados_parts));
     q->buffer = arena_reals(memory, (size_t)(multiplier_count(largest) + parameter_count(largest)));
     q->multipliers = arena_reals(memory, (size_t)p->rows);
-    while (!memory->failed && q->count < count && !uaro_solvers[q->count]->create(q->parts + q->count))
+    while (!memory->failed && q->count < count &&
+           !uaro_solvers[q->count]->create(q->parts + q->count))
         q->count++;
     return q->count == count;
 }
@@ -77,7 +75,9 @@ static bool binds(const reduced_problem *r, int i) {
     const pool *found = &r->searcher->pool;
     int row = r->row_of[i];
     double behind = found->summaries[row].worst - pool_rows(found, r->scenario_of[i])[row];
-    return behind < BINDING * pool_spread(found, row) || (i > 0 && r->scenario_of[i] == 0 && !loop_has_few_dimensions(found->loop));
+    bool stands_for_tube =
+        row != COST && r->scenario_of[i] == NOMINAL && !loop_has_few_dimensions(found->loop);
+    return stands_for_tube || behind < BINDING * pool_spread(found, row);
 }
 
 /* All of the iterate is set, so a NaN from a solve that failed cannot reach this one. It starts at
@@ -143,9 +143,9 @@ bool sqp_solve(sqp *q, reduced_problem *r, sqp_options options, double *promised
 
     int iterations = 0;
     ocp_nlp_get(a->config, a->solver, "sqp_iter", &iterations);
-    if (getenv("LOG")) { int qi; double t[4]; ocp_nlp_get(a->config, a->solver, "qp_iter", &qi); ocp_nlp_get(a->config, a->solver, "time_lin", t);ocp_nlp_get(a->config, a->solver, "time_reg", t+1);ocp_nlp_get(a->config, a->solver, "time_qp", t+2);ocp_nlp_get(a->config, a->solver, "time_qp_xcond", t+3); fprintf(stderr, "[qp%d lin %.2f reg %.2f qp %.2f cond %.2f] ", qi, 1e3*t[0],1e3*t[1],1e3*t[2],1e3*t[3]); }
     double n = r->padded.variables;
-    loop->meter.work += iterations * (ITERATION_WORK + (QP_WORK * r->padded.cases + MIRROR_WORK * n) * n * n);
+    loop->meter.work +=
+        iterations * (ITERATION_WORK + (QP_WORK * r->padded.cases + MIRROR_WORK * n) * n * n);
 
     ocp_nlp_out_get(a->config, a->dims, a->out, 0, "u", q->buffer);
     bool solved = (status == ACADOS_SUCCESS || status == ACADOS_MAXITER) &&

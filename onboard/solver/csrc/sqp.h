@@ -14,9 +14,9 @@ typedef struct {
 
 typedef struct {
     int iterations;
-    double damping; /* Levenberg-Marquardt's */
+    double damping;   /* Levenberg-Marquardt's */
     double stiffness; /* the same, in the metric of the states */
-    double radius;  /* of y */
+    double radius;    /* of y */
 } sqp_options;
 
 bool sqp_init(sqp *q, const problem *p, arena *memory);

@@ -39,7 +39,9 @@ class Emulated:
         parts += [bytes(question._obj), request.history.tobytes()]
         parts += [ctypes.string_at(*place) for place in changed]
         given = b"".join(struct.pack("<q", len(part)) + part for part in parts)
-        got = io.BytesIO(subprocess.run(self.command, input=given, capture_output=True, check=True).stdout)
+        got = io.BytesIO(
+            subprocess.run(self.command, input=given, capture_output=True, check=True).stdout
+        )
         (status,) = struct.unpack("<i", got.read(4))
         for address, size in [*changed, (answer, ctypes.sizeof(answer._obj))]:
             ctypes.memmove(address, got.read(size), size)
@@ -50,9 +52,7 @@ class Emulated:
 def emulated_command(folder, program):
     source = Path(__file__).with_name("solve_once.c")
     linking = [f"-L{folder}", "-luaro_solver", f"-Wl,-rpath,{folder}"]
-    subprocess.run(
-        [COMPILER, f"-I{build.SOURCES}", source, "-o", program, *linking], check=True
-    )
+    subprocess.run([COMPILER, f"-I{build.SOURCES}", source, "-o", program, *linking], check=True)
     loader = subprocess.check_output(
         [COMPILER, "-print-file-name=ld-linux-aarch64.so.1"], text=True
     )

@@ -23,7 +23,8 @@ from uaro.evaluation import Evaluator
 plan, folder, faults = uaro.Plan.load(sys.argv[1]), sys.argv[2], json.loads(sys.argv[3])
 controller = onboard.Controller(plan, deadline_s=math.inf, libraries=folder)
 library = ctypes.CDLL(f"{folder}/libuaro_solver.so")
-fault, solves, allocations = (ctypes.c_int.in_dll(library, n) for n in ("fault", "solves", "allocations"))
+names = ("fault", "solves", "allocations")
+fault, solves, allocations = (ctypes.c_int.in_dll(library, name) for name in names)
 model, x, steps, made = Evaluator(plan.model), plan.model.x0, [], allocations.value
 for k, fault.value in enumerate(faults):
     solves.value = allocations.value = 0
@@ -48,14 +49,18 @@ def fly(plan_file, tmp_path_factory):
             patch.setattr(Compiler, "run", run_with_watch)
             cached = build.cached
             patch.setattr(
-                build, "cached", lambda kind, *rest: cached(kind.replace("solver", "watched"), *rest)
+                build,
+                "cached",
+                lambda kind, *rest: cached(kind.replace("solver", "watched"), *rest),
             )
             return build.build(plan)
 
     def run(faults, mission="planar-quadrotor", **parameters):
         path = plan_file(mission, **parameters)
         words = path, watched_folder(uaro.Plan.load(path)), json.dumps(faults)
-        done = subprocess.run([sys.executable, "-c", FLIGHT, *words], capture_output=True, text=True)
+        done = subprocess.run(
+            [sys.executable, "-c", FLIGHT, *words], capture_output=True, text=True
+        )
         assert done.stderr == ""
         return json.loads(done.stdout)  # one line of acados' would spoil it
 

@@ -78,7 +78,11 @@ def test_a_damaged_cache_is_rebuilt(plan, start, tmp_path, name):
 
 def others(plan):
     own = plan and build.build(plan).name
-    return lambda _, names: [n for n in names if n.startswith(("solver-", "model-", "planning-", "watched-", ".")) and n != own]
+    return lambda _, names: [
+        n
+        for n in names
+        if n.startswith(("solver-", "model-", "planning-", "watched-", ".")) and n != own
+    ]
 
 
 def test_casadi_keeps_its_own_hpipm_and_ipopt(plan, start, tmp_path):

@@ -64,7 +64,8 @@ static void through_branching(adjoint *a, int j) {
     }
     branch_shares(p, j, at, at.x + p->nx, NO_AXIS, loop->branches);
     for (int n = 0; n < count; n++)
-        a->on_shares[level[j] + n] = dot(on_children + n * b->branches, loop->branches, b->branches);
+        a->on_shares[level[j] + n] =
+            dot(on_children + n * b->branches, loop->branches, b->branches);
     loop->meter.work += 2 * (b->axis_count + 1) * count * b->branches;
 }
 

@@ -1,4 +1,5 @@
-/* The rows of a reduced problem, as functions of the policy. A case is one row under one scenario. */
+/* The rows of a reduced problem, as functions of the policy. A case is one row under one scenario.
+ */
 #ifndef UARO_CASES_H
 #define UARO_CASES_H
 

@@ -37,7 +37,7 @@ typedef struct {
     double *branches;
     double *rows;
     const double *rounding; /* of the kinks, see uaro/kinks.py; null for none */
-    bool linearised; /* adjoint.c holds this path's Jacobians */
+    bool linearised;        /* adjoint.c holds this path's Jacobians */
 } closed_loop;
 
 path path_create(const problem *p, arena *memory);

@@ -9,8 +9,8 @@
 
 typedef struct {
     adjoint *adjoint;
-    double *steps;   /* for each step, the Hessian of costate · x_next in x, u and w */
-    path direct;     /* the gradient of the outputs alone */
+    double *steps; /* for each step, the Hessian of costate · x_next in x, u and w */
+    path direct;   /* the gradient of the outputs alone */
     path tangent;
     path nudged;
     path on;

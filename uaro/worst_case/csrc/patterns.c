@@ -4,8 +4,8 @@
 #include "steering.h"
 
 enum { MAX_PASSES = 30, FRESH_EVERY = 3 };
-#define SETTLED 1e-9        /* of a row's size */
-#define SHORT_STRETCH 0.4   /* the chance that a mutation goes on for another step */
+#define SETTLED 1e-9      /* of a row's size */
+#define SHORT_STRETCH 0.4 /* the chance that a mutation goes on for another step */
 #define LONG_STRETCH 0.85
 
 patterns patterns_create(curvature *c, arena *memory, int most_hills) {

@@ -19,7 +19,8 @@ EXPORTED void uaro_loop_destroy(workspace *w) {
     free(w);
 }
 
-EXPORTED workspace *uaro_loop_create(const int *integers, const double *reals, int spare_scenarios) {
+EXPORTED workspace *uaro_loop_create(const int *integers, const double *reals,
+                                     int spare_scenarios) {
     workspace *w = calloc(1, sizeof *w);
     search_capacity capacity = {spare_scenarios, MOST_PEAKS, GRID_VALUES};
     if (w && !searcher_init(&w->searcher, &w->memory, integers, reals, capacity)) {
@@ -37,8 +38,7 @@ EXPORTED void uaro_loop_open(workspace *w, int depth, const double *typical) {
 
 /* All but `nodes` must outlive the calls that use them. */
 EXPORTED void uaro_loop_set_policy(workspace *w, const double *nodes, const double *gains,
-                                   const double *reference, const double *rounding,
- int saturates) {
+                                   const double *reference, const double *rounding, int saturates) {
     const problem *p = &w->searcher.problem;
     policy *law = &w->searcher.loop.policy;
     copy(law->nodes, nodes, law->level[p->N] * p->nu);
@@ -81,9 +81,8 @@ EXPORTED void uaro_loop_slopes(workspace *w, int count, const int *scenario_of, 
 }
 
 /* For each run of cases, the Hessian of their weighted sum in offsets on the inputs. */
-EXPORTED void uaro_loop_hessians(workspace *w, int count, const int *scenario_of,
-                                 const int *row_of, double *scenarios, const double *weights,
-                                 double *hessians) {
+EXPORTED void uaro_loop_hessians(workspace *w, int count, const int *scenario_of, const int *row_of,
+                                 double *scenarios, const double *weights, double *hessians) {
     case_list cases = {count, scenario_of, row_of, scenarios};
     searcher *s = &w->searcher;
     int size = s->problem.N * s->problem.nu;

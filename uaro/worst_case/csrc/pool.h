@@ -5,6 +5,8 @@
 #include "closed_loop.h"
 #include "ranking.h"
 
+enum { NOMINAL = 0 }; /* the nominal scenario's place in a pool */
+
 typedef struct {
     double worst;
     double least;

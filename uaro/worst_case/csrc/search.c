@@ -161,10 +161,12 @@ static void climb_from_patterns(searcher *s, int row, double work) {
     }
 }
 
-/* A model about the nominal sees all of ξ roughly; one about the leader sees its neighbours well. */
+/* A model about the nominal sees all of ξ roughly; one about the leader sees its neighbours well.
+ */
 static void search_patterns(searcher *s, double until, double row_work) {
     rank_risky_rows(s);
-    for (int i = 0; i < 2 * s->near.count && may_go_on(s, i < ALWAYS_MODELLED ? INFINITY : until); i++) {
+    for (int i = 0; i < 2 * s->near.count && may_go_on(s, i < ALWAYS_MODELLED ? INFINITY : until);
+         i++) {
         int row = s->near.entries[i % s->near.count].row;
         if (i < s->near.count)
             loop_load_nominal(&s->loop);

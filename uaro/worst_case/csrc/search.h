@@ -17,9 +17,9 @@ typedef struct {
 } search_capacity;
 
 typedef struct {
-    double work;        /* about how much to spend; see meter.h */
-    bool thorough;      /* go on to other hills, after those that are known or obvious */
-    bool inputs;        /* search the inputs' limits too */
+    double work;   /* about how much to spend; see meter.h */
+    bool thorough; /* go on to other hills, after those that are known or obvious */
+    bool inputs;   /* search the inputs' limits too */
 } effort;
 
 /* Its parts point at each other, so it must not be moved. */
@@ -33,7 +33,7 @@ typedef struct {
     grid grid;
     tube tube;
     patterns patterns;
-    ranking near; /* the rows that are nearest to binding */
+    ranking near;   /* the rows that are nearest to binding */
     double *limits; /* zero, but for the cost: its worst before the search */
     double *winners;
     double *winning;
