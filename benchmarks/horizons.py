@@ -29,14 +29,17 @@ def main(words: Sequence[str] = ()) -> None:
     horizons = parser.parse_args(words).horizons
     print(
         "| N × step | c, m | planning, s | memory, MB | guaranteed height, m | branching steps "
-        "| step median, ms | step p99, ms | verify |\n" + "| --- " * 9 + "|"
+        "| step median, ms | step p99, ms | mean height, m | fallbacks | verify |\n"
+        + "| --- " * 11
+        + "|",
+        flush=True,
     )
     costs = {}
     for steps in horizons:
         for c in CORRIDORS_M:
             with progress(f"N = {steps}") as show:
                 plan, seconds, megabytes = _plan(steps, c)
-                cells = _flown(plan, show) if plan else ("none found", "", "", "", "")
+                cells = _flown(plan, show) if plan else ("none found", *[""] * 6)
             row = f"{steps} × {DURATION_S / steps:g} s", c, f"{seconds:.1f}", f"{megabytes:.0f}"
             print(f"| {' | '.join(map(str, (*row, *cells)))} |", flush=True)
             if plan:
@@ -54,10 +57,11 @@ def main(words: Sequence[str] = ()) -> None:
 
 def _flown(plan: Plan, show: Callable[[str], None]) -> tuple[object, ...]:
     runs = STEPS_TIMED // plan.model.horizon
-    step_ms = simulate(plan, LocalWorkers(plan, count=1), runs, progress=show).step_ms
-    times = f"{step_ms['median']:.1f}", f"{step_ms['p99']:.1f}"
+    found = simulate(plan, LocalWorkers(plan, count=1), runs, progress=show)
+    times = f"{found.step_ms['median']:.1f}", f"{found.step_ms['p99']:.1f}"
+    flown = f"{-found.mean_cost:.2f}", f"{found.fallbacks / (runs * plan.model.horizon):.1%}"
     verdict = verify(plan, progress=show).breach or "holds"
-    return f"{-plan.bound:.3f}", plan.branching_steps, *times, verdict
+    return f"{-plan.bound:.3f}", plan.branching_steps, *times, *flown, verdict
 
 
 def _plan(steps: int, c: float) -> tuple[Plan | None, float, float]:

@@ -1,4 +1,4 @@
-"""Solve time beside do-mpc, step times, and the time to plan, compile and get ready."""
+"""Every speed target in one run: start-up, solving beside two peers, planning and step times."""
 
 import argparse
 import os
@@ -7,63 +7,136 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-import offline
 import onboard
-from benchmarks import do_mpc_peer
+from benchmarks import do_mpc_peer, nominal_peer, quadrotor
+from benchmarks.tables import print_header, print_row
+from hil.campaigns.closed_loop import TOLERANCE
 from hil.campaigns.monte_carlo import simulate
 from hil.campaigns.workers import LocalWorkers
 from uaro import Plan
 from uaro.arrays import Array
 from uaro.command import progress
-from uaro.models import CorridorClimb, PlanarQuadrotor
 
 WARM_UP_FLIGHTS = 5  # do-mpc's first flights start cold, and end far lower than its later ones
-STEP_CASES: dict[str, tuple[PlanarQuadrotor | CorridorClimb, int]] = {
-    "scenario 1": (PlanarQuadrotor(), 10),
-    "scenario 2": (PlanarQuadrotor(c=0.1), 10),
-    "scenario 1, explicit midpoint": (PlanarQuadrotor(scheme="explicit-midpoint"), 10),
-    "scenario 1, RK4": (PlanarQuadrotor(scheme="rk4"), 10),
-    "corridor-climb, 20 × 0.25 s": (CorridorClimb(horizon=20, step=0.25), 50),
-}
 FIRST_DECISION = """
 import sys, onboard, uaro
 plan = uaro.Plan.load(sys.argv[1])
 onboard.Controller(plan).step(plan.model.x0)
 """
+MISSIONS = {
+    "scenario-1": ("planar-quadrotor",),
+    "scenario-2": ("planar-quadrotor", "c=0.1"),
+    "explicit-midpoint": ("planar-quadrotor", "scheme=explicit-midpoint"),
+    "rk4": ("planar-quadrotor", "scheme=rk4"),
+    "climb-20": ("corridor-climb", "horizon=20", "step=0.25"),
+    "climb-50": ("corridor-climb", "horizon=50", "step=0.1"),
+}
+MOST_STEPS_TIMED = 4000  # of one mission, which keeps the long horizons short
+
+PLANNING, GUARANTEED, MEAN_HEIGHT = "planning, s", "guaranteed height, m", "mean height, m"
+MEDIAN, P99, RATIO = "step median, ms", "step p99, ms", "times as fast as do-mpc"
+FIRST_COMPILE = "first decision, with the first compile, s"
+CACHED_START = "first decision, from the cache, s"
+
+Figures = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Target:
+    mission: str
+    figure: str
+    limit: float
+    at_least: bool = False
+
+    def met_by(self, value: float) -> bool:
+        return value >= self.limit if self.at_least else value <= self.limit
+
+
+TARGETS = (
+    Target("scenario-1", PLANNING, 5),
+    Target("scenario-1", FIRST_COMPILE, 30),
+    Target("scenario-1", CACHED_START, 1),
+    Target("scenario-1", RATIO, 20, at_least=True),
+    Target("scenario-1", MEAN_HEIGHT, 52.2, at_least=True),
+    Target("scenario-1", P99, 10),
+    Target("scenario-2", PLANNING, 15),
+    Target("scenario-2", P99, 10),
+    Target("explicit-midpoint", P99, 10),
+    Target("rk4", P99, 10),
+    Target("climb-20", PLANNING, 10),
+    Target("climb-20", GUARANTEED, 19.1, at_least=True),
+    Target("climb-20", MEDIAN, 5),
+    Target("climb-20", P99, 12),
+    Target("climb-20", MEAN_HEIGHT, 21.4, at_least=True),
+    Target("climb-50", PLANNING, 40),
+    Target("climb-50", GUARANTEED, 19.5, at_least=True),
+    Target("climb-50", P99, 20),
+)
 
 
 def main(words: Sequence[str] = ()) -> None:
+    first, *others = MISSIONS
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--flights", type=int, default=200)
-    flights = parser.parse_args(words).flights
-    with tempfile.TemporaryDirectory() as folder, progress("Measuring speed") as show:
-        path = Path(folder) / "scenario-1.plan"
-        show("planning and compiling")
-        start = _start_up(path)
-        show("beside do-mpc")
-        comparison = _beside_do_mpc(Plan.load(path), flights)
-        steps = _step_times(flights, show)
-    print(comparison, steps, start, sep="\n\n")
+    parser.add_argument(
+        "--missions", nargs="*", choices=others, default=others, help=f"to measure after {first}"
+    )
+    options = parser.parse_args(words)
+    if options.flights < 1:
+        parser.error("--flights must be at least 1")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        # An empty cache, so that no figure depends on what was compiled before this run.
+        os.environ["UARO_CACHE_DIR"] = str(folder / "cache")
+        path = folder / f"{first}.plan"
+        start = _start_up(first, path)
+        plan = Plan.load(path)
+        compared = _beside_peers(plan, options.flights, folder / "nominal")
+        print_header(
+            *("mission", PLANNING, GUARANTEED, "flights", MEDIAN, P99, "step max, ms"),
+            *(MEAN_HEIGHT, "fallbacks", "broken"),
+        )
+        # The mean height that counts is that of the flights timed against do-mpc.
+        figures = {first: _flown(first, plan, start[PLANNING], options.flights) | start | compared}
+        for mission in options.missions:
+            path = folder / f"{mission}.plan"
+            planning_s = _plan(mission, path)
+            figures[mission] = _flown(mission, Plan.load(path), planning_s, options.flights)
+    _print_targets(figures)
 
 
-def _start_up(path: Path) -> str:
-    """Whole processes, imports included, with a cache that starts empty."""
-    environment = os.environ | {"UARO_CACHE_DIR": str(path.parent / "cache")}
-    stages: list[tuple[str, list[str | Path], int]] = [
-        ("plan scenario 1", ["-m", "uaro", "plan", "planar-quadrotor", "-o", path], 5),
-        ("first decision, with the first compile", ["-c", FIRST_DECISION, path], 20),
-        ("first decision, from the cache", ["-c", FIRST_DECISION, path], 1),
-    ]
-    rows = []
-    for name, words, target_s in stages:
+def _process_s(title: str, *words: str | Path) -> float:
+    """The seconds of a whole Python process, imports included."""
+    with progress(title):
         started = time.perf_counter()
-        subprocess.run([sys.executable, *words], env=environment, check=True, capture_output=True)
-        rows.append((name, f"{time.perf_counter() - started:.2f}", target_s))
-    return _table(("a new process", "s", "target, s"), rows)
+        done = subprocess.run([sys.executable, *words], capture_output=True, text=True)
+        seconds = time.perf_counter() - started
+    if done.returncode:
+        raise SystemExit(f"{title} failed:\n{done.stdout}{done.stderr}")
+    return seconds
+
+
+def _plan(mission: str, path: Path) -> float:
+    name, *settings = MISSIONS[mission]
+    options = [word for setting in settings for word in ("--set", setting)]
+    return _process_s(f"Planning {mission}", "-m", "uaro", "plan", name, *options, "-o", path)
+
+
+def _start_up(mission: str, path: Path) -> Figures:
+    print_header(f"{mission}, each in a new process", "measured")
+    figures = {PLANNING: _plan(mission, path)}
+    print_row(PLANNING, f"{figures[PLANNING]:.2f}")
+    for figure in (FIRST_COMPILE, CACHED_START):
+        figures[figure] = _process_s("Starting a controller", "-c", FIRST_DECISION, path)
+        print_row(figure, f"{figures[figure]:.2f}")
+    print(flush=True)
+    return figures
 
 
 def _fly(controller: onboard.Controller, disturbances: Array) -> tuple[Array, Array, int]:
@@ -74,64 +147,79 @@ def _fly(controller: onboard.Controller, disturbances: Array) -> tuple[Array, Ar
         decision = controller.step(states[-1])
         seconds.append(time.perf_counter() - started)
         fallbacks += decision.source == "fallback"
-        states.append(do_mpc_peer.next_state(states[-1], decision.input, w))
+        states.append(quadrotor.next_state(states[-1], decision.input, w))
     return np.array(states), np.array(seconds), fallbacks
 
 
-def _beside_do_mpc(plan: Plan, flights: int) -> str:
-    """The two take turns on the same plant and disturbances, so they share the machine's load."""
-    controller, peer = onboard.Controller(plan), do_mpc_peer.Peer()
-    rng, ours, theirs = np.random.default_rng(0), [], []
-    for _ in range(WARM_UP_FLIGHTS + flights):
-        disturbances = plan.model.disturbances.sample(rng, plan.model.horizon)
-        ours.append(_fly(controller, disturbances))
-        theirs.append(peer.fly(disturbances))
-    rows, flight_ms = [], []
-    for name, results in (("uaro", ours), (f"do-mpc {do_mpc_peer.VERSION}", theirs)):
-        states, seconds, failures = map(np.array, zip(*results[WARM_UP_FLIGHTS:], strict=True))
-        flight_ms.append(1e3 * seconds.sum(axis=1).mean())
-        heights = states[:, -1, 2]
-        rows.append(
-            (
-                name,
-                f"{flight_ms[-1]:.2f}",
-                f"{1e3 * np.percentile(seconds, 99):.2f}",
-                f"{heights.mean():.2f}",
-                f"{heights.min():.2f}",
-                f"{np.abs(states[:, :, 0]).max():.3f}",
-                f"{failures.sum() / seconds.size:.1%}",
-            )
-        )
-    header = (
-        f"scenario 1, {flights} flights",
-        "mean solve time a flight, ms",
-        "step p99, ms",
-        "mean height, m",
-        "lowest, m",
-        "furthest from the middle, m",
+def _beside_peers(plan: Plan, flights: int, folder: Path) -> Figures:
+    """They take turns on the same plant and disturbances, so they share the machine's load."""
+    with progress("Flying beside the peers"):
+        pilots: dict[str, Callable[[Array], tuple[Array, Array, int]]] = {
+            "uaro": partial(_fly, onboard.Controller(plan)),
+            f"do-mpc {do_mpc_peer.VERSION}": do_mpc_peer.Peer().fly,
+            "nominal MPC on acados": nominal_peer.Peer(folder).fly,
+        }
+        rng, rounds = np.random.default_rng(0), []
+        for _ in range(WARM_UP_FLIGHTS + flights):
+            disturbances = plan.model.disturbances.sample(rng, plan.model.horizon)
+            rounds.append([fly(disturbances) for fly in pilots.values()])
+    print_header(
+        *(f"scenario-1, {flights} flights", "mean solve time a flight, ms", MEDIAN, P99),
+        *(MEAN_HEIGHT, "lowest, m", "furthest from the middle, m", "flights with a violation"),
         "fallbacks or failed solves",
     )
-    ratio = flight_ms[1] / flight_ms[0]
-    return f"{_table(header, rows)}\n\ndo-mpc takes {ratio:.1f} times as long (target: 10)."
+    flight_ms, mean_heights = [], []
+    for name, results in zip(pilots, zip(*rounds[WARM_UP_FLIGHTS:], strict=True), strict=True):
+        states, seconds, failures = map(np.array, zip(*results, strict=True))
+        offsets, heights = np.abs(states[:, :, 0]), states[:, :, 2]
+        inside = (offsets <= quadrotor.CORRIDOR_M + TOLERANCE) & (heights >= -TOLERANCE)
+        flight_ms.append(1e3 * seconds.sum(axis=1).mean())
+        mean_heights.append(heights[:, -1].mean())
+        print_row(
+            *(name, f"{flight_ms[-1]:.2f}"),
+            *(f"{ms:.2f}" for ms in 1e3 * np.percentile(seconds, [50, 99])),
+            *(f"{mean_heights[-1]:.2f}", f"{heights[:, -1].min():.2f}", f"{offsets.max():.3f}"),
+            *((~inside.all(axis=1)).sum(), f"{failures.sum() / seconds.size:.1%}"),
+        )
+    ours, do_mpc, nominal = flight_ms
+    print(
+        f"\ndo-mpc takes {do_mpc / ours:.1f} times as long as uaro, "
+        f"and uaro {ours / nominal:.1f} times as long as nominal MPC.\n",
+        flush=True,
+    )
+    return {RATIO: do_mpc / ours, MEAN_HEIGHT: mean_heights[0]}
 
 
-def _step_times(flights: int, show: Callable[[str], None]) -> str:
+def _flown(mission: str, plan: Plan, planning_s: float, flights: int) -> Figures:
     """On one core and with no deadline, which would otherwise cap the times."""
-    rows = []
-    for name, (mission, target_ms) in STEP_CASES.items():
-        show(name)
-        plan = offline.solve(mission.problem())
-        found = simulate(plan, LocalWorkers(plan, count=1), flights)
-        times = (f"{found.step_ms[key]:.2f}" for key in ("median", "p99", "max"))
-        fallbacks = f"{found.fallbacks / (flights * mission.horizon):.1%}"
-        rows.append((name, *times, target_ms, fallbacks, found.broken_runs))
-    header = "step time", "median, ms", "p99, ms", "max, ms", "p99 target", "fallbacks", "broken"
-    return _table(header, rows)
+    flights = min(flights, MOST_STEPS_TIMED // plan.model.horizon)
+    with progress(f"Flying {mission}") as show:
+        found = simulate(plan, LocalWorkers(plan, count=1), flights, progress=show)
+    print_row(
+        *(mission, f"{planning_s:.1f}", f"{-plan.bound:.3f}", flights),
+        *(f"{found.step_ms[key]:.2f}" for key in ("median", "p99", "max")),
+        f"{-found.mean_cost:.2f}",
+        f"{found.fallbacks / (flights * plan.model.horizon):.1%}",
+        found.broken_runs,
+    )
+    return {
+        PLANNING: planning_s,
+        GUARANTEED: -plan.bound,
+        MEDIAN: found.step_ms["median"],
+        P99: found.step_ms["p99"],
+        MEAN_HEIGHT: -found.mean_cost,
+    }
 
 
-def _table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+def _print_targets(figures: dict[str, Figures]) -> None:
+    print()
+    print_header("mission", "figure", "measured", "target", "verdict")
+    for target in TARGETS:
+        if target.mission in figures:
+            value = figures[target.mission][target.figure]
+            limit = f"{'≥' if target.at_least else '≤'} {target.limit:g}"
+            verdict = "met" if target.met_by(value) else "missed"
+            print_row(target.mission, target.figure, f"{value:.3f}", limit, verdict)
 
 
 if __name__ == "__main__":
