@@ -18,6 +18,9 @@ BOUND_BACK_OFF = 1e-5
 BOUND_RESERVE = 0.01
 KEPT_RESERVE = 0.05
 AIMED_RESERVE = 0.15
+# Where this share of random corners reach the worst cost, it hangs on few values, as a tree's does.
+PLATEAU = 0.25
+ON_TOP = 1e-4  # of the nonlinearity
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,7 @@ class Attempt:
     found: Found  # with the inputs saturated, and no kink rounded
     bound: float
     excess: float  # the largest violation, in tolerances
+    hurried: bool = False  # a time limit ended a stage
 
     @property
     def policy(self) -> Policy:
@@ -41,10 +45,19 @@ class Attempt:
         return not self.holds, self.bound if self.holds else self.excess
 
 
-def audit(point: Point, multipliers: Array, found: Found, output_scales: Array) -> Attempt:
+def audit(
+    point: Point, multipliers: Array, found: Found, blind: Array, output_scales: Array
+) -> Attempt:
+    """`blind` has the costs at corners that were drawn at random."""
     outputs = len(output_scales)
     worst, nonlinearity = found.table.max(axis=0)[:outputs], found.nonlinearity[:outputs]
     excess = (worst + KEPT_RESERVE * nonlinearity) / (TOLERANCE * np.minimum(1.0, output_scales))
-    bound = worst[COST] + BOUND_RESERVE * nonlinearity[COST] + BOUND_BACK_OFF * output_scales[COST]
+    on_top = blind >= worst[COST] - ON_TOP * nonlinearity[COST]
+    reserve = ON_TOP if on_top.mean() >= PLATEAU else BOUND_RESERVE
+    bound = (
+        max(worst[COST], blind.max())
+        + reserve * nonlinearity[COST]
+        + BOUND_BACK_OFF * output_scales[COST]
+    )
     largest = excess[1:].max(initial=0.0) if math.isfinite(bound) else math.inf
     return Attempt(point, multipliers, found, float(bound), float(largest))

@@ -27,7 +27,7 @@ from uaro.worst_case.description import Layout
 from uaro.worst_case.rows import COST
 
 # How much of an input's size the first gains may spend on a usual deviation.
-FEEDBACK_STRENGTHS = (0.3, 0.03, 3.0, 0.0)
+FEEDBACK_STRENGTHS = (0.3, 0.03, 3.0, 1e3, 0.0)
 LEAST_DEVIATION = 1e-3  # of a state's size
 
 

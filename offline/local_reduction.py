@@ -30,10 +30,11 @@ ROUND_WORK = 5e6
 AUDIT_WORK = 5e8
 
 # How much of its promise a step kept, and what that does to the damping.
-POOR, GOOD = 0.1, 0.4
+POOR, GOOD, EXCEEDED = 0.1, 0.4, 1.5
 LOOSEN, LOOSEN_AFTER_CORRECTION, TIGHTEN, TIGHTEN_AFTER_FAILURE = 0.3, 0.7, 2.0, 3.0
 FIRST_DAMPING = (0.01, 1.0)
 DAMPING_RANGE = (1e-7, 1e9)
+LEAST_CURVATURE = 1e-4
 GAIN_RANGE = (1e-7, 1e-2)  # of the cost's size
 BACK_OFF = 1e-5  # of a constraint's spread
 MOST_OVERSHOOT = 0.01  # likewise
@@ -48,7 +49,9 @@ class Progress:
     multipliers: Array
     damping: float
     gain: float = GAIN_RANGE[1]  # what the last step promised
+    curvature: float = 1.0
     rounds: int = 0
+    hurried: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +66,7 @@ class LocalReduction:
         return self.search(inside, self.reduced.loop.layout.scenarios(known), SOFTNESS[0])
 
     def run(self, points: Sequence[Point], beat: float) -> Iterator[Attempt]:
-        """Checked attempts, the last of them the best; under a time limit, one from each stage.
+        """Checked attempts; under a time limit, one from each stage.
 
         The `points` race through the first stage, and the best goes on. A stage that ends with no
         prospect of a cost below `beat` is the last.
@@ -73,6 +76,16 @@ class LocalReduction:
             Progress(point, np.ones(rows), np.eye(1, rows)[0], self._first_damping(point))
             for point in points
         ]
+        last = None
+        for last in self._stages(states, beat):
+            yield last
+        # Steps keep the inputs off their limits, and a first policy may do better by saturating.
+        first = min(states, key=lambda state: self._check(state, 0.0).rank)
+        unchecked = self._check(first, 0.0)
+        if last is not None and unchecked.holds and unchecked.rank < last.rank:
+            yield self._check(first, AUDIT_WORK)
+
+    def _stages(self, states: list[Progress], beat: float) -> Iterator[Attempt]:
         for softness in SOFTNESS if len(self.scaling.kinks) else self.reduced.stages:
             states = [self.lower_the_bound(state, softness) for state in states]
             state = min(states, key=self._prospect)
@@ -101,7 +114,9 @@ class LocalReduction:
         gains: list[float] = []
         affordable = np.clip(STAGE_WORK / self.reduced.step_work, *STAGE_ROUNDS)
         last_round, last_moment = state.rounds + affordable, self.setting.share_of_time(0.5)
-        while state.rounds < last_round and time.monotonic() < last_moment:
+        while state.rounds < last_round:
+            if time.monotonic() > last_moment:
+                return dataclasses.replace(state, hurried=True)
             state, gain = self._improve(state, softness)
             gains.append(gain)
             cost = state.point.worst[COST] * self.reduced.sizes[COST]
@@ -119,7 +134,12 @@ class LocalReduction:
         """
         reduced, start = self.reduced, state.point
         terms = Terms(
-            state.prices, self._margins(start), state.damping, softness * start.spread, state.gain
+            state.prices,
+            self._margins(start),
+            state.damping,
+            softness * start.spread,
+            state.gain,
+            state.curvature,
         )
         first = reduced.step(start, state.multipliers, terms)
         if first is None:
@@ -161,7 +181,9 @@ class LocalReduction:
             last.multipliers,
             float(np.clip(damping, *DAMPING_RANGE)),
             float(np.clip(promised, *GAIN_RANGE)),
+            _next_curvature(state.curvature, gain / promised),
             rounds,
+            state.hurried,
         ), gain
 
     def close(self, state: Progress, softness: float) -> Attempt:
@@ -198,7 +220,9 @@ class LocalReduction:
         found = loop.search(
             Flown(point.policy), scenarios, work, self._seed(), self.setting.deadline
         )
-        return audit(point, state.multipliers, found, self.scaling.output_scales)
+        blind = loop.rows(Flown(point.policy), self.reduced.corners)[:, COST]
+        attempt = audit(point, state.multipliers, found, blind, self.scaling.output_scales)
+        return dataclasses.replace(attempt, hurried=state.hurried)
 
     def _first_damping(self, point: Point) -> float:
         """A policy that is far from holding takes careful steps."""
@@ -225,3 +249,10 @@ class LocalReduction:
 
     def _seed(self) -> int:
         return int(self.setting.rng.integers(np.iinfo(np.int32).max))
+
+
+def _next_curvature(share: float, kept: float) -> float:
+    """A narrow hill moves with the policy, so its top bends far less than any fixed scenario on it.
+    Steps that gain more than they promise show that."""
+    factor = LOOSEN if kept > EXCEEDED else 1.0 if kept > GOOD else TIGHTEN_AFTER_FAILURE
+    return float(np.clip(factor * share, LEAST_CURVATURE, 1.0))

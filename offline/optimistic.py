@@ -69,9 +69,9 @@ def relax(setting: Setting) -> Relaxed:
         smooth, _ = multistart(setting, tree, guesses[:SMOOTH_STARTS], scaling, affine=True)
     good = next((item for item in (*smooth, *optima) if np.isfinite(item.cost)), None)
     if good is not None:
-        scaling = setting.scaling(
-            good.paths if few else good.paths + starts.jolted(evaluator, nominal, ws)
-        )
+        whole = few and not model.start.wide.any()  # the tree shows all that can happen
+        flown = good.paths if whole else good.paths + starts.jolted(evaluator, nominal, ws)
+        scaling = setting.scaling(flown + starts.corrected(evaluator, useful, nominal))
     return Relaxed(tree, optima, smooth, nominal, resolution, scaling, hurried or cut)
 
 

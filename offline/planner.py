@@ -117,7 +117,7 @@ class _Planner:
     def reduce(self, relaxed: Relaxed, start: Start) -> Attempt:
         """Local reduction from `start`. It begins again with a finer search, if the states that its
         policy reaches show peaks that the relaxed problem's did not."""
-        attempt = None
+        attempts = []
         for attempt in start.reduction.run(start.points, self._bound()):
             if attempt.holds:
                 paths = _paths(start, attempt)
@@ -129,8 +129,8 @@ class _Planner:
                     )
             if self._best is None or attempt.rank < self._best[0].rank:
                 self._best = attempt, start, relaxed
-        assert attempt is not None
-        return attempt
+            attempts.append(attempt)
+        return min(attempts, key=lambda attempt: attempt.rank)
 
     def add_branches(self, relaxed: Relaxed, first: Start, attempt: Attempt) -> None:
         """Where worst cases lie inside W, and for as long as that lowers the bound."""
@@ -184,7 +184,7 @@ class _Planner:
             resolution=relaxed.resolution,
             output_scales=relaxed.scaling.output_scales,
             state_sizes=deviations(self._setting, relaxed, paths),
-            stopped_early=hurried,
+            stopped_early=hurried or attempt.hurried,
             # A relaxed optimum above a real bound is only a poor local one.
             optimistic_bound=optimistic
             if optimistic is None or optimistic <= attempt.bound

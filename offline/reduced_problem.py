@@ -33,6 +33,7 @@ RIDGE = 1e-4  # of the metric, for variables that no scenario shows
 LEAST_DEVIATION = 1e-2  # of a state's size
 PROBES, PROBES_PER_NODE = 64, 4
 OVERSHOOT = 2.0  # drawn this far past a set and projected, half of a probe's values are at a limit
+FAR = 1e6  # and this far, all of them
 ACCURACY = 0.03  # of a step's QP, as a share of what the step is expected to gain
 LONGEST_STEP = 1.0  # in usual sizes of an input
 NO_CASES = Cases(np.zeros(0, int), np.zeros(0, int))
@@ -79,6 +80,7 @@ class Terms:
     damping: float
     softness: Array  # of each row: how much its allowance may add
     gain: float  # what the step is expected to gain, about
+    curvature: float = 1.0  # the share of the cases' own that the step reckons with
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +111,9 @@ class ReducedProblem(ABC):
         self.rows = np.flatnonzero(np.concatenate([np.ones(output_count(model), bool), *limits]))
         self._room = int(self.cases_per_variable * len(variables)) + len(self.rows) + SPARE_CASES
         self._steps = row_steps(model)
-        self.probes = _probes(loop.layout, typical, PROBES + PROBES_PER_NODE * variables.tree_nodes)
+        count = PROBES + PROBES_PER_NODE * variables.tree_nodes
+        self.probes = _probes(loop.layout, typical, count, OVERSHOOT)
+        self.corners = _probes(loop.layout, typical, PROBES, FAR)[1:]
 
     @abstractmethod
     def allowances(self, point: Point, softness: Array) -> Array:
@@ -209,7 +213,7 @@ class ReducedProblem(ABC):
         jacobian, hessian = self.derivatives(point, share_out(point, multipliers), metrics, terms)
         if not all(np.isfinite(part).all() for part in (jacobian, hessian, metrics.variables)):
             return None
-        return self._solve(point, jacobian, hessian, metrics, terms)
+        return self._solve(point, jacobian, terms.curvature * hessian, metrics, terms)
 
     def metrics(self, flown: Flown) -> Metrics:
         loop, variables, count = self.loop, self.variables, len(self.probes)
@@ -268,11 +272,11 @@ class ReducedProblem(ABC):
         )
 
 
-def _probes(layout: Layout, typical: Paths, count: int) -> Array:
+def _probes(layout: Layout, typical: Paths, count: int, overshoot: float) -> Array:
     """Scenarios all over the sets, which stay the same from step to step. The first is nominal."""
     model, rng, paths = layout.model, np.random.default_rng(0), typical[np.zeros(count, int)]
     for region, points in ((model.start, paths.xs[:, 0]), (model.disturbances, paths.ws)):
-        unit = region.project_unit(rng.uniform(-OVERSHOOT, OVERSHOOT, points.shape))
+        unit = region.project_unit(rng.uniform(-overshoot, overshoot, points.shape))
         unit[0] = 0.0
         points[:] = region.from_unit(unit)
     return layout.scenarios(paths)

@@ -113,9 +113,9 @@ def _explained(
     worst = outputs.max(axis=0)
 
     def order(item: tuple[Indices, float | None]) -> tuple[float, int]:
-        """The smallest relaxation for its constraint's size; among equals, the earliest."""
+        """The smallest relaxation for its most sensitive row; among equals, the earliest."""
         rows, amount = item
-        share = math.inf if amount is None else max(amount / sizes[rows].max(), VIOLATED)
+        share = math.inf if amount is None else max(amount / sizes[rows].min(), VIOLATED)
         return float(np.round(np.log(share), EQUAL_DIGITS)), int(rows[0])
 
     conflicts, leading = [], []

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from offline.feedback import lqr_gains
+from offline.linear_model import LinearModel
 from uaro.arrays import Array
 from uaro.evaluation import Evaluator
 from uaro.paths import Paths
@@ -41,6 +43,25 @@ def jolted(evaluator: Evaluator, path: Paths, ws: Array | None = None) -> Paths:
         x = xs[:, k] if k % model.nx or not k else path.xs[:, k].repeat(len(ws), axis=0)
         xs[:, k + 1] = evaluator.step(k, x, us[:, k], ws[:, k], xs[:, k + 1])
     return path + Paths(xs, us, ws)[(np.abs(xs) < BLOWN_UP).all(axis=(1, 2))]
+
+
+def corrected(evaluator: Evaluator, useful: Box, path: Paths) -> Paths:
+    """`path` from two ends of the start set, with the inputs that would bring each back to it.
+    The relaxed problem has only the set's centre, so it does not show how large these are."""
+    model = evaluator.model
+    if not model.start.wide.any():
+        return path[:0]
+    ends = model.start.support(np.outer([1.0, -1.0], np.ones(model.nx)))
+    moved = np.ptp(jolted(evaluator, path).xs, axis=0).max(axis=0)
+    deviations = np.where(moved > 0, moved, 1.0)
+    gains = lqr_gains(LinearModel.along(evaluator, path), deviations, useful.axes.diagonal())
+    paths = path[np.zeros(len(ends), int)]
+    xs, us = paths.xs, paths.us
+    xs[:, 0] = ends
+    for k in range(model.horizon):
+        us[:, k] = useful.project(us[:, k] + (xs[:, k] - path.xs[0, k]) @ gains[k].T)
+        xs[:, k + 1] = evaluator.step(k, xs[:, k], us[:, k], paths.ws[:, k], xs[:, k + 1])
+    return paths[(np.abs(xs) < BLOWN_UP).all(axis=(1, 2))]
 
 
 def most_moderate(paths: Paths) -> Paths:

@@ -58,7 +58,9 @@ def run(arguments: argparse.Namespace) -> Answer:
     )
     with progress("Compiling the controller") as update:
         controller = Controller(plan, progress=update)
-    print(f"The controller, on acados, was ready in {time.monotonic() - planned_s:.1f} s.", flush=True)
+    print(
+        f"The controller, on acados, was ready in {time.monotonic() - planned_s:.1f} s.", flush=True
+    )
 
     words = [MISSION, "--set", SETTING, "--seed", arguments.seed]
     words += [] if arguments.real_time else ["--lockstep"]

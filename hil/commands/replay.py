@@ -4,10 +4,10 @@ import argparse
 import platform
 from pathlib import Path
 
+from hil.autopilot_logs.opening import open_any_log
 from hil.replay import Replay, replay
 from hil.report.markup import printable
 from onboard.flight_log import Flight
-from hil.autopilot_logs.opening import open_any_log
 from uaro.arrays import Array
 from uaro.command import Answer, progress
 from uaro.errors import BadInput

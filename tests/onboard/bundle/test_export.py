@@ -101,7 +101,7 @@ def test_the_self_test_fails_on_a_different_answer(bundle, board):
     assert (done.returncode, json.loads(done.stdout)["ok"]) == (1, False)
 
 
-@pytest.mark.parametrize("part", ["mission.plan", "manifest.json", "lib/**/libblasfeo.*"])
+@pytest.mark.parametrize("part", ["mission.plan", "manifest.json", "lib/**/libblasfe*"])
 def test_a_file_cut_short_is_named_before_anything_runs(bundle, board, part):
     file = next(bundle.glob(part))
     file.write_bytes(file.read_bytes()[:-100])
