@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Collection
 
 from firmware_bridge import commands, modes
 from firmware_bridge.autopilots.autopilot import Autopilot
@@ -109,6 +110,20 @@ def disarm_on_ground(connection: Connection, autopilot: Autopilot, guard: Guard)
     return not telemetry.armed
 
 
+def _watch_landing(connection: Connection, modes: Collection[int]) -> bool:
+    """Whether the vehicle disarms. A late copy of a heartbeat may briefly show an old mode."""
+    telemetry, end_s = connection.telemetry, connection.pace.now_s() + LANDING_S
+    while telemetry.armed and (left_s := end_s - connection.pace.now_s()) > 0:
+        left = connection.wait_until(
+            lambda: not telemetry.armed or telemetry.mode not in modes, left_s
+        )
+        if not left or not connection.wait_until(
+            lambda: not telemetry.armed or telemetry.mode in modes, commands.HEARTBEAT_WAIT_S
+        ):
+            break
+    return not telemetry.armed
+
+
 def land(
     connection: Connection, autopilot: Autopilot, guard: Guard, hold: int, journal: Journal
 ) -> bool:
@@ -133,10 +148,7 @@ def land(
         # Nothing more is sent. PX4 leaves its landing mode just before it reports the disarming.
         landing = guard.modes
         guard.engage()
-        connection.wait_until(
-            lambda: not telemetry.armed or telemetry.mode not in landing, LANDING_S
-        )
-        return connection.wait_until(lambda: not telemetry.armed, commands.HEARTBEAT_WAIT_S)
+        return _watch_landing(connection, landing)
     except (Aborted, Refused, Rejected, LinkLost) as error:
         journal.event("landing", f"not seen to its end: {error}")
         connection.watch, connection.polls_mode = lambda: None, False

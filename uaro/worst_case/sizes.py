@@ -16,7 +16,7 @@ PROBES = 48
 PROBE_SHARE = 0.2  # of a state's or an input's size
 ROUNDING = 1e-9  # of a quantity's own value: a smaller change is no movement
 NOTHING = 1e-14
-IDLE_INPUT = 1e-3  # of 1 or of its range: an input that is never used gets this size
+IDLE_INPUT = 1e-3  # of 1 or of its range: an input that is used less shows no size of its own
 
 Function = Callable[[Array, Array, Array], Array]  # of the states, inputs and disturbances of paths
 
@@ -34,7 +34,8 @@ class Sizes:
 def measure(model: Model, paths: Paths, outputs: Function) -> Sizes:
     states = _size(np.ptp(paths.xs, axis=(0, 1)) / 2, np.abs(paths.xs).max(axis=(0, 1)))
     half_range = (model.inputs.upper - model.inputs.lower) / 2
-    used = np.maximum(np.abs(paths.us).max(axis=(0, 1)), IDLE_INPUT * np.minimum(half_range, 1.0))
+    used, unit = np.abs(paths.us).max(axis=(0, 1)), np.minimum(half_range, 1.0)
+    used = np.where(used > IDLE_INPUT * unit, used, unit)
     inputs = np.where(half_range > 0, np.minimum(used, half_range), 1.0)
     return Sizes(states, inputs, response(outputs, paths, states, inputs))
 

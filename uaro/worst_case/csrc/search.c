@@ -18,6 +18,8 @@ enum { COARSE_SIDE = 3, MOST_HEATS_PER_DIMENSION = 12, EXCESS_SAMPLES = 8, ALWAY
 #define PATTERNS_SHARE 0.7 /* spent by the end of the patterns */
 #define ROW_SHARE 0.06     /* on the model of one row */
 #define HEATS_SHARE 0.9
+#define SERIES_WORK 1e7 /* each time that a search has this much, it runs another series of heats  \
+                         */
 
 bool searcher_init(searcher *s, arena *memory, const int *integers, const double *reals,
                    search_capacity capacity) {
@@ -201,9 +203,9 @@ static void run_heat(searcher *s, double until) {
     }
 }
 
-static void run_heats(searcher *s, int rows, double until) {
+static void run_heats(searcher *s, int rows, double until, int series) {
     rank_near_rows(s, rows, WORTH_RESTARTS);
-    int most = MOST_HEATS_PER_DIMENSION * (1 + loop_dimensions(&s->loop));
+    int most = series * MOST_HEATS_PER_DIMENSION * (1 + loop_dimensions(&s->loop));
     /* A rough row may look flat, and far from binding, until a steered scenario meets its peak. */
     run_heat(s, s->problem.rough ? INFINITY : until);
     for (int heat = 1; heat < most && may_go_on(s, until); heat++)
@@ -240,14 +242,16 @@ void search(searcher *s, effort e) {
             climb_from_grid(s, rows, e);
         climb_from_leaders(s, rows, iterations, WORTH_A_CLIMB);
     }
-    if (few && !p->rough && (!e.thorough || s->grid.side >= FINE_SIDE))
+    /* A policy that was fitted to the grid may have grown a hill between its points. */
+    int series = 1 + (int)(e.work / SERIES_WORK);
+    if (few && !p->rough && (!e.thorough || (s->grid.side >= FINE_SIDE && series == 1)))
         return;
     if (!few && e.thorough) {
         began = s->loop.meter.work;
         search_patterns(s, began + PATTERNS_SHARE * e.work, ROW_SHARE * e.work);
     }
     if (e.thorough || p->rough)
-        run_heats(s, rows, began + HEATS_SHARE * e.work);
+        run_heats(s, rows, began + HEATS_SHARE * e.work, few ? series : 1);
     if (e.thorough)
         sweep_leaders(s, rows, began + e.work);
     if (!few)
