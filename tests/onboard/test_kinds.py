@@ -9,6 +9,7 @@ import uaro
 from onboard.solver.binding import Solver, Status
 from tests.hard_problems import window_dash
 from tests.onboard.kinds import KINDS, fly
+from uaro.evaluation import Evaluator
 
 VERSION_1 = Path(__file__).with_name("version_1")
 FLIGHTS = 40
@@ -55,10 +56,16 @@ def test_a_version_1_plan_flies_on_acados(name, statuses):
     assert_flies_as_well(uaro.Plan.load(VERSION_1 / f"{name}.plan"), name, statuses)
 
 
+def worst_cost(plan):
+    """Without the reserve in its bound, as a bound of version 1 has none."""
+    paths = plan.policy.along(plan.model, plan.trajectories, plan.scenarios)
+    return Evaluator(plan.model).outputs(paths.xs, paths.us, paths.ws)[:, 0].max()
+
+
 @pytest.mark.parametrize("name", KINDS)
 def test_a_new_plan_is_as_good_and_flies_on_acados(name, statuses):
     plan = offline.solve(KINDS[name](), "ro" if name == "ro" else "uaro")
-    assert plan.bound <= 1.003 * uaro.Plan.load(VERSION_1 / f"{name}.plan").bound
+    assert worst_cost(plan) <= 1.003 * uaro.Plan.load(VERSION_1 / f"{name}.plan").bound
     assert_flies_as_well(plan, name, statuses)
 
 
