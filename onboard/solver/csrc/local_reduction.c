@@ -3,11 +3,11 @@
 enum { MAX_ROUNDS = 12, MOST_CORNERS = 256, TUBE_VARIABLES = 43 };
 
 /* Work, as meter.h counts it. */
-#define TREE_WORK 1e7
-#define TUBE_WORK 2.2e6
+#define TREE_WORK 4e6
+#define TUBE_WORK 3e6
 #define REPAIR_WORK 4e7 /* without a policy that holds, time is better spent than saved */
 #define SEARCH_WORK 1.2e6
-#define SECOND_CHECK_WORK 8e6 /* after this much, a policy that fails its check is given up */
+#define SECOND_CHECK_WORK 4e6 /* after this much, a policy that fails its check is given up */
 #define ROUNDS_TIME_SHARE 0.5 /* of the deadline */
 
 /* Of the cost's size. */
