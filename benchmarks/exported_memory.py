@@ -23,10 +23,19 @@ LIMIT_MB = 150
 WARM_UP_SHARE = 0.1
 
 MEASURE = """
-import json, os, sys
+import ctypes, gc, json, os, sys
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+class Heap(ctypes.Structure):
+    _fields_ = [("counts", ctypes.c_size_t * 10)]
+
+heap = ctypes.CDLL(None).mallinfo2
+heap.restype = Heap
+
 def report(**more):
+    gc.collect()
+    counts = heap().counts
+    more |= dict(blocks=sys.getallocatedblocks(), used=(counts[4] + counts[7]) / 1e6)
     with open("/proc/self/status") as status:
         fields = dict(line.split(":", 1) for line in status)
     now, peak = (int(fields[name].split()[0]) * 1024 / 1e6 for name in ("VmRSS", "VmHWM"))
@@ -83,11 +92,11 @@ def main(flights: int = 1000) -> None:
     rows = {"Python with numpy, pymavlink and pyserial imported": peer}
     for count in (1, warm, max(1, flights // 2), flights):
         rows[f"the bundle, after flight {count:,}"] = readings[count - 1]
-    print("| process | resident MB | peak MB | open files | threads |")
-    print("| --- | --- | --- | --- | --- |")
+    print("| process | resident MB | peak MB | C heap in use, MB | Python blocks | files | threads |")
+    print("| --- " * 7 + "|")
     for name, row in rows.items():
-        figures = f"{row['now']:.1f} | {row['peak']:.1f} | {row['files']} | {row['threads']}"
-        print(f"| {name} | {figures} |")
+        megabytes = f"{row['now']:.1f} | {row['peak']:.1f} | {row['used']:.2f}"
+        print(f"| {name} | {megabytes} | {row['blocks']} | {row['files']} | {row['threads']} |")
     held = sum(reading["held"] for reading in readings)
     growth_mb = readings[-1]["now"] - readings[warm - 1]["now"]
     print(
