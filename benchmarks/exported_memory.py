@@ -92,7 +92,7 @@ def main(flights: int = 1000) -> None:
     rows = {"Python with numpy, pymavlink and pyserial imported": peer}
     for count in (1, warm, max(1, flights // 2), flights):
         rows[f"the bundle, after flight {count:,}"] = readings[count - 1]
-    print("| process | resident MB | peak MB | C heap in use, MB | Python blocks | files | threads |")
+    print("| process | resident MB | peak MB | C heap, MB | Python blocks | files | threads |")
     print("| --- " * 7 + "|")
     for name, row in rows.items():
         megabytes = f"{row['now']:.1f} | {row['peak']:.1f} | {row['used']:.2f}"
