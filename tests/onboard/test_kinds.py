@@ -1,10 +1,13 @@
 """Every kind of problem flies on acados' answers, and as well as it did in the first release."""
 
+import itertools
+import math
 from pathlib import Path
 
 import pytest
 
 import offline
+import onboard
 import uaro
 from onboard.solver.binding import Solver, Status
 from tests.hard_problems import window_dash
@@ -77,3 +80,19 @@ def test_a_cost_with_many_hills_keeps_every_steps_bound():
     assert {decision.void for decision in flights.decisions} == {None}
     assert flights.excess <= 0
     assert flights.violation <= 1e-4
+
+
+def test_two_disturbances_of_nearly_one_effect_are_inferred_inside_w():
+    def step(x, u, w):
+        both = 1 / (2 + w[0]) + 0.1 * w[1]
+        return [x[0] + u + both, x[1] + both + 1e-6 * w[1]]
+
+    unit = uaro.Box([-1], [1])
+    problem = uaro.Problem(
+        [0, 0], 2, unit, uaro.Box([-1, -1], [1, 1]), step, lambda x, u, w: x[2][0] ** 2
+    )
+    controller = onboard.Controller(offline.solve(problem), deadline_s=math.inf)
+    for w in itertools.product([-1, -0.99, 0.3, 0.99, 1], repeat=2):
+        controller.reset()
+        u = controller.step([0, 0]).input[0]
+        assert controller.step(step([0, 0], u, w)).void is None

@@ -62,6 +62,30 @@ static void solve_in_place(int size, double matrix[][MAX_SIZE], double *right) {
         right[i] = (right[i] - dot(matrix[i] + i + 1, right + i + 1, size - i - 1)) / matrix[i][i];
 }
 
+/* The same, with v + the solution inside the unit box, which holds W. Merely projecting the
+ * solution would stall on a face, where two disturbances have nearly the same effect. */
+static void solve_in_box(int size, double matrix[][MAX_SIZE], double *right, const double *v) {
+    double work[MAX_SIZE][MAX_SIZE];
+    double move[MAX_SIZE];
+    for (int pinned = 0; pinned <= size; pinned++) {
+        for (int i = 0; i < size; i++)
+            copy(work[i], matrix[i], size);
+        copy(move, right, size);
+        solve_in_place(size, work, move);
+        int furthest = 0;
+        for (int i = 1; i < size; i++)
+            if (fabs(v[i] + move[i]) > fabs(v[furthest] + move[furthest]))
+                furthest = i;
+        double end = v[furthest] + move[furthest];
+        if (!(fabs(end) > 1 + SHORTEST_MOVE))
+            break;
+        clear(matrix[furthest], size);
+        matrix[furthest][furthest] = 1;
+        right[furthest] = copysign(1, end) - v[furthest];
+    }
+    copy(right, move, size);
+}
+
 static bool gauss_newton_move(const problem *p, const uaro_step *step, const uaro_fit *fit,
                               double *v, const double *residual) {
     double slopes[MAX_SIZE][MAX_SIZE];
@@ -83,7 +107,10 @@ static bool gauss_newton_move(const problem *p, const uaro_step *step, const uar
     for (int i = 0; i < p->nw; i++)
         for (int m = 0; m < p->nw; m++)
             normal[i][m] = dot(slopes[i], slopes[m], p->nx) + (i == m) * (RIDGE * trace + TINY);
-    solve_in_place(p->nw, normal, move);
+    if (fit->inside)
+        solve_in_box(p->nw, normal, move, v);
+    else
+        solve_in_place(p->nw, normal, move);
     if (!all_finite(move, p->nw))
         return false;
     for (int i = 0; i < p->nw; i++)
