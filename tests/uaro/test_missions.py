@@ -92,7 +92,7 @@ def test_written_parameters_read_back(write, name, settings):
         ("c=1" + "0" * 400, "c must be a finite number"),
         ("c=-1", "c must be"),
         ("horizon=2.5", "horizon must be a whole number"),
-        ("horizon=1000000", "horizon .* limit is 100"),
+        ("horizon=1000000", "horizon .* limit is 200"),
         ("x0=[0, 0]", "x0 has 2 numbers"),
         ("x0=[[0, 0, 0], [0, 0, 0]]", "x0 must be a list"),
         ("x0=[nan, 0, 0, 0, 0, 0]", "x0 must be a list of finite"),
