@@ -45,7 +45,7 @@ def test_samples_are_uniform():
         (lambda: Box([1], [0]), "empty"),
         (lambda: Box([0, 0], [1]), "upper has 1 numbers and needs 2"),
         (lambda: Box([np.nan], [1]), "lower holds a NaN"),
-        (lambda: Box([0], [np.inf]), "upper holds a NaN or an infinity"),
+        (lambda: Box([np.inf], [np.inf]), "an infinity is on the wrong side"),
         (lambda: Box([], []), "flat list"),
         (lambda: Ellipsoid([0], [-1]), "empty"),
         (lambda: Polytope([[1], [-1]], [0, -1]), "empty"),
