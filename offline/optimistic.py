@@ -58,7 +58,8 @@ def relax(setting: Setting) -> Relaxed:
     points = [extreme_disturbances(evaluator, k, nominal, resolution) for k in range(model.horizon)]
     few = has_few_dimensions(model, model.horizon, start_known=False)
     ws = leaves(points, max(TREE_EDGES, 2 * setting.budget) if few else 0)
-    scaling = setting.scaling(starts.jolted(evaluator, nominal, ws))
+    jolted = starts.jolted(evaluator, nominal, ws)
+    scaling = setting.scaling(jolted)
     tree = Relaxation(evaluator, ws, shared_inputs=not setting.corrects)
     guesses = (
         starts.toward_the_middle(evaluator, useful, nominal, ROOM_TO_CORRECT) + nominal + plain
@@ -70,7 +71,7 @@ def relax(setting: Setting) -> Relaxed:
     good = next((item for item in (*smooth, *optima) if np.isfinite(item.cost)), None)
     if good is not None:
         whole = few and not model.start.wide.any()  # the tree shows all that can happen
-        flown = good.paths if whole else good.paths + starts.jolted(evaluator, nominal, ws)
+        flown = good.paths if whole else good.paths + jolted
         scaling = setting.scaling(flown + starts.corrected(evaluator, useful, nominal))
     return Relaxed(tree, optima, smooth, nominal, resolution, scaling, hurried or cut)
 
