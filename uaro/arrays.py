@@ -33,3 +33,8 @@ def finite_vector(
     if size is not None and array.size != size:
         raise BadInput(f"{field} has {array.size} numbers and needs {size}.")
     return array.reshape(-1)
+
+
+def dense(array: Array) -> Array:
+    """As C reads it: doubles, row by row. It is copied only if it is not so already."""
+    return np.ascontiguousarray(array, dtype=float)

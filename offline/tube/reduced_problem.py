@@ -93,11 +93,9 @@ class TubeProblem(ReducedProblem):
         # Inside its interval a coordinate stands on a smooth hill, and has no sign to turn over.
         alone = np.diff(firsts, append=len(parts)) == 1
         counted = np.add.reduceat(xi**2, firsts, axis=1) > np.where(alone, AT_A_FACE, 0.0)
-        counted &= (firsts - model.nx) // model.nw < self._steps[rows, None]
-        before = np.maximum(
-            1,
-            ((firsts - model.nx) // model.nw < self._steps[rows, None]).sum(axis=1, keepdims=True),
-        )
+        earlier = (firsts - model.nx) // model.nw < self._steps[rows, None]
+        counted &= earlier
+        before = np.maximum(1, earlier.sum(axis=1, keepdims=True))
         return pushes, (softness[rows, None] + LEAST_REACH) / before, counted
 
     def _bending(self, point: Point, weights: Array, metric: Array) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 
 from onboard.policy_in_hand import most_nodes
 from onboard.solver import acados, build
-from uaro.arrays import Array
+from uaro.arrays import Array, dense
 from uaro.errors import Unavailable
 from uaro.native import cache, toolchain
 from uaro.paths import Paths
@@ -61,8 +61,8 @@ class Step(ctypes.Structure):
     _fields_ = (("k", _INT), ("seconds", _REAL), *((name, _POINTER) for name in ("x", "u", "to")))
 
     def __init__(self, k: int, x: Array, u: Array, end: Array, seconds: float = math.nan) -> None:
-        self.end = _dense(end)
-        self._arrays = _dense(x), _dense(u), self.end
+        self.end = dense(end)
+        self._arrays = dense(x), dense(u), self.end
         super().__init__(k, seconds, *(array.ctypes.data for array in self._arrays))
 
 
@@ -72,7 +72,7 @@ class Fit(ctypes.Structure):
     _fields_ = (("tolerance", _POINTER), ("enough", _POINTER), ("inside", _INT))
 
     def __init__(self, tolerance: Array, enough: Array, inside: bool) -> None:
-        self._arrays = _dense(tolerance), _dense(enough)
+        self._arrays = dense(tolerance), dense(enough)
         super().__init__(*(array.ctypes.data for array in self._arrays), inside)
 
 
@@ -153,7 +153,7 @@ class Solver:
         )
         answer, history, nodes = (
             _Answer(),
-            _dense(request.history),
+            dense(request.history),
             np.array(request.nodes, order="C"),
         )
         scenarios = np.empty((CARRIED_SCENARIOS, width))
@@ -176,7 +176,7 @@ class Solver:
 
     def respond(self, step: Step, ws: Array) -> Array:
         """For each of `ws`, the state that the step ends in."""
-        ws, ends = _dense(ws), np.empty((len(ws), self._model.nx))
+        ws, ends = dense(ws), np.empty((len(ws), self._model.nx))
         self._library.uaro_respond(
             self._any_workspace, ctypes.byref(step), len(ws), ws.ctypes.data, ends.ctypes.data
         )
@@ -194,16 +194,12 @@ class Solver:
 
     def outputs(self, xs: Array, us: Array, ws: Array) -> Array:
         """The cost and the constraints of a whole flight."""
-        arrays = [*map(_dense, (xs, us, ws)), np.empty(output_count(self._model))]
+        arrays = [*map(dense, (xs, us, ws)), np.empty(output_count(self._model))]
         self._library.uaro_outputs(*(array.ctypes.data for array in arrays))
         return arrays[-1]
 
     def _outputs_of_paths(self, xs: Array, us: Array, ws: Array) -> Array:
         return np.array([self.outputs(*path) for path in zip(xs, us, ws, strict=True)])
-
-
-def _dense(array: Array) -> Array:
-    return np.ascontiguousarray(array, dtype=float)
 
 
 def _folder(plan: Plan, folder: Path | None, progress: Callable[[str], None]) -> Path:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from uaro import interrupts
-from uaro.arrays import Array, Indices
+from uaro.arrays import Array, Indices, dense
 from uaro.errors import Unavailable
 from uaro.native import cache
 from uaro.paths import Paths
@@ -92,13 +92,13 @@ class ClosedLoop:
 
     def rows(self, flown: Flown, scenarios: Array) -> Array:
         table = np.empty((len(scenarios), self._rows))
-        self._call("fly", flown, len(scenarios), _dense(scenarios), table, None)
+        self._call("fly", flown, len(scenarios), dense(scenarios), table, None)
         return table
 
     def paths(self, flown: Flown, scenarios: Array) -> Paths:
         table = np.empty((len(scenarios), self._rows))
         flat = np.empty((len(scenarios), Paths.flat_size(self.model)))
-        self._call("fly", flown, len(scenarios), _dense(scenarios), table, flat)
+        self._call("fly", flown, len(scenarios), dense(scenarios), table, flat)
         return Paths.from_flat(self.model, flat)
 
     def slopes(self, flown: Flown, scenarios: Array, cases: Cases) -> Slopes:
@@ -118,7 +118,7 @@ class ClosedLoop:
         size = self.model.horizon * self.model.nu
         runs = np.count_nonzero(np.diff(cases.scenarios, prepend=-1))
         found = np.empty((runs, size, size))
-        self._call("hessians", flown, *_case_list(scenarios, cases), _dense(weights), found)
+        self._call("hessians", flown, *_case_list(scenarios, cases), dense(weights), found)
         return found
 
     def search(
@@ -139,8 +139,8 @@ class ClosedLoop:
 
     def _call(self, name: str, flown: Flown, *arguments: object) -> Any:
         policy = flown.policy
-        law = [_dense(a) for a in (np.concatenate(policy.nodes), policy.gains, policy.reference)]
-        rounding = None if flown.rounding is None else _dense(flown.rounding)
+        law = [dense(a) for a in (np.concatenate(policy.nodes), policy.gains, policy.reference)]
+        rounding = None if flown.rounding is None else dense(flown.rounding)
         self._library.uaro_loop_set_policy(
             self._handle, *map(_address, (*law, rounding)), flown.saturates
         )
@@ -150,10 +150,6 @@ class ClosedLoop:
 def _case_list(scenarios: Array, cases: Cases) -> tuple[object, ...]:
     indices = (part.astype(np.int32) for part in (cases.scenarios, cases.rows))
     return len(cases.rows), *indices, np.array(scenarios, dtype=float, order="C")
-
-
-def _dense(array: Array) -> Array:
-    return np.ascontiguousarray(array, dtype=float)
 
 
 def _address(value: object) -> object:
