@@ -1,6 +1,8 @@
 #include "local_reduction.h"
 
-enum { MAX_ROUNDS = 12, MOST_CORNERS = 256, TUBE_VARIABLES = 43 };
+#include "stride.h"
+
+enum { MAX_ROUNDS = 24, MOST_CORNERS = 256, TUBE_VARIABLES = 43 };
 
 /* Work, as meter.h counts it. */
 #define TREE_WORK 4e6
@@ -10,16 +12,7 @@ enum { MAX_ROUNDS = 12, MOST_CORNERS = 256, TUBE_VARIABLES = 43 };
 #define SECOND_CHECK_WORK 4e6 /* after this much, a policy that fails its check is given up */
 #define ROUNDS_TIME_SHARE 0.5 /* of the deadline */
 
-/* Of the cost's size. */
-#define AS_PROMISED 1e-4
-#define WORTH_A_ROUND 0.005
-#define SETBACK 0.05 /* a round that raises the merit by more is taken back */
-
-/* Each round is one SQP iteration, so that acados' next step knows what the search has found. */
-static const sqp_options tree_options = {1, .damping = 1e-3, .stiffness = 0.1, .radius = 0.5};
-static const sqp_options tube_options = {1, .damping = 1e-3, .stiffness = 0.01, .radius = 0.5};
-#define TIGHTEN 3.0
-#define TIGHTEN_AFTER_SETBACK 10.0
+#define AS_PROMISED 1e-4 /* of the cost's size */
 
 /* What a new policy has to beat. */
 typedef struct {
@@ -38,6 +31,7 @@ bool reduction_init(reduction *r, searcher *s, arena *memory, const double *scal
     r->choice = choice_create(memory, largest.cases);
     r->acceptance = acceptance_create(s, memory, scales);
     r->given = arena_reals(memory, (size_t)(p->most_nodes * p->nu));
+    r->kept = arena_reals(memory, (size_t)(p->most_nodes * p->nu));
     r->best = arena_reals(memory, (size_t)(p->most_nodes * p->nu));
     return !memory->failed;
 }
@@ -94,29 +88,28 @@ static void open_reduced_problem(reduction *r) {
     choose_cases(&r->choice, &r->reduced);
 }
 
-static void tighten(sqp_options *options, double factor) {
-    options->damping *= factor;
-    options->stiffness *= factor;
-}
-
 /* Rounds of solve and search. `best` becomes the best policy that held, if one beats the policy in
  * hand. Returns whether acados ever gave an answer. */
 static bool reduce(reduction *r, rival best) {
     acceptance *a = &r->acceptance;
     const meter *m = &r->searcher->loop.meter;
-    sqp_options options = is_tree(r) ? tree_options : tube_options;
+    stride pace = stride_open(is_tree(r));
+    round_verdict verdict = KEEP;
     double size = r->searcher->problem.sizes.rows[COST];
     double began = m->work;
     bool answered = false;
     open_reduced_problem(r);
     for (int round = 0; round < MAX_ROUNDS; round++) {
-        double merit_before = merit(a);
+        if (verdict != CORRECT) {
+            pace.merit = merit(a);
+            keep_nodes(r, r->kept);
+        }
         double cost_before = worst_cost(a);
         double work_before = m->work;
         double promised = 0;
         aim(a, round > 1);
         set_offsets(&r->reduced, a->margins);
-        bool solved = sqp_solve(&r->sqp, &r->reduced, options, &promised);
+        bool solved = sqp_solve(&r->sqp, &r->reduced, pace.options, &promised);
         answered = answered || solved;
         pool_evaluate(&r->searcher->pool);
 
@@ -131,18 +124,14 @@ static bool reduce(reduction *r, rival best) {
             keep_nodes(r, r->best);
         }
         bool as_promised = worst_cost(a) - cost_before < (promised + AS_PROMISED) * size;
-        bool sound = solved && holds(a) && as_promised;
-        if (last || (sound && -promised < WORTH_A_ROUND))
+        round_result result = {solved, solved && holds(a) && as_promised, promised, merit(a)};
+        if (last || stride_has_settled(&pace, result))
             break;
 
         choose_cases(&r->choice, &r->reduced);
-        if (!solved || !(merit(a) < merit_before + SETBACK)) {
-            use_nodes(r, r->reduced.start, r->reduced.entries);
-            tighten(&options, TIGHTEN_AFTER_SETBACK);
-            options.radius /= TIGHTEN;
-        } else if (!sound) {
-            tighten(&options, TIGHTEN);
-        }
+        verdict = stride_judge(&pace, result, verdict);
+        if (verdict == TAKE_BACK)
+            use_nodes(r, r->kept, node_entries(r));
     }
     return answered;
 }

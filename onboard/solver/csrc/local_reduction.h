@@ -18,6 +18,7 @@ typedef struct {
     sqp sqp;
     acceptance acceptance;
     double *given; /* the nodes of the policy in hand */
+    double *kept;  /* those that a poor round is taken back to */
     double *best;
 } reduction;
 
