@@ -26,7 +26,12 @@ def model_source(model: Model) -> str:
     generator = ca.CodeGenerator("model", {"with_export": False})
     for function in functions:
         generator.add(function)
-    return f"""{generator.dump()}
+    return f"""#include <math.h>
+#include "trigonometry.h"
+#define sin(angle) point_on_circle(angle).sine
+#define cos(angle) point_on_circle(angle).cosine
+
+{generator.dump()}
 #include "model.h"
 
 static const generated steps[] = {{{", ".join(step.name() for step in steps)}}};
