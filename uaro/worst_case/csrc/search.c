@@ -3,6 +3,7 @@
 #include "steering.h"
 
 enum { QUICK_CLIMB = 5, FULL_CLIMB = 25, HEAT_SIZE = 6, MOST_HILLS = 64, FINE_SIDE = 5 };
+enum { HEATS_AFTER_FINE_GRID = 2 }; /* times the square of the dimensions */
 enum { COARSE_SIDE = 3, MOST_HEATS_PER_DIMENSION = 12, EXCESS_SAMPLES = 8, ALWAYS_MODELLED = 2 };
 
 /* Distances from binding, in spreads of the row. */
@@ -18,8 +19,9 @@ enum { COARSE_SIDE = 3, MOST_HEATS_PER_DIMENSION = 12, EXCESS_SAMPLES = 8, ALWAY
 #define PATTERNS_SHARE 0.7 /* spent by the end of the patterns */
 #define ROW_SHARE 0.06     /* on the model of one row */
 #define HEATS_SHARE 0.9
-#define SERIES_WORK 1e7 /* each time that a search has this much, it runs another series of heats  \
-                         */
+#define SERIES_WORK                                                                                \
+    1e7 /* each time that a search has this much, it runs another series of heats                  \
+         */
 
 bool searcher_init(searcher *s, arena *memory, const int *integers, const double *reals,
                    search_capacity capacity) {
@@ -203,13 +205,23 @@ static void run_heat(searcher *s, double until) {
     }
 }
 
-static void run_heats(searcher *s, int rows, double until, int series) {
+static void run_heats(searcher *s, int rows, double until, int most) {
     rank_near_rows(s, rows, WORTH_RESTARTS);
-    int most = series * MOST_HEATS_PER_DIMENSION * (1 + loop_dimensions(&s->loop));
     /* A rough row may look flat, and far from binding, until a steered scenario meets its peak. */
     run_heat(s, s->problem.rough ? INFINITY : until);
     for (int heat = 1; heat < most && may_go_on(s, until); heat++)
         run_heat(s, until);
+}
+
+/* A fine grid leaves less to find, but a policy that was fitted to it may have grown a hill between
+ * its points. */
+static int most_heats(const searcher *s, double work) {
+    int dimensions = loop_dimensions(&s->loop);
+    bool few = loop_has_few_dimensions(&s->loop);
+    int series = few ? 1 + (int)(work / SERIES_WORK) : 1;
+    if (few && series == 1 && !s->problem.rough && s->grid.side >= FINE_SIDE)
+        return HEATS_AFTER_FINE_GRID * dimensions * dimensions;
+    return series * MOST_HEATS_PER_DIMENSION * (1 + dimensions);
 }
 
 static void sweep_leaders(searcher *s, int rows, double until) {
@@ -242,16 +254,12 @@ void search(searcher *s, effort e) {
             climb_from_grid(s, rows, e);
         climb_from_leaders(s, rows, iterations, WORTH_A_CLIMB);
     }
-    /* A policy that was fitted to the grid may have grown a hill between its points. */
-    int series = 1 + (int)(e.work / SERIES_WORK);
-    if (few && !p->rough && (!e.thorough || (s->grid.side >= FINE_SIDE && series == 1)))
-        return;
     if (!few && e.thorough) {
         began = s->loop.meter.work;
         search_patterns(s, began + PATTERNS_SHARE * e.work, ROW_SHARE * e.work);
     }
     if (e.thorough || p->rough)
-        run_heats(s, rows, began + HEATS_SHARE * e.work, few ? series : 1);
+        run_heats(s, rows, began + HEATS_SHARE * e.work, most_heats(s, e.work));
     if (e.thorough)
         sweep_leaders(s, rows, began + e.work);
     if (!few)
