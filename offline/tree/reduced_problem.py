@@ -11,10 +11,10 @@ NEGLIGIBLE = 1e-6  # of the weights' sum
 
 class TreeProblem(ReducedProblem):
     metric_paths = 7
-    cases_per_variable = 3.0
+    cases_per_variable = 5.0
     independence = 0.03
     stages = (0.3, 0.01)
-    near = 0.7
+    near = 1.5
 
     def allowances(self, point: Point, softness: Array) -> Array:
         return np.zeros(len(point.values))
