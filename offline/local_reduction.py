@@ -76,13 +76,12 @@ class LocalReduction:
             Progress(point, np.ones(rows), np.eye(1, rows)[0], self._first_damping(point))
             for point in points
         ]
-        last = None
         for last in self._stages(states, beat):
             yield last
         # Steps keep the inputs off their limits, and a first policy may do better by saturating.
-        first = min(states, key=lambda state: self._check(state, 0.0).rank)
-        unchecked = self._check(first, 0.0)
-        if last is not None and unchecked.holds and unchecked.rank < last.rank:
+        checked = [(self._check(state, 0.0), state) for state in states]
+        glance, first = min(checked, key=lambda pair: pair[0].rank)
+        if glance.holds and glance.rank < last.rank:
             yield self._check(first, AUDIT_WORK)
 
     def _stages(self, states: list[Progress], beat: float) -> Iterator[Attempt]:
@@ -133,14 +132,7 @@ class LocalReduction:
         where it ended, with what the search found there, before it is taken back.
         """
         reduced, start = self.reduced, state.point
-        terms = Terms(
-            state.prices,
-            self._margins(start),
-            state.damping,
-            softness * start.spread,
-            state.gain,
-            state.curvature,
-        )
+        terms = self._terms(state, softness)
         first = reduced.step(start, state.multipliers, terms)
         if first is None:
             return dataclasses.replace(state, rounds=state.rounds + 1), 0.0
@@ -167,10 +159,7 @@ class LocalReduction:
         rounds = state.rounds + (1 if last is first else 2)
         kept = gain > GOOD * promised or promised < STALL * softness
         if gain > 0:
-            factor = (
-                loosen if gain > GOOD * promised else 1.0 if gain > POOR * promised else TIGHTEN
-            )
-            damping = factor * state.damping
+            damping = _damping_factor(gain / promised, loosen) * state.damping
         else:
             point = reduced.warned(start, trials)
             last, gain = first, promised / 4
@@ -185,6 +174,10 @@ class LocalReduction:
             rounds,
             state.hurried,
         ), gain
+
+    def _terms(self, state: Progress, softness: float) -> Terms:
+        margins, soft = self._margins(state.point), softness * state.point.spread
+        return Terms(state.prices, margins, state.damping, soft, state.gain, state.curvature)
 
     def close(self, state: Progress, softness: float) -> Attempt:
         """Rounds in which the cost counts for less and less, until an audit passes."""
@@ -217,6 +210,8 @@ class LocalReduction:
     def _check(self, state: Progress, work: float) -> Attempt:
         point, loop = state.point, self.reduced.loop
         scenarios = point.found.scenarios
+        if work:
+            scenarios = np.vstack([scenarios, self.reduced.corners])
         found = loop.search(
             Flown(point.policy), scenarios, work, self._seed(), self.setting.deadline
         )
@@ -249,6 +244,10 @@ class LocalReduction:
 
     def _seed(self) -> int:
         return int(self.setting.rng.integers(np.iinfo(np.int32).max))
+
+
+def _damping_factor(kept: float, loosen: float) -> float:
+    return loosen if kept > GOOD else 1.0 if kept > POOR else TIGHTEN
 
 
 def _next_curvature(share: float, kept: float) -> float:

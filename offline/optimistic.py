@@ -15,9 +15,12 @@ from uaro.search_limits import has_few_dimensions
 
 TREE_EDGES = 400
 MULTISTART_EDGES = 450  # over all starts: a larger tree gets fewer
+RUGGED_EFFORT = 4  # times as many starts, while most of them end in an optimum of their own
 RAMPS = 3
+SHAKEN = 24
 SMOOTH_STARTS = 4
 ROOM_TO_CORRECT = 0.3  # of the way from the undisturbed optimum to the middle of the inputs
+ROOM = 1.0  # of a constraint's size: more is no help
 SAME_OPTIMUM = 1e-5  # of the cost's size
 TIME_SHARE = 0.15  # of a time limit, after which no further start begins
 
@@ -64,6 +67,8 @@ def relax(setting: Setting) -> Relaxed:
     guesses = (
         starts.toward_the_middle(evaluator, useful, nominal, ROOM_TO_CORRECT) + nominal + plain
     )
+    if few:
+        guesses += starts.shaken(evaluator, useful, nominal, SHAKEN)
     optima, cut = multistart(setting, tree, guesses, scaling, few)
     smooth: list[Optimum] = []
     if few and tree.can_bend and optima[0].holds:
@@ -85,14 +90,16 @@ def multistart(
     affine: bool = False,
 ) -> tuple[list[Optimum], bool]:
     """The distinct local minima, best first, and whether time ran short. The guesses are tried in
-    turn while they are affordable, or none has held. Unless `ranked`, one that holds is enough."""
+    turn while they are affordable, or none has held, or new minima keep appearing. Unless `ranked`,
+    one that holds is enough."""
     affordable = max(1, MULTISTART_EDGES // relaxation.edges) if ranked else 1
     last_start, last_moment = setting.share_of_time(TIME_SHARE), setting.share_of_time(0.5)
     found: list[Optimum] = []
     hurried = False
     for index in range(len(guesses)):
         held = affine or any(optimum.holds for optimum in found)
-        if held and index >= affordable:
+        rugged = not affine and 2 * len(_distinct(found, scaling)) > index > 2
+        if held and index >= (RUGGED_EFFORT if rugged else 1) * affordable:
             break
         if found and time.monotonic() > (last_start if held else last_moment):
             hurried = True
@@ -101,9 +108,20 @@ def multistart(
         found.append(
             relaxation.solve(guesses[index : index + 1], scaling, last_moment, affine=affine)
         )
+    return _distinct(found, scaling), hurried or time.monotonic() > last_moment
+
+
+def _distinct(found: list[Optimum], scaling: Scaling) -> list[Optimum]:
     same = SAME_OPTIMUM * scaling.sizes.outputs[0]
     distinct: list[Optimum] = []
     for optimum in sorted(found, key=lambda item: item.rank):
         if not distinct or (optimum.holds and optimum.cost > distinct[-1].cost + same):
             distinct.append(optimum)
-    return distinct, hurried or time.monotonic() > last_moment
+    return distinct
+
+
+def roomiest(setting: Setting, relaxed: Relaxed) -> Optimum:
+    """The tree that stays furthest inside its constraints, whatever that costs."""
+    guess = starts.held_inputs(setting.evaluator, starts.useful_inputs(setting.evaluator))[:1]
+    give, deadline = np.ones(len(relaxed.scaling.sizes.outputs)), setting.share_of_time(0.5)
+    return relaxed.relaxation.solve(guess, relaxed.scaling, deadline, give, affine=True, room=ROOM)

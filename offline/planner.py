@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from offline import refusal, survey
 from offline.audit import Attempt
 from offline.first_policy import Start, deviations, first_policy, restart
-from offline.optimistic import Relaxed, relax
+from offline.optimistic import Relaxed, relax, roomiest
 from offline.setting import Setting
 from offline.tree import refinement
 from uaro.errors import BadInput
@@ -29,7 +29,6 @@ from uaro.worst_case.rows import COST, output_count
 
 DEFAULT_BUDGET = 200
 MAX_BUDGET = 1000
-KEPT_OPTIMA = 3
 MAX_BASINS = 3
 MAX_REFINEMENTS = 4
 # Of the bound: what a tree must have left to gain, for each of its nodes. It slows every step.
@@ -97,13 +96,16 @@ class _Planner:
                 raise refusal.of_relaxation(setting, relaxed)
             starts = [
                 first_policy(setting, relaxed, optimum)
-                for optimum in (*relaxed.optima[:KEPT_OPTIMA], *relaxed.smooth[:1])
+                for optimum in (*relaxed.optima, *relaxed.smooth[:1])
                 if math.isfinite(optimum.cost)
             ]
             # An optimum that leans on the corners of W looks best, and its policy does not.
             starts.sort(key=lambda start: start.merit)
             promising = (start for start in starts if self._could_gain(relaxed, start))
             for start in itertools.islice(promising, MAX_BASINS):
+                self.add_branches(relaxed, start, self.reduce(relaxed, start))
+            if math.isinf(self._bound()) and (cautious := roomiest(setting, relaxed)).holds:
+                start = first_policy(setting, relaxed, cautious)
                 self.add_branches(relaxed, start, self.reduce(relaxed, start))
             hurried = relaxed.hurried
         except OutOfTime:

@@ -16,7 +16,7 @@ from scipy import linalg
 from offline import minimax_step
 from offline.linear_model import LinearModel
 from offline.variables import Variables
-from uaro.arrays import Array, Indices
+from uaro.arrays import Array
 from uaro.evaluation import Evaluator
 from uaro.paths import Paths
 from uaro.policy import Policy
@@ -299,8 +299,3 @@ def mirrored(hessians: Array, metric: Array) -> Array:
     bends, axes = np.linalg.eigh(inverse @ hessians @ inverse.T)
     axes = factor @ axes
     return np.asarray((axes * np.abs(bends)[..., None, :]) @ axes.swapaxes(-1, -2))
-
-
-def run_starts(scenarios: Indices) -> Indices:
-    """The first case of each run of one scenario."""
-    return np.flatnonzero(np.diff(scenarios, prepend=-1))

@@ -6,6 +6,7 @@ from offline.feedback import lqr_gains
 from offline.linear_model import LinearModel
 from uaro.arrays import Array
 from uaro.evaluation import Evaluator
+from uaro.model import Model
 from uaro.paths import Paths
 from uaro.sets import Box
 
@@ -14,6 +15,7 @@ LEAST_REACH = 1e-3  # of an input's range, or of 1 if that is less
 PROBE = 1e-6  # likewise
 FELT = 1e-11  # of a state's size: a smaller change is rounding
 BLOWN_UP = 1e12
+SHAKE = 0.02  # of the useful range's half-width
 HELD_LEVELS = (0.0, 0.5, -0.5, 0.9)  # of the useful range's half-width, for all inputs alike
 
 
@@ -29,6 +31,10 @@ def open_loop(evaluator: Evaluator, us: Array, ws: Array | None = None) -> Paths
     return Paths(xs, us, ws)
 
 
+def _start_ends(model: Model) -> Array:
+    return model.start.support(np.outer([-1.0, 1.0], np.ones(model.nx)))
+
+
 def jolted(evaluator: Evaluator, path: Paths, ws: Array | None = None) -> Paths:
     """`path`, and where the disturbance sequences `ws` would take it before any correction; by
     default, extreme ones held. Each goes back to `path` once every state has felt it."""
@@ -37,8 +43,7 @@ def jolted(evaluator: Evaluator, path: Paths, ws: Array | None = None) -> Paths:
         pushes = model.disturbances.support(np.vstack([np.eye(model.nw), -np.eye(model.nw)]))
         ws = pushes[:, None].repeat(model.horizon, axis=1)
     xs, us = path.xs.repeat(len(ws), axis=0), path.us.repeat(len(ws), axis=0)
-    sides = np.where(np.arange(len(ws)) % 2, 1.0, -1.0)
-    xs[:, 0] = model.start.support(np.outer(sides, np.ones(model.nx)))
+    xs[:, 0] = _start_ends(model)[np.arange(len(ws)) % 2]
     for k in range(model.horizon):
         x = xs[:, k] if k % model.nx or not k else path.xs[:, k].repeat(len(ws), axis=0)
         xs[:, k + 1] = evaluator.step(k, x, us[:, k], ws[:, k], xs[:, k + 1])
@@ -51,7 +56,7 @@ def corrected(evaluator: Evaluator, useful: Box, path: Paths) -> Paths:
     model = evaluator.model
     if not model.start.wide.any():
         return path[:0]
-    ends = model.start.support(np.outer([1.0, -1.0], np.ones(model.nx)))
+    ends = _start_ends(model)
     moved = np.ptp(jolted(evaluator, path).xs, axis=0).max(axis=0)
     deviations = np.where(moved > 0, moved, 1.0)
     gains = lqr_gains(LinearModel.along(evaluator, path), deviations, useful.axes.diagonal())
@@ -108,3 +113,12 @@ def ramps(evaluator: Evaluator, useful: Box, rng: np.random.Generator, count: in
 def toward_the_middle(evaluator: Evaluator, useful: Box, best: Paths, share: float) -> Paths:
     """An optimum rides its limits. This gives up `share` of that, which leaves room to correct."""
     return open_loop(evaluator, best.us + share * (useful.centre - best.us))
+
+
+def shaken(evaluator: Evaluator, useful: Box, best: Paths, count: int) -> Paths:
+    """Part of the way from `best` to the middle, with a little noise, which breaks its symmetry."""
+    rng = np.random.default_rng(0)
+    shares = rng.random((count, 1, 1))
+    noise = SHAKE * useful.axes.diagonal() * rng.normal(size=(count, *best.us.shape[1:]))
+    us = best.us + shares * (useful.centre - best.us) + noise
+    return open_loop(evaluator, np.clip(us, useful.lower, useful.upper))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from offline.reduced_problem import Metrics, Point, ReducedProblem, Terms, mirrored, run_starts
+from offline.reduced_problem import Metrics, Point, ReducedProblem, Terms, mirrored
 from uaro.arrays import Array
 from uaro.worst_case.closed_loop import Cases
 
@@ -28,7 +28,7 @@ class TreeProblem(ReducedProblem):
         by_scenario = self.loop.hessians(point.flown, point.found.scenarios, cases, weights)
         by_scenario = mirrored(by_scenario, metrics.inputs)
         coefficients = self.variables.coefficients(point.policy, point.slopes)
-        coefficients = coefficients[paid[run_starts(cases.scenarios)]]
+        coefficients = coefficients[paid[cases.run_starts]]
         entries = self.variables.entries
         hessian = np.empty((len(entries), len(entries)))
         for entry in np.unique(entries):

@@ -27,7 +27,13 @@ EXPLICIT = "explicit-midpoint"
 )
 def test_the_quadrotor_reaches_the_best_known_height(parameters, method, height):
     plan = offline.solve(PlanarQuadrotor(**parameters).problem(), method, workers=1)
-    assert -plan.bound >= 0.995 * height
+    assert -plan.bound >= 0.997 * height
+    assert verify(plan, effort=0.1, workers=1).holds
+
+
+def test_a_plan_is_found_where_every_optimum_leans_on_the_corners():
+    """Between the corners, the best trees spin out of the corridor. A cautious one does not."""
+    plan = offline.solve(PlanarQuadrotor(scheme=EXPLICIT, c=0.1).problem(), workers=1)
     assert verify(plan, effort=0.1, workers=1).holds
 
 

@@ -55,6 +55,11 @@ class Cases:
     scenarios: Indices
     rows: Indices
 
+    @property
+    def run_starts(self) -> Indices:
+        """The first case of each run of one scenario."""
+        return np.flatnonzero(np.diff(self.scenarios, prepend=-1))
+
 
 @dataclass(frozen=True, eq=False)
 class Slopes:
@@ -116,8 +121,7 @@ class ClosedLoop:
     def hessians(self, flown: Flown, scenarios: Array, cases: Cases, weights: Array) -> Array:
         """For each run of cases, the Hessian of their weighted sum in offsets on the inputs."""
         size = self.model.horizon * self.model.nu
-        runs = np.count_nonzero(np.diff(cases.scenarios, prepend=-1))
-        found = np.empty((runs, size, size))
+        found = np.empty((len(cases.run_starts), size, size))
         self._call("hessians", flown, *_case_list(scenarios, cases), dense(weights), found)
         return found
 
