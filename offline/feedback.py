@@ -20,8 +20,8 @@ Pattern = npt.NDArray[np.bool_]
 def pattern(evaluator: Evaluator, linear: LinearModel, sizes: Sizes, depth: int) -> Pattern:
     """The levels of a tree need no gains, unless the start is uncertain."""
     model = evaluator.model
-    exists = np.ones((model.horizon, model.nu, model.nx), bool) & model.inputs.wide[:, None]
-    uncertain = model.start.upper > model.start.lower
+    uncertain = (model.start.upper > model.start.lower)[: model.layout.measured]
+    exists = np.ones((model.horizon, model.nu, len(uncertain)), bool) & model.inputs.wide[:, None]
     exists[0] &= uncertain
     if not uncertain.any():
         exists[: depth + 1] = False
@@ -32,30 +32,32 @@ def pattern(evaluator: Evaluator, linear: LinearModel, sizes: Sizes, depth: int)
 
 def _coupled(evaluator: Evaluator, linear: LinearModel, sizes: Sizes) -> Pattern:
     """Inputs and states that the linearised dynamics, or one output, tie together."""
-    nx = evaluator.model.nx
-    effect = np.abs(np.concatenate([linear.a, linear.b], axis=2).sum(axis=0))
-    effect *= np.r_[sizes.states, sizes.inputs]
+    model, nx = evaluator.model, evaluator.model.layout.measured
+    effect = np.abs(np.concatenate([linear.a[:, :nx, :nx], linear.b[:, :nx]], axis=2).sum(axis=0))
+    effect *= np.r_[sizes.states[:nx], sizes.inputs]
     np.fill_diagonal(effect, 0.0)
     links = np.zeros((effect.shape[1],) * 2, bool)
     links[:nx] = effect > WEAK_LINK * effect.max(axis=1, keepdims=True)
     rows, entries = map(np.array, evaluator.output_function.jac_sparsity(0, 0).get_triplet())
     for row in np.unique(rows):
-        together = np.unique(entries[rows == row] % nx)
+        together = np.unique(entries[rows == row] % model.nx)
+        together = together[together < nx]
         links[np.ix_(together, together)] = True
     group = connected_components(links, directed=False)[1]
     return np.asarray(group[nx:, None] == group[:nx])
 
 
 def lqr_gains(linear: LinearModel, deviations: Array, corrections: Array) -> Array:
-    """For a cost in which these deviations of the states weigh as much as these of the inputs."""
-    model = linear.model
-    gains = np.zeros((model.horizon, model.nu, model.nx))
-    value = np.eye(model.nx)
+    """For a cost in which these deviations of the states weigh as much as these of the inputs.
+    They are gains on the measured states."""
+    model, nx = linear.model, linear.model.layout.measured
+    gains, deviations = np.zeros((model.horizon, model.nu, nx)), deviations[:nx]
+    value = np.eye(nx)
     for k in reversed(range(model.horizon)):
-        a = linear.a[k] * deviations / deviations[:, None]
-        b = linear.b[k] * corrections * model.inputs.wide / deviations[:, None]
+        a = linear.a[k, :nx, :nx] * deviations / deviations[:, None]
+        b = linear.b[k, :nx] * corrections * model.inputs.wide / deviations[:, None]
         gain = -np.linalg.pinv(np.eye(model.nu) + b.T @ value @ b) @ b.T @ value @ a
-        value = np.eye(model.nx) + a.T @ value @ (a + b @ gain)
+        value = np.eye(nx) + a.T @ value @ (a + b @ gain)
         value = np.clip(value, -LARGEST_VALUE, LARGEST_VALUE)
         gains[k] = corrections[:, None] * gain / deviations
     return gains

@@ -50,7 +50,7 @@ def first_policy(setting: Setting, relaxed: Relaxed, optimum: Optimum) -> Start:
         for k in range(model.horizon - 1)
     )
     few, depth = has_few_dimensions(model, model.horizon, start_known=False), 0
-    if few and setting.corrects:
+    if few and setting.corrects and not model.uncertain:
         fitting = (d for d in range(model.horizon) if tree_size(branchings, d) <= setting.budget)
         depth = max(fitting, default=0)
     linear, sizes = LinearModel.along(evaluator, paths), relaxed.scaling.sizes
@@ -58,6 +58,7 @@ def first_policy(setting: Setting, relaxed: Relaxed, optimum: Optimum) -> Start:
     gains = [
         exists
         * feedback.lqr_gains(linear, deviations(setting, relaxed, paths), share * sizes.inputs)
+        @ model.layout.readout
         for share in (FEEDBACK_STRENGTHS if exists.any() else (0.0,))
     ]
     free = exists & (exists.sum() <= feedback.MAX_FREE_GAINS)

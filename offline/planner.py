@@ -67,14 +67,14 @@ def solve(
     # One BLAS thread keeps the rounding, and so the plan, the same on any number of cores.
     with threadpool_limits(1), np.errstate(all="ignore"):
         setting = Setting(
-            Evaluator(problem.model, workers or os.cpu_count() or 1),
+            Evaluator(problem.model.with_room(), workers or os.cpu_count() or 1),
             method.lower() == "uaro",
             budget,
             np.random.default_rng(seed),
             time.monotonic() + float(limit_s),
             progress or (lambda text: None),
         )
-        return _Planner(setting).plan()
+        return _Planner(setting).plan().lowered(problem.model)
 
 
 def _check_whole(name: str, value: object, least: int, most: int) -> None:

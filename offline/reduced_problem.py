@@ -222,8 +222,9 @@ class ReducedProblem(ABC):
         inputs = np.mean([model.metric(flown.policy.gains, loop.sizes) for model in models], axis=0)
         slopes = loop.slopes(flown, self.probes, Cases(np.arange(count), np.full(count, COST)))
         coefficients = np.nan_to_num(variables.coefficients(flown.policy, slopes))
-        deviations = np.abs(slopes.states[:, :-1] - flown.policy.reference).mean(axis=0).max(axis=0)
-        deviations = np.fmax(deviations, LEAST_DEVIATION * loop.sizes.states)
+        measured = (slopes.states[:, :-1] - flown.policy.reference) @ self.model.layout.readout.T
+        deviations = np.abs(measured).mean(axis=0).max(axis=0)
+        deviations = np.fmax(deviations, LEAST_DEVIATION * loop.sizes.states[: len(deviations)])
         usual = np.r_[np.ones(variables.node_count), deviations[variables.gain_states]]
         moved = self.spread_over_variables(inputs, coefficients, np.full(count, 1 / count))
         ridge = (

@@ -93,7 +93,7 @@ def _suspects(model: Model, multipliers: Array) -> list[Indices]:
 
 
 def _undefined(model: Model, paths: Paths, outputs: Array) -> Infeasible:
-    ws = paths.ws[[np.isfinite(outputs).all(axis=1).argmin()]]
+    ws = paths.ws[[np.isfinite(outputs).all(axis=1).argmin()], :, : model.layout.disturbances]
     cause = "a root inside `states`, or a finite value" if model.implicit else "a finite value"
     return Infeasible(
         f"no plan found: the model does not give {cause} under the disturbances {_shown(ws)}. "
@@ -125,17 +125,17 @@ def _explained(
         conflicts.append(Conflict(constraint.group or constraint.name, constraint.step, amount))
     first, values = conflicts[0], outputs[:, leading[0]]
     violation = float(values.max())
-    forcing = np.unique(
-        paths.ws[values >= violation - (1 - FORCING) * abs(violation), : first.step], axis=0
-    )
+    ws = paths.ws[:, : first.step, : model.layout.disturbances]
+    forcing = np.unique(ws[values >= violation - (1 - FORCING) * abs(violation)], axis=0)
     under = f" under the disturbances {_shown(forcing)}" if first.step else ""
+    unknown = ", or the noise, bias or constants," if model.uncertain else ""
     lines = [
         f"no plan found: at best, {first.constraint} at step {first.step} is violated by "
         f"{violation:.3g}{under}. "
         "What each constraint in the conflict would need, if it alone gave way:",
         *(f"  {_needed(conflict, how_exact)}" for conflict in conflicts),
-        "Relax one, shrink the disturbance set or widen the inputs. The search is local: another "
-        "seed may find a plan.",
+        f"Relax one, shrink the disturbance set{unknown} or widen the inputs. The search is local: "
+        "another seed may find a plan.",
     ]
     return Infeasible(
         "\n".join(lines),

@@ -60,6 +60,7 @@ def corrected(evaluator: Evaluator, useful: Box, path: Paths) -> Paths:
     moved = np.ptp(jolted(evaluator, path).xs, axis=0).max(axis=0)
     deviations = np.where(moved > 0, moved, 1.0)
     gains = lqr_gains(LinearModel.along(evaluator, path), deviations, useful.axes.diagonal())
+    gains = gains @ model.layout.readout
     paths = path[np.zeros(len(ends), int)]
     xs, us = paths.xs, paths.us
     xs[:, 0] = ends

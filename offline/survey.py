@@ -23,7 +23,8 @@ MAX_COORDINATES = 4
 def resolution(evaluator: Evaluator, paths: Paths, rng: np.random.Generator) -> int:
     """The fewest points across W whose interpolation follows the disturbance's effect."""
     model, region = evaluator.model, evaluator.model.disturbances
-    free = np.flatnonzero(region.wide)
+    own = model.layout
+    free = np.flatnonzero(region.wide[: own.disturbances])
     count = IMPLICIT_LINE_POINTS if model.implicit else LINE_POINTS
     needed = 2
     for line in range(max(LINES, model.horizon) if len(free) else 0):
@@ -35,7 +36,8 @@ def resolution(evaluator: Evaluator, paths: Paths, rng: np.random.Generator) -> 
         w = np.linspace(first, last, count)
         x, u = np.tile(xs[k], (count, 1)), np.tile(us[k], (count, 1))
         if model.transition(k).states is None:
-            effects = x_next = evaluator.step(k, x, u, w)
+            x_next = evaluator.step(k, x, u, w)
+            effects = x_next[:, : own.measured]
         else:
             # The outermost roots move smoothly, where any one root may be swapped for another.
             roots = evaluator.all_roots(k, x, u, w)
@@ -98,6 +100,8 @@ def branching(
 ) -> Branching:
     """Coordinates for step k's branches, with a branch at each end of their range."""
     model, region = evaluator.model, evaluator.model.disturbances
+    if model.uncertain:  # no measurement says which branch was taken
+        return Branching(np.zeros((0, 2 * model.nx + model.nu + model.nw)), ())
     points = scan_points(region, needed)
     ends = np.r_[paths.xs[:, k].argmin(axis=0), paths.xs[:, k].argmax(axis=0)]
     chosen = np.r_[np.unique(ends), rng.integers(len(paths.us), size=6)]
@@ -108,6 +112,7 @@ def branching(
     x_next = np.where(np.isfinite(x_next), x_next, x)
     effects = x_next.reshape(len(chosen), len(points), model.nx)
     effects = effects - effects.mean(axis=1, keepdims=True)
+    effects[..., model.layout.measured :] = 0.0
     v = region.to_unit(points)[:, region.wide]
     direct = np.hstack([np.zeros((model.nw, 2 * model.nx + model.nu)), region.inverse_axes])
     reading = direct[region.wide]

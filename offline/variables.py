@@ -1,7 +1,7 @@
 """A policy's free numbers: the nodes' inputs, then the gains that may move.
 
 Each variable adds to one entry of the inputs, times a coefficient that depends on the scenario: a
-node's share, or a state's deviation. So derivatives in the inputs are all that the model must give.
+node's share, or a measurement's deviation. So the model need only give derivatives in the inputs.
 """
 
 import dataclasses
@@ -17,7 +17,7 @@ from uaro.worst_case.closed_loop import Slopes
 
 class Variables:
     def __init__(self, model: Model, policy: Policy, free_gains: npt.NDArray[np.bool_]) -> None:
-        self.free_gains = free_gains
+        self.free_gains, self._readout = free_gains, model.layout.readout
         # Where an input is a mean of its nodes, bounding the nodes keeps it inside U.
         self.averaged = policy.averaged_inputs(model, policy.depth) & ~free_gains.any(axis=2)
         self.averaged |= ~model.inputs.wide
@@ -39,8 +39,8 @@ class Variables:
 
     def coefficients(self, policy: Policy, slopes: Slopes) -> Array:
         """For each case, how much of each variable reaches its entry of the inputs."""
-        at = self.gain_steps, self.gain_states
-        deviations = slopes.states[:, at[0], at[1]] - policy.reference[at]
+        measured = (slopes.states[:, :-1] - policy.reference) @ self._readout.T
+        deviations = measured[:, self.gain_steps, self.gain_states]
         return np.hstack([slopes.shares.repeat(policy.gains.shape[1], axis=1), deviations])
 
     def room(self, policy: Policy) -> tuple[Array, Array]:
@@ -51,8 +51,9 @@ class Variables:
     def moved(self, policy: Policy, step: Array) -> Policy:
         nodes = np.concatenate(policy.nodes)
         flat = np.clip(nodes.ravel() + step[: self.node_count], self._lower, self._upper)
-        gains = policy.gains.copy()
-        gains[self.free_gains] += step[self.node_count :]
+        change = np.zeros(self.free_gains.shape)
+        change[self.free_gains] = step[self.node_count :]
+        gains = policy.gains + change @ self._readout
         levels = tuple(np.split(flat.reshape(nodes.shape), self._level_ends))
         return dataclasses.replace(policy, nodes=levels, gains=gains)
 

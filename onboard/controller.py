@@ -10,9 +10,11 @@ from typing import Any, Literal
 import numpy as np
 import numpy.typing as npt
 
-from onboard.decision import Audit, Decision
-from onboard.monitor import Monitor, Observation
+from onboard.decision import GUARANTEE_TOLERANCE, Audit, Decision
+from onboard.hindsight import judge
+from onboard.monitor import Monitor, Observation, exact_misses
 from onboard.policy_in_hand import PolicyInHand
+from onboard.set_monitor import Explanation, SetMonitor
 from onboard.solver.binding import Request, Solution, Solver, Status, Step
 from uaro.arrays import Array, finite_array, finite_vector
 from uaro.errors import BadInput
@@ -22,7 +24,6 @@ from uaro.plan import Plan
 
 log = logging.getLogger(__name__)
 
-GUARANTEE_TOLERANCE = 1e-3  # on the bound and on each constraint
 SAME_BOUND = 2e-5
 DEADLINE_SHARE = 0.8  # of a step, by default
 DEFAULT_DEADLINE_S = 10.0  # for a problem with no step time
@@ -62,7 +63,7 @@ class Controller:
 
     def _load(self, progress: Callable[[str], None] | None = None) -> None:
         self._solver = Solver(self.plan, self._libraries, progress or log.info)
-        self.monitor = Monitor(self.plan, self._solver)
+        self.monitor = (SetMonitor if self._model.uncertain else Monitor)(self.plan, self._solver)
 
     def __getstate__(self) -> dict[str, Any]:
         loaded = "_solver", "monitor", "_xs", "_us", "_ws"
@@ -85,6 +86,8 @@ class Controller:
         self._trusted = True  # the policy in hand was searched from a state that led here
         self._blind = False  # a past disturbance that the outputs read is unknown
         self._void: str | None = None
+        self._doubt: str | None = None  # the last thing that the bound did not cover
+        self._explanation: Explanation | None = None
 
     def step(
         self,
@@ -95,7 +98,8 @@ class Controller:
         applied: npt.ArrayLike | None = None,
     ) -> Decision:
         """The decision at state `x`. `w` is the last step's disturbance, if it was measured, and
-        `applied` the last step's input, if it was not the one decided."""
+        `applied` the last step's input, if it was not the one decided. Under a plan with noise,
+        bias or constants, `x` is the measurement, and `w` is not used."""
         began = time.perf_counter()
         model, k = self._model, self._k
         if k >= model.horizon:
@@ -105,7 +109,8 @@ class Controller:
         deadline_s = _checked_deadline(deadline_s, self._deadline_s)
         if applied is not None and k:
             flown = finite_vector(applied, "applied", model.nu)
-            self._trusted &= bool(np.allclose(flown, self._us[k - 1], 1e-9, 1e-9))
+            if not np.allclose(flown, self._us[k - 1], 1e-9, 1e-9):
+                self._distrust(f"the input of step {k - 1} was not the one decided")
             self._us[k - 1] = flown
         with np.errstate(all="ignore"):
             seen = self._take_in(state, measured)
@@ -140,11 +145,14 @@ class Controller:
     def _take_in(self, state: Array, w: Array | None) -> Observation:
         k = self._k
         self._xs[k] = state
-        if k == 0:
+        if isinstance(self.monitor, SetMonitor):
+            seen = self._explain(self.monitor)
+        elif k == 0:
             seen = self.monitor.start(state)
         else:
+            seen = self.monitor.observe(k - 1, self._xs[k - 1], self._us[k - 1], state, w)
+        if k:
             x, u = self._xs[k - 1], self._us[k - 1]
-            seen = self.monitor.observe(k - 1, x, u, state, w)
             self._ws[k - 1] = seen.disturbance
             nearest = self._model.disturbances.project(seen.disturbance)
             reading = self.plan.policy.branchings[k - 1].reading
@@ -153,10 +161,36 @@ class Controller:
                     f"the states do not reveal the disturbance of step {k - 1}: pass w"
                 )
             self._policy = self._policy.advanced(self._model, state, x, u, nearest)
-        self._trusted &= seen.exact
+        if not seen.exact:
+            self._distrust(seen.fault or self._slight_miss(seen))
         self._blind |= seen.ambiguous
         self._declare_void(seen.fault)
         return seen
+
+    def _explain(self, monitor: SetMonitor) -> Observation:
+        k, model = self._k, self._model
+        found = monitor.explain(k, self._history, self._explanation, thorough=self._void is None)
+        self._explanation = found
+        w, residual = (
+            found.path.ws[0, k - 1, : model.nw],
+            self._xs[k] - found.path.xs[0, k, : model.nx],
+        )
+        return Observation(w, residual, found.fault is None, False, found.fault)
+
+    def _slight_miss(self, seen: Observation) -> str:
+        index = int(np.argmax(np.abs(seen.residual) / self.plan.state_sizes))
+        if abs(seen.residual[index]) <= exact_misses(self.plan)[index]:
+            return f"the disturbance of step {self._k - 1} was just outside W"
+        origin = f"the model in step {self._k - 1}" if self._k else "the plan's start"
+        return f"{self._model.state_names[index]} was {abs(seen.residual[index]):.3g} from {origin}"
+
+    def _distrust(self, cause: str) -> None:
+        self._trusted, self._doubt = False, cause
+
+    @property
+    def doubt(self) -> str | None:
+        """The last thing in this flight that the bound did not cover, even if it voided nothing."""
+        return self._doubt
 
     def _decide(self, deadline_s: float) -> Literal["solver", "fallback"]:
         if not self._solving or deadline_s <= 0 or (self._blind and self._void is None):
@@ -187,15 +221,18 @@ class Controller:
             # A state off the model, yet within its tolerance, may use up what earlier steps gained.
             promised = self._bound if self._trusted else self.plan.bound
             if found > promised + GUARANTEE_TOLERANCE * scale:
-                self._declare_void(
-                    f"the bound rose from {self._bound:.5g} to {found:.5g} at step {self._k}"
-                )
+                rise = f"the bound rose from {self._bound:.5g} to {found:.5g} at step {self._k}"
+                self._declare_void(self._with_cause(rise))
             self._bound = solution.bound
         if solution.violation > GUARANTEE_TOLERANCE:
-            self._declare_void(
-                f"at step {self._k} no input was found that keeps the constraints for all of W"
-            )
+            lost = f"at step {self._k} no input was found that keeps the constraints for all of W"
+            self._declare_void(self._with_cause(lost))
         self._trusted = solution.violation <= GUARANTEE_TOLERANCE
+
+    def _with_cause(self, effect: str) -> str:
+        if self._doubt is None:
+            return f"{effect}: an earlier search missed a worst case"
+        return f"{effect}: {self._doubt}, which the bound does not cover"
 
     def _declare_void(self, cause: str | None) -> None:
         self._void = self._void or cause
@@ -234,33 +271,20 @@ class Controller:
 
     def audit(self, states: npt.ArrayLike, inputs: npt.ArrayLike) -> Audit:
         """Judge a whole flight: N+1 measured states and N inputs."""
-        xs, us, ws = self._parts(self._solver.typical.flat()[0])
+        history = self._solver.typical.flat()[0]
+        xs, us, _ = self._parts(history)
         for name, part, given in (("states", xs, states), ("inputs", us, inputs)):
             values = finite_array(given, name)
             if values.size != part.size:
                 raise BadInput(f"{name} must have the shape {part.shape}, not {values.shape}.")
             part[:] = values.reshape(part.shape)
         with np.errstate(all="ignore"):
-            seen = [self.monitor.observe(k, xs[k], u, xs[k + 1], None) for k, u in enumerate(us)]
-        ws[:] = [item.disturbance for item in seen]
-        faults = [self.monitor.start(xs[0]).fault, *(item.fault for item in seen)]
-        void = next((fault for fault in faults if fault), None)
-        outputs = np.nan_to_num(self._solver.outputs(xs, us, ws), nan=np.inf)
-        excess = (
-            outputs - np.r_[self.plan.bound, np.zeros(len(outputs) - 1)]
-        ) / self.plan.output_scales
-        return Audit(
-            cost=float(outputs[0]),
-            worst_violation=float(outputs[1:].max(initial=0.0)),
-            disturbances=ws,
-            residuals=np.array([item.residual for item in seen]),
-            void=void,
-            held=void is None and bool((excess <= GUARANTEE_TOLERANCE).all()),
-        )
+            return judge(self.plan, self._solver, self.monitor, history)
 
     def _parts(self, history: Array) -> tuple[Array, Array, Array]:
-        views = Paths.from_flat(self._model, history[None])
-        return views.xs[0], views.us[0], views.ws[0]
+        model = self._model
+        views = Paths.from_flat(model.lifted, history[None])
+        return views.xs[0, :, : model.nx], views.us[0], views.ws[0, :, : model.nw]
 
 
 def default_deadline_s(model: Model) -> float:

@@ -5,6 +5,8 @@ from typing import Literal
 
 from uaro.arrays import Array
 
+GUARANTEE_TOLERANCE = 1e-3  # on the bound and on each constraint
+
 
 @dataclass(frozen=True, eq=False)
 class Decision:
@@ -13,7 +15,9 @@ class Decision:
     source: Literal["solver", "fallback"]
     step: int
     disturbance: Array | None  # of the step before, as measured or inferred
-    residual: Array | None  # what of the state that disturbance leaves unexplained
+    residual: (
+        Array | None
+    )  # what of the state that disturbance leaves unexplained, or the sensor's error
     solve_s: float
     void: str | None  # why the guarantee no longer holds, from the step that broke it on
 

@@ -28,14 +28,22 @@ class Observation:
     fault: str | None
 
 
+def _sizes(plan: Plan) -> Array:
+    return np.asarray(np.abs(plan.trajectories).max(axis=(0, 1)) + plan.state_sizes)
+
+
+def exact_misses(plan: Plan) -> Array:
+    """For each state, a miss that is only rounding."""
+    return EXACT * _sizes(plan)
+
+
 class Monitor:
     def __init__(self, plan: Plan, solver: Solver) -> None:
         self._model, self._solver = plan.model, solver
         model, region = plan.model, plan.model.disturbances
-        sizes = np.abs(plan.trajectories).max(axis=(0, 1)) + plan.state_sizes
-        self._exact = EXACT * sizes
+        self._exact = exact_misses(plan)
         self.tolerance = (
-            DEFAULT_TOLERANCE * sizes
+            DEFAULT_TOLERANCE * _sizes(plan)
             if model.vehicle is None
             else np.array(model.vehicle.tolerance)
         )

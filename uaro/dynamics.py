@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from uaro.errors import BadInput
+from uaro.expression import Expression
 from uaro.sets import Box
 from uaro.spelling import nearest
+from uaro.tracing import traced
 
 SCHEMES = ("implicit-midpoint", "explicit-midpoint", "rk4")
 MAX_SUBSTEPS = 100
@@ -20,7 +22,7 @@ NEWTON_TOLERANCE = 1e-9
 class Implicit:
     """The next state is the worst root of `residual(x, x_next, u, w)` inside `states`."""
 
-    residual: Callable[[Any, Any, Any, Any], Any]
+    residual: Callable[..., Any]
     states: Box
 
     def __post_init__(self) -> None:
@@ -34,16 +36,23 @@ class Implicit:
 class Discretised:
     """What `discretise` returns: dynamics that remember their differential equation."""
 
-    ode: Callable[[Any, Any, Any], Any]
+    ode: Callable[..., Any]
     step_s: float
     scheme: str
     substeps: int
 
-    def __call__(self, x: Any, u: Any, w: Any) -> Any:
-        h = self.step_s / self.substeps
+    def __call__(self, x: Any, u: Any, w: Any, *constants: Any) -> Any:
+        return self.substates(x, u, w, *constants)[-1]
+
+    def rate(self, x: Any, *rest: Any) -> Any:
+        return column(self.ode(x, *rest), "the differential equation", x.numel())
+
+    def substates(self, x: Any, *rest: Any) -> list[Any]:
+        """`x`, and the state after each substep."""
+        h, states = self.step_s / self.substeps, [x]
 
         def f(state: Any) -> Any:
-            return column(self.ode(state, u, w), "the differential equation", x.numel())
+            return self.rate(state, *rest)
 
         for _ in range(self.substeps):
             if self.scheme == "implicit-midpoint":
@@ -55,13 +64,17 @@ class Discretised:
                 k2 = f(x + h / 2 * k1)
                 k3 = f(x + h / 2 * k2)
                 x = x + h / 6 * (k1 + 2 * k2 + 2 * k3 + f(x + h * k3))
-        return x
+            states.append(x)
+        return states
 
 
 def discretise(
-    ode: Callable[[Any, Any, Any], Any], step_s: float, scheme: str = "rk4", substeps: int = 1
+    ode: Callable[..., Any], step_s: float, scheme: str = "rk4", substeps: int = 1
 ) -> Discretised:
-    """Dynamics for ẋ = `ode(x, u, w)`, with u and w held for `step_s` seconds."""
+    """Dynamics for ẋ = `ode(x, u, w)`, with u and w held for `step_s` seconds.
+
+    In a problem with `constants`, `ode` takes them as a fourth argument.
+    """
     if not callable(ode):
         raise BadInput("discretise needs a function of (x, u, w) that returns the derivative.")
     if str(scheme).lower() not in SCHEMES:
@@ -98,6 +111,32 @@ def column(value: Any, field: str, size: int | None = None) -> Any:
     if size is not None and stacked.numel() != size:
         raise BadInput(f"{field} returns {stacked.numel()} values and must return {size}.")
     return stacked
+
+
+def called(function: object, arguments: list[Any], field: str, size: int) -> Any:
+    return column(traced(function, arguments, field), field, size)
+
+
+def recorded(symbols: list[Any], value: Any, field: str) -> Expression:
+    expression = Expression.trace(symbols, value, field)
+    if any(operation == ("constant", "nan") for operation in expression.operations):
+        raise BadInput(f"{field} holds a NaN. Check its constants, and use ca.sin for math.sin.")
+    return expression
+
+
+def next_or_residual(dynamics: object, arguments: list[Any], x_next: Any, field: str) -> Any:
+    """Of x, u, w and any constants: the next state, or the residual of implicit dynamics."""
+    import casadi as ca
+
+    x, *rest = arguments
+    if not isinstance(dynamics, Implicit):
+        return called(dynamics, arguments, field, x.numel())
+    if dynamics.states.dimension != x.numel():
+        raise BadInput(f"{field}.states has {dynamics.states.dimension} sides; x0 has {x.numel()}.")
+    residual = called(dynamics.residual, [x, x_next, *rest], field, x.numel())
+    if ca.sprank(ca.jacobian(residual, x_next).sparsity()) < x.numel():
+        raise BadInput(f"{field} does not determine every entry of x_next. Add the missing terms.")
+    return residual
 
 
 def _midpoint(f: Callable[[Any], Any], x: Any, h: float) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 
 from uaro.arrays import Array
 from uaro.expression import Expression
+from uaro.hidden import Hidden
 from uaro.sets import Box, ConvexSet, set_from_json
 from uaro.vehicle import Signal, Vehicle
 
@@ -17,8 +18,20 @@ MAX_STATES = 32
 MAX_INPUTS = 12
 MAX_DISTURBANCES = 12
 MAX_CONSTRAINTS = 2000
+MAX_LIFTED_STATES = 96
+
+UNKNOWNS = ("constants", "bias", "noise")
+ROOM = 0.005  # of the half-widths of the bias and the noise
 
 SHORT_STEP_S = 0.05
+
+
+@dataclass(frozen=True)
+class Flow:
+    """The differential equation that a step follows, as a function of (x, u, w)."""
+
+    ode: Expression
+    seconds: float
 
 
 @dataclass(frozen=True)
@@ -31,6 +44,25 @@ class Transition:
 
     function: Expression
     states: Box | None = None
+    flow: Flow | None = None  # where path constraints need it
+
+    def to_json(self) -> dict[str, Any]:
+        data = {
+            "function": self.function.to_json(),
+            "states": self.states and self.states.to_json(),
+        }
+        if self.flow is not None:
+            data["flow"] = {"ode": self.flow.ode.to_json(), "seconds": self.flow.seconds}
+        return data
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any], nx: int, nu: int, nw: int) -> "Transition":
+        flow = data.get("flow")
+        return cls(
+            Expression.from_json(data["function"], (nx, nu, nw, nx), nx),
+            data["states"] and _box(data["states"]),
+            flow and Flow(Expression.from_json(flow["ode"], (nx, nu, nw), nx), flow["seconds"]),
+        )
 
 
 @dataclass(frozen=True)
@@ -45,6 +77,9 @@ class Constraint:
 
 @dataclass(frozen=True)
 class Model:
+    """With unknowns or path constraints, its own functions are those of the nominal vehicle: at the
+    middle of the constants, and at the samples. The bound is about `lifted`."""
+
     horizon: int
     start: ConvexSet
     inputs: Box
@@ -58,6 +93,36 @@ class Model:
     vehicle: Vehicle | None
     state_names: tuple[str, ...]
     input_names: tuple[str, ...]
+    constants: ConvexSet | None = None
+    bias: ConvexSet | None = None
+    noise: ConvexSet | None = None
+    path: Expression | None = None  # of the problem's own (x, u); the last constraints are its rows
+    lifting: "Model | None" = None
+    hidden: Hidden | None = None  # of a lifted model
+
+    @property
+    def lifted(self) -> "Model":
+        return self.lifting or self
+
+    def with_room(self) -> "Model":
+        """The lifted model that policies are made for. Its bias and noise are a little wider, and
+        the monitor forgives that much: its local fit may miss a flight's only explanation."""
+        model = self.lifted
+        if not (model.layout.bias or model.layout.noise):
+            return model
+        start, step = model.layout.factors({"bias": 1 + ROOM, "noise": 1 + ROOM})
+        wider = model.start.stretched(start), model.disturbances.stretched(step)
+        return dataclasses.replace(model, start=wider[0], disturbances=wider[1])
+
+    @property
+    def layout(self) -> Hidden:
+        """Which states and disturbances are the problem's own: all, unless this is lifted."""
+        return self.hidden or Hidden(self.nx, self.nw)
+
+    @property
+    def uncertain(self) -> bool:
+        """Whether it has constants, bias or noise."""
+        return self.lifted.layout.uncertain
 
     @property
     def nx(self) -> int:
@@ -120,18 +185,13 @@ class Model:
         return lower, upper
 
     def to_json(self) -> dict[str, Any]:
-        return {
+        optional = {name: getattr(self, name) for name in (*UNKNOWNS, "path", "lifting", "hidden")}
+        return {name: part.to_json() for name, part in optional.items() if part is not None} | {
             "horizon": self.horizon,
             "start": self.start.to_json(),
             "inputs": self.inputs.to_json(),
             "disturbances": self.disturbances.to_json(),
-            "transitions": [
-                {
-                    "function": item.function.to_json(),
-                    "states": item.states and item.states.to_json(),
-                }
-                for item in self.transitions
-            ],
+            "transitions": [item.to_json() for item in self.transitions],
             "schedule": self.schedule,
             "outputs": self.outputs.to_json(),
             "constraints": [dataclasses.asdict(item) for item in self.constraints],
@@ -152,17 +212,15 @@ class Model:
             inputs.dimension,
             disturbances.dimension,
         )
-        if steps > MAX_HORIZON or nx > MAX_STATES or nu > MAX_INPUTS or nw > MAX_DISTURBANCES:
+        hidden = Hidden.from_json(data["hidden"], nx, nw) if "hidden" in data else None
+        own = hidden or Hidden(nx, nw)
+        counts = steps, own.measured, nu, own.disturbances, nx, nw
+        limits = MAX_HORIZON, MAX_STATES, MAX_INPUTS, MAX_DISTURBANCES, *[MAX_LIFTED_STATES] * 2
+        if any(count > limit for count, limit in zip(counts, limits, strict=True)):
             raise ValueError("it is larger than any that uaro writes")
         if not (start.bounded and disturbances.bounded):
             raise ValueError("its start or its disturbances have no limit")
-        transitions = tuple(
-            Transition(
-                Expression.from_json(item["function"], (nx, nu, nw, nx), nx),
-                item["states"] and _box(item["states"]),
-            )
-            for item in data["transitions"]
-        )
+        transitions = tuple(Transition.from_json(item, nx, nu, nw) for item in data["transitions"])
         constraints = tuple(
             Constraint(
                 item["name"],
@@ -180,7 +238,10 @@ class Model:
         ):
             raise ValueError("its steps do not match its horizon")
         sizes = (steps + 1) * nx, steps * nu, steps * nw
-        vehicle = data["vehicle"]
+        vehicle, path = data["vehicle"], data.get("path")
+        lifting = cls.from_json(data["lifting"]) if "lifting" in data else None
+        if lifting and _own_sizes(lifting) != (steps, nx, nu, nw, len(constraints)):
+            raise ValueError("its hidden states do not match its model")
         return cls(
             horizon=steps,
             start=start,
@@ -200,7 +261,16 @@ class Model:
             ),
             state_names=tuple(data["state_names"]),
             input_names=tuple(data["input_names"]),
+            path=path and Expression.from_json(path, (own.measured, nu), len(path["results"])),
+            lifting=lifting,
+            hidden=hidden,
+            **{name: set_from_json(data[name]) for name in UNKNOWNS if name in data},
         )
+
+
+def _own_sizes(model: Model) -> tuple[int, ...]:
+    own = model.layout
+    return model.horizon, own.measured, model.nu, own.disturbances, len(model.constraints)
 
 
 def _box(data: dict[str, Any]) -> Box:

@@ -1,5 +1,7 @@
 """A plan: a model, a policy, the bound that the policy secures, and the file that holds them."""
 
+import dataclasses
+import functools
 import hashlib
 import json
 import os
@@ -17,7 +19,8 @@ from uaro.model import Model
 from uaro.policy import Policy
 
 FORMAT = "uaro-plan"
-FORMAT_VERSION = 2  # adds optimistic_bound, named constraints and infinite limits to version 1
+# Version 2 added optimistic_bound, named constraints and infinite limits; 3, lifted models.
+FORMAT_VERSION = 3
 MAX_BYTES = 64_000_000
 METHODS = ("uaro", "ro")
 
@@ -39,6 +42,41 @@ class Plan:
     mission: str | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict, repr=False)
     optimistic_bound: float | None = None  # the best cost found for a relaxed problem; no proof
+    hidden_states: Array | None = field(default=None, repr=False)  # of `trajectories`, if lifted
+
+    @functools.cached_property
+    def lifted(self) -> "Plan":
+        """The same plan, on the model that its bound is about."""
+        model = self.model.lifted
+        if model is self.model:
+            return self
+        hidden, rest = model.layout, self.hidden_states
+        if rest is None:
+            rest = np.tile(model.x0[hidden.measured :], (*self.trajectories.shape[:2], 1))
+        states = np.concatenate([self.trajectories, rest], axis=2)
+        return dataclasses.replace(
+            self,
+            model=model,
+            policy=self.policy.lifted(hidden),
+            scenarios=np.concatenate([self.scenarios, states[:, 1:, hidden.places["noise"]]], 2),
+            trajectories=states,
+            state_sizes=np.r_[self.state_sizes, np.ones(rest.shape[2])],
+            hidden_states=None,
+        )
+
+    def lowered(self, model: Model) -> "Plan":
+        """This plan for `model.lifted`, in the terms of `model`."""
+        if model.lifted is model:
+            return self
+        return dataclasses.replace(
+            self,
+            model=model,
+            policy=self.policy.lowered(self.model.layout),
+            scenarios=self.scenarios[..., : model.nw].copy(),
+            trajectories=self.trajectories[..., : model.nx].copy(),
+            state_sizes=self.state_sizes[: model.nx],
+            hidden_states=self.trajectories[..., model.nx :].copy(),
+        )
 
     @property
     def first_input(self) -> Array:
@@ -74,6 +112,8 @@ class Plan:
             "scenarios": self.scenarios.tolist(),
             "trajectories": self.trajectories.tolist(),
         }
+        if self.hidden_states is not None:
+            content["hidden_states"] = self.hidden_states.tolist()
         document = {
             "format": FORMAT,
             "version": FORMAT_VERSION,
@@ -118,6 +158,10 @@ class Plan:
         outputs, optimistic = 1 + len(model.constraints), content.get("optimistic_bound")
         if content["method"] not in METHODS or not len(scenarios):
             raise ValueError("its method is unknown, or it has no scenario")
+        hidden = content.get("hidden_states")
+        if hidden is not None:
+            shape = len(scenarios), steps + 1, model.lifted.nx - nx
+            hidden = finite_array(hidden, "hidden states").reshape(shape)
         return cls(
             model=model,
             policy=Policy.from_json(content["policy"], steps, nx, nu, nw),
@@ -132,6 +176,7 @@ class Plan:
             mission=content["mission"],
             parameters=dict(content["parameters"]),
             optimistic_bound=None if optimistic is None else float(optimistic),
+            hidden_states=hidden,
         )
 
 

@@ -13,6 +13,7 @@ import numpy as np
 import numpy.typing as npt
 
 from uaro.arrays import Array, finite_array
+from uaro.hidden import Hidden
 from uaro.model import Model
 from uaro.paths import Paths
 from uaro.scenario_tree import Axis, Branching, blend
@@ -55,6 +56,25 @@ class Policy:
             if not isinstance(model.disturbances, Box) or branching.reading[:, : -model.nw].any():
                 averaged[k + 1 : depth + 1] = False
         return averaged
+
+    def lifted(self, hidden: Hidden) -> "Policy":
+        """The same law, as one of a lifted model's states."""
+        reference = np.pad(self.reference, ((0, 0), (0, hidden.nx - hidden.measured)))
+        own = np.eye(2 * hidden.nx + self.gains.shape[1] + hidden.nw)[self._own_columns(hidden)]
+        branchings = tuple(Branching(item.reading @ own, item.axes) for item in self.branchings)
+        return Policy(branchings, self.depth, self.nodes, self.gains @ hidden.readout, reference)
+
+    def lowered(self, hidden: Hidden) -> "Policy":
+        """A lifted model's law, which reads only measurements, as one of those."""
+        own = self._own_columns(hidden)
+        branchings = tuple(Branching(item.reading[:, own], item.axes) for item in self.branchings)
+        gains, reference = self.gains[..., : hidden.measured], self.reference @ hidden.readout.T
+        return Policy(branchings, self.depth, self.nodes, gains.copy(), reference)
+
+    def _own_columns(self, hidden: Hidden) -> npt.NDArray[np.bool_]:
+        """Of a lifted (x_next, x, u, w)."""
+        x, w = np.arange(hidden.nx) < hidden.measured, np.arange(hidden.nw) < hidden.disturbances
+        return np.concatenate([x, x, np.ones(self.gains.shape[1], bool), w])
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -1,32 +1,29 @@
 """The problem that a user states (the paper's section II), checked and traced at once."""
 
+import dataclasses
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
-import numpy as np
 import numpy.typing as npt
 
 from uaro.arrays import finite_vector
-from uaro.dynamics import Discretised, Implicit, checked_step, column
+from uaro.dynamics import Discretised, Implicit, checked_step, next_or_residual, recorded
 from uaro.errors import BadInput
-from uaro.expression import Expression
 from uaro.model import (
-    MAX_CONSTRAINTS,
     MAX_DISTURBANCES,
     MAX_HORIZON,
     MAX_INPUTS,
     MAX_STATES,
-    Constraint,
+    UNKNOWNS,
     Model,
     Transition,
 )
 from uaro.sets import Box, ConvexSet
-from uaro.tracing import traced
 from uaro.vehicle import Vehicle
 
-Function = Callable[[Any, Any, Any], Any]
+Function = Callable[..., Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +34,10 @@ class Problem:
     or a list with one entry for each step. `cost` and `constraints` take lists of N+1 states,
     N inputs and N disturbances; `constraints` returns a list, or a dict of them by name. `x0` is a
     state, or a set of them. Flying also needs `step_s` (which `discretise` supplies) and `vehicle`.
+
+    `constants` are unknown but fixed for the flight, and the dynamics take them as a last argument.
+    The controller measures the state plus a `bias`, fixed for the flight, plus a `noise`, new at
+    each step. `path_constraints(x, u)` ≤ 0 holds between the samples too.
     """
 
     x0: npt.ArrayLike | ConvexSet
@@ -51,6 +52,10 @@ class Problem:
     vehicle: Vehicle | None = None
     state_names: Sequence[str] | None = None
     input_names: Sequence[str] | None = None
+    constants: ConvexSet | None = None
+    bias: ConvexSet | None = None
+    noise: ConvexSet | None = None
+    path_constraints: Function | None = None
     model: Model = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -67,56 +72,65 @@ def checked_horizon(horizon: object) -> int:
 def _trace(problem: Problem) -> Model:
     import casadi as ca
 
-    steps = checked_horizon(problem.horizon)
-    start = _start(problem.x0)
-    if not isinstance(problem.inputs, Box):
-        raise BadInput("inputs must be a uaro.Box. State other limits on them as constraints.")
-    if not isinstance(problem.disturbances, ConvexSet):
-        raise BadInput("disturbances must be a uaro.Box, uaro.Ellipsoid or uaro.Polytope.")
-    for name, region in (("x0", start), ("disturbances", problem.disturbances)):
-        if not region.bounded:
-            raise BadInput(f"{name} holds an infinity. Only the limits of inputs may be infinite.")
+    from uaro.lifting import lift
+    from uaro.outputs import Outputs
+
+    steps, start = checked_horizon(problem.horizon), _start(problem.x0)
+    _check_sets(problem, start)
     nx = _within(start.dimension, MAX_STATES, "x0", "states")
     nu = _within(problem.inputs.dimension, MAX_INPUTS, "inputs", "entries")
     nw = _within(problem.disturbances.dimension, MAX_DISTURBANCES, "disturbances", "entries")
     state_names = _names(problem.state_names, "state_names", "x", nx)
-
     symbols = [ca.SX.sym("s", size) for size in (nx, nu, nw, nx)]
-    given = problem.dynamics
-    by_step = list(given) if isinstance(given, Sequence) else [given] * steps
-    if len(by_step) != steps:
-        raise BadInput(f"dynamics lists {len(by_step)} functions; the horizon needs {steps}.")
-    distinct: dict[int, Transition] = {}
-    for k, dynamics in enumerate(by_step):
-        if id(dynamics) not in distinct:
-            name = f"dynamics[{k}]" if isinstance(given, Sequence) else "dynamics"
-            distinct[id(dynamics)] = _transition(dynamics, symbols, name)
-    transitions = tuple(dict.fromkeys(distinct.values()))
+    centre = [] if problem.constants is None else [ca.SX(problem.constants.centre)]
+    p = [ca.SX.sym("p", item.numel()) for item in centre]
+    distinct, schedule = _transitions(problem, steps, symbols, p)
 
     ode, step_s = None, problem.step_s
-    first = by_step[0]
-    if isinstance(first, Discretised) and len(transitions) == 1:
-        ode = _expression(symbols[:3], _call(first.ode, symbols[:3], "dynamics", nx), "dynamics")
+    first, *others = distinct.values()
+    if isinstance(first, Discretised) and not others:
+        ode = recorded(symbols[:3], first.rate(*symbols[:3], *centre), "dynamics")
         if step_s is not None and step_s != first.step_s:
             raise BadInput(f"step_s is {step_s}, but the dynamics step by {first.step_s}.")
         step_s = first.step_s
 
-    outputs, constraints = _outputs(problem, steps, (nx, nu, nw), state_names)
-    return Model(
+    outputs, path = Outputs(steps, (nx, nu, nw), state_names), None
+    if problem.constraints is not None:
+        outputs.add_constraints(problem.constraints)
+    if problem.path_constraints is not None:
+        if not all(isinstance(dynamics, Discretised) for dynamics in distinct.values()):
+            raise BadInput(
+                "path_constraints need the path between the samples. Give the dynamics as "
+                "uaro.discretise(…), or use constraints."
+            )
+        path = outputs.add_path_constraints(problem.path_constraints)
+    model = Model(
         horizon=steps,
         start=start,
         inputs=problem.inputs,
         disturbances=problem.disturbances,
-        transitions=transitions,
-        schedule=tuple(transitions.index(distinct[id(dynamics)]) for dynamics in by_step),
-        outputs=outputs,
-        constraints=constraints,
+        transitions=tuple(_at_constants(item, symbols, centre) for item in distinct),
+        schedule=schedule,
+        outputs=outputs.function(problem.cost),
+        constraints=tuple(outputs.constraints),
         ode=ode,
         step_s=None if step_s is None else checked_step(step_s),
         vehicle=_vehicle(problem.vehicle, nx, nu),
         state_names=state_names,
         input_names=_names(problem.input_names, "input_names", "u", nu),
+        path=path,
+        **{name: getattr(problem, name) for name in UNKNOWNS},
     )
+    if path is None and all(getattr(problem, name) is None for name in UNKNOWNS):
+        return model
+    return dataclasses.replace(model, lifting=lift(model, list(distinct.values())))
+
+
+def _at_constants(transition: Transition, symbols: list[Any], constants: list[Any]) -> Transition:
+    if not constants:
+        return transition
+    value = transition.function(*symbols, *constants)
+    return Transition(recorded(symbols, value, "dynamics"), transition.states)
 
 
 def _start(x0: npt.ArrayLike | ConvexSet) -> ConvexSet:
@@ -149,99 +163,42 @@ def _vehicle(vehicle: object, nx: int, nu: int) -> Vehicle | None:
     return vehicle
 
 
-def _transition(dynamics: object, symbols: list[Any], name: str) -> Transition:
-    import casadi as ca
-
-    x, u, w, x_next = symbols
-    if not isinstance(dynamics, Implicit):
-        return Transition(_expression(symbols, _call(dynamics, [x, u, w], name, x.numel()), name))
-    if dynamics.states.dimension != x.numel():
-        raise BadInput(f"{name}.states has {dynamics.states.dimension} sides; x0 has {x.numel()}.")
-    residual = _call(dynamics.residual, [x, x_next, u, w], name, x.numel())
-    if ca.sprank(ca.jacobian(residual, x_next).sparsity()) < x.numel():
-        raise BadInput(f"{name} does not determine every entry of x_next. Add the missing terms.")
-    return Transition(_expression(symbols, residual, name), dynamics.states)
-
-
-def _outputs(
-    problem: Problem, steps: int, sizes: tuple[int, int, int], state_names: tuple[str, ...]
-) -> tuple[Expression, tuple[Constraint, ...]]:
-    import casadi as ca
-
-    counts = steps + 1, steps, steps
-    flat = [ca.SX.sym("s", count * size) for count, size in zip(counts, sizes, strict=True)]
-
-    def lists() -> list[Any]:
-        return [ca.vertsplit(symbol, size) for symbol, size in zip(flat, sizes, strict=True)]
-
-    cost = _call(problem.cost, lists(), "cost", 1)
-    _expression(flat, cost, "cost")
-    given = (
-        [] if problem.constraints is None else traced(problem.constraints, lists(), "constraints")
-    )
-    g, groups = _named_rows(given)
-    _within(g.numel(), MAX_CONSTRAINTS, "constraints", "rows")
-    outputs = _expression(flat, ca.vertcat(cost, g), "constraints")
-
-    everything = ca.vertcat(*flat)
-    # u_k and w_k are both known once x_k+1 is.
-    decided = np.concatenate(
-        [np.arange(steps + 1).repeat(sizes[0])]
-        + [np.arange(1, steps + 1).repeat(size) for size in sizes[1:]]
-    )
-    constraints = []
-    for index, row in enumerate(ca.densify(g).elements()):
-        if any(row.is_op(code) for code in (ca.OP_LE, ca.OP_LT, ca.OP_EQ, ca.OP_NE)):
-            raise BadInput(f"{_field(groups[index], index)} is a comparison. Write a ≤ b as a - b.")
-        used = np.flatnonzero(ca.which_depends(row, everything, 1, False))
-        step = int(decided[used].max(initial=0))
-        name, limit = f"constraints[{index}]", None
-        if len(used) == 1 and used[0] < flat[0].numel():
-            limit = _limit(row, everything[int(used[0])], int(used[0]) % sizes[0])
-        if limit is not None:
-            name = f"{state_names[limit[0]]} {'≤' if limit[1] > 0 else '≥'} {limit[2]:g}"
-        group = groups[index]
-        if group is not None:
-            place = f"{group}[{index - groups.index(group)}]" if groups.count(group) > 1 else group
-            name = place if limit is None else f"{group} ({name})"
-        constraints.append(Constraint(name, step, limit, group))
-    return outputs, tuple(constraints)
+def _check_sets(problem: Problem, start: ConvexSet) -> None:
+    if not isinstance(problem.inputs, Box):
+        raise BadInput("inputs must be a uaro.Box. State other limits on them as constraints.")
+    optional = {name: getattr(problem, name) for name in UNKNOWNS}
+    regions = {"x0": start, "disturbances": problem.disturbances} | {
+        name: region for name, region in optional.items() if region is not None
+    }
+    for name, region in regions.items():
+        if not isinstance(region, ConvexSet):
+            raise BadInput(f"{name} must be a uaro.Box, uaro.Ellipsoid or uaro.Polytope.")
+        if not region.bounded:
+            raise BadInput(f"{name} holds an infinity. Only the limits of inputs may be infinite.")
+        if name in ("bias", "noise") and region.dimension != start.dimension:
+            raise BadInput(
+                f"{name} has {region.dimension} entries, and the state {start.dimension}. "
+                "Give a state that is measured exactly a width of zero."
+            )
 
 
-def _named_rows(given: Any) -> tuple[Any, list[str | None]]:
-    """The constraints as one column, and the user's name for each row."""
-    import casadi as ca
-
-    if not isinstance(given, Mapping):
-        g = column(given, "constraints")
-        return g, [None] * g.numel()
-    if not all(isinstance(name, str) and name.strip() and name.isprintable() for name in given):
-        raise BadInput('each name in constraints must be one line of text, such as "wall".')
-    parts = {name: column(rows, _field(name, 0)) for name, rows in given.items()}
-    names: list[str | None] = [name for name, part in parts.items() for _ in range(part.numel())]
-    return ca.vertcat(ca.SX(0, 1), *parts.values()), names
-
-
-def _field(group: str | None, index: int) -> str:
-    return f"constraints[{index if group is None else repr(group)}]"
-
-
-def _limit(row: Any, state: Any, index: int) -> tuple[int, float, float] | None:
-    import casadi as ca
-
-    slope = ca.jacobian(row, state)
-    if not slope.is_constant() or float(slope) == 0:
-        return None
-    value = -float(ca.evalf(ca.substitute(row, state, 0))) / float(slope) + 0.0
-    return (index, float(np.sign(float(slope))), value) if np.isfinite(value) else None
-
-
-def _call(function: object, arguments: list[Any], name: str, size: int) -> Any:
-    return column(traced(function, arguments, name), name, size)
-
-
-def _expression(symbols: list[Any], value: Any, name: str) -> Expression:
-    expression = Expression.trace(symbols, value, name)
-    if any(operation == ("constant", "nan") for operation in expression.operations):
-        raise BadInput(f"{name} holds a NaN. Check its constants, and use ca.sin for math.sin.")
-    return expression
+def _transitions(
+    problem: Problem, steps: int, symbols: list[Any], constants: list[Any]
+) -> tuple[dict[Transition, Any], tuple[int, ...]]:
+    """The distinct ones with the user's dynamics, and which of them each step takes."""
+    given = problem.dynamics
+    by_step = list(given) if isinstance(given, Sequence) else [given] * steps
+    if len(by_step) != steps:
+        raise BadInput(f"dynamics lists {len(by_step)} functions; the horizon needs {steps}.")
+    distinct: dict[Transition, Any] = {}
+    places: dict[int, int] = {}
+    for k, dynamics in enumerate(by_step):
+        if id(dynamics) in places:
+            continue
+        name = f"dynamics[{k}]" if isinstance(given, Sequence) else "dynamics"
+        value = next_or_residual(dynamics, symbols[:3] + constants, symbols[3], name)
+        states = dynamics.states if isinstance(dynamics, Implicit) else None
+        transition = Transition(recorded(symbols + constants, value, name), states)
+        distinct.setdefault(transition, dynamics)
+        places[id(dynamics)] = list(distinct).index(transition)
+    return distinct, tuple(places[id(dynamics)] for dynamics in by_step)

@@ -8,6 +8,7 @@ Points and directions may have any leading axes.
 import itertools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from uaro.errors import BadInput
 
 MAX_VERTEX_CANDIDATES = 200_000
 PROJECTION_SWEEPS = 20
+MAX_CORNERS = 4096
 
 
 class ConvexSet(ABC):
@@ -68,10 +70,17 @@ class ConvexSet(ABC):
     def lattice(self, count: int) -> Array:
         """About `count` evenly spread points, with the boundary among them."""
         free = int(self.wide.sum())
+        if 2**free > MAX_CORNERS:
+            return self._some_corners()
         side = max(2, round(count ** (1 / free))) if free else 1
         lines = [np.linspace(-1, 1, side) if wide else np.zeros(1) for wide in self.wide]
         grid = np.stack(np.meshgrid(*lines, indexing="ij"), -1).reshape(-1, self.dimension)
         return self.from_unit(self.project_unit(grid))
+
+    def _some_corners(self) -> Array:
+        """Of a set with too many to list."""
+        directions = np.random.default_rng(0).normal(size=(MAX_CORNERS, self.dimension))
+        return self.from_unit(self._support_unit(directions))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ConvexSet) and self.to_json() == other.to_json()
@@ -96,6 +105,10 @@ class ConvexSet(ABC):
     @abstractmethod
     def extremes(self) -> Array:
         """The corners, the vertices, or the ends of the axes."""
+
+    @abstractmethod
+    def stretched(self, factors: Array) -> "ConvexSet":
+        """About its centre, by a factor for each coordinate."""
 
     @abstractmethod
     def to_json(self) -> dict[str, Any]: ...
@@ -136,8 +149,14 @@ class Box(ConvexSet):
         return rng.uniform(self.lower, self.upper, (count, self.dimension))
 
     def extremes(self) -> Array:
+        if 2 ** int(self.wide.sum()) > MAX_CORNERS:
+            return self._some_corners()
         sides = [sorted({low, high}) for low, high in zip(self.lower, self.upper, strict=True)]
         return np.array(list(itertools.product(*sides)))
+
+    def stretched(self, factors: Array) -> ConvexSet:
+        more = (factors - 1) * self.axes.diagonal()
+        return Box(self.lower - more, self.upper + more)
 
     def to_json(self) -> dict[str, Any]:
         # JSON has no infinity, so that is written as text, which numpy reads back.
@@ -181,6 +200,9 @@ class Ellipsoid(ConvexSet):
     def extremes(self) -> Array:
         ends = np.eye(self.dimension)[self.wide]
         return self.from_unit(np.vstack([-ends, ends])) if len(ends) else self.centre[None]
+
+    def stretched(self, factors: Array) -> ConvexSet:
+        return Ellipsoid(self.centre, factors[:, None] * self.axes)
 
     def to_json(self) -> dict[str, Any]:
         return {"kind": "ellipsoid", "centre": self.centre.tolist(), "shape": self._shape.tolist()}
@@ -230,11 +252,63 @@ class Polytope(ConvexSet):
     def extremes(self) -> Array:
         return self._vertices.copy()
 
+    def stretched(self, factors: Array) -> ConvexSet:
+        a = self._a / factors
+        return Polytope(a, self._b + (a - self._a) @ self.centre)
+
     def to_json(self) -> dict[str, Any]:
         return {"kind": "polytope", "a": self._a.tolist(), "b": self._b.tolist()}
 
 
+class Product(ConvexSet):
+    """A point of each of `parts`, one after the other."""
+
+    def __init__(self, parts: Sequence[ConvexSet]) -> None:
+        self.parts = tuple(parts)
+        self.lower = np.concatenate([part.lower for part in parts])
+        self.upper = np.concatenate([part.upper for part in parts])
+        ends = np.cumsum([0, *(part.dimension for part in parts)])
+        self.places = [slice(*pair) for pair in itertools.pairwise(ends.tolist())]
+        axes = np.zeros((ends[-1], ends[-1]))
+        for part, place in zip(parts, self.places, strict=True):
+            axes[place, place] = part.axes
+        self._place(np.concatenate([part.centre for part in parts]), axes)
+
+    def project_unit(self, v: Array) -> Array:
+        pairs = zip(self.parts, self.places, strict=True)
+        return np.concatenate([part.project_unit(v[..., at]) for part, at in pairs], axis=-1)
+
+    def _support_unit(self, directions: Array) -> Array:
+        pairs = zip(self.parts, self.places, strict=True)
+        return np.concatenate([part._support_unit(directions[..., at]) for part, at in pairs], -1)
+
+    def sample(self, rng: np.random.Generator, count: int) -> Array:
+        return np.hstack([part.sample(rng, count) for part in self.parts])
+
+    def extremes(self) -> Array:
+        each = [part.extremes() for part in self.parts]
+        if math.prod(map(len, each)) > MAX_CORNERS:
+            return self._some_corners()
+        return np.array([np.concatenate(chosen) for chosen in itertools.product(*each)])
+
+    def stretched(self, factors: Array) -> ConvexSet:
+        pairs = zip(self.parts, self.places, strict=True)
+        return Product([part.stretched(factors[at]) for part, at in pairs])
+
+    def to_json(self) -> dict[str, Any]:
+        return {"kind": "product", "parts": [part.to_json() for part in self.parts]}
+
+
+def product(*parts: ConvexSet) -> ConvexSet:
+    """A box, if all of them are."""
+    if not all(isinstance(part, Box) for part in parts):
+        return Product(parts) if len(parts) > 1 else parts[0]
+    return Box(np.concatenate([p.lower for p in parts]), np.concatenate([p.upper for p in parts]))
+
+
 def set_from_json(data: dict[str, Any]) -> ConvexSet:
+    if data["kind"] == "product":
+        return Product([set_from_json(part) for part in data["parts"]])
     kinds: dict[str, Any] = {"box": Box, "ellipsoid": Ellipsoid, "polytope": Polytope}
     made: ConvexSet = kinds[data["kind"]](**{k: v for k, v in data.items() if k != "kind"})
     return made

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from hil.campaigns.attack import Attack, Move, Outcome
-from hil.campaigns.space_filling import corners, halton, place
+from hil.campaigns.space_filling import halton, place
 from uaro.arrays import Array
 from uaro.model import Model
 from uaro.sets import ConvexSet
@@ -29,7 +29,7 @@ class Adversary:
     def __init__(self, model: Model, player: Player, seed: int, handicaps: bool) -> None:
         self._model, self._player, self._handicaps = model, player, handicaps
         self._seed, self._rng = seed, np.random.default_rng(seed)
-        self._corners, self._starts = corners(model.disturbances), corners(model.start)
+        self._corners, self._starts = model.disturbances.extremes(), model.start.extremes()
         self._outputs = 1 + len(model.constraints)
         self._highest = np.full(self._outputs + model.horizon, -np.inf)
         self._lowest = -self._highest

@@ -75,11 +75,15 @@ class Run:
 
 
 class ClosedLoop:
-    """With no deadline, so that a run depends on nothing but its disturbances."""
+    """With no deadline, so that a run depends on nothing but its disturbances.
+
+    Its own plan is the lifted one, so a start holds the constants and the bias, and a disturbance
+    the noise. The controller is given only the measurement.
+    """
 
     def __init__(self, plan: Plan, solver: bool = True) -> None:
-        self.plan, self.solver = plan, solver
-        self.plant = Plant(plan.model)
+        self.plan, self.solver = plan.lifted, solver
+        self.plant = Plant(self.plan.model)
         self._controller = onboard.Controller(plan, deadline_s=math.inf, solver=solver)
 
     def run(
@@ -87,7 +91,7 @@ class ClosedLoop:
     ) -> Run:
         """The solver gets no time at the `late` steps. A `blind` controller must infer w."""
         model = self.plan.model
-        steps = model.horizon
+        steps, readout = model.horizon, model.layout.readout
         path = Path(
             np.full((steps + 1, model.nx), np.nan),
             np.full((steps, model.nu), np.nan),
@@ -99,7 +103,8 @@ class ClosedLoop:
         fallbacks, fault = 0, None
         self._controller.reset()
         for k in range(steps):
-            x, w = path.xs[k].copy(), None if blind or k == 0 else path.ws[k - 1].copy()
+            x = readout @ path.xs[k]
+            w = None if blind or k == 0 else path.ws[k - 1, : model.layout.disturbances].copy()
             started = time.perf_counter()
             decision = self._controller.step(x, w, deadline_s=0.0 if k in late else None)
             step_s[k] = time.perf_counter() - started
@@ -115,4 +120,7 @@ class ClosedLoop:
             if not np.isfinite(path.xs[k + 1]).all():
                 break
         outputs = self.plant.outputs(path.xs[None], path.us[None], path.ws[None])[0]
+        if model.path is not None:
+            peaks = self.plant.peaks(path.xs, path.us, path.ws).ravel()
+            outputs[-len(peaks) :] = np.maximum(outputs[-len(peaks) :], peaks)
         return Run(path, outputs, bounds, step_s, fallbacks, fault)

@@ -16,6 +16,7 @@ from uaro.arrays import Array, Indices
 
 POINTS = 1024
 IMPLICIT_POINTS = 128
+NOISY_POINTS = 128
 IMPLICIT_STARTS = 12
 PEAKS = 3  # local maxima refined for each aim
 ZOOMS = 4
@@ -52,7 +53,11 @@ class Reach:
         count = IMPLICIT_POINTS if plant.model.implicit else POINTS
         free = int(region.wide.sum())
         inside = region.lattice(count) if free <= 2 else fill(region, count)
-        self._points = np.unique(np.vstack([region.extremes(), inside]), axis=0)
+        corners = region.extremes()
+        if plant.model.uncertain:  # most corners differ only in a noise that acts a step later
+            corners = np.random.default_rng(0).permutation(corners)[:NOISY_POINTS]
+            inside = inside if free <= 2 else inside[:NOISY_POINTS]
+        self._points = np.unique(np.vstack([corners, inside]), axis=0)
         unit = region.to_unit(self._points)
         nearest = list(range(1, min(2 * free + 1, len(unit)) + 1))
         self._neighbours = KDTree(unit).query(unit, nearest)[1]

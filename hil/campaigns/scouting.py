@@ -16,6 +16,7 @@ STEPS = 600_000  # of the policy, at effort 1
 SAMPLE_SHARE = 0.3
 GENERATIONS = 60
 TARGETS = 12
+CLIMBS, PROBE = 6, 1e-5
 CHUNK = 2048
 OVERSHOOT = 2.5  # drawn this far past the set and projected, most coordinates are at a limit
 
@@ -48,7 +49,40 @@ def scout(plan: Plan, effort: float, seed: int) -> list[Attack]:
         starts[better], ws[better] = new_starts[better], new_ws[better]
         heights[better] = new[better]
     best = heights.reshape(len(targets), each).argmax(axis=1) + each * np.arange(len(targets))
-    return [Attack(starts[row], tuple(Move(w) for w in ws[row])) for row in best]
+    leads = []
+    for row, target in zip(best, targets, strict=True):
+        calm = model.x0, np.tile(model.disturbances.centre, (model.horizon, 1))
+        climbs = [_climb(plan, evaluator, target, *at) for at in ((starts[row], ws[row]), calm)]
+        _, start, worst = max(climbs, key=lambda climb: climb[0])
+        leads.append(Attack(start, tuple(map(Move, worst))))
+    return leads
+
+
+def _climb(
+    plan: Plan, evaluator: Evaluator, target: int, start: Array, ws: Array
+) -> tuple[float, Array, Array]:
+    """From corner to corner, up the slopes of one output. Among hundreds of uncertain values,
+    random changes would turn too few."""
+    model = plan.model
+    regions, ends = (model.start, model.disturbances), [model.nx]
+    best = -np.inf, start, ws
+    for _ in range(CLIMBS):
+        # Drawn in a little, so that every probe is inside its set.
+        pairs = zip(regions, (start, ws), strict=True)
+        inner = np.concatenate([(1 - 4 * PROBE) * r.to_unit(at).ravel() for r, at in pairs])
+        first, rest = np.split(inner + PROBE * np.eye(len(inner) + 1, len(inner)), ends, axis=1)
+        starts = np.vstack([model.start.from_unit(first), start[None]])
+        probes = model.disturbances.from_unit(rest.reshape(-1, *ws.shape))
+        *probed, base, height = _outputs(plan, evaluator, starts, np.r_[probes, ws[None]])[
+            :, target
+        ]
+        if not height > best[0]:
+            break
+        best = height, start, ws
+        on_start, on_ws = np.split(np.nan_to_num(np.array(probed) - base), ends)
+        start = model.start.support(on_start @ model.start.inverse_axes)
+        ws = model.disturbances.support(on_ws.reshape(ws.shape) @ model.disturbances.inverse_axes)
+    return best
 
 
 def _draw(region: ConvexSet, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:

@@ -1,11 +1,9 @@
-"""Corners and space-filling points of any of our convex sets."""
+"""Space-filling points of any of our convex sets."""
 
 import numpy as np
 
 from uaro.arrays import Array
-from uaro.sets import Box, ConvexSet
-
-MOST_SIDES = 12
+from uaro.sets import ConvexSet
 
 
 def halton(count: int, dimension: int, seed: int) -> Array:
@@ -22,10 +20,3 @@ def place(region: ConvexSet, cube: Array) -> Array:
 
 def fill(region: ConvexSet, count: int) -> Array:
     return place(region, halton(count, region.dimension, seed=0))
-
-
-def corners(region: ConvexSet) -> Array:
-    """All of them, or a spread of them where a box has too many to list."""
-    if isinstance(region, Box) and region.wide.sum() > MOST_SIDES:
-        return region.support(halton(2**MOST_SIDES, region.dimension, seed=0) - 0.5)
-    return region.extremes()

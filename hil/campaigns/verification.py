@@ -35,6 +35,10 @@ class Verdict:
     late_steps: list[int]  # of that run: where the solver was given no time
     inferred: bool  # whether its controller had to infer the disturbances
     runs: int
+    # Of that run too, for a plan that has them.
+    worst_constants: Array | None = None
+    worst_bias: Array | None = None
+    worst_noise: Array | None = None  # of each measurement
 
 
 def verify(
@@ -52,12 +56,12 @@ def verify(
     policy_runs = runs * max(1.0, POLICY_RUNS_PER_STEP * steps)
     stages = [(False, policy_runs)] if fallback else [(False, policy_runs), (True, runs)]
     progress("scouting")
-    seeds = scout(plan, effort, seed)
+    seeds = scout(plan.lifted, effort, seed)
     tallies = []
     # The controller starts from the plan's policy, so what is bad for one is a lead on the other.
     for solver, count in stages:
         tally = _Tally(plan, LocalWorkers(plan, solver, workers), int(count), progress)
-        adversary = Adversary(plan.model, tally.play, seed, handicaps=solver)
+        adversary = Adversary(plan.model.lifted, tally.play, seed, handicaps=solver)
         adversary.search(int(count), seeds)
         seeds = adversary.worst_attacks()
         tallies.append(tally)
@@ -112,6 +116,13 @@ class _Tally:
         broken = next((index for index, value in enumerate(values) if value > TOLERANCE), None)
         witness = self._worst[1 if broken is None else broken][1]
         late = witness.attack.late if self._workers.solver else range(self._plan.model.horizon)
+        model, path = self._plan.model, witness.run.path
+        hidden = model.lifted.layout
+        errors = {
+            name: path.xs[:, at] @ hidden.readout[:, at].T
+            for name, at in hidden.places.items()
+            if name in ("bias", "noise")
+        }
         return Verdict(
             holds=broken is None,
             breach=None if broken is None else self._describe(broken, witness.run),
@@ -120,12 +131,15 @@ class _Tally:
             worst_violation=values[0],
             worst_step_excess=max(0.0, values[2]),
             worst_rise=max(0.0, values[3]),
-            worst_start=witness.attack.start,
-            worst_disturbances=witness.run.path.ws,
-            worst_states=witness.run.path.xs,
+            worst_start=witness.attack.start[: model.nx],
+            worst_disturbances=path.ws[:, : model.nw],
+            worst_states=path.xs[:, : model.nx],
             late_steps=sorted(late),
             inferred=witness.attack.blind,
             runs=self._runs,
+            worst_constants=path.xs[0, hidden.places["constants"]] if hidden.constants else None,
+            worst_bias=errors["bias"][0] if hidden.bias else None,
+            worst_noise=errors["noise"][:-1] if hidden.noise else None,
         )
 
     def _describe(self, measure: int, run: Run) -> str | None:

@@ -61,6 +61,11 @@ def _text(verdict: Verdict, plan: Plan, fallback: bool) -> str:
     if plan.model.start.wide.any():
         rows["worst start"] = _vector(verdict.worst_start)
     rows["worst disturbances"] = " ".join(_vector(w) for w in verdict.worst_disturbances)
+    for name, values in (("constants", verdict.worst_constants), ("bias", verdict.worst_bias)):
+        if values is not None:
+            rows[f"worst {name}"] = _vector(values)
+    if verdict.worst_noise is not None:
+        rows["worst noise"] = " ".join(map(_vector, verdict.worst_noise))
     if plan.model.implicit:
         rows["their states"] = " ".join(_vector(x) for x in verdict.worst_states)
     if verdict.late_steps and not fallback:

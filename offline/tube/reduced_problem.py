@@ -48,9 +48,8 @@ class TubeProblem(ReducedProblem):
         )
         gains = slice(variables.node_count, None)
         # A gain changes s_i by the row's slope in its input, times its state's slope in ξ_i.
-        by_gain = metrics.nominal.states_by_xi(point.policy.gains)[
-            variables.gain_steps, variables.gain_states
-        ]
+        measured = self.model.layout.readout @ metrics.nominal.states_by_xi(point.policy.gains)
+        by_gain = measured[variables.gain_steps, variables.gain_states]
         entries = variables.entries[gains]
         on_inputs = point.slopes.on_inputs / self.sizes[point.cases.rows, None]
         pushes, widths, counted = self._pushes(point, terms.softness)

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from onboard.controller import GUARANTEE_TOLERANCE, Controller
-from onboard.decision import Decision
+from onboard.controller import Controller
+from onboard.decision import GUARANTEE_TOLERANCE, Decision
 from onboard.solver.binding import Solver, Step
 from uaro.arrays import Array
 from uaro.plan import Plan
@@ -56,7 +56,7 @@ def record(plan: Plan) -> bytes:
         xs = [model.x0]
         controller.reset()
         for k in range(steps):
-            u = controller.step(xs[k], ws[k - 1], deadline_s=0).input
+            u = controller.step(_measured(plan, xs[k]), ws[k - 1], deadline_s=0).input
             xs.append(evaluator.roots(k, xs[k], u, ws[k])[0])
         flight: Flight = {"states": np.array(xs).tolist(), "disturbances": ws.tolist()}
         flight["answers"] = []
@@ -88,13 +88,18 @@ def compare(plan: Plan, answers: Path) -> Comparison:
     return Comparison(len(differences), float(np.max(differences, initial=0)), held, max(times_s))
 
 
+def _measured(plan: Plan, x: Array) -> Array:
+    """With any bias and noise at their middle."""
+    return x + sum(part.centre for part in (plan.model.bias, plan.model.noise) if part is not None)
+
+
 def _ask(controller: Controller, flight: Flight, k: int, x: Array) -> Decision:
     """The solver's decision at `x`, after k steps of the plan's own policy."""
     xs, ws = flight["states"], flight["disturbances"]
     controller.reset()
     for j in range(k):
-        controller.step(xs[j], ws[j - 1], deadline_s=0)
-    return controller.step(x, ws[k - 1])
+        controller.step(_measured(controller.plan, xs[j]), ws[j - 1], deadline_s=0)
+    return controller.step(_measured(controller.plan, x), ws[k - 1])
 
 
 def _fly(controller: Controller, solver: Solver, flight: Flight) -> tuple[Array, list[Decision]]:
@@ -102,7 +107,7 @@ def _fly(controller: Controller, solver: Solver, flight: Flight) -> tuple[Array,
     controller.reset()
     decisions = []
     for k in range(len(ws)):
-        decisions.append(controller.step(xs[k], ws[k - 1]))
+        decisions.append(controller.step(_measured(controller.plan, xs[k]), ws[k - 1]))
         xs[k + 1] = solver.respond(Step(k, xs[k], decisions[k].input, xs[k + 1]), ws[k : k + 1])[0]
     return xs, decisions
 

@@ -6,8 +6,9 @@ import math
 import threading
 import weakref
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,8 @@ _SIGNATURES: cache.Signatures = {
     "uaro_solve": (_INT, [_POINTER] * 6),
     "uaro_respond": (None, [_POINTER, _POINTER, _INT, _POINTER, _POINTER]),
     "uaro_infer": (None, [_POINTER] * 5),
+    "uaro_explain": (_REAL, [_POINTER] * 5),
+    "uaro_scratch_size": (_INT, [_POINTER]),
     "uaro_outputs": (None, [_POINTER] * 4),
 }
 
@@ -55,25 +58,54 @@ class _Answer(ctypes.Structure):
     _fields_ = (("found", _REAL), ("bound", _REAL), ("violation", _REAL), ("scenarios", _INT))
 
 
-class Step(ctypes.Structure):
-    """Step k from `x` under `u`, measured to `end`; with `seconds`, that much of its equation."""
-
-    _fields_ = (("k", _INT), ("seconds", _REAL), *((name, _POINTER) for name in ("x", "u", "to")))
-
-    def __init__(self, k: int, x: Array, u: Array, end: Array, seconds: float = math.nan) -> None:
-        self.end = dense(end)
-        self._arrays = dense(x), dense(u), self.end
-        super().__init__(k, seconds, *(array.ctypes.data for array in self._arrays))
+class _Step(ctypes.Structure):
+    _fields_ = (("k", _INT), ("seconds", _REAL), *((name, _POINTER) for name in ("x", "u", "end")))
 
 
-class Fit(ctypes.Structure):
-    """For each state, the unit of its miss and a miss that is enough; and whether to keep to W."""
-
+class _Fit(ctypes.Structure):
     _fields_ = (("tolerance", _POINTER), ("enough", _POINTER), ("inside", _INT))
 
-    def __init__(self, tolerance: Array, enough: Array, inside: bool) -> None:
-        self._arrays = dense(tolerance), dense(enough)
-        super().__init__(*(array.ctypes.data for array in self._arrays), inside)
+
+class _Evidence(ctypes.Structure):
+    _fields_ = (
+        ("k", _INT),
+        ("held", _INT),
+        *((name, _POINTER) for name in ("history", "widening", "exact")),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """Step k from `x` under `u`, measured to `end`; with `seconds`, that much of its equation."""
+
+    k: int
+    x: Array
+    u: Array
+    end: Array
+    seconds: float = math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    tolerance: Array  # for each state, the unit of its miss
+    enough: Array  # and a miss that needs no better fit
+    inside: bool  # keep to W
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    k: int
+    history: Array  # a lifted path, with the measurements up to step k for its states
+    widening: Array  # of each coordinate of the start, and then of a disturbance
+    exact: Array  # for each measured state, a miss that is only rounding
+    held: bool = False  # the constants stay where they start
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    xi: Array
+    path: Paths
+    miss: float  # the largest, as a multiple of what is forgiven
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +130,8 @@ class Solution:
 
 
 class Solver:
+    """It works on the lifted model. What a state or a disturbance lacks is taken at its middle."""
+
     def __init__(
         self,
         plan: Plan,
@@ -105,7 +139,9 @@ class Solver:
         progress: Callable[[str], None] = build.log.info,
     ) -> None:
         acados.check_processor()
+        plan = replace(plan.lifted, model=plan.model.with_room())
         self._model, policy = plan.model, plan.policy
+        self._unmeasured = np.full(plan.model.nx, np.inf)
         self._library = cache.load(_folder(plan, folder, progress) / build.LIBRARY, _SIGNATURES)
         paths = policy.along(plan.model, plan.trajectories, plan.scenarios)
         layout = Layout(plan.model, plan.resolution)
@@ -175,10 +211,14 @@ class Solver:
         return Solution(Status(status), *figures, nodes, scenarios[: answer.scenarios])
 
     def respond(self, step: Step, ws: Array) -> Array:
-        """For each of `ws`, the state that the step ends in."""
-        ws, ends = dense(ws), np.empty((len(ws), self._model.nx))
+        """For each of `ws`, the state that the step ends in, with any constants at their middle."""
+        return self.lifted_responses(step, ws)[:, : len(step.x)]
+
+    def lifted_responses(self, step: Step, ws: Array) -> Array:
+        ws, ends = _filled(ws, self._model.disturbances.centre), np.empty((len(ws), self._model.nx))
+        with_arrays = self._step(step)
         self._library.uaro_respond(
-            self._any_workspace, ctypes.byref(step), len(ws), ws.ctypes.data, ends.ctypes.data
+            self._any_workspace, with_arrays[0], len(ws), ws.ctypes.data, ends.ctypes.data
         )
         return ends
 
@@ -186,20 +226,53 @@ class Solver:
         """The disturbance near `start` that best explains the step, in W's unit coordinates, and
         what it leaves unexplained."""
         v, residual = np.array(start, dtype=float), np.empty(self._model.nx)
+        limits = [_filled(part, self._unmeasured) for part in (fit.tolerance, fit.enough)]
+        packed, with_arrays = _Fit(*map(_address, limits), fit.inside), self._step(step)
         self._library.uaro_infer(
-            *(self._any_workspace, ctypes.byref(step), ctypes.byref(fit)),
-            *(v.ctypes.data, residual.ctypes.data),
+            self._any_workspace, with_arrays[0], ctypes.byref(packed), *map(_address, (v, residual))
         )
-        return v, residual
+        return v, residual[: len(step.x)]
+
+    def _step(self, step: Step) -> tuple[Any, list[Array]]:
+        """A reference to it for C, and the arrays that must outlive that."""
+        x, end = (_filled(state, self._model.x0) for state in (step.x, step.end))
+        arrays = [x, dense(step.u), end]
+        return ctypes.byref(_Step(step.k, step.seconds, *map(_address, arrays))), arrays
+
+    def explain(self, evidence: Evidence, start: Array) -> Fitted:
+        """The ξ near `start` that best explains the measurements."""
+        given = [dense(part) for part in (evidence.history, evidence.widening, evidence.exact)]
+        size = self._library.uaro_scratch_size(self._any_workspace)
+        xi, path, _ = found = np.array(start), np.empty(len(evidence.history)), np.empty(size)
+        packed = _Evidence(evidence.k, evidence.held, *map(_address, given))
+        miss = self._library.uaro_explain(
+            self._any_workspace, ctypes.byref(packed), *map(_address, found)
+        )
+        return Fitted(xi, Paths.from_flat(self._model, path[None]), miss)
 
     def outputs(self, xs: Array, us: Array, ws: Array) -> Array:
         """The cost and the constraints of a whole flight."""
-        arrays = [*map(dense, (xs, us, ws)), np.empty(output_count(self._model))]
+        model = self._model
+        xs, ws = _filled(xs, model.x0), _filled(ws, model.disturbances.centre)
+        arrays = [xs, dense(us), ws, np.empty(output_count(model))]
         self._library.uaro_outputs(*(array.ctypes.data for array in arrays))
         return arrays[-1]
 
     def _outputs_of_paths(self, xs: Array, us: Array, ws: Array) -> Array:
         return np.array([self.outputs(*path) for path in zip(xs, us, ws, strict=True)])
+
+
+def _address(array: Array) -> int:
+    return int(array.ctypes.data)
+
+
+def _filled(own: Array, whole: Array) -> Array:
+    """`own`, whose last axis goes on as that of `whole`."""
+    if own.shape[-1] == len(whole):
+        return dense(own)
+    filled = np.tile(whole, (*own.shape[:-1], 1))
+    filled[..., : own.shape[-1]] = own
+    return filled
 
 
 def _folder(plan: Plan, folder: Path | None, progress: Callable[[str], None]) -> Path:

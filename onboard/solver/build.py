@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 SOURCES = Path(__file__).parent / "csrc"
 LIBRARY = f"libuaro_solver{toolchain.SUFFIX}"
-INTERFACE = "2"  # of csrc/uaro.h; a prebuilt solver with another is refused
+INTERFACE = "3"  # of csrc/uaro.h; a prebuilt solver with another is refused
 
 
 @functools.cache
@@ -31,6 +31,7 @@ def _source_digest() -> str:
 
 
 def identity(plan: Plan, machine: str) -> dict[str, str]:
+    plan = plan.lifted
     largest = str(shapes.needed(plan)[-1])
     return {
         "machine": machine,
@@ -50,7 +51,7 @@ def build(
         progress("compiling the model and the search")
         objects = [
             o
-            for o in search.objects(plan.model, tools.compiler)
+            for o in search.objects(plan.model.lifted, tools.compiler)
             if o.name != search.PLANNING_OBJECT
         ]
         objects += _reduction(tools).glob("*.o")

@@ -11,11 +11,11 @@ from uaro.model import Model
 from uaro.paths import Paths
 from uaro.policy import Policy
 from uaro.search_limits import FEW_DIMENSIONS, FLOW_SUBSTEPS, is_rough, scan_points, scan_spacing
-from uaro.sets import Box, ConvexSet, Polytope
+from uaro.sets import Box, ConvexSet, Polytope, Product
 from uaro.worst_case.rows import output_count
 from uaro.worst_case.sizes import Sizes
 
-CUBE, BALL, POLYTOPE = range(3)
+CUBE, BALL, POLYTOPE, PRODUCT = range(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Layout:
 def describe(
     layout: Layout, policy: Policy, sizes: Sizes, most_nodes: int
 ) -> tuple[npt.NDArray[np.int32], Array]:
-    model, region = layout.model, layout.model.disturbances
+    model, region, hidden = layout.model, layout.model.disturbances, layout.model.layout
     integers: list[npt.ArrayLike] = [
         [model.horizon, model.nx, model.nu, model.nw, output_count(model), layout.size],
         [FEW_DIMENSIONS, most_nodes, FLOW_SUBSTEPS, roots.NEWTON_ITERATIONS],
@@ -59,6 +59,8 @@ def describe(
         model.schedule,
         [model.horizon, *model.constraint_steps],
         policy.averaged_inputs(model, model.horizon),
+        [hidden.measured, hidden.constants, len(hidden.bias), len(hidden.noise)],
+        hidden.bias + hidden.noise,
     ]
     reals: list[npt.ArrayLike] = [roots.ROOT_TOLERANCE, model.inputs.lower, model.inputs.upper]
     reals += [sizes.states, sizes.inputs, sizes.rows(model.horizon)]
@@ -89,10 +91,13 @@ def describe(
 def _describe_set(
     region: ConvexSet, integers: list[npt.ArrayLike], reals: list[npt.ArrayLike]
 ) -> None:
-    kind = CUBE if isinstance(region, Box) else BALL
+    parts = region.parts if isinstance(region, Product) else ()
+    kind = PRODUCT if parts else CUBE if isinstance(region, Box) else BALL
     faces = vertices = np.zeros((0, region.dimension))
     if isinstance(region, Polytope):
         kind, faces, vertices = POLYTOPE, region.faces, region.to_unit(region.extremes())
     integers += [[kind, region.dimension, region.wide.sum(), len(faces), len(vertices)]]
-    integers += [region.wide]
+    integers += [len(parts), region.wide]
     reals += [region.centre, region.lower, region.upper, region.axes, faces, vertices]
+    for part in parts:
+        _describe_set(part, integers, reals)

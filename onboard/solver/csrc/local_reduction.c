@@ -196,11 +196,27 @@ static void look_at_policy_in_hand(reduction *r, const uaro_question *question) 
         measure_tube(s);
 }
 
+/* The recalled states include some that the flight rules out. So they can pass a new policy, but
+ * never fault the one in hand, whose promise stands on its own search. */
+static uaro_status improve_on_recalled_states(reduction *r, const uaro_question *question,
+                                              uaro_answer *answer) {
+    const acceptance *a = &r->acceptance;
+    bool stands = violation(a) <= INHERITED && worst_cost(a) <= question->promised;
+    outcome result = improve(r, (rival){stands, worst_cost(a), question->promised});
+    bool adopted = result == PASSED;
+    answer->found = adopted ? worst_cost(a) : question->promised;
+    answer->bound = adopted ? bound(a) : question->promised;
+    answer->violation = adopted ? violation(a) : 0;
+    return adopted ? UARO_ADOPTED : result == UNANSWERED ? UARO_UNSOLVED : UARO_KEPT;
+}
+
 uaro_status local_reduction(reduction *r, const uaro_question *question, uaro_answer *answer) {
     const acceptance *a = &r->acceptance;
     keep_nodes(r, r->given);
     look_at_policy_in_hand(r, question);
     rival given = present_rival(r, question);
+    if (r->searcher->loop.recalls && question->trusted)
+        return improve_on_recalled_states(r, question, answer);
     outcome result = improve(r, given);
 
     /* After a check that failed, a trusted policy's promise stands on its earlier search. */

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "explanation.h"
 #include "inference.h"
 #include "local_reduction.h"
 #include "model.h"
@@ -89,6 +90,15 @@ void uaro_respond(const workspace *w, const uaro_step *step, int count, const do
 void uaro_infer(const workspace *w, const uaro_step *step, const uaro_fit *fit, double *v,
                 double *residual) {
     infer(&w->searcher.problem, step, fit, v, residual);
+}
+
+double uaro_explain(const workspace *w, const uaro_evidence *evidence, double *xi, double *fitted,
+                    double *scratch) {
+    return explain(&w->searcher.problem, evidence, xi, fitted, scratch);
+}
+
+int uaro_scratch_size(const workspace *w) {
+    return explanation_scratch_size(&w->searcher.problem);
 }
 
 void uaro_outputs(const double *xs, const double *us, const double *ws, double *outputs) {

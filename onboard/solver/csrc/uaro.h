@@ -63,6 +63,20 @@ UARO_API void uaro_respond(const workspace *w, const uaro_step *step, int count,
 UARO_API void uaro_infer(const workspace *w, const uaro_step *step, const uaro_fit *fit, double *v,
                          double *residual);
 
+typedef struct {
+    int k;
+    int held;               /* the constants stay where ξ has them */
+    const double *history;  /* a path, with the measurements up to step k for its states */
+    const double *widening; /* of each coordinate of the start, and then of a disturbance */
+    const double *exact;    /* for each measured state, a miss that is only rounding */
+} uaro_evidence;
+
+/* Move `xi` to where it best explains the evidence, and give that path in `fitted`. Returns the
+ * largest miss, as a multiple of what is forgiven. `scratch` holds uaro_scratch_size doubles. */
+UARO_API double uaro_explain(const workspace *w, const uaro_evidence *evidence, double *xi,
+                             double *fitted, double *scratch);
+UARO_API int uaro_scratch_size(const workspace *w);
+
 /* The cost and the constraints of a whole flight. */
 UARO_API void uaro_outputs(const double *xs, const double *us, const double *ws, double *outputs);
 

@@ -1,6 +1,7 @@
 #include "adjoint.h"
 
 #include "model.h"
+#include "recall.h"
 #include "scenario_tree.h"
 
 #define ADJOINT_WORK 1.6 /* in evaluations of the function */
@@ -31,14 +32,34 @@ void linearise(adjoint *a, int until) {
     for (int j = loop->policy.k; j < until; j++) {
         step_point at = point_at(p, loop->path, j);
         for (int i = 0; i < p->nx; i++) {
+            double *row = a->jacobians + (j * p->nx + i) * step_width(p);
+            if (copied_from(p, i) >= 0) {
+                row[copied_from(p, i)] = 1;
+                continue;
+            }
             unit[i] = 1;
-            step_adjoint(p, j, at, at.x + p->nx, unit,
-                         a->jacobians + (j * p->nx + i) * step_width(p));
+            step_adjoint(p, j, at, at.x + p->nx, unit, row);
             unit[i] = 0;
+            loop->meter.work += ADJOINT_WORK * step_work(p);
         }
-        loop->meter.work += p->nx * ADJOINT_WORK * step_work(p);
     }
     loop->linearised = true;
+}
+
+int add_pulled_back(const adjoint *a, int j, const double *costate, double *gradient) {
+    const problem *p = a->loop->problem;
+    int width = step_width(p);
+    int full_rows = 0;
+    for (int i = 0; i < p->nx; i++) {
+        if (copied_from(p, i) >= 0) {
+            gradient[copied_from(p, i)] += costate[i];
+            continue;
+        }
+        full_rows++;
+        if (costate[i] != 0)
+            add_scaled(gradient, costate[i], a->jacobians + (j * p->nx + i) * width, width);
+    }
+    return full_rows;
 }
 
 /* Pass the gradient in the children's shares back to step j's shares, and to what it reads. */
@@ -77,9 +98,7 @@ static void through_dynamics(adjoint *a, int j) {
     double gradient[3 * MAX_SIZE];
     if (loop->linearised) {
         clear(gradient, width);
-        for (int i = 0; i < p->nx; i++)
-            add_scaled(gradient, costate[i], a->jacobians + (j * p->nx + i) * width, width);
-        loop->meter.work += (p->nx + p->nu) * width;
+        loop->meter.work += (add_pulled_back(a, j, costate, gradient) + p->nu) * width;
     } else {
         step_point at = point_at(p, loop->path, j);
         step_adjoint(p, j, at, at.x + p->nx, costate, gradient);
@@ -112,6 +131,14 @@ static void through_policy(adjoint *a, int j) {
     }
 }
 
+void pull_back_start(const closed_loop *loop, path on, double *on_xi) {
+    const problem *p = loop->problem;
+    if (loop->recalls)
+        recall_adjoint(p, loop->policy.k, on);
+    for (int b = loop->first_block; b <= loop->policy.k; b++)
+        set_pull_back(p->blocks[b].set, block_point(p, on, b), on_xi + p->blocks[b].first);
+}
+
 void adjoint_of_weights(adjoint *a, int until) {
     closed_loop *loop = a->loop;
     const problem *p = loop->problem;
@@ -126,8 +153,7 @@ void adjoint_of_weights(adjoint *a, int until) {
             through_dynamics(a, j);
         through_policy(a, j);
     }
-    if (loop->first_block == 0)
-        set_pull_back(&p->start, a->on.xs, a->on_xi);
+    pull_back_start(loop, a->on, a->on_xi);
 }
 
 void adjoint_of_row(adjoint *a, int row) {

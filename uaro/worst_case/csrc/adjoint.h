@@ -35,4 +35,11 @@ static inline int step_width(const problem *p) {
     return p->nx + p->nu + p->nw;
 }
 
+/* Add `costate` times step j's Jacobian. Returns how many of its rows are more than a copy. */
+int add_pulled_back(const adjoint *a, int j, const double *costate, double *gradient);
+
+/* From a gradient in the path, the entries for the blocks that act up to the policy's first step.
+ */
+void pull_back_start(const closed_loop *loop, path on, double *on_xi);
+
 #endif

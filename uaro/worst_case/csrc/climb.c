@@ -113,6 +113,8 @@ double sweep(climber *c, int row, bool mirror_only) {
         double *v = loop->xi + swept->first;
         bool scanned = !mirror_only && swept->set == &p->disturbances;
         for (int trial = 0; trial < (scanned ? p->scan.count : swept->set->size); trial++) {
+            if (!scanned && !swept->set->wide[trial])
+                continue;
             if (scanned)
                 copy(v, p->scan.points + trial * p->nw, p->nw);
             else

@@ -1,13 +1,12 @@
 #include "closed_loop.h"
 
 #include "model.h"
+#include "recall.h"
 #include "scenario_tree.h"
 
 path path_create(const problem *p, arena *memory) {
     double *all = arena_reals(memory, (size_t)path_size(p));
-    if (!all)
-        return (path){NULL, NULL, NULL};
-    return (path){all, all + state_count(p), all + state_count(p) + p->N * p->nu};
+    return all ? path_over(p, all) : (path){NULL, NULL, NULL};
 }
 
 closed_loop loop_create(const problem *p, arena *memory) {
@@ -16,6 +15,7 @@ closed_loop loop_create(const problem *p, arena *memory) {
     loop.policy.nodes = arena_reals(memory, (size_t)(p->most_nodes * p->nu));
     loop.shares = arena_reals(memory, (size_t)p->most_nodes);
     loop.branches = arena_reals(memory, (size_t)p->most_nodes);
+    loop.measurements = arena_reals(memory, (size_t)state_count(p));
     loop.rows = arena_reals(memory, (size_t)p->rows);
     loop.scenario = arena_reals(memory, (size_t)(XI_AT + p->dimension + 2 * state_count(p)));
     if (memory->failed)
@@ -26,7 +26,7 @@ closed_loop loop_create(const problem *p, arena *memory) {
     return loop;
 }
 
-void loop_open(closed_loop *loop, int k, int depth, const double *history, bool start_known) {
+void loop_open(closed_loop *loop, int k, int depth, const double *history, bool measured) {
     const problem *p = loop->problem;
     policy *law = &loop->policy;
     law->k = k;
@@ -38,7 +38,9 @@ void loop_open(closed_loop *loop, int k, int depth, const double *history, bool 
         loop->shares[law->level[j]] = 1;
         width = j < k + depth ? width * p->branchings[j].branches : 1;
     }
-    loop->first_block = start_known || !p->start.wide_count ? k + 1 : 0;
+    loop->recalls = measured && p->hidden.uncertain;
+    loop->first_block = loop->recalls || (!measured && p->start.wide_count) ? 0 : k + 1;
+    copy(loop->measurements, history, state_count(p));
     copy(loop->path.xs, history, path_size(p));
     clear(loop->rows, p->rows);
     loop_load_nominal(loop);
@@ -69,12 +71,22 @@ void loop_load_nominal(closed_loop *loop) {
     copy(loop->guesses, loop->path.xs, state_count(p));
 }
 
+static void place_start(closed_loop *loop) {
+    const problem *p = loop->problem;
+    int k = loop->policy.k;
+    for (int b = 0; b <= k; b++)
+        set_point(p->blocks[b].set, loop->xi + p->blocks[b].first, block_point(p, loop->path, b));
+    if (loop->recalls)
+        recall(p, k, loop->measurements, loop->path);
+    loop->meter.work += 3 * k * (p->nx + p->nw);
+}
+
 void loop_choose_input(closed_loop *loop, int j) {
     const problem *p = loop->problem;
     const policy *law = &loop->policy;
     double *x = loop->path.xs + j * p->nx;
-    if (j == 0 && loop->first_block == 0)
-        set_point(&p->start, loop->xi, x);
+    if (j == law->k && loop->first_block == 0)
+        place_start(loop);
     const double *reference = law->reference + j * p->nx;
     for (int i = 0; i < p->nu; i++) {
         int entry = j * p->nu + i;
@@ -131,6 +143,9 @@ bool loop_roll(closed_loop *loop, int from, int until) {
     const problem *p = loop->problem;
     bool finite = true;
     loop->linearised = false;
+    /* A block of the recalled past acts at step k. */
+    from = from < loop->policy.k ? loop->policy.k : from;
+    until = until < from ? from : until;
     for (int j = from; j < until; j++) {
         loop_choose_input(loop, j);
         finite = loop_advance(loop, j) && finite;

@@ -2,8 +2,8 @@
 #ifndef UARO_CLOSED_LOOP_H
 #define UARO_CLOSED_LOOP_H
 
-#include "dynamics.h"
 #include "meter.h"
+#include "path.h"
 #include "vectors.h"
 
 typedef struct {
@@ -16,18 +16,13 @@ typedef struct {
     bool saturates;
 } policy;
 
-/* Views of one array, which xs points to the whole of. */
-typedef struct {
-    double *xs;
-    double *us;
-    double *ws;
-} path;
-
 typedef struct {
     const problem *problem;
     meter meter;
     policy policy;
     int first_block; /* those before it are known, and stay as the path has them */
+    bool recalls;    /* up to step k, the states are those that recall.h gives for ξ */
+    double *measurements;
     double *scenario;
     double *xi; /* within the scenario, as are the next two */
     double *guesses;
@@ -44,8 +39,9 @@ path path_create(const problem *p, arena *memory);
 closed_loop loop_create(const problem *p, arena *memory);
 
 /* Shape the policy for steps k on, and take the past from `history`, a whole path. With
- * `start_known`, x_k is the history's; otherwise k is 0, and it is anywhere in the start set. */
-void loop_open(closed_loop *loop, int k, int depth, const double *history, bool start_known);
+ * `measured`, x_k is anywhere that the history's measurements allow; otherwise k is 0, and it is
+ * anywhere in the start set. */
+void loop_open(closed_loop *loop, int k, int depth, const double *history, bool measured);
 
 /* How many uncertain values remain. */
 int loop_dimensions(const closed_loop *loop);
@@ -71,9 +67,5 @@ bool loop_roll(closed_loop *loop, int from, int until);
 
 /* One row's value, flying only as far as it needs. */
 double loop_row(closed_loop *loop, int from, int row);
-
-static inline step_point point_at(const problem *p, path of, int j) {
-    return (step_point){of.xs + j * p->nx, of.us + j * p->nu, of.ws + j * p->nw};
-}
 
 #endif

@@ -1,5 +1,7 @@
 #include "curvature.h"
 
+#include "recall.h"
+
 #define NUDGE 1e-7 /* of a quantity's usual size */
 
 curvature curvature_create(adjoint *a, arena *memory) {
@@ -41,6 +43,8 @@ static void difference_step(curvature *c, int j, int columns) {
     step_adjoint(p, j, at, at.x + p->nx, costate, base);
     for (int i = 0; i < columns; i++) {
         double *column = c->steps + (j * width + i) * width;
+        if (is_inert(p, i))
+            continue;
         double nudge = NUDGE * usual_size(p, i);
         gather(p, at, z);
         z[i] += nudge;
@@ -49,8 +53,9 @@ static void difference_step(curvature *c, int j, int columns) {
         step_adjoint(p, j, (step_point){z, z + p->nx, z + p->nx + p->nu}, next, costate, column);
         for (int m = 0; m < width; m++)
             column[m] = nudge > 0 ? (column[m] - base[m]) / nudge : 0;
+        loop->meter.work += 1.6 * step_work(p);
     }
-    loop->meter.work += 1.6 * (columns + 1) * step_work(p);
+    loop->meter.work += 1.6 * step_work(p);
 }
 
 static void prepare(curvature *c, int columns) {
@@ -80,7 +85,8 @@ static double push_forward(curvature *c, int from) {
         double dz[3 * MAX_SIZE];
         gather(p, point_at(p, c->tangent, j), dz);
         for (int i = 0; i < p->nx; i++) {
-            dx[p->nx + i] = dot(c->adjoint->jacobians + (j * p->nx + i) * width, dz, width);
+            const double *row = c->adjoint->jacobians + (j * p->nx + i) * width;
+            dx[p->nx + i] = copied_from(p, i) < 0 ? dot(row, dz, width) : dz[copied_from(p, i)];
             largest = larger(largest, fabs(dx[p->nx + i]) / p->sizes.states[i]);
         }
     }
@@ -107,11 +113,9 @@ static void pull_back(curvature *c, int j) {
     gather(p, point_at(p, c->tangent, j), dz);
     gather(p, point_at(p, c->on, j), sum);
     for (int i = 0; i < width; i++)
-        if (dz[i] != 0)
+        if (dz[i] != 0 && !is_inert(p, i))
             add_scaled(sum, dz[i], c->steps + (j * width + i) * width, width);
-    for (int i = 0; i < p->nx; i++)
-        add_scaled(sum, c->on.xs[(j + 1) * p->nx + i],
-                   c->adjoint->jacobians + (j * p->nx + i) * width, width);
+    add_pulled_back(c->adjoint, j, c->on.xs + (j + 1) * p->nx, sum);
     for (int i = 0; i < p->nu; i++) {
         int entry = j * p->nu + i;
         c->on.us[entry] = input_is_saturated(loop, entry) ? 0 : sum[p->nx + i];
@@ -175,9 +179,25 @@ void metric_in_inputs(curvature *c, int count, double *metric) {
     }
 }
 
-/* Where block b's point stands in a path. */
-static double *block_point(const problem *p, path of, int b) {
-    return b == 0 ? of.xs : of.ws + (b - 1) * p->nw;
+/* Column i of the Hessian in ξ, which is a coordinate of block b. */
+static void xi_column(curvature *c, int b, int i, double *column) {
+    const closed_loop *loop = c->adjoint->loop;
+    const problem *p = loop->problem;
+    const block *seeded = p->blocks + b;
+    int k = loop->policy.k;
+    int size = seeded->set->size;
+    clear(c->tangent.xs, path_size(p));
+    for (int m = 0; m < size; m++)
+        block_point(p, c->tangent, b)[m] = seeded->set->axes[m * size + i - seeded->first];
+    if (loop->recalls && b <= k)
+        recall(p, k, NULL, c->tangent);
+    second_adjoint(c, b <= k ? k : seeded->step, 1);
+    if (b <= k)
+        pull_back_start(loop, c->on, column);
+    for (int later = b <= k ? k + 1 : b; later <= p->N; later++)
+        set_pull_back(p->blocks[later].set, block_point(p, c->on, later),
+                      column + p->blocks[later].first);
+    zero_non_finite(column, p->dimension);
 }
 
 void hessian_in_xi(curvature *c, double *hessian) {
@@ -186,20 +206,17 @@ void hessian_in_xi(curvature *c, double *hessian) {
     prepare(c, step_width(p));
     for (int b = loop->first_block; b <= p->N; b++) {
         const block *seeded = p->blocks + b;
-        int size = seeded->set->size;
-        for (int i = seeded->first; i < seeded->first + size; i++) {
+        for (int i = seeded->first; i < seeded->first + seeded->set->size; i++) {
             double *column = hessian + i * p->dimension;
-            clear(c->tangent.xs, path_size(p));
-            for (int m = 0; m < size; m++)
-                block_point(p, c->tangent, b)[m] = seeded->set->axes[m * size + i - seeded->first];
-            second_adjoint(c, seeded->step, 1);
-            for (int later = b; later <= p->N; later++)
-                set_pull_back(p->blocks[later].set, block_point(p, c->on, later),
-                              column + p->blocks[later].first);
-            zero_non_finite(column + seeded->first, p->dimension - seeded->first);
-            for (int m = i + 1; m < p->dimension; m++)
-                hessian[m * p->dimension + i] = column[m];
+            /* Most of a recalled past is not read again. */
+            bool idle = loop->recalls && b < loop->policy.k && c->adjoint->on_xi[i] == 0;
+            clear(column, p->dimension);
+            if (seeded->set->wide[i - seeded->first] && !idle)
+                xi_column(c, b, i, column);
         }
     }
+    for (int i = p->blocks[loop->first_block].first; i < p->dimension; i++)
+        for (int m = i + 1; m < p->dimension; m++)
+            hessian[m * p->dimension + i] = hessian[i * p->dimension + m];
     clear(c->adjoint->weights, p->rows);
 }

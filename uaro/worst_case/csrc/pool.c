@@ -23,7 +23,7 @@ static bool is_open(const closed_loop *loop, int row) {
     const problem *p = loop->problem;
     int step = row_step(p, row);
     if (row < p->outputs)
-        return step > loop->policy.k || loop->first_block == 0;
+        return step > loop->policy.k || (loop->first_block == 0 && !loop->recalls);
     int i = (row - p->outputs) % p->nu;
     double limit = row < p->outputs + p->N * p->nu ? p->input_upper[i] : p->input_lower[i];
     return step >= loop->policy.k && isfinite(limit) && !input_is_averaged(p, step, i);

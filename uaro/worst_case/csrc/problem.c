@@ -21,12 +21,13 @@ static const double *next_reals(cursor *c, int count) {
     return c->reals - count;
 }
 
-static void read_set(convex_set *set, cursor *c) {
+static void read_set(convex_set *set, arena *memory, cursor *c) {
     set->kind = (set_kind)next_integer(c);
     set->size = next_integer(c);
     set->wide_count = next_integer(c);
     set->face_count = next_integer(c);
     set->vertex_count = next_integer(c);
+    set->part_count = next_integer(c);
     set->wide = next_integers(c, set->size);
     set->centre = next_reals(c, set->size);
     set->lower = next_reals(c, set->size);
@@ -34,6 +35,19 @@ static void read_set(convex_set *set, cursor *c) {
     set->axes = next_reals(c, set->size * set->size);
     set->faces = next_reals(c, set->face_count * set->size);
     set->vertices = next_reals(c, set->vertex_count * set->size);
+    if (set->part_count)
+        set->parts = arena_take(memory, (size_t)set->part_count, sizeof(convex_set));
+    for (int i = 0; i < set->part_count && !memory->failed; i++)
+        read_set(set->parts + i, memory, c);
+}
+
+static void read_hidden(hidden_layout *h, cursor *c) {
+    h->measured = next_integer(c);
+    h->bias_at = h->measured + next_integer(c);
+    h->noise_at = h->bias_at + next_integer(c);
+    h->noise_count = next_integer(c);
+    h->adds_to = next_integers(c, h->noise_at + h->noise_count - h->bias_at);
+    h->uncertain = h->noise_at + h->noise_count > h->measured;
 }
 
 static void read_sizes(problem *p, cursor *c) {
@@ -109,8 +123,11 @@ bool problem_read(problem *p, arena *memory, const int *integers, const double *
 
     cursor c = {own_integers + 2, own_reals};
     read_sizes(p, &c);
-    read_set(&p->start, &c);
-    read_set(&p->disturbances, &c);
+    read_hidden(&p->hidden, &c);
+    read_set(&p->start, memory, &c);
+    read_set(&p->disturbances, memory, &c);
+    if (memory->failed)
+        return false;
     read_scan(p, &c);
     read_transitions(p, memory, &c);
     p->branchings = arena_take(memory, (size_t)p->N, sizeof(branching));

@@ -57,6 +57,16 @@ typedef struct {
     const double *rows;
 } usual_sizes;
 
+/* Where a lifted model's state has what is not measured; see uaro/hidden.py. */
+typedef struct {
+    int measured; /* the constants follow these */
+    int bias_at;
+    int noise_at;
+    int noise_count;    /* which are also the last of a disturbance */
+    const int *adds_to; /* for each entry of the bias and then the noise, a measured state */
+    bool uncertain;     /* there are constants, bias or noise */
+} hidden_layout;
+
 typedef struct {
     int N;
     int nx;
@@ -74,6 +84,7 @@ typedef struct {
     bool rough;
     bool implicit;
     bool outputs_read_w;
+    hidden_layout hidden;
     convex_set start;
     convex_set disturbances;
     block *blocks; /* N + 1 of them */
@@ -94,6 +105,20 @@ bool problem_read(problem *p, arena *memory, const int *integers, const double *
 /* The step whose state decides a row. */
 static inline int row_step(const problem *p, int row) {
     return row < p->outputs ? p->output_steps[row] : (row - p->outputs) % (p->N * p->nu) / p->nu;
+}
+
+/* For a state that a step only copies, its source among the entries of (x, u, w). Otherwise -1. */
+static inline int copied_from(const problem *p, int i) {
+    const hidden_layout *h = &p->hidden;
+    if (i < h->measured || i >= h->noise_at + h->noise_count)
+        return -1;
+    return i < h->noise_at ? i : p->nx + p->nu + p->nw - h->noise_count + i - h->noise_at;
+}
+
+/* Whether entry i of (x, u, w) is one that a step at most copies. */
+static inline bool is_inert(const problem *p, int i) {
+    return (i >= p->hidden.bias_at && i < p->nx) ||
+           i >= p->nx + p->nu + p->nw - p->hidden.noise_count;
 }
 
 static inline int state_count(const problem *p) {

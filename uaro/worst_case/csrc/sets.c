@@ -4,17 +4,23 @@
 
 enum { PROJECTION_SWEEPS = 20 };
 
-void set_point(const convex_set *set, const double *v, double *point) {
+void set_image(const convex_set *set, const double *v, double *point) {
     for (int i = 0; i < set->size; i++) {
-        double value = set->centre[i] + dot(set->axes + i * set->size, v, set->size);
-        point[i] = clamp(value, set->lower[i], set->upper[i]);
+        const double *axes = set->axes + i * set->size;
+        point[i] = set->centre[i] + (set->kind == CUBE ? axes[i] * v[i] : dot(axes, v, set->size));
     }
+}
+
+void set_point(const convex_set *set, const double *v, double *point) {
+    set_image(set, v, point);
+    for (int i = 0; i < set->size; i++)
+        point[i] = clamp(point[i], set->lower[i], set->upper[i]);
 }
 
 void set_pull_back(const convex_set *set, const double *on_point, double *on_v) {
     for (int i = 0; i < set->size; i++) {
-        on_v[i] = 0;
-        for (int m = 0; m < set->size; m++)
+        on_v[i] = set->kind == CUBE ? on_point[i] * set->axes[i * set->size + i] : 0;
+        for (int m = 0; set->kind != CUBE && m < set->size; m++)
             on_v[i] += on_point[m] * set->axes[m * set->size + i];
     }
 }
@@ -42,6 +48,11 @@ static double approach_polytope(const convex_set *set, double *v) {
 }
 
 void set_project(const convex_set *set, double *v) {
+    if (set->kind == PRODUCT) {
+        for (int i = 0, first = 0; i < set->part_count; first += set->parts[i++].size)
+            set_project(set->parts + i, v + first);
+        return;
+    }
     for (int i = 0; i < set->size; i++) {
         if (!set->wide[i])
             v[i] = 0;
@@ -67,7 +78,10 @@ static const double *furthest_vertex(const convex_set *set, const double *direct
 }
 
 double set_support(const convex_set *set, const double *direction, double *v) {
-    if (set->kind == POLYTOPE) {
+    if (set->kind == PRODUCT) {
+        for (int i = 0, first = 0; i < set->part_count; first += set->parts[i++].size)
+            set_support(set->parts + i, direction + first, v + first);
+    } else if (set->kind == POLYTOPE) {
         copy(v, furthest_vertex(set, direction), set->size);
     } else if (set->kind == BALL) {
         double length = sqrt(dot(direction, direction, set->size));
