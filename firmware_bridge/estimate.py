@@ -1,15 +1,21 @@
 """What an autopilot's estimator says of itself. Both autopilots stream positions that it disowns.
 
 PX4's ESTIMATOR_STATUS and ArduPilot's EKF_STATUS_REPORT give these ten flags the same meanings.
+Only PX4 says how accurate its estimate is. The "variances" of EKF_STATUS_REPORT are test ratios
+with no unit, so ArduPilot's only figures are those of its satellite receiver.
 """
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 ATTITUDE, LEVEL_SPEED, VERTICAL_SPEED = 1, 2, 4
 LOCAL_POSITION, GLOBAL_POSITION = 8, 16
 HEIGHT = 32 | 64  # above the origin or the ground
 HELD_STILL = 128  # which PX4 also sets at rest on the ground
 AIDED = 256 | 512
+FIX_3D = 3
+VARIANCES = (0, 6, 11)  # of x, y and z, in the upper triangle of a covariance of six
 
 _NEEDS = {
     "position": LOCAL_POSITION | GLOBAL_POSITION,
@@ -40,3 +46,33 @@ class Estimate:
     def is_only_local(self) -> bool:
         """As on motion capture or optical flow."""
         return not self.lacking and not self.flags & GLOBAL_POSITION
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Standard deviations on one axis, as the autopilot reports them. None where it does not."""
+
+    level_m: float
+    height_m: float | None
+    level_m_s: float | None
+    climb_m_s: float | None
+
+    @classmethod
+    def of_estimator(cls, odometry: Any) -> "Accuracy | None":
+        place, speed = map(_deviations, (odometry.pose_covariance, odometry.velocity_covariance))
+        return place and cls(*place, *(speed or (None, None)))
+
+    @classmethod
+    def of_receiver(cls, gps: Any) -> "Accuracy | None":
+        """From GPS_RAW_INT, where zero is unknown. The height is taken to be a barometer's."""
+        if gps.fix_type < FIX_3D or not gps.h_acc:
+            return None
+        speed_m_s = gps.vel_acc / 1e3 or None
+        return cls(gps.h_acc / 1e3 / math.sqrt(2), None, speed_m_s, speed_m_s)  # from a radius
+
+
+def _deviations(covariance: list[float]) -> tuple[float, float] | None:
+    """On the worse level axis, and on the vertical one."""
+    x, y, z = variances = [covariance[index] for index in VARIANCES]
+    known = all(0 <= variance < math.inf for variance in variances)
+    return (math.sqrt(max(x, y)), math.sqrt(z)) if known else None

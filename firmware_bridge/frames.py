@@ -1,8 +1,9 @@
 """Axes and signs. They change here and nowhere else.
 
 MAVLink gives north, east and down, with roll, pitch and yaw about a body whose axes point
-forward, right and down. A plan lives in a vertical plane: forward along a heading, height up,
-and a tilt that is positive nose down, so that it accelerates forward.
+forward, right and down. A plan counts from a vertical plane: forward along a heading, right across
+it, and height up. Its tilt is positive nose down, so that it accelerates forward, and its roll is
+the thrust's angle out of the plane, positive to the right.
 """
 
 import math
@@ -37,10 +38,37 @@ class Attitude:
         """The share of the thrust that points up."""
         return math.cos(self.roll) * math.cos(self.pitch)
 
+    @property
+    def thrust_axis(self) -> Vector:
+        """Where the thrust points: north, east and down."""
+        ahead, right = -math.cos(self.roll) * math.sin(self.pitch), math.sin(self.roll)
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        return cos * ahead - sin * right, sin * ahead + cos * right, -self.upright_share
+
     def after(self, seconds: float) -> "Attitude":
         """Roll and pitch a moment later, for a vehicle that is near level and not yawing."""
         roll, pitch = self.roll + self.rates[0] * seconds, self.pitch + self.rates[1] * seconds
         return Attitude(self.time_s + seconds, roll, pitch, self.yaw, self.rates)
+
+
+@dataclass(frozen=True)
+class Thrust:
+    """It accelerates by `specific` m/s² × (cos roll sin tilt, sin roll, cos roll cos tilt)."""
+
+    tilt: float
+    roll: float
+    specific: float
+
+    def plus(self, forward_m_s2: float, right_m_s2: float) -> "Thrust":
+        """The thrust that accelerates this much more. Where there is none, none is added."""
+        if self.specific <= 0:
+            return self
+        along = self.specific * math.cos(self.roll) + forward_m_s2 * math.sin(self.tilt)
+        across = forward_m_s2 * math.cos(self.tilt)
+        in_plane = math.hypot(along, across)
+        right = self.specific * math.sin(self.roll) + right_m_s2
+        tilt = self.tilt + math.atan2(across, along)
+        return Thrust(tilt, math.atan2(right, in_plane), math.hypot(right, in_plane))
 
 
 @dataclass(frozen=True)
@@ -60,27 +88,34 @@ class Plane:
 
     @classmethod
     def through(
-        cls, position: Position, heading_rad: float, forward: float = 0.0, height: float = 0.0
+        cls,
+        position: Position,
+        heading_rad: float,
+        forward: float = 0.0,
+        height: float = 0.0,
+        right: float = 0.0,
     ) -> "Plane":
-        """The plane in which `position` lies at `forward` and `height`."""
+        """The plane in which `position` lies at `forward`, `height` and `right`."""
         north, east, down = position.metres
-        north -= forward * math.cos(heading_rad)
-        east -= forward * math.sin(heading_rad)
+        north -= forward * math.cos(heading_rad) - right * math.sin(heading_rad)
+        east -= forward * math.sin(heading_rad) + right * math.cos(heading_rad)
         return cls((north, east, down + height), heading_rad)
 
     def place(self, position: Position) -> Vector:
         """Forward, right and up from the origin, in metres."""
-        return self._turn(*(a - b for a, b in zip(position.metres, self.origin, strict=True)))
+        return self.turn(*(a - b for a, b in zip(position.metres, self.origin, strict=True)))
 
     def velocity(self, position: Position) -> Vector:
         """Forward, right and up, in metres a second."""
-        return self._turn(*position.velocity_m_s)
+        return self.turn(*position.velocity_m_s)
 
-    def target(self, tilt: float, specific_thrust: float, right_m_s2: float) -> AttitudeTarget:
-        """The attitude that gives this tilt and thrust in the plane, and `right_m_s2` across it."""
-        roll = math.atan2(right_m_s2, specific_thrust) if specific_thrust > 0 else 0.0
-        cr, sr = math.cos(roll / 2), math.sin(roll / 2)
-        cp, sp = math.cos(-tilt / 2), math.sin(-tilt / 2)
+    def target(
+        self, tilt: float, specific_thrust: float, right_m_s2: float, roll: float = 0.0
+    ) -> AttitudeTarget:
+        """The attitude that gives this thrust, and `right_m_s2` more across the plane."""
+        thrust = Thrust(tilt, roll, specific_thrust).plus(0.0, right_m_s2)
+        cr, sr = math.cos(thrust.roll / 2), math.sin(thrust.roll / 2)
+        cp, sp = math.cos(-thrust.tilt / 2), math.sin(-thrust.tilt / 2)
         cy, sy = math.cos(self.heading_rad / 2), math.sin(self.heading_rad / 2)
         quaternion = (
             cr * cp * cy + sr * sp * sy,
@@ -88,7 +123,7 @@ class Plane:
             cr * sp * cy + sr * cp * sy,
             cr * cp * sy - sr * sp * cy,
         )
-        return AttitudeTarget(quaternion, specific_thrust / math.cos(roll))
+        return AttitudeTarget(quaternion, thrust.specific)
 
     def tilt(self, attitude: Attitude) -> tuple[float, float]:
         """The thrust axis's angle in the plane, right even past a quarter turn, and its rate."""
@@ -101,7 +136,20 @@ class Plane:
         about_right = cp * sy * p + (sr * sp * sy + cr * cy) * q + (cr * sp * sy - sr * cy) * r
         return tilt, -about_right
 
-    def _turn(self, north: float, east: float, down: float) -> Vector:
+    def roll(self, attitude: Attitude) -> tuple[float, float]:
+        """The thrust axis's angle out of the plane, and its rate."""
+        right = self.turn(*attitude.thrust_axis)[1]
+        roll = math.asin(min(max(right, -1.0), 1.0))
+        cr, sr = math.cos(attitude.roll), math.sin(attitude.roll)
+        cp, sp = math.cos(attitude.pitch), math.sin(attitude.pitch)
+        yaw = attitude.yaw - self.heading_rad
+        cy, sy = math.cos(yaw), math.sin(yaw)
+        p, q, _ = attitude.rates
+        # Rolling swings the axis toward the body's right side, and pitching away from its nose.
+        return roll, ((sr * sp * sy + cr * cy) * p - cp * sy * q) / math.cos(roll)
+
+    def turn(self, north: float, east: float, down: float) -> Vector:
+        """Any vector as forward, right and up."""
         cos, sin = math.cos(self.heading_rad), math.sin(self.heading_rad)
         return cos * north + sin * east, cos * east - sin * north, -down
 

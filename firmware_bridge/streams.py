@@ -20,6 +20,7 @@ UNSEEN_ATTEMPTS = 5  # for a stream that has never come: the vehicle may not hav
 
 HEARTBEAT = 0
 SYS_STATUS = 1
+GPS_RAW_INT = 24
 ATTITUDE = 30
 LOCAL_POSITION_NED = 32
 GLOBAL_POSITION_INT = 33

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from firmware_bridge.estimate import Estimate
+from firmware_bridge.estimate import Accuracy, Estimate
 from firmware_bridge.frames import Attitude, Position, turn_between
 from firmware_bridge.framing import Frame
 
@@ -71,6 +71,8 @@ class Telemetry:
         self.not_in_air_s = -math.inf  # when it was last landed, taking off or landing
         self.altitude_m: float | None = None  # above sea level
         self.clock_s: float | None = None  # the last answer to TIMESYNC, which never wraps
+        self._estimator_accuracy: Accuracy | None = None
+        self._receiver_accuracy: Accuracy | None = None
         self._reset_counter: int | None = None
         self._unpaired: set[type] = set()
         self._text = ""
@@ -84,6 +86,11 @@ class Telemetry:
     @property
     def armed(self) -> bool:
         return self.statuses[-1].armed
+
+    @property
+    def accuracy(self) -> Accuracy | None:
+        """The newest figures: the estimator's, or failing those the satellite receiver's."""
+        return self._estimator_accuracy or self._receiver_accuracy
 
     @property
     def state_time_s(self) -> float:
@@ -182,6 +189,10 @@ class Telemetry:
         if self._reset_counter not in (None, message.reset_counter):
             self._reset("the estimator says so")
         self._reset_counter = message.reset_counter
+        self._estimator_accuracy = Accuracy.of_estimator(message)
+
+    def _read_gps_raw_int(self, message: Any) -> None:
+        self._receiver_accuracy = Accuracy.of_receiver(message)
 
     def _read_attitude_target(self, message: Any) -> None:
         new = Throttle(self._time_s(message), message.thrust)

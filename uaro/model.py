@@ -9,7 +9,7 @@ import numpy as np
 from uaro.arrays import Array
 from uaro.expression import Expression
 from uaro.sets import Box, ConvexSet, set_from_json
-from uaro.vehicle import Signal, Vehicle
+from uaro.vehicle import Vehicle
 
 # The C code's fixed-size arrays rely on these.
 MAX_HORIZON = 200
@@ -137,7 +137,7 @@ class Model:
             "constraints": [dataclasses.asdict(item) for item in self.constraints],
             "ode": self.ode and self.ode.to_json(),
             "step_s": self.step_s,
-            "vehicle": self.vehicle and dataclasses.asdict(self.vehicle),
+            "vehicle": self.vehicle and self.vehicle.to_json(),
             "state_names": self.state_names,
             "input_names": self.input_names,
         }
@@ -192,12 +192,7 @@ class Model:
             constraints=constraints,
             ode=data["ode"] and Expression.from_json(data["ode"], (nx, nu, nw), nx),
             step_s=data["step_s"],
-            vehicle=vehicle
-            and Vehicle(
-                [Signal(**signal) for signal in vehicle["states"]],
-                [Signal(**signal) for signal in vehicle["inputs"]],
-                vehicle["tolerance"],
-            ),
+            vehicle=vehicle and Vehicle.from_json(vehicle),
             state_names=tuple(data["state_names"]),
             input_names=tuple(data["input_names"]),
         )

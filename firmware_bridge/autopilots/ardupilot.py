@@ -56,6 +56,7 @@ class ArduPilot(Autopilot):
         streams.EKF_STATUS_REPORT: 5.0,
         streams.EXTENDED_SYS_STATE: 2.0,
         streams.FENCE_STATUS: 2.0,
+        streams.GPS_RAW_INT: 1.0,  # for its accuracy
     }
 
     def requirements(self, telemetry: Telemetry, *, piloted: bool) -> tuple[Requirement, ...]:

@@ -16,7 +16,7 @@ class Generic(Autopilot):
     control_mode = EXTERNAL
     hold_mode = HOLD
     land_mode = EXTERNAL
-    rates_hz: ClassVar = streams.STATE_RATES_HZ
+    rates_hz: ClassVar = streams.STATE_RATES_HZ | {streams.ODOMETRY: 1.0}  # for its accuracy
     ideal_hover_throttle = 0.5
 
     def missing(self, telemetry: Telemetry) -> str | None:

@@ -52,7 +52,7 @@ class Px4(Autopilot):
         streams.EXTENDED_SYS_STATE: 2.0,
         streams.GLOBAL_POSITION_INT: 1.0,
         streams.HOME_POSITION: 0.5,
-        streams.ODOMETRY: 1.0,  # for its count of estimator resets
+        streams.ODOMETRY: 1.0,  # for its accuracy, and its count of estimator resets
         streams.CURRENT_MODE: 10.0,  # which few builds have
     }
     integers_as_bytes = True

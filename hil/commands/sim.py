@@ -22,6 +22,7 @@ from uaro.files import check_writable
 
 # In lockstep nothing may be shed: this holds the longest grant's frames many times over.
 LOCKSTEP_BACKLOG_BYTES = 16_000_000
+MOST_WIND_M_S = 30
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,13 +31,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--listen", required=True, metavar="URL", help="pty, udpin:HOST:PORT, tcpin:HOST:PORT, ...")
     add("--autopilot", type=str.lower, choices=assembly.AUTOPILOTS, default="generic")
     add("--physics", type=str.lower, choices=assembly.PHYSICS, default="model")
-    add("--disturbance", type=str.lower, choices=disturbances.KINDS, default="random")
+    add(
+        "--disturbance",
+        type=str.lower,
+        choices=disturbances.KINDS,
+        help="default: random, or none with --wind or --gust",
+    )
     add(
         "--disturbance-scale",
         type=_between(0, 1000),
         default=1.0,
         metavar="F",
         help="stretch the disturbances; above 1 they leave W",
+    )
+    add("--wind", type=_wind, metavar="SPEED,FROM_DEG", help="m/s, and from where: 90 is the east")
+    add("--gust", type=_between(0, MOST_WIND_M_S), metavar="SPEED", help="the most they add, m/s")
+    add(
+        "--estimate-error",
+        type=_between(0, 20),
+        default=0.0,
+        metavar="F",
+        help="the estimate errs F times as much as PX4's in SITL",
     )
     add("--seed", type=_whole(0, 2**63), default=0, metavar="N")
     add("--lockstep", action="store_true", help="time waits for the client")
@@ -113,11 +128,15 @@ def _options(arguments: argparse.Namespace) -> assembly.Options:
         raise BadInput(f"both vehicles would be system {arguments.system}. Give one another id.")
     if arguments.truth is not None:
         check_writable(arguments.truth)
+    still = arguments.wind is None and arguments.gust is None
     return assembly.Options(
         autopilot=arguments.autopilot,
         physics=arguments.physics,
-        disturbance=arguments.disturbance,
+        disturbance=arguments.disturbance or ("random" if still else "none"),
         disturbance_scale=arguments.disturbance_scale,
+        wind=arguments.wind or (0.0, 0.0),
+        gust_m_s=arguments.gust or 0.0,
+        estimate_error=arguments.estimate_error,
         seed=arguments.seed,
         heading_degrees=arguments.heading,
         hovering=arguments.hovering,
@@ -142,6 +161,13 @@ def _options(arguments: argparse.Namespace) -> assembly.Options:
         ),
         events=tuple(map(events.parse_event, arguments.event)),
     )
+
+
+def _wind(text: str) -> tuple[float, float]:
+    speed, comma, bearing = text.partition(",")
+    if not comma:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a speed and a bearing such as 4,270")
+    return _between(0, MOST_WIND_M_S)(speed), _between(-360, 360)(bearing)
 
 
 def _version(text: str) -> tuple[int, int]:

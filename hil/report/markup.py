@@ -59,13 +59,16 @@ def page(
     byline: str,
     figures: Sequence[tuple[str, str]],
     sections: Iterable[Html],
+    caveats: Sequence[str] = (),
 ) -> str:
     """`figures` are the headline numbers, each with its label."""
     style = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
     tiles = (tag("div", tag("dt", label), tag("dd", value)) for label, value in figures)
-    header = tag(
-        "header", tag("h1", verdict, id="verdict"), tag("p", byline), tag("dl", *tiles), class_=tone
-    )
+    told = [
+        tag("h1", verdict, id="verdict"),
+        *(tag("p", text, class_="caveat") for text in caveats),
+    ]
+    header = tag("header", *told, tag("p", byline), tag("dl", *tiles), class_=tone)
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'

@@ -20,6 +20,7 @@ from hil.report import (
     words,
 )
 from hil.report.markup import Html, folded, section, table
+from hil.report.sideways import largest_sideways_m
 from onboard.flight_log import Flight, Tlog
 from onboard.flight_log.senders import Identity
 
@@ -61,8 +62,9 @@ def flight_page(flight: Flight, vehicle: Identity | None) -> tuple[str, str]:
         " · ".join(filter(None, byline)),
         _headlines(flight) if flight.steps else [],
         sections,
+        judged.caveats,
     )
-    return judged.sentence, page
+    return judged.text, page
 
 
 def telemetry_page(log: Tlog, vehicle: Identity | None, name: str) -> tuple[str, str]:
@@ -140,9 +142,11 @@ def _headlines(flight: Flight) -> list[tuple[str, str]]:
         ]
     else:
         figures = [("Promised cost", bound, "{:.4g}"), ("Cost", cost, "{:.4g}")]
-    clearance = path.wall_clearance(flight)
+    clearance, sideways_m = path.wall_clearance(flight), largest_sideways_m(flight)
+    wall = "the wall" if path.axis(flight.plan.model, "right") is not None else "the wall, in plane"
     figures += [
-        ("Past the wall" if clearance < 0 else "Nearest the wall", abs(clearance), "{:.2f} m"),
+        (f"Past {wall}" if clearance < 0 else f"Nearest {wall}", abs(clearance), "{:.2f} m"),
+        ("Furthest sideways", math.nan if sideways_m is None else sideways_m, "{:.2f} m"),
         ("Share of W used", np.fmax.reduce(decisions.used_share(flight)), "{:.0%}"),
         ("Slowest solve", 1e3 * np.fmax.reduce(flight.solve_s), "{:.1f} ms"),
     ]

@@ -12,43 +12,69 @@ from uaro.model import Model
 
 MOST_SCENARIOS = 150
 MOST_STATES = 12
+VIEW_HEIGHT_IN = 3.3
+# The signal across the page, and the one up it.
+VIEWS = {
+    "From above": ("right", "forward"),
+    "From the side": ("forward", "height"),
+    "From behind": ("right", "height"),
+}
 
 
 def path_section(flight: Flight) -> Html:
-    model, plane = flight.plan.model, vertical_plane(flight.plan.model)
-    trajectories = flight.plan.trajectories
+    model, trajectories = flight.plan.model, flight.plan.trajectories
     tree = trajectories[:: max(1, -(-len(trajectories) // MOST_SCENARIOS))]
-    count = min(model.nx, MOST_STATES)
-    columns = min(count, 2)
-    rows, first = -(-count // columns), int(plane is not None)
+    views = {}
+    for title, names in VIEWS.items():
+        across, up = (axis(model, name) for name in names)
+        if across is not None and up is not None:
+            views[title] = across, up
+    if len(views) > 1 or "From above" in views:
+        pictures = [_views_picture(flight, tree, views), _states_picture(flight, tree, None)]
+    else:
+        pictures = [_states_picture(flight, tree, next(iter(views.values()), None))]
+    return section("path", "Path", _finding(flight), *pictures)
+
+
+def _views_picture(flight: Flight, tree: Array, views: dict[str, tuple[int, int]]) -> Html:
+    figure, panels = charts.panels(len(views), VIEW_HEIGHT_IN)
+    for axes, (title, (across, up)) in zip(panels, views.items(), strict=True):
+        _view(axes, flight, tree, across, up)
+        axes.set(title=title, ylabel=words.state_label(flight.plan.model, up))
+    return charts.inline(figure, f"The flown path: {', '.join(views).lower()}")
+
+
+def _states_picture(flight: Flight, tree: Array, view: tuple[int, int] | None) -> Html:
+    """Each state over time, with one view beside them."""
+    count = min(flight.plan.model.nx, MOST_STATES)
+    columns = min(count, 2 if view else 3)
+    rows, first = -(-count // columns), int(view is not None)
     figure = charts.new_figure(max(3.6, 0.6 + 1.45 * rows))
     grid = figure.add_gridspec(rows, first + columns, width_ratios=[1.25] * first + [1] * columns)
-    if plane is not None:
-        _corridor(figure.add_subplot(grid[:, 0]), flight, tree, *plane)
+    if view is not None:
+        _view(figure.add_subplot(grid[:, 0]), flight, tree, *view)
     for index in range(count):
         axes = figure.add_subplot(grid[index // columns, first + index % columns])
         _state(axes, flight, tree, index)
         if index + columns >= count:
             axes.set_xlabel("time (s)")
-    picture = charts.inline(figure, "The flown path over the plan's scenarios, between its limits")
-    return section("path", "Path", _finding(flight), picture)
+    return charts.inline(figure, "The flown path over the plan's scenarios, between its limits")
 
 
-def vertical_plane(model: Model) -> tuple[int, int] | None:
-    names = [signal.name for signal in model.vehicle.states] if model.vehicle else []
-    if {"forward", "height"} <= set(names):
-        return names.index("forward"), names.index("height")
-    return None
+def axis(model: Model, name: str) -> int | None:
+    return model.vehicle.state_index(name) if model.vehicle else None
 
 
 def wall_clearance(flight: Flight) -> float:
-    """The least distance from a wall of the corridor: negative outside, NaN without one."""
-    plane, states = vertical_plane(flight.plan.model), verdict.manoeuvre(flight)[1]
-    if plane is None or not len(states):
+    """The least distance from a wall that stands upright: negative outside, NaN without one."""
+    model, states = flight.plan.model, verdict.manoeuvre(flight)[1]
+    level = [index for name in ("forward", "right") if (index := axis(model, name)) is not None]
+    if model.vehicle is None or not level or not len(states):
         return np.nan
-    lower, upper = (limits[plane[0]] for limits in verdict.walls(flight.plan))
-    along = states[:, plane[0]]
-    clearance = float(np.fmin.reduce(np.minimum(along - lower, upper - along)))
+    lower, upper = (limits[level] for limits in verdict.walls(flight.plan))
+    room = np.minimum(states[:, level] - lower, upper - states[:, level])
+    room_m = room / [abs(model.vehicle.states[index].scale) for index in level]
+    clearance = float(np.fmin.reduce(room_m, axis=None))
     return clearance if np.isfinite(clearance) else np.nan
 
 
@@ -85,19 +111,24 @@ def _finding(flight: Flight) -> str:
     return " ".join(sentences)
 
 
-def _corridor(axes: Axes, flight: Flight, tree: Array, forward: int, height: int) -> None:
-    model, states = flight.plan.model, verdict.manoeuvre(flight)[1]
-    _tree(axes, tree[:, :, forward], tree[:, :, height])
-    _flown(axes, flight, forward, states[:, [forward, height]], flight.states[:, [forward, height]])
-    sides = [limits[forward] for limits in verdict.walls(flight.plan)]
-    for side in filter(np.isfinite, sides):
-        axes.axvline(side, color=charts.LIMIT, label="limit")
-    if np.isfinite(sides).all():
-        axes.axvspan(sides[0], sides[1], color=charts.ALLOWED, zorder=0)
-    if verdict.climbs(flight.plan):
+def _view(axes: Axes, flight: Flight, tree: Array, across: int, up: int) -> None:
+    """The path in the plane of two states."""
+    model, states, shown = flight.plan.model, verdict.manoeuvre(flight)[1], [across, up]
+    _tree(axes, tree[:, :, across], tree[:, :, up])
+    _flown(axes, flight, shown, states[:, shown], flight.states[:, shown])
+    lower, upper = verdict.walls(flight.plan)
+    for index, draw in ((across, axes.axvline), (up, axes.axhline)):
+        for side in filter(np.isfinite, (lower[index], upper[index])):
+            draw(side, color=charts.LIMIT, label="limit")
+    if up == axis(model, "height") and verdict.climbs(flight.plan):
         axes.axhline(-flight.plan.bound, color=charts.GOOD, linestyle="--", label="promised height")
-    axes.set_title(words.state_label(model, height))
-    axes.set_xlabel(words.state_label(model, forward))
+    if np.isfinite([lower[shown], upper[shown]]).all(axis=0).any():
+        sides, heights = axes.get_xlim(), axes.get_ylim()
+        floor, ceiling = np.clip(heights, lower[up], upper[up])
+        inside = np.clip(sides, lower[across], upper[across])
+        axes.fill_between(inside, floor, ceiling, color=charts.ALLOWED, zorder=0)
+        axes.set(xlim=sides, ylim=heights)
+    axes.set(title=words.state_label(model, up), xlabel=words.state_label(model, across))
 
 
 def _state(axes: Axes, flight: Flight, tree: Array, index: int) -> None:
@@ -106,7 +137,7 @@ def _state(axes: Axes, flight: Flight, tree: Array, index: int) -> None:
     time_s, states = verdict.manoeuvre(flight)
     _tree(axes, np.broadcast_to(samples_s, tree.shape[:2]), tree[:, :, index])
     at_samples = np.column_stack([samples_s[: len(flight.states)], flight.states[:, index]])
-    _flown(axes, flight, index, np.column_stack([time_s, states[:, index]]), at_samples)
+    _flown(axes, flight, [index], np.column_stack([time_s, states[:, index]]), at_samples)
     low, high = axes.get_ylim()
     for limits in model.state_limits():
         # A limit far from everything flown or planned would flatten the picture.
@@ -124,13 +155,13 @@ def _tree(axes: Axes, across: Array, up: Array) -> None:
     axes.plot([], [], color=charts.PLANNED, linewidth=1, label="the plan's scenarios")
 
 
-def _flown(axes: Axes, flight: Flight, index: int, between: Array, at_samples: Array) -> None:
+def _flown(axes: Axes, flight: Flight, shown: list[int], between: Array, at_samples: Array) -> None:
     axes.plot(*between.T, color=charts.FLOWN, linewidth=2)
     axes.plot(*at_samples.T, "o", color=charts.FLOWN, markersize=4.5)
     axes.plot([], [], "o-", color=charts.FLOWN, label="flown, with its samples")
     for item in verdict.excursions(flight):
-        if item.state == index:
+        if item.state in shown:
             outside = np.where(item.outside[:, None], between, np.nan)
             axes.plot(*outside.T, ".-", color=charts.WARNING, linewidth=3, label="excursion")
-    broken = _past_limits(flight)[:, index] > verdict.TOLERANCE
+    broken = _past_limits(flight)[:, shown].max(axis=1) > verdict.TOLERANCE
     axes.plot(*at_samples[broken].T, "X", color=charts.LIMIT, markersize=8)

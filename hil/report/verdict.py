@@ -1,4 +1,4 @@
-"""Did the guarantee hold, and if not, why: the one sentence at the top of a flight's report."""
+"""Did the guarantee hold, and if not, why: the words at the top of a flight's report."""
 
 import math
 from dataclasses import dataclass
@@ -6,10 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.report import words
+from hil.report.sideways import largest_sideways_m
+from onboard.flight import accuracy
+from onboard.flight.verdict import caveats, cost_is_depth
+from onboard.flight.wind import Wind
 from onboard.flight_log import Flight
 from uaro.arrays import Array
 from uaro.models import MODELS
 from uaro.plan import Plan
+from uaro.vehicle import Vehicle
 
 TOLERANCE = 1e-3
 
@@ -18,6 +23,11 @@ TOLERANCE = 1e-3
 class Verdict:
     tone: str  # "good", "doubt" or "bad"
     sentence: str
+    caveats: tuple[str, ...] = ()
+
+    @property
+    def text(self) -> str:
+        return " ".join([self.sentence, *self.caveats])
 
 
 @dataclass(frozen=True)
@@ -32,7 +42,7 @@ class Excursion:
 
 def climbs(plan: Plan) -> bool:
     """Whether the cost is minus the final height, so that people can be told a height."""
-    return plan.mission in MODELS
+    return cost_is_depth(plan.model)
 
 
 def result(flight: Flight, key: str) -> float:
@@ -45,7 +55,45 @@ def void_cause(flight: Flight) -> str | None:
     return words.clause(cause) if cause else None
 
 
+def steady_wind(flight: Flight) -> Wind | None:
+    noted = flight.notes.get("steady_wind")
+    parts = [noted.get(axis) for axis in ("forward", "right")] if isinstance(noted, dict) else []
+    numbers = [part for part in parts if isinstance(part, float) and math.isfinite(part)]
+    return Wind(*numbers) if len(numbers) == 2 else None
+
+
 def judge(flight: Flight) -> Verdict:
+    judged, vehicle = _judge_guarantee(flight), flight.plan.model.vehicle
+    if vehicle is None or not flight.steps:
+        return judged
+    sideways_m, uncovered = largest_sideways_m(flight), _uncovered(flight, vehicle)
+    doubtful = accuracy.is_warning(uncovered) or _left_corridor(flight.plan, vehicle, sideways_m)
+    return Verdict(
+        "doubt" if doubtful and judged.tone == "good" else judged.tone,
+        judged.sentence,
+        tuple(caveats(vehicle, sideways_m, steady_wind(flight), uncovered)),
+    )
+
+
+def _uncovered(flight: Flight, vehicle: Vehicle) -> str | None:
+    if flight.summary.get("estimate_covered") is True:
+        return None
+    noted = flight.notes.get("estimate_uncovered")
+    if isinstance(noted, str) and noted:
+        return noted
+    return accuracy.uncovered(vehicle, accuracy.error_room(flight.plan), [])
+
+
+def _left_corridor(plan: Plan, vehicle: Vehicle, sideways_m: float | None) -> bool:
+    """Whether a planar flight went further sideways than its corridor's half-width."""
+    forward = vehicle.state_index("forward")
+    if sideways_m is None or forward is None or vehicle.state_index("right") is not None:
+        return False
+    lower, upper = (limits[forward] for limits in walls(plan))
+    return bool(sideways_m > (upper - lower) / 2 / abs(vehicle.states[forward].scale))
+
+
+def _judge_guarantee(flight: Flight) -> Verdict:
     outcome, void = flight.summary.get("outcome"), void_cause(flight)
     reason = words.clause(flight.summary.get("reason") or "no reason was recorded")
     progress = f"after {flight.steps} of {words.counted(flight.plan.model.horizon, 'step')}"
@@ -108,7 +156,7 @@ def walls(plan: Plan) -> tuple[Array, Array]:
     """For each state, the lower and upper limit that every sample after the start shares."""
     lower, upper = plan.model.state_limits()
     lower, upper = lower[1:].min(axis=0), upper[1:].max(axis=0)
-    if climbs(plan) and plan.parameters.get("between_samples"):
+    if plan.mission in MODELS and plan.parameters.get("between_samples"):
         # The samples then keep clear of the real wall, to leave room for what lies between.
         lower[0], upper[0] = -plan.parameters["c"], plan.parameters["c"]
     return lower, upper

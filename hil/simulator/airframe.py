@@ -41,7 +41,9 @@ class Motion:
             "right": self.position[1],
             "height": self.position[2],
             "forward_speed": self.velocity[0],
+            "right_speed": self.velocity[1],
             "climb_rate": self.velocity[2],
+            "roll": self.angles[0],
             "tilt": self.angles[1],
             "tilt_rate": self.angle_rates[1],
             "specific_thrust": self.specific_thrust,
@@ -55,6 +57,7 @@ class Airframe(ABC):
     tilt_lag_s: float
     thrust_lag_s: float
     push: float = 0.0  # m/s², forward
+    air: Vector = ZERO  # its velocity, m/s
 
     @abstractmethod
     def rest(self, position: Vector, turn: float = 0.0, specific_thrust: float = GRAVITY) -> None:
@@ -65,6 +68,10 @@ class Airframe(ABC):
 
     @abstractmethod
     def motion(self) -> Motion: ...
+
+    @abstractmethod
+    def blown(self, air: Vector) -> Vector:
+        """The acceleration that air of this velocity gives the vehicle in a hover."""
 
     def measured(self) -> Motion:
         """The motion as the vehicle's estimator has it."""
@@ -81,6 +88,10 @@ def body_axes(roll: float, tilt: float, turn: float) -> tuple[Vector, Vector, Ve
         (-sr * st * cy - cr * sy, -sr * st * sy + cr * cy, -sr * ct),
         (cr * st * cy - sr * sy, cr * st * sy + sr * cy, cr * ct),
     )
+
+
+def added(first: Vector, second: Vector) -> Vector:
+    return first[0] + second[0], first[1] + second[1], first[2] + second[2]
 
 
 def wrapped(angle: float) -> float:

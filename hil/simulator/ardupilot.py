@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from hil.simulator.airframe import Demand
 from hil.simulator.autopilot import ACCEPTED, CRITICAL, FAILED, UNSUPPORTED, Command, Installation
-from hil.simulator.guidance import FREE, MOST_CLIMB, Goal, follow
+from hil.simulator.guidance import FREE, MOST_CLIMB, Goal
 from hil.simulator.stock import Stock, is_local_target
 from hil.simulator.wire import Message, build, mavlink
 
@@ -189,7 +189,7 @@ class ArduPilot(Stock):
         )
 
     def _at_climb_rate(self, attitude: Demand, climb_rate: float) -> Demand:
-        vertical = follow(Goal((FREE, FREE, FREE), (0.0, 0.0, climb_rate)), self.airframe)
+        vertical = self._follow(Goal((FREE, FREE, FREE), (0.0, 0.0, climb_rate)))
         return replace(attitude, specific_thrust=vertical.specific_thrust)
 
     def _boost(self) -> float:

@@ -4,12 +4,16 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from hil.simulator import equations
+from hil.simulator.air import Air
 from hil.simulator.airframe import Airframe
 from hil.simulator.ardupilot import ArduPilot
 from hil.simulator.autopilot import Autopilot, Installation
 from hil.simulator.channel import Faults
 from hil.simulator.disturbances import Disturbances
+from hil.simulator.drift import Drift
 from hil.simulator.events import Event
 from hil.simulator.frames import Track
 from hil.simulator.generic import Generic
@@ -27,6 +31,7 @@ STOCK: dict[str, type[Stock]] = {"px4": Px4, "ardupilot": ArduPilot}
 AUTOPILOTS = ("generic", *STOCK)
 PHYSICS = ("model", "rotorpy")
 SHORTEST_STEP_S = 0.001
+WAVES_STREAM = 1  # keeps their random numbers apart from RotorPy's
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,9 @@ class Options:
     physics: str = "model"
     disturbance: str = "random"
     disturbance_scale: float = 1.0
+    wind: tuple[float, float] = (0.0, 0.0)  # m/s, and where it comes from in degrees from north
+    gust_m_s: float = 0.0
+    estimate_error: float = 0.0
     seed: int = 0
     heading_degrees: float = 0.0
     hovering: bool = False
@@ -68,13 +76,19 @@ def fit_out(
             f"the simulator needs a step of at least {SHORTEST_STEP_S} s. "
             "Write the mission's dynamics as uaro.discretise(ode, step_s)."
         )
+    track, (speed, from_degrees) = Track(math.radians(options.heading_degrees)), options.wind
+    bearing = math.radians(from_degrees)
+    steady = track.from_ned(-speed * math.cos(bearing), -speed * math.sin(bearing), 0.0)
+    gusts, drifts = np.random.default_rng([options.seed, WAVES_STREAM]).spawn(2)
     installation = Installation(
         system=options.system,
         airframe=_airframe(mission, model.vehicle, options),
-        track=Track(math.radians(options.heading_degrees)),
+        track=track,
         disturbances=Disturbances(
             model.disturbances, options.disturbance, options.disturbance_scale, options.seed
         ),
+        air=Air(steady, options.gust_m_s, gusts),
+        drift=Drift(options.estimate_error, drifts),
         step_us=round(model.step_s * 1e6),
         hovering=options.hovering,
         indoors=options.indoors,

@@ -10,8 +10,10 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from hil.simulator import telemetry
-from hil.simulator.airframe import GRAVITY, Airframe, Demand
+from hil.simulator.air import Air
+from hil.simulator.airframe import GRAVITY, Airframe, Demand, Motion
 from hil.simulator.disturbances import Disturbances
+from hil.simulator.drift import Drift
 from hil.simulator.frames import Estimate, Track
 from hil.simulator.parameters import Parameters
 from hil.simulator.truth import Truth
@@ -34,6 +36,8 @@ class Installation:
     airframe: Airframe
     track: Track
     disturbances: Disturbances
+    air: Air
+    drift: Drift
     step_us: int
     hovering: bool
     indoors: bool
@@ -230,6 +234,14 @@ class Autopilot(ABC):
     def _reported_thrust(self) -> float:
         return self.demand.specific_thrust / GRAVITY * self.HOVER_THRUST
 
+    def _believed(self) -> Motion:
+        """The motion that its own loops act on: with the estimate's drift, but not its noise."""
+        return self.fitted.drift.believed(self.airframe.motion(), self.now_us / 1e6)
+
+    def _advance_airframe(self, seconds: float) -> None:
+        self.airframe.air = self.fitted.air.at(self.now_us / 1e6 + seconds / 2)
+        self.airframe.advance(seconds, self.demand)
+
     def _become(self, mode: int, armed: bool) -> None:
         if (mode, armed) != (self.mode, self.armed):
             self.mode, self.armed = mode, armed
@@ -272,10 +284,10 @@ class Autopilot(ABC):
 
     def _snapshot(self) -> telemetry.Snapshot:
         track, demand = self.fitted.track, self.demand
+        measured = self.fitted.drift.believed(self.airframe.measured(), self.now_us / 1e6)
         return telemetry.Snapshot(
-            estimate=track.estimate(
-                max(self.clock_us, 0), self.airframe.measured(), self.error_north_m
-            ),
+            estimate=track.estimate(max(self.clock_us, 0), measured, self.error_north_m),
+            deviations=self.fitted.drift.reported(),
             target_q=track.to_quaternion(demand.roll, demand.tilt, demand.turn),
             target_thrust=self._reported_thrust(),
             healthy=self._passes_checks(),

@@ -58,6 +58,7 @@ def from_model(model: Model, vehicle: Vehicle) -> Equation:
     def rates(values: Sequence[float], demand: Demand) -> Sequence[float]:
         commanded = {
             "tilt": demand.tilt,
+            "roll": demand.roll,
             "specific_thrust": demand.specific_thrust,
             "motor_1": demand.motors_n[0],
             "motor_2": demand.motors_n[1],

@@ -56,7 +56,7 @@ class Generic(Autopilot):
 
     def _fly(self, to_us: int) -> None:
         if self.demand.disturbance is not None:
-            self.airframe.advance((to_us - self.now_us) / 1e6, self.demand)
+            self._advance_airframe((to_us - self.now_us) / 1e6)
 
     def _handle(self, message: Message) -> None:
         name = message.get_type()

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from hil.simulator.airframe import GRAVITY, ZERO, Airframe, Demand, Vector
+from hil.simulator.airframe import GRAVITY, ZERO, Airframe, Demand, Motion, Vector
 
 MOST_SPEED = 5.0  # m/s, sideways
 MOST_CLIMB = 2.5  # m/s, up or down
@@ -20,8 +20,9 @@ class Goal:
     turn: float = 0.0
 
 
-def follow(goal: Goal, airframe: Airframe) -> Demand:
-    motion = airframe.motion()
+def follow(goal: Goal, airframe: Airframe, motion: Motion, steady_air: Vector) -> Demand:
+    """It knows the steady wind, as a loop does whose integrator has settled."""
+    blown = airframe.blown(steady_air)
     # Half the inverse of the lag inside it keeps each loop well damped.
     sideways, upwards = min(3.0, 0.5 / airframe.tilt_lag_s), min(4.0, 0.5 / airframe.thrust_lag_s)
     axes = ((sideways, MOST_SPEED), (sideways, MOST_SPEED), (upwards, MOST_CLIMB))
@@ -30,7 +31,7 @@ def follow(goal: Goal, airframe: Airframe) -> Demand:
         speed = goal.velocity[axis]
         if not math.isnan(goal.position[axis]):
             speed += 0.35 * gain * (goal.position[axis] - motion.position[axis])
-        wanted = gain * (_limited(speed, most_speed) - motion.velocity[axis])
+        wanted = gain * (_limited(speed, most_speed) - motion.velocity[axis]) - blown[axis]
         acceleration.append(_limited(wanted, MOST_ACCELERATION))
     forward, right, up = acceleration
     roll, tilt, turn = motion.angles

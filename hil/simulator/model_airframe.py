@@ -15,9 +15,12 @@ from uaro.errors import BadInput
 # The state is position, velocity, (roll, tilt, turn), specific thrust and the tilt's rate.
 INDEX = {
     "forward": 0,
+    "right": 1,
     "height": 2,
     "forward_speed": 3,
+    "right_speed": 4,
     "climb_rate": 5,
+    "roll": 6,
     "tilt": 7,
     "specific_thrust": 9,
     "tilt_rate": 10,
@@ -26,6 +29,7 @@ LONGEST_STEP_S = 0.01
 EQUATION_STEP_S = 0.002
 STEPS_PER_LAG = 5
 LARGEST_VALUE = 1e9
+USUAL_DRAG_PER_S = 0.33  # by which air pushes a vehicle whose drag is not known, or is zero
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,7 @@ class ModelAirframe(Airframe):
         ours = demand.disturbance is not None
         if ours and (self._demand is None or self._demand.disturbance is None):
             # The mission counts its position from wherever its commands take over.
-            for name in ("forward", "height"):
+            for name in ("forward", "right", "height"):
                 self._origin[INDEX[name]] = self._state[INDEX[name]] - self._start.get(name, 0.0)
         self._demand, self._motion = demand, None
         longest_s = min(
@@ -103,6 +107,10 @@ class ModelAirframe(Airframe):
             )
         return self._motion
 
+    def blown(self, air: Vector) -> Vector:
+        drag_per_s = self._response.drag_per_s or USUAL_DRAG_PER_S
+        return drag_per_s * air[0], drag_per_s * air[1], drag_per_s * air[2]
+
     def _runge_kutta(self, h: float, demand: Demand) -> None:
         s = self._state
         k1 = self._rates(s, demand)
@@ -135,5 +143,8 @@ class ModelAirframe(Airframe):
             values = [s[slot] - self._origin[slot] for slot in self._slots]
             for slot, rate in zip(self._slots, self._equation.rates(values, demand), strict=True):
                 rates[slot] = rate
-        rates[3] += self.push
+        forward, right, up = self.blown(self.air)
+        rates[3] += forward + self.push
+        rates[4] += right
+        rates[5] += up
         return rates

@@ -204,7 +204,7 @@ class Px4(Stock):
         elif self.mode == LAND:
             self._descend()
         elif self.mode == TAKEOFF and not self.landed:
-            missing_m = self.goal.position[2] - self.airframe.motion().position[2]
+            missing_m = self.goal.position[2] - self._believed().position[2]
             if missing_m < TAKEOFF_REACHED_M:
                 self._become(HOLD, armed=True)
 

@@ -74,12 +74,19 @@ class RotorPyAirframe(Airframe):
         # One third-order step is enough for the motors' lag, the fastest thing here.
         self._vehicle.integrator_kwargs = {"method": "RK23", "first_step": seconds, "atol": 10.0}
         before = self._state["v"]
-        self._state = self._vehicle.step(self._state | {"wind": self._wind}, control, seconds)
+        wind = self._wind + _mirrored(self.air)
+        self._state = self._vehicle.step(self._state | {"wind": wind}, control, seconds)
         self._state["v"][0] += self.push * seconds
         self._update(_mirrored((self._state["v"] - before) / seconds))
 
     def motion(self) -> Motion:
         return self._motion
+
+    def blown(self, air: Vector) -> Vector:
+        vehicle = self._vehicle
+        rotors = ROTOR_DRAG * math.sqrt(GRAVITY * vehicle.mass * vehicle.num_rotors / vehicle.k_eta)
+        drag_per_s = (rotors + vehicle.c_Dx * math.hypot(*air)) / vehicle.mass
+        return drag_per_s * air[0], drag_per_s * air[1], drag_per_s * air[2]
 
     def measured(self) -> Motion:
         true = self._motion

@@ -77,7 +77,10 @@ class Stock(Autopilot):
     def _own_demand(self) -> Demand:
         if not self.armed or (self._on_ground and not self._wants_to_climb()):
             return Demand(turn=self.airframe.motion().angles[2], specific_thrust=0.0)
-        return follow(self.goal, self.airframe)
+        return self._follow(self.goal)
+
+    def _follow(self, goal: Goal) -> Demand:
+        return follow(goal, self.airframe, self._believed(), self.fitted.air.steady)
 
     def _fly(self, to_us: int) -> None:
         longest_us = round(self.airframe.longest_step_s * 1e6)
@@ -103,7 +106,7 @@ class Stock(Autopilot):
             motion = self.airframe.motion()
             self.airframe.rest(motion.position, motion.angles[2])
         self._on_ground, self._has_flown = False, True
-        self.airframe.advance(seconds, self.demand)
+        self._advance_airframe(seconds)
         motion = self.airframe.motion()
         if motion.position[2] < 0:
             forward, right, _ = motion.position
@@ -122,7 +125,8 @@ class Stock(Autopilot):
 
     def _hold(self, climb_rate: float = 0.0) -> None:
         """Stop as soon as it can. With a climb rate, stop only sideways."""
-        motion = self.airframe.motion()
+        # On the ground, a height that has drifted upward would be an order to take off.
+        motion = self.airframe.motion() if self._on_ground else self._believed()
         forward, right, height = (
             p + BRAKING_S * v for p, v in zip(motion.position, motion.velocity, strict=True)
         )

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from hil.simulator.airframe import Vector
 from hil.simulator.frames import Estimate, Quaternion, euler
 from hil.simulator.wire import Message, build, mavlink
 
@@ -21,6 +22,7 @@ BATTERY_MV = 16_200
 @dataclass(frozen=True)
 class Snapshot:
     estimate: Estimate
+    deviations: tuple[Vector, Vector]  # that it reports, of the position and of the velocity
     target_q: Quaternion
     target_thrust: float
     healthy: bool
@@ -75,11 +77,18 @@ def _odometry(s: Snapshot) -> Fields:
     return _named(names, e.time_us, *e.position, e.q, *e.velocity, *e.body_rates) | {
         "frame_id": mavlink.MAV_FRAME_LOCAL_NED,
         "child_frame_id": mavlink.MAV_FRAME_LOCAL_NED,
-        "pose_covariance": [math.nan] * 21,
-        "velocity_covariance": [math.nan] * 21,
+        "pose_covariance": _covariance(s.deviations[0]),
+        "velocity_covariance": _covariance(s.deviations[1]),
         "reset_counter": s.resets % 256,
         "estimator_type": mavlink.MAV_ESTIMATOR_TYPE_AUTOPILOT,
     }
+
+
+def _covariance(deviations: Vector) -> list[float]:
+    """The upper triangle of six rows, of which only the first three variances are known."""
+    triangle = [math.nan] * 21
+    triangle[0], triangle[6], triangle[11] = (deviation**2 for deviation in deviations)
+    return triangle
 
 
 def _highres_imu(s: Snapshot) -> Fields:
@@ -119,8 +128,11 @@ def _global_position(s: Snapshot) -> Fields:
 
 def _gps(s: Snapshot) -> Fields:
     fix, satellites = (3, 12) if s.located and not (s.lost or s.indoors) else (1, 0)
-    names = "time_usec fix_type satellites_visible eph epv"
-    return _place(s) | _named(names, s.estimate.time_us, fix, satellites, 70, 110)
+    (north, east, down), (speed, _, _) = s.deviations
+    # Zero would mean that they are not known.
+    millimetres = (max(1, round(1e3 * value)) for value in (math.hypot(north, east), down, speed))
+    names = "time_usec fix_type satellites_visible eph epv h_acc v_acc vel_acc"
+    return _place(s) | _named(names, s.estimate.time_us, fix, satellites, 70, 110, *millimetres)
 
 
 def _home(s: Snapshot) -> Fields:
@@ -145,6 +157,12 @@ def _estimator_flags(s: Snapshot) -> Fields:
     if s.lost or not s.located:
         return {"flags": EKF_WITHOUT_POSITION}
     return {"flags": EKF_LOCAL if s.indoors else EKF_GLOBAL}
+
+
+def _estimator_status(s: Snapshot) -> Fields:
+    north, east, down = s.deviations[0]
+    names = "time_usec pos_horiz_accuracy pos_vert_accuracy"
+    return _estimator_flags(s) | _named(names, s.estimate.time_us, math.hypot(north, east), down)
 
 
 def _hud(s: Snapshot) -> Fields:
@@ -186,7 +204,7 @@ STREAMS: dict[str, Callable[[Snapshot], Fields]] = {
     "SYSTEM_TIME": lambda s: {"time_boot_ms": s.time_ms},
     "TIMESYNC": lambda s: {"ts1": s.estimate.time_us * 1000},
     "EKF_STATUS_REPORT": _estimator_flags,
-    "ESTIMATOR_STATUS": lambda s: _estimator_flags(s) | {"time_usec": s.estimate.time_us},
+    "ESTIMATOR_STATUS": _estimator_status,
     "FENCE_STATUS": lambda s: {"breach_status": int(s.outside_fence)},
 }
 _NEED_THE_GLOBE = {"GLOBAL_POSITION_INT", "HOME_POSITION"}

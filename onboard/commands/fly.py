@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from firmware_bridge import LinkOptions
 from firmware_bridge.signing import read_key
 from onboard.flight import Flight, FlightOptions, fly
+from onboard.flight.verdict import cost_is_depth
 from uaro.command import Answer, progress
 from uaro.errors import BadInput
 from uaro.plan import Plan
@@ -101,6 +102,7 @@ def answer(flight: Flight, plan: Plan) -> Answer:
         lines.append(_verdict(flight, plan))
     if flight.void:
         lines.append(f"The guarantee is void: {flight.void.rstrip('.')}.")
+    lines += flight.caveats
     if flight.missed_deadlines:
         lines.append(f"{flight.missed_deadlines} of the inputs left after their sample.")
     if flight.handed_back is False:
@@ -113,7 +115,7 @@ def answer(flight: Flight, plan: Plan) -> Answer:
 
 
 def _verdict(flight: Flight, plan: Plan) -> str:
-    if _cost_is_depth(plan):
+    if cost_is_depth(plan.model):
         figures = f"guaranteed height {promised_height(flight.bound, 2):.2f} m"
     else:
         figures = f"bound {flight.bound:.6g}, cost {flight.cost:.6g}"
@@ -123,23 +125,10 @@ def _verdict(flight: Flight, plan: Plan) -> str:
     return f"The guarantee {'held' if flight.guarantee_held else 'did not hold'}: {figures}."
 
 
-def _cost_is_depth(plan: Plan) -> bool:
-    """Whether the cost is just the final height, negated, so that a bound reads as a height."""
-    model = plan.model
-    assert model.vehicle is not None
-    operations = model.outputs.operations
-    cost = operations[model.outputs.results[0]]
-    return cost[0] == "neg" and any(
-        tuple(operations[cost[1]]) == ("input", 0, model.horizon * model.nx + index)
-        for index, signal in enumerate(model.vehicle.states)
-        if (signal.name, signal.scale, signal.offset) == ("height", 1.0, 0.0)
-    )
-
-
 def _table(flight: Flight, plan: Plan) -> list[str]:
     if not flight.steps:
         return []
-    model, as_height = plan.model, _cost_is_depth(plan)
+    model, as_height = plan.model, cost_is_depth(plan.model)
     bound = "guaranteed m" if as_height else "bound"
     rows = [
         ["step", *model.state_names, *model.input_names, bound, "source", "solve ms", "late ms"]

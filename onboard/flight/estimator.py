@@ -7,18 +7,20 @@ from typing import TypeVar
 
 import numpy as np
 
-from firmware_bridge.frames import Attitude, Plane, Position, turn_between
+from firmware_bridge.frames import GRAVITY_M_S2, Attitude, Plane, Position, Thrust, turn_between
 from firmware_bridge.telemetry import Telemetry
+from onboard.flight.wind import Wind
 from uaro.arrays import Array
 from uaro.vehicle import Vehicle
 
 SAME_TIME_S = 6e-4  # Stamps are whole milliseconds.
+FORWARD, RIGHT, UP = range(3)
 
 _Stamped = TypeVar("_Stamped", Position, Attitude)
 
 
 class ThrustModel:
-    """Specific thrust, which no autopilot measures apart from drag and wind.
+    """A part of the thrust that no autopilot measures: its size, or the trim's share of an angle.
 
     It is carried by the plan's own model. Whatever the real thrust does differently then shows
     in the acceleration, where the monitor holds it against W like any other disturbance.
@@ -45,7 +47,10 @@ class ThrustModel:
 
 
 class Estimator:
-    """With `sharp_inputs`, a missing state is continued from before: inputs leave a kink."""
+    """With `sharp_inputs`, a missing state is continued from before: inputs leave a kink.
+
+    The angles count from the lean that cancels `trim`, which starts as that of a hover.
+    """
 
     def __init__(
         self,
@@ -55,21 +60,22 @@ class Estimator:
         thrust: ThrustModel,
         *,
         sharp_inputs: bool,
+        trim: Wind | None = None,
     ) -> None:
         self.plane = plane
         self.thrust = thrust
+        self.trim = trim or Wind()
+        hovering = self.trim.lean(Thrust(0.0, 0.0, GRAVITY_M_S2))
+        self.leans = {name: ThrustModel(angle) for name, angle in hovering.items()}
         self._telemetry = telemetry
         self._vehicle = vehicle
         self._sharp_inputs = sharp_inputs
 
     def signals(self, time_s: float) -> dict[str, float]:
-        plane, positions = self.plane, self._telemetry.positions
-        forward, forward_speed = self._track(
-            positions, time_s, lambda item: (plane.place(item)[0], plane.velocity(item)[0])
-        )
-        height, climb_rate = self._track(
-            positions, time_s, lambda item: (plane.place(item)[2], plane.velocity(item)[2])
-        )
+        plane = self.plane
+        forward, forward_speed = self.along(FORWARD, time_s)
+        right, right_speed = self.along(RIGHT, time_s)
+        height, climb_rate = self.along(UP, time_s)
         newest_tilt = plane.tilt(self._telemetry.attitudes[-1])[0]
 
         def unwrapped(attitude: Attitude) -> tuple[float, float]:
@@ -77,15 +83,27 @@ class Estimator:
             return newest_tilt + turn_between(newest_tilt, tilt), rate
 
         tilt, tilt_rate = self._track(self._telemetry.attitudes, time_s, unwrapped)
+        roll, _ = self._track(self._telemetry.attitudes, time_s, plane.roll)
         return {
             "forward": forward,
             "forward_speed": forward_speed,
+            "right": right,
+            "right_speed": right_speed,
             "height": height,
             "climb_rate": climb_rate,
-            "tilt": tilt,
+            "tilt": tilt - self.leans["tilt"].at(time_s),
             "tilt_rate": tilt_rate,
+            "roll": roll - self.leans["roll"].at(time_s),
             "specific_thrust": self.thrust.at(time_s),
         }
+
+    def along(self, axis: int, time_s: float) -> tuple[float, float]:
+        """The position and the speed on one of the plane's axes."""
+        return self._track(
+            self._telemetry.positions,
+            time_s,
+            lambda item: (self.plane.place(item)[axis], self.plane.velocity(item)[axis]),
+        )
 
     def state(self, time_s: float) -> Array:
         signals = self.signals(time_s)

@@ -25,6 +25,7 @@ from onboard.flight.options import FlightOptions
 from onboard.flight.outcome import Aborted, Flight, Outcome, Refused, TakenOver
 from onboard.flight.preflight import check_flyable
 from onboard.flight.sortie import Sortie
+from onboard.flight.verdict import caveats
 from onboard.recorder import Recorder
 from uaro.plan import Plan
 
@@ -74,6 +75,7 @@ def fly(
             sortie = Sortie(plan, controller, connection, autopilot, guard, journal, options)
             flight = _conduct(flight, sortie, connection, autopilot, guard, journal, options)
             flight, audited = _judge(flight, sortie.manoeuvre, controller)
+            flight = _qualify(flight, sortie, plan, journal)
             return flight
         finally:
             journal.note_link()
@@ -164,6 +166,21 @@ def _judge(
         guarantee_held=bool(audit.held) and not void and flight.outcome == "completed",
     )
     return flight, {"disturbances": audit.disturbances, "residuals": audit.residuals}
+
+
+def _qualify(flight: Flight, sortie: Sortie, plan: Plan, journal: Journal) -> Flight:
+    """Add what the verdict leaves open."""
+    vehicle, wind, sideways_m = plan.model.vehicle, sortie.wind, sortie.manoeuvre.largest_sideways_m
+    assert vehicle is not None
+    uncovered = sortie.uncovered()
+    journal.recorder.note("estimate_uncovered", uncovered)
+    return dataclasses.replace(
+        flight,
+        largest_sideways_m=sideways_m,
+        steady_wind=None if wind is None else (wind.forward, wind.right),
+        estimate_covered=uncovered is None,
+        caveats=tuple(caveats(vehicle, sideways_m, wind, uncovered)) if flight.steps else (),
+    )
 
 
 @contextlib.contextmanager

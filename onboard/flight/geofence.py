@@ -8,6 +8,7 @@ import numpy as np
 from firmware_bridge.frames import Plane, Position
 from onboard.flight.options import FlightOptions
 from onboard.flight.outcome import Refused
+from uaro.arrays import Array
 from uaro.plan import Plan
 
 # The plan's trajectories are its worst cases; a lucky flight goes further.
@@ -25,12 +26,12 @@ class Geofence:
     @classmethod
     def around(cls, plan: Plan, options: FlightOptions) -> "Geofence":
         """The user's fence, which must hold the plan, with the plan's reach where none is given."""
-        back_m, ahead_m = _reach_m(plan, "forward")
-        down_m, up_m = _reach_m(plan, "height")
+        radius_m = float(np.hypot(_travel_m(plan, "forward"), _travel_m(plan, "right")).max())
+        heights_m = _travel_m(plan, "height")
         return cls(
-            _limit_m("--fence-radius", options.fence_radius_m, max(back_m, ahead_m)),
-            _limit_m("--fence-above", options.fence_above_m, up_m),
-            _limit_m("--fence-below", options.fence_below_m, down_m),
+            _limit_m("--fence-radius", options.fence_radius_m, radius_m),
+            _limit_m("--fence-above", options.fence_above_m, float(heights_m.max())),
+            _limit_m("--fence-below", options.fence_below_m, float(-heights_m.min())),
         )
 
     def breach(self, centre: Position, position: Position) -> str | None:
@@ -46,7 +47,7 @@ class Geofence:
 
 
 def check_ground_clearance(plan: Plan, take_off_m: float) -> None:
-    down_m, _ = _reach_m(plan, "height")
+    down_m = float(-_travel_m(plan, "height").min())
     if down_m > 0 and take_off_m - down_m < GROUND_CLEARANCE_M:
         raise Refused(
             f"the plan descends {down_m:.1f} m from a take-off to {take_off_m:g} m. "
@@ -65,12 +66,11 @@ def _limit_m(option: str, given_m: float | None, reach_m: float) -> float:
     return given_m
 
 
-def _reach_m(plan: Plan, name: str) -> tuple[float, float]:
-    """How far the plan's trajectories go from their start, each way along one signal."""
-    assert plan.model.vehicle is not None
-    for index, signal in enumerate(plan.model.vehicle.states):
-        if signal.name == name:
-            values = plan.trajectories[:, :, index] / signal.scale
-            travel = values - values[:, :1]
-            return float(-np.min(travel, initial=0.0)), float(np.max(travel, initial=0.0))
-    return 0.0, 0.0
+def _travel_m(plan: Plan, name: str) -> Array:
+    """How far each of the plan's trajectories is from its start at each sample, along a signal."""
+    vehicle = plan.model.vehicle
+    assert vehicle is not None
+    if (index := vehicle.state_index(name)) is None:
+        return np.zeros(plan.trajectories.shape[:2])
+    values = plan.trajectories[:, :, index] / vehicle.states[index].scale
+    return values - values[:, :1]

@@ -5,6 +5,7 @@ this thread keeps reading telemetry, guarding and streaming setpoints.
 """
 
 import dataclasses
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -12,10 +13,12 @@ from typing import Any
 import numpy as np
 
 from firmware_bridge.connection import ROUNDING_S, Connection
+from firmware_bridge.estimate import Accuracy
+from firmware_bridge.frames import GRAVITY_M_S2, Thrust
 from onboard.controller import Controller
 from onboard.decision import Decision
 from onboard.flight.deadline import Decider
-from onboard.flight.estimator import SAME_TIME_S
+from onboard.flight.estimator import RIGHT, SAME_TIME_S
 from onboard.flight.outcome import Aborted
 from onboard.flight.start import Start
 from onboard.flight.steering import Steering
@@ -26,6 +29,7 @@ from uaro.model import Model
 
 BOUND_SLACK = 0.02  # of the cost's size: the bound moves with the error of a predicted state
 TIMER_SLACK_S = 0.005  # An input sent at its sample cannot leave sooner than our timer fires.
+NUDGE_RAD = 0.01
 
 
 class Manoeuvre:
@@ -47,6 +51,8 @@ class Manoeuvre:
         self.inputs: list[Array] = []
         self.void: str | None = None
         self.final_height_m: float | None = None
+        self.accuracies: list[Accuracy | None] = []  # what the autopilot reported at the samples
+        self._rights_m: list[float] = []
         self._connection = connection
         self._model = model
         self._vehicle = model.vehicle
@@ -66,6 +72,10 @@ class Manoeuvre:
         return len(self.measured) > self._model.horizon
 
     @property
+    def largest_sideways_m(self) -> float | None:
+        return max((abs(right - self._rights_m[0]) for right in self._rights_m), default=None)
+
+    @property
     def missed_deadlines(self) -> int:
         slack_s = 0.0 if self._scheduled else TIMER_SLACK_S
         return sum(step.delay_s > slack_s for step in self.steps)
@@ -82,11 +92,12 @@ class Manoeuvre:
             state, decision, deadline_s = self._solve(k)
             inputs = self._signals(decision.input)
             self._carry_thrust(k, state, inputs)
+            self._carry_trim(k, state, inputs)
             if not self._scheduled:
                 self._wait_for(sample_s - clock.latency_s)
             if not k:
                 steering.hold_in(self._estimator.plane)
-            steering.command(inputs, sample_s)
+            steering.command(inputs, sample_s, self._estimator.trim)
             connection.stream(steering.setpoint)
             self._record(k, state, decision, deadline_s)
         end_s = self._sample_s(self._model.horizon)
@@ -109,19 +120,22 @@ class Manoeuvre:
     def _pump(self, at_most_s: float) -> None:
         self._connection.pump(at_most_s)
         time_s = self._connection.telemetry.state_time_s
-        if self.steps and self._logged_s < time_s <= self._sample_s(self._model.horizon):
-            self._logged_s = time_s
-            self._recorder.sample(time_s, self._estimator.state(time_s))
         # A sample is read once its own input has gone out, or at the end.
         due = len(self.steps) + (len(self.steps) == self._model.horizon)
         while (k := len(self.measured)) < due and time_s >= self._sample_s(k) - SAME_TIME_S:
             self._measure(k)
+        if self.steps and self._logged_s < time_s <= self._sample_s(self._model.horizon):
+            self._logged_s = time_s
+            self._recorder.sample(time_s, self._estimator.state(time_s))
+            self._rights_m.append(self._estimator.along(RIGHT, time_s)[0])
 
     def _measure(self, k: int) -> None:
         sample_s = self._sample_s(k)
         waited = self._scheduled and k == 0  # at the start, frozen even if that is in motion
         state = self._start.state if waited else self._estimator.state(sample_s)
         self.measured.append(state)
+        self._rights_m.append(self._estimator.along(RIGHT, sample_s)[0])
+        self.accuracies.append(self._connection.telemetry.accuracy)
         if k < self._model.horizon:
             self._amend(k, measured=state)
         else:
@@ -189,6 +203,24 @@ class Manoeuvre:
                 commanded = inputs.get(signal.name, reached)
                 span_s = self._sample_s(k), self._sample_s(k + 1)
                 self._estimator.thrust.add_step(*span_s, commanded, reached)
+
+    def _carry_trim(self, k: int, state: Array, inputs: dict[str, float]) -> None:
+        """The trim's lean changes with the thrust, and follows as slowly as the model's angles."""
+        estimator, span_s = self._estimator, (self._sample_s(k), self._sample_s(k + 1))
+        if not estimator.trim.size:
+            return
+        tilt, roll = inputs.get("tilt", 0.0), inputs.get("roll", 0.0)
+        level = GRAVITY_M_S2 / (math.cos(tilt) * math.cos(roll))
+        wanted = estimator.trim.lean(Thrust(tilt, roll, inputs.get("specific_thrust", level)))
+        reached = self._controller.predict(state, 0.0)
+        for name, lean in estimator.leans.items():
+            if (index := self._vehicle.state_index(name)) is None:
+                continue
+            nudge = NUDGE_RAD * self._vehicle.states[index].scale
+            nudged = self._controller.predict(state + nudge * np.eye(len(state))[index], 0.0)
+            left = float(nudged[index] - reached[index]) / nudge
+            gap = lean.at(span_s[0]) - wanted[name]
+            lean.add_step(*span_s, wanted[name], wanted[name] + left * gap)
 
     def _record(self, k: int, state: Array, decision: Decision, deadline_s: float) -> None:
         sample_s = self._sample_s(k)

@@ -47,6 +47,10 @@ class Flight:
     handed_back: bool | None = None  # None where no hand-back was due
     landed: bool = False
     log: Path | None = None  # None if the disk refused
+    largest_sideways_m: float | None = None  # from the first sample, across the heading
+    steady_wind: tuple[float, float] | None = None  # m/s², forward and right; None without a hover
+    estimate_covered: bool = False  # the plan's noise and bias cover the autopilot's own figures
+    caveats: tuple[str, ...] = ()  # what the verdict does not say by itself, as sentences
 
     def summary(self) -> dict[str, object]:
         """What `uaro fly --json` prints, and the log keeps."""

@@ -1,16 +1,17 @@
 """The order of a flight: checks, take-off or hand-over, the manoeuvre, hand-back, landing."""
 
+import itertools
 import math
 
 from firmware_bridge import modes
 from firmware_bridge.autopilots.autopilot import STREAM_FIRST_S, Autopilot
 from firmware_bridge.connection import Connection
-from firmware_bridge.frames import GRAVITY_M_S2, Plane
+from firmware_bridge.frames import GRAVITY_M_S2, Plane, Thrust
 from onboard.controller import Controller
-from onboard.flight import preflight
+from onboard.flight import accuracy, preflight
 from onboard.flight.geofence import Geofence, check_ground_clearance
 from onboard.flight.guard import Guard
-from onboard.flight.hover import WINDOW_S, airborne, hover_throttle
+from onboard.flight.hover import WINDOW_S, airborne, hover_throttle, steady_wind
 from onboard.flight.journal import Journal
 from onboard.flight.manoeuvre import Manoeuvre
 from onboard.flight.options import FlightOptions
@@ -19,6 +20,7 @@ from onboard.flight.readiness import LOOK_EVERY_S, READY_S, Readiness
 from onboard.flight.start import StartFinder
 from onboard.flight.steering import Steering
 from onboard.flight.timing import Timing
+from onboard.flight.wind import Wind, check_wind
 from uaro.plan import Plan
 
 SLOWEST_CLIMB_M_S = 0.3
@@ -40,7 +42,7 @@ class Sortie:
         journal: Journal,
         options: FlightOptions,
     ) -> None:
-        assert plan.model.step_s is not None
+        assert plan.model.step_s is not None and plan.model.vehicle is not None
         scheduled = not autopilot.stock
         self._timing = Timing.choose(
             plan.model.step_s,
@@ -52,9 +54,11 @@ class Sortie:
             connection, plan.model, controller, journal.recorder, self._timing, scheduled=scheduled
         )
         self.steering: Steering | None = None
+        self.wind: Wind | None = None  # once a hover has shown it
         self._starts = StartFinder(connection, autopilot, plan.model, controller, self._timing)
         self._readiness = Readiness(connection, autopilot, guard, journal, options, self._timing)
-        self._plan = plan
+        self._plan, self._vehicle = plan, plan.model.vehicle
+        self._controller = controller
         self._connection = connection
         self._telemetry = connection.telemetry
         self._autopilot = autopilot
@@ -70,7 +74,7 @@ class Sortie:
         self._guard.enclose(fence)
         self._journal.phase("waiting to be inside the plan's start")
         # Our own hold is no steadier than the autopilot's, so a good start is not worth waiting in.
-        start = self._starts.wait(choosy=not self._autopilot.needs_stream_first)
+        start = self._starts.wait(steering.wind, choosy=not self._autopilot.needs_stream_first)
         self._journal.recorder.note("hover_thrust", steering.hover_throttle)
         self._journal.recorder.note("heading_rad", start.estimator.plane.heading_rad)
         self._journal.recorder.note("start_time_s", start.time_s)
@@ -78,10 +82,17 @@ class Sortie:
         with self._journal.measuring_rate():
             self.manoeuvre.fly(start, steering, self._journal.progress)
 
+    def uncovered(self) -> str | None:
+        """Why the plan does not cover the estimate's error: in the manoeuvre, or else now."""
+        reports = self.manoeuvre.accuracies or [self._telemetry.accuracy]
+        return accuracy.uncovered(self._vehicle, accuracy.error_room(self._plan), reports)
+
     def _prepare(self) -> Steering:
         while True:
             try:
                 self._readiness.check()
+                if accuracy.is_warning(cause := self.uncovered()):
+                    self._connection.link.warn(f"{cause}. The true path may break a limit unseen.")
                 return self._gain_control()
             except Rebooted:
                 if self._guard.engaged:
@@ -107,6 +118,7 @@ class Sortie:
         self._guard.engage(autopilot.control_mode)
         self._guard.require_armed()
         self._journal.phase(f"in control, in {autopilot.mode_name(telemetry.mode)}")
+        self._accept_wind(steering)  # Only now is a pilot's vehicle ours to hand back.
         return steering
 
     def _take_off(self) -> None:
@@ -148,6 +160,7 @@ class Sortie:
         for _ in range(round(WINDOW_S / LOOK_EVERY_S) if autopilot.stock else 0):
             connection.pause(LOOK_EVERY_S)
             self._measure_hover()
+        self._accept_wind(self.steering)
         if autopilot.needs_stream_first:
             # Indoors it is in OFFBOARD already, and takes half a second to change its kind of loop.
             self.steering.hold_here()
@@ -155,7 +168,8 @@ class Sortie:
             connection.pause(STREAM_FIRST_S)
             if not self._is_handed_over():
                 # Stay in the autopilot's hold until the last moment before a good start.
-                self._starts.wait(MODE_SWITCH_S + 3 * connection.clock.round_trip_s)
+                ahead_s = MODE_SWITCH_S + 3 * connection.clock.round_trip_s
+                self._starts.wait(self.steering.wind, ahead_s)
                 self.steering.hold_here()
         self._guard.engage(*self._guard.modes, autopilot.control_mode)
         modes.enter(connection, autopilot, autopilot.control_mode)
@@ -192,22 +206,41 @@ class Sortie:
         throttle = autopilot.ideal_hover_throttle or hover_throttle(self._telemetry, autopilot)
         if throttle is None:
             return False
-        if (needed := throttle * self._greatest_thrust() / GRAVITY_M_S2) > 1:
-            raise Refused(
-                f"the plan may ask for {needed:.0%} of full thrust, as the vehicle hovers at "
-                f"{throttle:.0%}. Plan with less thrust, or lighten the vehicle."
-            )
+        self._check_thrust(throttle, Wind())
         self.steering = self.steering or Steering(self._connection, autopilot, throttle)
         self.steering.hover_throttle = throttle
+        if autopilot.stock:
+            self.steering.wind = steady_wind(self._telemetry)
         return True
 
-    def _greatest_thrust(self) -> float:
-        vehicle, limits = self._plan.model.vehicle, self._plan.model.inputs
-        assert vehicle is not None
-        for signal, *ends in zip(vehicle.inputs, limits.lower, limits.upper, strict=True):
-            if signal.name == "specific_thrust":
-                return max(signal.to_vehicle(float(end)) for end in ends)
-        return GRAVITY_M_S2
+    def _accept_wind(self, steering: Steering) -> None:
+        """Take the hover's wind along the present heading, or refuse it."""
+        if not self._autopilot.stock:
+            return
+        plane = Plane(heading_rad=self._telemetry.attitudes[-1].yaw)
+        self.wind = Wind.in_plane(plane, steering.wind)
+        self._journal.recorder.note("steady_wind", self.wind)
+        check_wind(self.wind, self._controller)
+        self._check_thrust(steering.hover_throttle, self.wind)
+
+    def _check_thrust(self, throttle: float, wind: Wind) -> None:
+        needed = throttle * self._greatest_thrust(wind) / GRAVITY_M_S2
+        if needed > 1:
+            against = f" in a steady wind of {wind}" if wind.size else ""
+            raise Refused(
+                f"the plan may ask for {needed:.0%} of full thrust{against}, as the vehicle hovers "
+                f"at {throttle:.0%}. Plan with less thrust, or lighten the vehicle."
+            )
+
+    def _greatest_thrust(self, wind: Wind) -> float:
+        vehicle, limits = self._vehicle, self._plan.model.inputs
+        ends = {"tilt": [0.0], "roll": [0.0], "specific_thrust": [GRAVITY_M_S2]}
+        for signal, *pair in zip(vehicle.inputs, limits.lower, limits.upper, strict=True):
+            if signal.name in ends:
+                ends[signal.name] = [signal.to_vehicle(float(end)) for end in pair]
+        cancelled = wind.held(vehicle) if vehicle.wind_allowance is None else wind
+        corners = itertools.starmap(Thrust, itertools.product(*ends.values()))
+        return max(cancelled.cancelled(corner).specific for corner in corners)
 
     def _unfit(self) -> str | None:
         """Why a vehicle that its pilot has flown up cannot be taken on now."""

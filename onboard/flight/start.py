@@ -7,11 +7,12 @@ import numpy as np
 
 from firmware_bridge.autopilots.autopilot import Autopilot
 from firmware_bridge.connection import Connection
-from firmware_bridge.frames import GRAVITY_M_S2, Plane
+from firmware_bridge.frames import GRAVITY_M_S2, Plane, Vector
 from onboard.controller import Controller
 from onboard.flight.estimator import Estimator, ThrustModel
 from onboard.flight.outcome import Refused
 from onboard.flight.timing import Timing
+from onboard.flight.wind import STILL, STILL_AIR_M_S2, Wind
 from uaro.arrays import Array
 from uaro.model import Model
 
@@ -35,7 +36,7 @@ class StartFinder:
     controller: Controller
     timing: Timing
 
-    def wait(self, ahead_s: float = 0.0, *, choosy: bool = True) -> Start:
+    def wait(self, wind: Vector = STILL, ahead_s: float = 0.0, *, choosy: bool = True) -> Start:
         """Return `ahead_s` before the first solve is due, with the vehicle in the plan's start."""
         connection = self.connection
         began_s = connection.pace.now_s()
@@ -43,13 +44,14 @@ class StartFinder:
             lead_s = self.timing.lead_s(connection.clock.latency_s) + ahead_s
             time_s = self.timing.next_sample_s(connection.now_s() + lead_s + 1e-4)
             connection.pause(time_s - lead_s - connection.now_s())
-            start = self._at(time_s)
+            start = self._at(time_s, wind)
             waited_s = connection.pace.now_s() - began_s
             excess = self.controller.start_excess(start.state)
             # Only a stock autopilot's hover changes with time.
             if excess and (waited_s > PATIENCE_S or not self.autopilot.stock):
                 raise Refused(
                     f"the vehicle is outside the plan's start: {excess.rstrip('.')}. "
+                    f"{_blame(Wind.in_plane(start.estimator.plane, wind))}"
                     "Plan from this state with x0, or from a wider start with x0_spread."
                 )
             may_be_choosy = choosy and self.autopilot.stock and waited_s < CHOOSY_S
@@ -60,7 +62,7 @@ class StartFinder:
         nearest = self.model.start.project(state)
         return not self.controller.start_excess(nearest + CHOOSY_FACTOR * (state - nearest))
 
-    def _at(self, time_s: float) -> Start:
+    def _at(self, time_s: float, wind: Vector) -> Start:
         telemetry, vehicle = self.connection.telemetry, self.model.vehicle
         assert vehicle is not None
         planned = {
@@ -75,14 +77,18 @@ class StartFinder:
             estimator = Estimator(telemetry, vehicle, plane, thrust, sharp_inputs=True)
             return Start(time_s, estimator.state(math.inf), estimator)
         # The plane is laid so that the vehicle is now at the plan's starting position.
-        here, place = telemetry.positions[-1], (planned.get(n, 0.0) for n in ("forward", "height"))
+        here = telemetry.positions[-1]
+        place = (planned.get(name, 0.0) for name in ("forward", "height", "right"))
         plane = Plane.through(here, heading_rad, *place)
-        thrust = ThrustModel(GRAVITY_M_S2)
-        state = Estimator(telemetry, vehicle, plane, thrust, sharp_inputs=False).state(math.inf)
+        thrust, trim = ThrustModel(GRAVITY_M_S2), Wind.in_plane(plane, wind).trim(vehicle)
+        estimator = Estimator(telemetry, vehicle, plane, thrust, sharp_inputs=False, trim=trim)
+        state = estimator.state(math.inf)
         # By the first sample it will have drifted, and the plane goes with it.
         drift_s = time_s - here.time_s
         north, east, down = np.add(plane.origin, np.multiply(here.velocity_m_s, drift_s)).tolist()
-        plane = Plane((north, east, down), heading_rad)
-        return Start(
-            time_s, state, Estimator(telemetry, vehicle, plane, thrust, sharp_inputs=False)
-        )
+        estimator.plane = Plane((north, east, down), heading_rad)
+        return Start(time_s, state, estimator)
+
+
+def _blame(wind: Wind) -> str:
+    return f"It hovers in a steady wind of {wind}. " if wind.size > STILL_AIR_M_S2 else ""

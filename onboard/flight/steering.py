@@ -5,8 +5,9 @@ from collections.abc import Mapping
 
 from firmware_bridge.autopilots.autopilot import Autopilot
 from firmware_bridge.connection import SETPOINT_PERIOD_S, Connection
-from firmware_bridge.frames import GRAVITY_M_S2, Attitude, Plane
+from firmware_bridge.frames import GRAVITY_M_S2, Attitude, Plane, Thrust
 from firmware_bridge.setpoints import AttitudeSetpoint, MotorSetpoint, Setpoint
+from onboard.flight.wind import STILL, Wind
 
 # Stable behind a tilt lag of 0.3 s and the longest round trip that the checks allow.
 LEVEL_GAINS = (1.0, 1.6)  # 1/s² on the position, 1/s on the speed
@@ -20,11 +21,13 @@ class Steering:
 
     def __init__(self, connection: Connection, autopilot: Autopilot, hover_throttle: float) -> None:
         self.hover_throttle = hover_throttle
+        self.wind = STILL  # north, east and down: the holds lean against it
         self._connection = connection
         self._telemetry = connection.telemetry
         self._autopilot = autopilot
         self._inputs: Mapping[str, float] = {}
         self._time_s: float | None = None
+        self._trim = Wind()
         self.hold_here()
 
     def hold_here(self) -> None:
@@ -32,14 +35,14 @@ class Steering:
         self.hold_in(Plane.through(self._telemetry.positions[-1], heading_rad))
 
     def hold_in(self, plane: Plane) -> None:
-        """Give up the plan's input, and hold the point of `plane` nearest to the vehicle."""
+        """Give up the plan's input, and hold the vehicle where it is, facing along `plane`."""
         self._plane = plane
-        self._forward_m, _, self._height_m = plane.place(self._telemetry.positions[-1])
-        self._inputs, self._time_s = {}, None
+        self._forward_m, self._right_m, self._height_m = plane.place(self._telemetry.positions[-1])
+        self._inputs, self._time_s, self._trim = {}, None, Wind()
 
-    def command(self, inputs: Mapping[str, float], time_s: float) -> None:
-        """Fly these signals, by name, from `time_s` on the vehicle's clock."""
-        self._inputs, self._time_s = inputs, time_s
+    def command(self, inputs: Mapping[str, float], time_s: float, trim: Wind) -> None:
+        """Fly these signals, by name, from `time_s` on the vehicle's clock, and cancel `trim`."""
+        self._inputs, self._time_s, self._trim = inputs, time_s, trim
 
     def setpoint(self) -> Setpoint:
         inputs, position = self._inputs, self._telemetry.positions[-1]
@@ -50,13 +53,25 @@ class Steering:
         forward_speed, right_speed, climb_rate = self._plane.velocity(position)
         push = _restoring(LEVEL_GAINS, forward - self._forward_m, forward_speed)
         lift = GRAVITY_M_S2 + _restoring(VERTICAL_GAINS, height - self._height_m, climb_rate)
-        tilt = inputs.get("tilt", math.atan2(push, lift))
-        thrust = inputs.get("specific_thrust", lift / max(math.cos(tilt), 0.5))
-        target = self._plane.target(tilt, thrust, _restoring(LEVEL_GAINS, right, right_speed))
+        side = _restoring(LEVEL_GAINS, right - self._right_m, right_speed)
+        tilt, roll = inputs.get("tilt", math.atan2(push, lift)), inputs.get("roll", 0.0)
+        specific = inputs.get("specific_thrust", lift / max(math.cos(tilt) * math.cos(roll), 0.5))
+        thrust = self._cancelled_wind().cancelled(Thrust(tilt, roll, specific))
+        target = self._plane.target(
+            thrust.tilt, thrust.specific, 0.0 if "roll" in inputs else side, thrust.roll
+        )
         throttle = self._autopilot.throttle(
             target.specific_thrust, self.hover_throttle, self._attitude_in_force()
         )
         return AttitudeSetpoint(time_s, target.quaternion, throttle)
+
+    def _cancelled_wind(self) -> Wind:
+        """All of it on an axis that is held, and the plan's trim on one that is commanded."""
+        wind = Wind.in_plane(self._plane, self.wind)
+        return Wind(
+            self._trim.forward if "tilt" in self._inputs else wind.forward,
+            self._trim.right if "roll" in self._inputs else wind.right,
+        )
 
     def _attitude_in_force(self) -> Attitude:
         """The attitude halfway through the life of a setpoint that is sent now."""

@@ -1,0 +1,38 @@
+"""What the verdicts of `fly` and of the report share: their caveats, and reading a bound."""
+
+from onboard.flight.wind import Wind
+from uaro.model import Model
+from uaro.vehicle import Vehicle
+
+LEAST_TOLD_M_S2 = 0.1
+
+
+def caveats(
+    vehicle: Vehicle, sideways_m: float | None, wind: Wind | None, uncovered: str | None
+) -> list[str]:
+    """`uncovered` is why the plan does not cover the estimate's error."""
+    went = "The distance flown sideways is not known"
+    if sideways_m is not None:
+        went = f"The vehicle went {sideways_m:.2f} m sideways"
+    planar = vehicle.state_index("right") is None
+    sentences = [
+        f"{went}; this plan is planar, and promises nothing about that" if planar else went
+    ]
+    if wind is not None and wind.size >= LEAST_TOLD_M_S2:
+        sentences.append(f"The steady wind was {wind}")
+        if wind.trim(vehicle).size:
+            sentences[-1] += ", and the plan's angles and thrust count from the trim against it"
+    if uncovered:
+        sentences.append(uncovered[0].upper() + uncovered[1:])
+    return [f"{sentence}." for sentence in sentences]
+
+
+def cost_is_depth(model: Model) -> bool:
+    """Whether the cost is just the final height, negated, so that a bound reads as a height."""
+    operations = model.outputs.operations
+    cost = operations[model.outputs.results[0]]
+    return cost[0] == "neg" and any(
+        tuple(operations[cost[1]]) == ("input", 0, model.horizon * model.nx + index)
+        for index, signal in enumerate(model.vehicle.states if model.vehicle else ())
+        if (signal.name, signal.scale, signal.offset) == ("height", 1.0, 0.0)
+    )
