@@ -5,6 +5,8 @@ from collections import deque
 from typing import NamedTuple
 
 AWAITED = 64
+# ArduPilot backdates an answer by the line's time for the bytes that wait behind the request.
+MOST_BACKDATED_S = 0.5
 
 
 class _Request(NamedTuple):
@@ -34,7 +36,7 @@ class Probes:
         request = next((item for item in self._awaited if item.token == token), None)
         if request is None:
             return False
-        self.clock_fell_back = vehicle_s < request.known_s
+        self.clock_fell_back = vehicle_s < request.known_s - MOST_BACKDATED_S
         while self._awaited and (self._awaited[0].sent_s <= request.sent_s or self.clock_fell_back):
             self._awaited.popleft()
         self.proved_s, self.answered_s, self._vehicle_s = request.sent_s, host_s, vehicle_s

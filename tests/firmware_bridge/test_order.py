@@ -79,3 +79,10 @@ def test_a_clock_that_restarts_is_a_reboot_but_requests_that_swap_places_are_not
     assert not probes.clock_fell_back
     assert not probes.take_answer(first, 9.8, 1.1)
     assert probes.take_answer(probes.token(3.0), 0.4, 3.1) and probes.clock_fell_back
+
+
+def test_an_answer_that_ardupilot_backdates_is_no_reboot():
+    probes = Probes(0.0)
+    for host_s, vehicle_s in ((0.1, 59.752395), (0.102, 59.750277)):  # as it answered in SITL
+        assert probes.take_answer(probes.token(host_s), vehicle_s, host_s + 0.001)
+    assert not probes.clock_fell_back
