@@ -64,11 +64,9 @@ def page(
     """`figures` are the headline numbers, each with its label."""
     style = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
     tiles = (tag("div", tag("dt", label), tag("dd", value)) for label, value in figures)
-    told = [
-        tag("h1", verdict, id="verdict"),
-        *(tag("p", text, class_="caveat") for text in caveats),
-    ]
-    header = tag("header", *told, tag("p", byline), tag("dl", *tiles), class_=tone)
+    small_print = [" ", tag("small", " ".join(caveats))] if caveats else []
+    heading = tag("h1", verdict, *small_print, id="verdict")
+    header = tag("header", heading, tag("p", byline), tag("dl", *tiles), class_=tone)
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'

@@ -5,7 +5,7 @@ import math
 import pytest
 from pymavlink.quaternion import QuaternionBase
 
-from firmware_bridge.frames import Attitude, Plane, Position
+from firmware_bridge.frames import Attitude, Plane, Position, Thrust
 
 EAST = math.pi / 2
 
@@ -49,3 +49,48 @@ def test_holding_the_track_takes_nothing_from_the_plane():
     down = QuaternionBase(list(target.quaternion)).dcm[:, 2]
     # Facing east, the right is south.
     assert -target.specific_thrust * down == pytest.approx([-1.5, 2.384032, -11.760799])
+
+
+def test_a_plane_can_be_laid_beside_the_vehicle():
+    position = Position(0.0, (5.0, 6.0, -7.0), (0.0, 0.0, 0.0))
+    # Facing east, a vehicle on the plane's right is south of it.
+    assert Plane.through(position, EAST, right=0.3).origin == pytest.approx((5.3, 6.0, -7.0))
+    assert Plane.through(position, 0.0, right=0.3).origin == pytest.approx((5.0, 5.7, -7.0))
+
+
+@pytest.mark.parametrize(
+    ("angles", "rates", "heading", "roll"),
+    [
+        ((0.3, 0.0, 0.0), (0.5, 0.0, 0.0), 0.0, (0.3, 0.5)),  # right side down accelerates right
+        ((0.3, -0.2, EAST), (0.5, 0.7, 0.0), EAST, (0.3, 0.5)),  # tilt stays in the plane
+        ((0.0, -0.2, EAST), (0.0, -0.5, 0.0), 0.0, (0.2, 0.5)),  # nose down, facing the right
+        ((0.2, 0.0, 0.0), (0.5, 0.0, 0.0), EAST, (0.0, 0.0)),
+    ],
+)
+def test_roll_is_positive_where_thrust_pushes_right(angles, rates, heading, roll):
+    assert Plane(heading_rad=heading).roll(Attitude(0.0, *angles, rates)) == pytest.approx(roll)
+
+
+def test_a_roll_to_the_right_is_sent_as_a_positive_roll():
+    assert Plane().target(0.0, 12.0, 0.0, 0.3).quaternion == pytest.approx(
+        (0.9887711, 0.1494381, 0.0, 0.0), abs=1e-7
+    )
+
+
+def test_roll_and_tilt_together_accelerate_as_the_signals_are_defined():
+    target = Plane(heading_rad=EAST).target(0.2, 12.0, 0.0, 0.3)
+    down = QuaternionBase(list(target.quaternion)).dcm[:, 2]
+    # 12 × (cos 0.3 sin 0.2, sin 0.3, cos 0.3 cos 0.2) is east, south and up.
+    assert -target.specific_thrust * down == pytest.approx([-3.546242, 2.277553, -11.235520])
+
+
+def test_the_thrust_axis_is_the_bodys_top():
+    angles = (0.3, -0.2, 2.0)
+    down = QuaternionBase(list(angles)).dcm[:, 2]
+    assert Attitude(0.0, *angles, (0, 0, 0)).thrust_axis == pytest.approx(-down)
+
+
+def test_adding_to_a_thrust_keeps_its_lift():
+    thrust = Thrust(0.2, 0.3, 12.0).plus(1.5, -1.0)
+    down = QuaternionBase([thrust.roll, -thrust.tilt, 0.0]).dcm[:, 2]
+    assert -thrust.specific * down == pytest.approx([3.777553, 2.546242, -11.235520])

@@ -8,10 +8,11 @@ from firmware_bridge import parameters
 from firmware_bridge.autopilots.recognition import recognise
 from firmware_bridge.commands import Rejected
 from firmware_bridge.discovery import Identity
+from firmware_bridge.estimate import Accuracy
 from firmware_bridge.frames import Plane
 from firmware_bridge.framing import Framer
 from firmware_bridge.telemetry import Telemetry
-from onboard.flight.hover import hover_throttle
+from onboard.flight.hover import hover_throttle, steady_wind
 from tests.firmware_bridge.scripted_vehicle import attitude, packed, position
 
 
@@ -168,3 +169,49 @@ def test_px4s_mode_is_known_before_its_next_heartbeat():
     forced = told(development.MAVLink_current_mode_message(0, 0x3040000, 0x60000)).statuses[-1]
     assert (chosen.mode, chosen.failsafe) == (0x30000, False)
     assert (forced.mode, forced.failsafe) == (0x3040000, True)
+
+
+def odometry(position_variances, speed_variances):
+    def triangle(x, y, z):
+        return [x, *[math.nan] * 5, y, *[math.nan] * 4, z, *[math.nan] * 9]
+
+    covariances = triangle(*position_variances), triangle(*speed_variances)
+    return mavlink.MAVLink_odometry_message(0, 1, 1, 0, 0, 0, [1, 0, 0, 0], *[0] * 6, *covariances)
+
+
+def receiver(fix=3, h_acc=1414, vel_acc=250):
+    return mavlink.MAVLink_gps_raw_int_message(0, fix, *[0] * 9, h_acc, 3000, vel_acc)
+
+
+@pytest.mark.parametrize(
+    ("messages", "figures"),
+    [
+        ([odometry((0.04, 0.09, 0.25), (0.01, 0.01, 0.04)), receiver()], (0.3, 0.5, 0.1, 0.2)),
+        ([odometry((0.04, 0.04, 0.25), [math.nan] * 3)], (0.2, 0.5, None, None)),
+        ([odometry([math.nan] * 3, [math.nan] * 3), receiver()], (1.0, None, 0.25, 0.25)),
+        ([receiver(vel_acc=0)], (1.0, None, None, None)),
+    ],
+)
+def test_the_accuracy_is_the_estimators_or_else_the_receivers(messages, figures):
+    assert vars(told(*messages).accuracy) == pytest.approx(vars(Accuracy(*figures)), abs=1e-3)
+
+
+@pytest.mark.parametrize("message", [receiver(fix=1), receiver(h_acc=0)])
+def test_a_receiver_with_no_fix_or_no_figure_gives_no_accuracy(message):
+    assert told(receiver(), message).accuracy is None
+
+
+@pytest.mark.parametrize(
+    ("angles", "north_m_s2", "wind"),
+    [
+        ((0.0, -0.1, 0.0), 0.0, (-0.98428, 0.0)),  # still, and leaning north: 9.81 tan 0.1
+        ((0.1, 0.0, math.pi / 2), 0.0, (0.98428, 0.0)),  # facing east, the right is south
+        ((0.0, -0.01, 0.0), 0.0981, (0.0, 0.0)),  # a lean that accelerates it is no wind
+    ],
+)
+def test_the_steady_wind_is_what_the_lean_does_not_explain(angles, north_m_s2, wind):
+    messages = []
+    for time_ms in range(0, 4000, 20):
+        messages.append(position(time_ms, velocity=(north_m_s2 * time_ms / 1e3, 0, 0)))
+        messages.append(attitude(time_ms, angles))
+    assert steady_wind(told(*messages))[:2] == pytest.approx(wind, abs=1e-4)

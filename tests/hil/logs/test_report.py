@@ -11,7 +11,7 @@ from onboard.flight_log import load_flight
 from tests.hil.logs.vehicle import START_UNIX_S, dataflash, ulog
 from tests.onboard.flight_log.flights import START_S, recorded, recording, step, summary
 from tests.onboard.flight_log.test_mcap import topics
-from tests.onboard.flight_log.tlogs import Speaker, attitudes, saved
+from tests.onboard.flight_log.tlogs import START_US, Speaker, attitudes, saved
 from uaro.cli import main
 
 
@@ -152,6 +152,29 @@ def test_each_section_states_what_went_wrong(tmp_path, plan):
     assert "first weakened at step 3" in finding(page, "bound")
     assert "left W in 1 step. The largest went 150%" in finding(page, "disturbances")
     assert "60.0 ms; 1 step ran to the deadline. 1 input came from" in finding(page, "timing")
+
+
+def test_a_journal_without_the_distance_sideways_gets_it_from_the_telemetry(report, tmp_path, plan):
+    recorder, speaker = recording(tmp_path, plan), Speaker()
+    recorder.note("heading_rad", math.pi / 2)
+    # Facing east, it drifts north at 0.4 m/s. A later boot, with the same stamps, is far away.
+    for unix_s, north_m in ((1, 0), (60, 50)):
+        for t in np.arange(-1, 4, 0.05):
+            place = north_m + 0.4 * t, 3 * t, -10
+            record = speaker.local_position_ned(0, round(1e3 * (START_S + t)), *place, 0, 0, 0)
+            recorder.frame(record[8:], START_US / 1e6 + unix_s + t)
+    recorder.close(summary(plan))
+    facts = report(recorder.folder)[1]
+    assert facts["largest_sideways_m"] == pytest.approx(0.4 * 2.5)
+    assert (facts["guarantee_held"], facts["estimate_covered"]) == (True, False)
+    assert "1.00 m sideways; this plan is planar, and promises nothing" in facts["verdict"]
+    assert "covers neither its tolerance nor the estimate's error" in facts["verdict"]
+    assert verdict.judge(load_flight(recorder.folder)).tone == "doubt"
+
+
+def test_a_distance_sideways_that_was_not_logged_is_said_to_be_unknown(report, tmp_path, plan):
+    facts = report(recorded(tmp_path, plan))[1]
+    assert facts["largest_sideways_m"] is None and "sideways is not known" in facts["verdict"]
 
 
 def test_lost_frames_are_counted_from_the_sequence_numbers(tmp_path):
