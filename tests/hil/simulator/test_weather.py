@@ -11,7 +11,8 @@ from tests.hil.simulator.client import HOVER, Direct, in_control, named
 
 @pytest.mark.parametrize("physics", ["model", "rotorpy"])
 def test_a_wind_from_the_east_blows_a_level_vehicle_west_whatever_its_heading(physics):
-    client = in_control("px4", physics=physics, wind=(4, 90), heading_degrees=20)
+    options = {"physics": physics, "wind": (4, 90), "heading_degrees": 20}
+    client = in_control("px4", settings=["drag=0.33"], **options)
     client.run(1, lambda: client.attitude(HOVER["px4"]))
     position = client.last("LOCAL_POSITION_NED")
     assert position.vy == pytest.approx(-4 * (1 - np.exp(-0.33)), abs=0.1)

@@ -63,10 +63,10 @@ def test_roll_tilt_and_thrust_together_do_what_the_model_says(up_the_shaft, auto
     log = load_flight(result.flight.log)
     assert np.abs(log.inputs[:, :2]).min(axis=1).max() > 0.1
     assert log.states[0, 1] == pytest.approx(shaft.START[1], abs=0.005)
-    # A wrong thrust convention would show here. Step 0 still has the hold's thrust in it.
+    # A wrong thrust convention would show as 0.4 m/s². A sample between two frames costs 0.05.
     drawn = {round(r["time_s"], 3): r["disturbance"] for r in result.records("sample")}
-    assert log.disturbances[1:] == pytest.approx(
-        np.array([drawn[round(t, 3)] for t in log.time_s[1:-1]]), abs=0.03
+    assert log.disturbances == pytest.approx(
+        np.array([drawn[round(t, 3)] for t in log.time_s[:-1]]), abs=0.1
     )
 
 
