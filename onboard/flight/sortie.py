@@ -27,6 +27,7 @@ SLOWEST_CLIMB_M_S = 0.3
 SETTLE_S = 60.0
 TAKE_OFF_SHARE = 0.8  # of the height, beyond which a hover is the take-off's end
 MODE_SWITCH_S = 0.08  # beyond three round trips
+FIGURES_S = 2.5  # The autopilot reports its accuracy once a second.
 
 
 class Sortie:
@@ -91,8 +92,7 @@ class Sortie:
         while True:
             try:
                 self._readiness.check()
-                if accuracy.is_warning(cause := self.uncovered()):
-                    self._connection.link.warn(f"{cause}. The true path may break a limit unseen.")
+                self._check_accuracy()
                 return self._gain_control()
             except Rebooted:
                 if self._guard.engaged:
@@ -100,6 +100,12 @@ class Sortie:
                 self._connection.stream(None)
                 self.steering = None
                 self._journal.phase("the autopilot rebooted; checking again")
+
+    def _check_accuracy(self) -> None:
+        if accuracy.error_room(self._plan) is not None:
+            self._connection.wait_until(lambda: self._telemetry.accuracy, FIGURES_S)
+        if accuracy.is_warning(cause := self.uncovered()):
+            self._connection.link.warn(f"{cause}. The true path may break a limit unseen.")
 
     def _gain_control(self) -> Steering:
         autopilot, telemetry = self._autopilot, self._telemetry
