@@ -1,12 +1,14 @@
 """The gains that a policy starts with: which of them exist, and their LQR values."""
 
+import casadi as ca
 import numpy as np
 import numpy.typing as npt
 from scipy.sparse.csgraph import connected_components
 
 from offline.linear_model import LinearModel
-from uaro.arrays import Array
+from uaro.arrays import Array, Indices
 from uaro.evaluation import Evaluator
+from uaro.worst_case.rows import COST
 from uaro.worst_case.sizes import Sizes
 
 ALL_GAINS_UP_TO = 100
@@ -38,13 +40,22 @@ def _coupled(evaluator: Evaluator, linear: LinearModel, sizes: Sizes) -> Pattern
     np.fill_diagonal(effect, 0.0)
     links = np.zeros((effect.shape[1],) * 2, bool)
     links[:nx] = effect > WEAK_LINK * effect.max(axis=1, keepdims=True)
-    rows, entries = map(np.array, evaluator.output_function.jac_sparsity(0, 0).get_triplet())
-    for row in np.unique(rows):
-        together = np.unique(entries[rows == row] % model.nx)
+    for entries in _tied(evaluator):
+        together = np.unique(entries % model.nx)
         together = together[together < nx]
         links[np.ix_(together, together)] = True
     group = connected_components(links, directed=False)[1]
     return np.asarray(group[nx:, None] == group[:nx])
+
+
+def _tied(evaluator: Evaluator) -> list[Indices]:
+    """The states that each constraint reads, and those that one term of the cost multiplies."""
+    outputs = evaluator.output_function
+    rows, entries = map(np.array, outputs.jac_sparsity(0, 0).get_triplet())
+    symbols = outputs.sx_in()
+    bends = ca.jacobian_sparsity(ca.gradient(outputs(*symbols)[COST], symbols[0]), symbols[0])
+    pairs = np.array(bends.get_triplet(), dtype=np.intp).T % evaluator.model.nx
+    return [*(entries[rows == row] for row in np.unique(rows[rows != COST])), *np.unique(pairs, axis=0)]
 
 
 def lqr_gains(linear: LinearModel, deviations: Array, corrections: Array) -> Array:

@@ -28,6 +28,7 @@ from uaro.worst_case.rows import COST
 
 # How much of an input's size the first gains may spend on a usual deviation.
 FEEDBACK_STRENGTHS = (0.3, 0.03, 3.0, 1e3, 0.0)
+JOLT_STRENGTHS = (0.01, 0.03, 0.1)  # and on one step's disturbance
 LEAST_DEVIATION = 1e-3  # of a state's size
 
 
@@ -55,11 +56,11 @@ def first_policy(setting: Setting, relaxed: Relaxed, optimum: Optimum) -> Start:
         depth = max(fitting, default=0)
     linear, sizes = LinearModel.along(evaluator, paths), relaxed.scaling.sizes
     exists = feedback.pattern(evaluator, linear, sizes, depth) & setting.corrects
+    weighings = [(deviations(setting, relaxed, paths), share) for share in FEEDBACK_STRENGTHS]
+    weighings += [(_jolts(linear, sizes.states), share) for share in JOLT_STRENGTHS]
     gains = [
-        exists
-        * feedback.lqr_gains(linear, deviations(setting, relaxed, paths), share * sizes.inputs)
-        @ model.layout.readout
-        for share in (FEEDBACK_STRENGTHS if exists.any() else (0.0,))
+        exists * feedback.lqr_gains(linear, usual, share * sizes.inputs) @ model.layout.readout
+        for usual, share in weighings[: None if exists.any() else 1]
     ]
     free = exists & (exists.sum() <= feedback.MAX_FREE_GAINS)
     reduction = _reduction(
@@ -113,6 +114,13 @@ def _merit(reduction: LocalReduction, point: Point) -> float:
     """The cost and the violations, each in its own size."""
     worst = point.worst[reduction.reduced.rows]
     return float(np.nan_to_num(worst[COST] + np.maximum(worst[1:], 0.0).sum(), nan=np.inf))
+
+
+def _jolts(linear: LinearModel, sizes: Array) -> Array:
+    """How far one step's disturbance moves each state; for one that it leaves alone, its size.
+    A tree's spread misleads where its idle branches wander."""
+    moved = np.abs(linear.e @ linear.model.disturbances.axes).sum(axis=2).max(axis=0)
+    return np.where(moved > LEAST_DEVIATION * sizes, moved, sizes)
 
 
 def deviations(setting: Setting, relaxed: Relaxed, paths: Paths) -> Array:

@@ -98,7 +98,7 @@ def multistart(
     hurried = False
     for index in range(len(guesses)):
         held = affine or any(optimum.holds for optimum in found)
-        rugged = not affine and 2 * len(_distinct(found, scaling)) > index > 2
+        rugged = not affine and _is_rugged(found, scaling)
         if held and index >= (RUGGED_EFFORT if rugged else 1) * affordable:
             break
         if found and time.monotonic() > (last_start if held else last_moment):
@@ -109,6 +109,15 @@ def multistart(
             relaxation.solve(guesses[index : index + 1], scaling, last_moment, affine=affine)
         )
     return _distinct(found, scaling), hurried or time.monotonic() > last_moment
+
+
+def _is_rugged(found: list[Optimum], scaling: Scaling) -> bool:
+    """Whether most starts ended in an optimum of their own, the best among them."""
+    distinct = _distinct(found, scaling)
+    if not 2 * len(distinct) > len(found) > 2:
+        return False
+    same = distinct[0].cost + SAME_OPTIMUM * scaling.sizes.outputs[0]
+    return sum(optimum.holds and optimum.cost <= same for optimum in found) == 1
 
 
 def _distinct(found: list[Optimum], scaling: Scaling) -> list[Optimum]:

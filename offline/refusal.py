@@ -123,7 +123,10 @@ def _explained(
         leading.append(int(rows[worst[rows].argmax()]))
         constraint = model.constraints[leading[-1] - 1]
         conflicts.append(Conflict(constraint.group or constraint.name, constraint.step, amount))
-    first, values = conflicts[0], outputs[:, leading[0]]
+    # A constraint that is in the conflict may itself hold.
+    shown = next((row for row in leading if worst[row] > 0), 1 + int((worst / sizes)[1:].argmax()))
+    broken, values = model.constraints[shown - 1], outputs[:, shown]
+    first = Conflict(broken.group or broken.name, broken.step, None)
     violation = float(values.max())
     ws = paths.ws[:, : first.step, : model.layout.disturbances]
     forcing = np.unique(ws[values >= violation - (1 - FORCING) * abs(violation)], axis=0)

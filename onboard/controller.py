@@ -187,11 +187,6 @@ class Controller:
     def _distrust(self, cause: str) -> None:
         self._trusted, self._doubt = False, cause
 
-    @property
-    def doubt(self) -> str | None:
-        """The last thing in this flight that the bound did not cover, even if it voided nothing."""
-        return self._doubt
-
     def _decide(self, deadline_s: float) -> Literal["solver", "fallback"]:
         if not self._solving or deadline_s <= 0 or (self._blind and self._void is None):
             return "fallback"
@@ -222,14 +217,15 @@ class Controller:
             promised = self._bound if self._trusted else self.plan.bound
             if found > promised + GUARANTEE_TOLERANCE * scale:
                 rise = f"the bound rose from {self._bound:.5g} to {found:.5g} at step {self._k}"
-                self._declare_void(self._with_cause(rise))
+                self._declare_void(self.explained(rise))
             self._bound = solution.bound
         if solution.violation > GUARANTEE_TOLERANCE:
             lost = f"at step {self._k} no input was found that keeps the constraints for all of W"
-            self._declare_void(self._with_cause(lost))
+            self._declare_void(self.explained(lost))
         self._trusted = solution.violation <= GUARANTEE_TOLERANCE
 
-    def _with_cause(self, effect: str) -> str:
+    def explained(self, effect: str) -> str:
+        """`effect`, with the last thing in this flight that the bound did not cover."""
         if self._doubt is None:
             return f"{effect}: an earlier search missed a worst case"
         return f"{effect}: {self._doubt}, which the bound does not cover"

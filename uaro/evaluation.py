@@ -135,7 +135,8 @@ class Evaluator:
 
     @functools.cached_property
     def _flow(self) -> Batched:
-        return Batched(symbolic.flow(self.model), self._threads)
+        assert self.model.ode is not None
+        return Batched(symbolic.flow(self.model.ode, self.model), self._threads)
 
     @functools.cached_property
     def _step_adjoints(self) -> list[Batched]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import casadi as ca
 
-from uaro.expression import apply
+from uaro.expression import Expression, apply
 from uaro.model import Model, Transition
 
 TINY = 1e-300  # under a square root, it gives a norm a gradient at zero
@@ -57,12 +57,11 @@ def adjoint(of: ca.Function, name: str = "adjoint") -> ca.Function:
     return function(name, [*symbols, weight], ca.vertsplit(gradient, ends))
 
 
-def flow(model: Model, name: str = "flow") -> ca.Function:
+def flow(ode: Expression, model: Model, name: str = "flow") -> ca.Function:
     """(x, u, w, seconds) to the state after one RK4 step of the differential equation."""
-    assert model.ode is not None
     x, u, w, _ = step_symbols(model)
     h = ca.SX.sym("h")
-    f = ca.Function("f", [x, u, w], [model.ode(x, u, w)])
+    f = ca.Function("f", [x, u, w], [ode(x, u, w)])
     k1 = f(x, u, w)
     k2 = f(x + h / 2 * k1, u, w)
     k3 = f(x + h / 2 * k2, u, w)

@@ -20,7 +20,7 @@ from uaro.errors import BadInput, Unavailable
 
 MISSION = "planar-quadrotor"
 # A midpoint plan's guarantee does not carry over to the simulator's continuous physics.
-SETTING = "scheme=rk4"
+SETTINGS = ("scheme=rk4", "between_samples=true")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> Answer:
 
     started_s = time.monotonic()
     with progress("Planning") as update:
-        mission = missions.load(MISSION, [SETTING])
+        mission = missions.load(MISSION, SETTINGS)
         plan = offline.solve(mission.problem, progress=update)
         plan = dataclasses.replace(plan, mission=mission.name, parameters=mission.parameters)
     planned_s = time.monotonic()
@@ -62,7 +62,7 @@ def run(arguments: argparse.Namespace) -> Answer:
         f"The controller, on acados, was ready in {time.monotonic() - planned_s:.1f} s.", flush=True
     )
 
-    words = [MISSION, "--set", SETTING, "--seed", arguments.seed]
+    words = [MISSION, *(f"--set={setting}" for setting in SETTINGS), "--seed", arguments.seed]
     words += [] if arguments.real_time else ["--lockstep"]
     with (
         progress("Flying") as update,

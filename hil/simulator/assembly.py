@@ -25,6 +25,9 @@ from hil.simulator.truth import Truth
 from hil.simulator.wire import Message
 from uaro.errors import BadInput
 from uaro.missions import Mission
+from uaro.model import Model
+from uaro.models import MODELS
+from uaro.models.multirotor import Multirotor
 from uaro.vehicle import Vehicle
 
 STOCK: dict[str, type[Stock]] = {"px4": Px4, "ardupilot": ArduPilot}
@@ -124,6 +127,8 @@ def _airframe(mission: Mission, vehicle: Vehicle, options: Options) -> Airframe:
         lags = (given["tilt_lag"], given["thrust_lag"])
         response = Response(*lags, given["drag"], given["thrust_scale"], windy=True)
         return ModelAirframe(response, None, start)
+    if issubclass(MODELS.get(mission.name, object), Multirotor):
+        return ModelAirframe(_drawn(model, options), None, start)
     response = Response(stock.TILT_LAG_S) if stock else Response()
     if stock and vehicle.commands_motors:
         # No stock autopilot takes motor thrusts, so the mission's equation never comes into play.

@@ -103,7 +103,7 @@ def describe(plan: Plan, seconds: float) -> list[str]:
         shape = "a tube: one nominal trajectory, with state feedback"
     else:
         shape = f"branches for {depth} of {steps} steps ({nodes} nodes), then state feedback"
-    climbs = plan.mission in ("planar-quadrotor", "corridor-climb")
+    climbs = plan.mission in ("planar-quadrotor", "corridor-climb", "shaft-climb")
     height = f" (a height of at least {promised_height(plan.bound, 3):.3f} m)" if climbs else ""
     lines = [
         f"Bound        {plan.bound:.6g}{height}",

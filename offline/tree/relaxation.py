@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg
 
 from offline.setting import Scaling
-from uaro import interrupts, kinks
+from uaro import interrupts, kinks, symbolic
 from uaro.arrays import Array, Indices
 from uaro.evaluation import Evaluator
 from uaro.paths import Paths
@@ -24,6 +24,7 @@ SLACK_PRICE = 1e3
 MAX_ITERATIONS = 200
 KINK_WIDTHS = (1e-1, 1e-2, 1e-3, 1e-4)  # in turn, of each kink's size
 AFFINE_PULL = 1e4
+PATH_POINTS = 4  # of a step, at which a path constraint is held
 RIDGE = 1e-9
 VIOLATED = 1e-5  # of a constraint's size
 ACCURACY = 1e-5  # of the cost's size
@@ -97,13 +98,17 @@ class Relaxation:
         x_at = node + np.cumsum([0, *map(len, self._first[:-1])])[:, None]
         u_at = self._chooser + np.cumsum([0, *self._widths[:-1]])[:, None]
 
-        gaps = []
+        gaps, peaks, first_peak = [], [], model.layout.places["peaks"].start
         for index, gap in enumerate(_gap_functions(self._evaluator)):
             edges = [(k, leaf) for k, first in enumerate(self._first[1:]) for leaf in first]
             k, leaf = np.array([edge for edge in edges if model.schedule[edge[0]] == index]).T
             x, u = xs[:, x_at[k, leaf].tolist()], us[:, u_at[k, leaf].tolist()]
-            missed = gap.map(len(k))(x, u, self.ws[leaf, k].T, xs[:, x_at[k + 1, leaf].tolist()])
-            gaps.append(ca.vec(ca.diag(1 / state_size) @ missed))
+            x_next = xs[:, x_at[k + 1, leaf].tolist()]
+            missed, above = gap.map(len(k))(x, u, self.ws[leaf, k].T, x_next)
+            gaps.append(ca.vec(ca.diag(1 / state_size[:first_peak]) @ missed))
+            if above.numel():
+                sizes = ca.repmat(state_size[first_peak:], PATH_POINTS, 1)
+                peaks.append(ca.vec(ca.diag(1 / sizes) @ above))
         lifted = ca.MX.sym("lifted", len(self._lifted), leaves)
         lifted_size = kink_size[self._lifted] if self._lifted else ca.MX(0, 1)
         outputs, sides = self._outputs.map(leaves)(
@@ -125,7 +130,7 @@ class Relaxation:
             "p": ca.vertcat(*parameters),
             "f": cost_price * cost + SLACK_PRICE * slack,
             "g": ca.vertcat(
-                *gaps, ca.vec(outputs - ca.repmat(limits, 1, leaves))[kept.tolist()], ca.vec(sides)
+                *gaps, ca.vec(outputs - ca.repmat(limits, 1, leaves))[kept.tolist()], ca.vec(sides), *peaks
             ),
         }
 
@@ -164,7 +169,7 @@ class Relaxation:
         start, lower, upper = self._variables(guess, sizes)
         lower[-1] = -room
         rows = np.repeat(np.arange(len(sizes.outputs)), list(map(len, self._leaves_of_output)))
-        gap_count = model.nx * self.edges
+        gap_count = (model.nx - model.layout.peaks) * self.edges
         fixed = np.r_[sizes.states, sizes.inputs, sizes.outputs]
         fixed = np.r_[fixed, np.ones(len(sizes.outputs)) if give is None else give]
         self._clock.deadline, costs = deadline, []
@@ -179,7 +184,7 @@ class Relaxation:
                     ubx=upper,
                     lbg=np.r_[
                         np.zeros(gap_count),
-                        np.full(len(rows) + 2 * len(self._lifted) * len(self.ws), -np.inf),
+                        np.full(self._solver.size1_in("lbg") - gap_count, -np.inf),
                     ],
                     ubg=0.0,
                 )
@@ -247,13 +252,25 @@ def _nodes(ws: Array) -> tuple[Indices, list[Indices]]:
 
 
 def _gap_functions(evaluator: Evaluator) -> list[ca.Function]:
-    """For each transition, a function of (x, u, w, x_next) that is zero on the dynamics."""
-    gaps = []
-    for transition, step in zip(evaluator.model.transitions, evaluator.step_functions, strict=True):
-        symbols = step.sx_in()
+    """For each transition, a function of (x, u, w, x_next) to what is zero on the dynamics, and to
+    what is at most zero.
+
+    A peak has kinks that stall IPOPT. So it need only lie above a few points of its step.
+    """
+    model, gaps = evaluator.model, []
+    peaks = model.layout.places["peaks"]
+    for transition, step in zip(model.transitions, evaluator.step_functions, strict=True):
+        x, u, w, x_next = symbols = step.sx_in()
         explicit = transition.states is None
-        gap = step(*symbols) - symbols[3] if explicit else transition.function(*symbols)
-        gaps.append(ca.Function("gap", symbols, [gap]))
+        gap = step(*symbols) - x_next if explicit else transition.function(*symbols)
+        above = ca.SX(0, 1)
+        if model.path is not None and transition.flow is not None:
+            advance, points = symbolic.flow(transition.flow.ode, model), [x]
+            for _ in range(PATH_POINTS - 1):
+                points.append(advance(points[-1], u, w, transition.flow.seconds / PATH_POINTS))
+            values = ca.vertcat(*(model.path(point, u) for point in (*points[1:], x_next)))
+            above = values - ca.repmat(x_next[peaks], PATH_POINTS, 1)
+        gaps.append(ca.Function("gap", symbols, [gap[: peaks.start], above]))
     return gaps
 
 

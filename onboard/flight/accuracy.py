@@ -26,8 +26,14 @@ class ErrorRoom:
 
 
 def error_room(plan: Plan) -> ErrorRoom | None:
-    """None for a plan that takes the state to be measured exactly, as every plan does."""
-    return None
+    """None for a plan that takes the state to be measured exactly."""
+    model = plan.model
+    if model.noise is None and model.bias is None:
+        return None
+    exact = [0.0] * model.nx
+    return ErrorRoom(
+        *(exact if s is None else ((s.upper - s.lower) / 2).tolist() for s in (model.noise, model.bias))
+    )
 
 
 def uncovered(

@@ -146,7 +146,6 @@ def _outcome(failure: BaseException | None) -> tuple[Outcome, str]:
 def _judge(
     flight: Flight, manoeuvre: Manoeuvre, controller: Controller
 ) -> tuple[Flight, dict[str, object]]:
-    """The verdict, on the states that were measured and not those that were predicted."""
     flight = dataclasses.replace(
         flight,
         steps=tuple(manoeuvre.steps),
@@ -156,7 +155,7 @@ def _judge(
     )
     if not manoeuvre.complete:
         return flight, {}
-    audit = controller.audit(np.array(manoeuvre.measured), np.array(manoeuvre.inputs))
+    audit = controller.audit(np.array(manoeuvre.evidence), np.array(manoeuvre.inputs))
     void = manoeuvre.void or audit.void
     flight = dataclasses.replace(
         flight,

@@ -24,6 +24,7 @@ from onboard.flight.start import Start
 from onboard.flight.steering import Steering
 from onboard.flight.timing import Timing
 from onboard.recorder import Recorder, Step
+from onboard.monitor import Monitor
 from uaro.arrays import Array
 from uaro.model import Model
 
@@ -74,6 +75,13 @@ class Manoeuvre:
     @property
     def largest_sideways_m(self) -> float | None:
         return max((abs(right - self._rights_m[0]) for right in self._rights_m), default=None)
+
+    @property
+    def evidence(self) -> list[Array]:
+        """The states that the verdict is about. Noise is an assumption about those that the
+        controller was given."""
+        given = [step.state for step in self.steps] if self._model.uncertain else []
+        return given + self.measured[len(given) :]
 
     @property
     def missed_deadlines(self) -> int:
@@ -145,6 +153,8 @@ class Manoeuvre:
     def _observe(self) -> None:
         """Judge the samples measured so far. A prediction would blame its error on the wind."""
         monitor = self._controller.monitor
+        if not isinstance(monitor, Monitor):
+            return  # The plan's noise covers the prediction, so the controller's own void counts.
         while (k := self._observed) < len(self.measured):
             self._observed += 1
             if not k:
@@ -241,7 +251,10 @@ class Manoeuvre:
         self.steps.append(step)
         self.inputs.append(decision.input)
         self._recorder.step(step)
-        self._watch_bound(k, decision)
+        if self._model.uncertain:
+            self._declare_void(k, decision.void)
+        else:
+            self._watch_bound(k, decision)
 
     def _watch_bound(self, k: int, decision: Decision) -> None:
         plan = self._controller.plan
@@ -252,4 +265,4 @@ class Manoeuvre:
         promised = plan.bound if self._promised is None else self._promised
         if decision.bound > promised + BOUND_SLACK * max(abs(promised), plan.output_scales[0]):
             rise = f"from {promised:.5g} to {decision.bound:.5g}"
-            self._declare_void(k, f"the bound rose {rise} at step {k}")
+            self._declare_void(k, self._controller.explained(f"the bound rose {rise} at step {k}"))

@@ -74,6 +74,7 @@ class CorridorClimb:
             dynamics=discretise(self.ode, self.step, "rk4", self._substeps()),
             cost=lambda x, u, w: -x[-1][2],
             constraints=self._constraints,
+            path_constraints=self._corridor if self.between_samples else None,
             vehicle=Vehicle(
                 ["forward", "forward_speed", "height", "climb_rate", "tilt", "specific_thrust"],
                 ["tilt", "specific_thrust"],
@@ -92,31 +93,11 @@ class CorridorClimb:
         return max(SUBSTEPS, int(np.ceil(min(self.step * rate / LONGEST_SUBSTEP, 1e6))))
 
     def _constraints(self, x: list[Any], u: list[Any], w: list[Any]) -> list[Any]:
-        within: list[tuple[Any, float]] = []
-        c = self.c
-        if self.between_samples:
-            # Between two points h apart, r leaves their chord by at most max|r̈| h²/8.
-            h = self.step / self._substeps()
-            c -= self._largest_acceleration() * h**2 / 8
-            substep = discretise(self.ode, h, "rk4")
-            within.append((x[0][0], c))
-            for k in range(self.horizon):
-                state = x[k]
-                for _ in range(self._substeps() - 1):
-                    state = substep(state, u[k], w[k])
-                    within.append((state[0], c))
-        for xk in x[1:]:
-            within.append((xk[0], c))
-            for index, limit in ((1, self.speed_max), (3, self.climb_max)):
-                if limit is not None:
-                    within.append((xk[index], limit))
+        corridor = None if self.between_samples else self.c
+        limits = (0, corridor), (1, self.speed_max), (3, self.climb_max)
+        within = [(xk[i], limit) for xk in x[1:] for i, limit in limits if limit is not None]
         within += [(x[-1][1], self.final_speed), (x[-1][3], self.final_speed)]
         return [[value - limit, -value - limit] for value, limit in within]
 
-    def _largest_acceleration(self) -> float:
-        start = start_box(self.x0, self.x0_spread)
-        reach = np.maximum(np.abs(start.lower), np.abs(start.upper))
-        tilt = min(max(self.tilt_max, reach[4]), np.pi / 2)
-        push = max(self.thrust_scale * self.thrust_max, reach[5]) * np.sin(tilt) + self._wind()[0]
-        # Drag cannot pass the push that built up the speed, or its value at the start.
-        return float(push + max(push, self.drag * reach[1]) if self.drag else push)
+    def _corridor(self, x: Any, u: Any) -> list[Any]:
+        return [x[0] - self.c, -x[0] - self.c]

@@ -28,6 +28,7 @@ class PlanarQuadrotor:
     arm: float = 0.1  # m
     gravity: float = 9.81  # m/s²
     thrust_max: float = 2.0  # of each motor, either way, N
+    between_samples: bool = False
 
     def __post_init__(self) -> None:
         check_positive(self, "c", "step", "mass", "inertia", "arm", "thrust_max")
@@ -58,7 +59,8 @@ class PlanarQuadrotor:
             disturbances=Box([-self.w_max], [self.w_max]),
             dynamics=discretise(self.ode, self.step, self.scheme, substeps),
             cost=lambda x, u, w: -x[-1][2],
-            constraints=lambda x, u, w: [[xk[0] - self.c, -xk[0] - self.c, -xk[2]] for xk in x[1:]],
+            constraints=None if self.between_samples else self._at_samples,
+            path_constraints=self._corridor if self.between_samples else None,
             vehicle=Vehicle(
                 ["forward", "forward_speed", "height", "climb_rate", "tilt", "tilt_rate"],
                 ["motor_1", "motor_2"],
@@ -67,3 +69,9 @@ class PlanarQuadrotor:
             state_names=["r", "r_dot", "s", "s_dot", "psi", "psi_dot"],
             input_names=["u1", "u2"],
         )
+
+    def _corridor(self, x: Any, u: Any) -> list[Any]:
+        return [x[0] - self.c, -x[0] - self.c, -x[2]]
+
+    def _at_samples(self, x: list[Any], u: list[Any], w: list[Any]) -> list[Any]:
+        return [self._corridor(xk, uk) for xk, uk in zip(x[1:], u, strict=True)]

@@ -22,7 +22,7 @@ def model_source(model: Model) -> str:
     outputs = kinks.rounded_outputs(model)
     functions = [*steps, *adjoints, outputs, symbolic.adjoint(outputs, "outputs_adjoint")]
     if model.ode is not None:
-        functions.append(symbolic.flow(model))
+        functions.append(symbolic.flow(model.ode, model))
     generator = ca.CodeGenerator("model", {"with_export": False})
     for function in functions:
         generator.add(function)

@@ -1,0 +1,143 @@
+"""A multirotor under a stock autopilot, in three dimensions, known only within ranges.
+
+The defaults cover an ordinary quadrotor that nobody has identified yet.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from uaro.arrays import Array, finite_array, finite_vector
+from uaro.dynamics import MAX_SUBSTEPS, discretise
+from uaro.errors import BadInput
+from uaro.models.parameters import check_positive, half_widths
+from uaro.problem import Function, Problem, checked_horizon
+from uaro.sets import Box
+from uaro.vehicle import Vehicle
+
+GRAVITY = 9.81  # m/s²
+SUBSTEPS = 4
+LONGEST_SUBSTEP = 2.0  # in lags: RK4 stops damping at 2.8
+FORWARD, RIGHT, HEIGHT = range(3)
+SPEEDS = range(3, 6)
+INPUTS = ("roll", "tilt", "specific_thrust")
+STATES = ("forward", "right", "height", "forward_speed", "right_speed", "climb_rate", *INPUTS)
+CONSTANTS = ("tilt_lag", "thrust_lag", "drag", "thrust_scale")
+
+Range = float | tuple[float, ...]  # one number, or [least, most]
+Widths = float | tuple[float, ...]  # one half-width, or [forward, right, up]
+
+
+@dataclass(frozen=True)
+class Multirotor:
+    horizon: int = 16
+    step: float = 0.25  # s
+    tilt_max: float = 0.25  # of the tilt and of the roll, from the trim, rad
+    thrust_min: float = 6.0  # m/s²
+    thrust_max: float = 13.0  # m/s²
+    final_speed: float = 1.5  # on each axis, so that the autopilot can take over, m/s
+    tilt_lag: Range = (0.14, 0.24)  # of the tilt and of the roll, s
+    thrust_lag: Range = (0.035, 0.09)  # s
+    drag: Range = (0.15, 1.0)  # 1/s
+    thrust_scale: Range = (0.88, 1.12)  # of the thrust beyond a hover's, delivered to commanded
+    delay: float = 0.0  # from a command to its effect, beyond what `fly` measures, s
+    wind: Widths = 0.8  # gusts and the model's error, m/s²
+    wind_allowance: float = 2.0  # the steady wind that may be flown as a trim, m/s²
+    position_bias: Widths = 0.1  # m
+    position_noise: Widths = 0.06  # m
+    speed_bias: Widths = 0.08  # m/s
+    speed_noise: Widths = 0.12  # m/s
+    angle_noise: float = 0.07  # which includes what a single lag leaves out, rad
+    start_speed: float = 0.15  # m/s
+    start_angle: float = 0.03  # rad
+
+    def __post_init__(self) -> None:
+        checked_horizon(self.horizon)
+        check_positive(self, "step", "thrust_max", "final_speed", "wind_allowance")
+        check_positive(self, "tilt_max", "thrust_min", "delay", "angle_noise", zero=True)
+        check_positive(self, "start_speed", "start_angle", zero=True)
+        if self.thrust_min > self.thrust_max:
+            raise BadInput("thrust_min is above thrust_max. Swap them.")
+        for name in ("wind", "position_bias", "position_noise", "speed_bias", "speed_noise"):
+            self._by_axis(name)
+        if self._substeps() > MAX_SUBSTEPS:
+            raise BadInput("step is over 200 times the shortest lag. Shorten it, or raise the lag.")
+
+    @staticmethod
+    def ode(x: Any, u: Any, w: Any, p: Any) -> list[Any]:
+        import casadi as ca
+
+        roll, tilt, thrust = x[6], x[7], x[8]
+        tilt_lag, thrust_lag, drag, thrust_scale = (p[i] for i in range(len(CONSTANTS)))
+        return [
+            *(x[i] for i in SPEEDS),
+            thrust * ca.cos(roll) * ca.sin(tilt) - drag * x[3] + w[0],
+            thrust * ca.sin(roll) - drag * x[4] + w[1],
+            thrust * ca.cos(roll) * ca.cos(tilt) - GRAVITY - drag * x[5] + w[2],
+            (u[0] - roll) * (1 / tilt_lag),
+            (u[1] - tilt) * (1 / tilt_lag),
+            (GRAVITY + thrust_scale * (u[2] - GRAVITY) - thrust) * (1 / thrust_lag),
+        ]
+
+    def constants(self) -> Box:
+        """A delay lengthens the longest lags."""
+        ends = np.array([self._range(name) for name in CONSTANTS])
+        ends[:2, 1] += self.delay
+        return Box(*ends.T)
+
+    def _problem(self, cost: Function, path: Function, at_end: Function | None = None) -> Problem:
+        def constraints(x: list[Any], u: list[Any], w: list[Any]) -> dict[str, Any]:
+            stop = [sign * x[-1][i] - self.final_speed for i in SPEEDS for sign in (1, -1)]
+            return {"final_speed": stop} | (at_end(x[-1]) if at_end else {})
+
+        hover = np.r_[np.zeros(len(STATES) - 1), GRAVITY]
+        spread = np.repeat([0.0, self.start_speed, self.start_angle, 0.0], [3, 3, 2, 1])
+        bias = np.r_[self._by_axis("position_bias"), self._by_axis("speed_bias"), np.zeros(3)]
+        noise, wind, angle = self._noise(), self._by_axis("wind"), self.tilt_max
+        return Problem(
+            x0=Box(hover - spread, hover + spread),
+            horizon=self.horizon,
+            inputs=Box([-angle, -angle, self.thrust_min], [angle, angle, self.thrust_max]),
+            disturbances=Box(-wind, wind),
+            dynamics=discretise(self.ode, self.step, "rk4", self._substeps()),
+            cost=cost,
+            constraints=constraints,
+            path_constraints=path,
+            constants=self.constants(),
+            bias=Box(-bias, bias),
+            noise=Box(-noise, noise),
+            vehicle=Vehicle(
+                STATES, INPUTS, np.maximum(bias + noise, 1e-9).tolist(), self.wind_allowance
+            ),
+            state_names=STATES,
+            input_names=[f"{name}_command" for name in INPUTS],
+        )
+
+    def _noise(self) -> Array:
+        """No autopilot measures the thrust, so `fly` gives the one that the middle constants
+        predict. Its noise is the furthest that other constants can take the true one from that."""
+        box = self.constants()
+        reach = max(self.thrust_max - GRAVITY, GRAVITY - self.thrust_min, 0.0)
+        fastest, slowest = (math.exp(-self.step / side[1]) for side in (box.lower, box.upper))
+        scale, scale_error = box.upper[3], box.upper[3] - box.centre[3]
+        thrust = reach * (scale_error + 2 * scale * (slowest - fastest) / (1 - slowest))
+        speeds = self._by_axis("speed_noise")
+        return np.r_[self._by_axis("position_noise"), speeds, [self.angle_noise] * 2, thrust]
+
+    def _range(self, name: str) -> Array:
+        given = finite_array(getattr(self, name), name)
+        ends = finite_vector(np.full(2, given) if given.ndim == 0 else given, name, 2)
+        if ends[0] > ends[1] or ends[0] < 0 or (ends[0] == 0 and name != "drag"):
+            raise BadInput(f"{name} must be a positive number, or a range [least, most] of them.")
+        return ends
+
+    def _by_axis(self, name: str) -> Array:
+        given = finite_array(getattr(self, name), name)
+        return half_widths(np.full(3, given) if given.ndim == 0 else given, name, 3)
+
+    def _substeps(self) -> int:
+        box = self.constants()
+        rate = max(1 / box.lower[0], 1 / box.lower[1], box.upper[2])
+        return max(SUBSTEPS, math.ceil(min(self.step * rate / LONGEST_SUBSTEP, 1e6)))
