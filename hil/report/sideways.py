@@ -29,16 +29,17 @@ def largest_sideways_m(flight: Flight) -> float | None:
 def _rights(flight: Flight, first_s: float, last_s: float) -> Series:
     """The position across the heading, around that span of the vehicle's clock."""
     log, heading, vehicle = flight.telemetry, *map(flight.notes.get, ("heading_rad", "vehicle"))
-    if not (isinstance(heading, int | float) and math.isfinite(heading) and log.start_unix_s):
+    if not (isinstance(heading, int | float) and math.isfinite(heading)):
         return Series.empty()
     flown = isinstance(vehicle, dict) and (vehicle.get("system"), vehicle.get("component"))
     senders = [sender for sender in log.senders() if sender == flown]
-    positions = log.messages("LOCAL_POSITION_NED", senders[0] if senders else None)
+    rows = log.rows("LOCAL_POSITION_NED", senders[0] if senders else None)
+    positions = log.decode("LOCAL_POSITION_NED", rows)
     time_s = positions["time_boot_ms"] / 1e3
     time_s += WRAP_S * np.round((first_s - time_s) / WRAP_S)
     # An earlier or later boot has the same stamps, so the recorder's clock has to agree.
-    began_s = np.fmin.reduce(flight.decided_unix_s, initial=np.inf) - log.start_unix_s
-    lag_s = positions.elapsed_s - began_s - (time_s - first_s)
+    began_s = np.fmin.reduce(flight.decided_unix_s, initial=np.inf)
+    lag_s = log.records["time_us"][rows] / 1e6 - began_s - (time_s - first_s)
     near = (np.abs(lag_s) < CLOCK_SLACK_S) & (time_s > first_s - 1) & (time_s < last_s + 1)
     plane = Plane(heading_rad=heading)
     places = zip(positions["x"][near].tolist(), positions["y"][near].tolist(), strict=True)
