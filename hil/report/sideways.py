@@ -32,7 +32,7 @@ def _rights(flight: Flight, first_s: float, last_s: float) -> Series:
     if not (isinstance(heading, int | float) and math.isfinite(heading)):
         return Series.empty()
     flown = isinstance(vehicle, dict) and (vehicle.get("system"), vehicle.get("component"))
-    senders = [sender for sender in log.senders() if sender == flown]
+    senders = [sender for sender in log.senders() if flown == tuple(sender)]
     rows = log.rows("LOCAL_POSITION_NED", senders[0] if senders else None)
     positions = log.decode("LOCAL_POSITION_NED", rows)
     time_s = positions["time_boot_ms"] / 1e3
