@@ -9,7 +9,7 @@ from uaro.models.multirotor import FORWARD, HEIGHT, RIGHT, Multirotor
 from uaro.models.parameters import check_positive
 from uaro.problem import Problem
 
-FLARE = 0.25  # 1/m: at d from the gate's plane, the way is wider by FLARE d² on each side
+FLARE = 0.1  # 1/m: at d from the gate's plane, the way is wider by FLARE d² on each side
 CLEARANCE = 0.5  # past the gate at the end, m
 
 
@@ -18,7 +18,7 @@ class GateDash(Multirotor):
     horizon: int = 20
     gate: tuple[float, ...] = (2.0, 0.5, 0.5)  # its middle: forward, right and up from the start, m
     gate_width: float = 2.0  # m
-    gate_height: float = 2.0  # m
+    gate_height: float = 3.0  # m
     goal: tuple[float, ...] = (4.0, 0.5, 0.5)  # m
 
     def __post_init__(self) -> None:

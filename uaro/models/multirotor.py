@@ -34,7 +34,7 @@ Widths = float | tuple[float, ...]  # one half-width, or [forward, right, up]
 class Multirotor:
     horizon: int = 16
     step: float = 0.25  # s
-    tilt_max: float = 0.25  # of the tilt and of the roll, from the trim, rad
+    tilt_max: float = 0.3  # of the tilt and of the roll, from the trim, rad
     thrust_min: float = 6.0  # m/s²
     thrust_max: float = 13.0  # m/s²
     final_speed: float = 1.5  # on each axis, so that the autopilot can take over, m/s
@@ -43,9 +43,9 @@ class Multirotor:
     drag: Range = (0.15, 1.0)  # 1/s
     thrust_scale: Range = (0.88, 1.12)  # of the thrust beyond a hover's, delivered to commanded
     delay: float = 0.0  # from a command to its effect, beyond what `fly` measures, s
-    wind: Widths = 0.8  # gusts and the model's error, m/s²
+    wind: Widths = (0.5, 0.5, 1.0)  # gusts and the model's error, m/s²
     wind_allowance: float = 2.0  # the steady wind that may be flown as a trim, m/s²
-    position_bias: Widths = 0.1  # m
+    position_bias: Widths = 0.17  # m
     position_noise: Widths = 0.06  # m
     speed_bias: Widths = 0.08  # m/s
     speed_noise: Widths = 0.12  # m/s
