@@ -55,7 +55,10 @@ def _tied(evaluator: Evaluator) -> list[Indices]:
     symbols = outputs.sx_in()
     bends = ca.jacobian_sparsity(ca.gradient(outputs(*symbols)[COST], symbols[0]), symbols[0])
     pairs = np.array(bends.get_triplet(), dtype=np.intp).T % evaluator.model.nx
-    return [*(entries[rows == row] for row in np.unique(rows[rows != COST])), *np.unique(pairs, axis=0)]
+    return [
+        *(entries[rows == row] for row in np.unique(rows[rows != COST])),
+        *np.unique(pairs, axis=0),
+    ]
 
 
 def lqr_gains(linear: LinearModel, deviations: Array, corrections: Array) -> Array:

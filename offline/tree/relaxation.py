@@ -130,7 +130,10 @@ class Relaxation:
             "p": ca.vertcat(*parameters),
             "f": cost_price * cost + SLACK_PRICE * slack,
             "g": ca.vertcat(
-                *gaps, ca.vec(outputs - ca.repmat(limits, 1, leaves))[kept.tolist()], ca.vec(sides), *peaks
+                *gaps,
+                ca.vec(outputs - ca.repmat(limits, 1, leaves))[kept.tolist()],
+                ca.vec(sides),
+                *peaks,
             ),
         }
 

@@ -32,7 +32,10 @@ def error_room(plan: Plan) -> ErrorRoom | None:
         return None
     exact = [0.0] * model.nx
     return ErrorRoom(
-        *(exact if s is None else ((s.upper - s.lower) / 2).tolist() for s in (model.noise, model.bias))
+        *(
+            exact if s is None else ((s.upper - s.lower) / 2).tolist()
+            for s in (model.noise, model.bias)
+        )
     )
 
 
