@@ -9,6 +9,7 @@ ANSWERS = "answers.json"
 CODE = "lib"
 LIBRARIES = "lib/onboard/_prebuilt"
 SERVICE = "uaro-fly.service"
+NEWER_SERVICE = f"{SERVICE}.new"
 LAUNCHERS = ("fly", "self-test")
 
 

@@ -1,6 +1,5 @@
 """Writes a bundle: whole, and without harming what the folder already holds."""
 
-import hashlib
 import json
 import re
 import shutil
@@ -16,6 +15,7 @@ from onboard.bundle import answers, layout
 from onboard.solver.acados import Target
 from onboard.solver.build import build
 from uaro.errors import BadInput, Unavailable
+from uaro.native.cache import digest
 from uaro.plan import Plan
 from uaro.version import VERSION
 
@@ -31,7 +31,8 @@ def check_destination(folder: Path) -> None:
         raise BadInput(f"{folder} holds other files. Name a new or empty folder with -o.")
 
 
-def write_bundle(plan: Plan, target: Target, folder: Path, progress: Callable[[str], None]) -> None:
+def write_bundle(plan: Plan, target: Target, folder: Path, progress: Callable[[str], None]) -> bool:
+    """Returns whether the folder kept a unit of its own, with a newer sample now beside it."""
     check_destination(folder)
     progress(f"compiling for {target.machine}")
     libraries = build(plan, target, progress)
@@ -50,7 +51,9 @@ def write_bundle(plan: Plan, target: Target, folder: Path, progress: Callable[[s
             (new / layout.ANSWERS).write_bytes(recorded)
             _write_manifest(new, target)
             _write_templates(new, plan, target)
+            newer_sample = _spare_edited_unit(new, folder)
             _move_in(new, folder, Path(scratch))
+            return newer_sample
     except OSError as error:
         raise Unavailable(
             f"cannot write {folder}: {error.strerror or 'a copy failed'}. "
@@ -73,7 +76,7 @@ def _copy_code(bundle: Path) -> None:
 
 def _write_manifest(bundle: Path, target: Target) -> None:
     digests = {
-        path.relative_to(bundle).as_posix(): hashlib.sha256(path.read_bytes()).hexdigest()
+        path.relative_to(bundle).as_posix(): digest(path.read_bytes())
         for path in sorted(bundle.rglob("*"))
         if path.is_file()
     }
@@ -82,6 +85,7 @@ def _write_manifest(bundle: Path, target: Target) -> None:
         "uaro": VERSION,
         "target": target.machine,
         "sha256": digests,
+        "sample_unit": digest((TEMPLATES / layout.SERVICE).read_bytes()),
     }
     (bundle / layout.MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n")
 
@@ -95,7 +99,7 @@ def _write_templates(bundle: Path, plan: Plan, target: Target) -> None:
         write("launcher", name, command=name)
         (bundle / name).chmod(0o755)
     for name in (layout.SERVICE, "requirements.txt"):
-        write(name, name)
+        shutil.copyfile(TEMPLATES / name, bundle / name)
     glibc = _least_glibc(bundle / layout.LIBRARIES)
     write(
         "README.md",
@@ -113,16 +117,33 @@ def _least_glibc(libraries: Path) -> int:
     return max(map(int, re.findall(rb"GLIBC_2\.(\d+)", data)), default=0)
 
 
+def _spare_edited_unit(new: Path, folder: Path) -> bool:
+    """An edited unit names the user's device and options, so only an untouched one is replaced."""
+    sample, unit = new / layout.SERVICE, folder / layout.SERVICE
+    if not unit.is_file():
+        return False
+    try:
+        old_sample = json.loads((folder / layout.MANIFEST).read_bytes())["sample_unit"]
+    except (OSError, ValueError, LookupError, TypeError):
+        old_sample = None
+    new_sample = digest(sample.read_bytes())
+    if digest(unit.read_bytes()) in (old_sample, new_sample):
+        return False
+    if old_sample == new_sample:
+        sample.unlink()
+        return False
+    sample.rename(new / layout.NEWER_SERVICE)
+    return True
+
+
 def _move_in(new: Path, folder: Path, scratch: Path) -> None:
     if not folder.exists():
         new.rename(folder)
         return
-    # Flights, a .venv and an edited unit stay. Until the manifest, which is last, has been
-    # replaced, the launchers refuse the mixture.
+    # Flights and a .venv stay. Until the manifest, which is last, has been replaced, the
+    # launchers refuse the mixture.
     for part in sorted(new.iterdir(), key=lambda part: part.name == layout.MANIFEST):
         old = folder / part.name
-        if part.name == layout.SERVICE and old.exists():
-            continue
         if old.is_dir():
             old.rename(scratch / part.name)
         shutil.move(part, old)

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from onboard.bundle import packing, targets
+from onboard.bundle import layout, packing, targets
 from uaro.command import Answer, progress
 from uaro.plan import Plan
 
@@ -32,10 +32,15 @@ def run(arguments: argparse.Namespace) -> Answer:
     with progress("Exporting") as update:
         update("finding the compiler and acados")
         target = targets.find_target(arguments.target, arguments.acados_wheel)
-        packing.write_bundle(plan, target, folder, update)
+        newer_sample = packing.write_bundle(plan, target, folder, update)
     text = f"Wrote {folder} for {target.machine}. Copy it to the companion computer. "
     if plan.model.vehicle is None:
         text += "There ./self-test works, but ./fly will not: the plan maps to no vehicle."
     else:
         text += "There, run ./self-test, then ./fly --connect URL."
+    if newer_sample:
+        text += (
+            f"\nYour {layout.SERVICE} was kept, but the sample has changed: "
+            f"compare it with {layout.NEWER_SERVICE}."
+        )
     return Answer(True, {"bundle": folder, "target": target.machine, "bound": plan.bound}, text)

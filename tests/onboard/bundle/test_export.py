@@ -142,7 +142,19 @@ def test_exporting_again_keeps_flights_and_an_edited_unit(bundle, board, plan, u
     assert uaro_command("export", plan, "-o", bundle).returncode == 0
     assert (bundle / "flights" / "first.tlog").read_text() == "kept"
     assert (bundle / "uaro-fly.service").read_text() == "edited"
+    assert not (bundle / "uaro-fly.service.new").exists()
     assert board(bundle / "self-test").returncode == 0
+
+
+@pytest.mark.parametrize("unit", ["an older sample", "an older sample, edited"])
+def test_a_newer_sample_unit_is_never_withheld(bundle, plan, uaro_command, unit):
+    sample = (bundle / "uaro-fly.service").read_text()
+    (bundle / "uaro-fly.service").write_text(unit)
+    edit_manifest(bundle, sample_unit=hashlib.sha256(b"an older sample").hexdigest())
+    done = uaro_command("export", plan, "-o", bundle)
+    units = [file.read_text() for file in sorted(bundle.glob("uaro-fly.service*"))]
+    assert units == ([unit, sample] if "edited" in unit else [sample])
+    assert ("uaro-fly.service.new" in done.stdout) == ("edited" in unit)
 
 
 def test_the_sample_unit_neither_arms_nor_restarts(exported):
