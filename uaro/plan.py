@@ -1,9 +1,10 @@
 """A plan: a model, a policy, the bound that the policy secures, and the file that holds them."""
 
 import hashlib
+import itertools
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -98,7 +99,7 @@ class Plan:
                     f"{source} has format version {version}, and this release reads up to "
                     f"{FORMAT_VERSION}. Upgrade uaro."
                 )
-            if version < 1 or document["sha256"] != _checksum(document["content"], version):
+            if version < 1 or document["sha256"] not in _checksums(document, text):
                 raise ValueError("its checksum does not match")
             return cls._from_content(document["content"])
         except _NewerFormat:
@@ -150,3 +151,44 @@ def _checksum(content: object, version: int) -> str:
         content = json.loads(json.dumps(content), parse_int=_number, parse_float=_number)
     text = json.dumps(content, sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _checksums(document: dict[str, Any], text: str) -> Iterator[str]:
+    """Those that the file's numbers may have had when it was written."""
+    yield _checksum(document["content"], document["version"])
+    if document["version"] == 1:
+        content = json.loads(text, parse_int=float)["content"]  # which keeps the sign of −0
+        for spelling in _version_1_spellings(content):
+            yield hashlib.sha256(spelling.encode()).hexdigest()
+
+
+# Version 1 summed 1 and 1.0 differently. It wrote these fields as integers, and others as floats.
+_COUNTS = {"resolution", "horizon", "step", "degree", "depth"}
+_POSITIONS = {"schedule", "operations", "results", "index"}
+_AS_TYPED = {"parameters", "scale", "offset"}  # whichever the user gave
+_MOST_SPELLINGS = 4096
+_MOST_SPELLED_BYTES = 500_000_000
+
+
+def _version_1_spellings(content: object) -> Iterator[str]:
+    """Texts of the same numbers, those with the fewest integers among the user's own first."""
+    unsure: list[float] = []
+
+    def typed(value: object, key: str) -> object:
+        if isinstance(value, dict):
+            return {k: typed(value[k], key if key in _AS_TYPED else k) for k in sorted(value)}
+        if isinstance(value, list):
+            first = "index" if key == "limit" else key  # a limit begins with a state's index
+            return [typed(item, key if index else first) for index, item in enumerate(value)]
+        if not (isinstance(value, float) and value.is_integer()):
+            return value
+        if key in _AS_TYPED:
+            unsure.append(value)
+            return "\0"
+        return int(value) if key in _COUNTS or key in _POSITIONS else value
+
+    text = json.dumps(typed(content, ""), separators=(",", ":"))
+    template, places = text.replace("%", "%%").replace(r'"\u0000"', "%r"), range(len(unsure))
+    choices = (c for count in range(len(unsure) + 1) for c in itertools.combinations(places, count))
+    for whole in itertools.islice(choices, min(_MOST_SPELLINGS, _MOST_SPELLED_BYTES // len(text))):
+        yield template % tuple(int(unsure[i]) if i in whole else unsure[i] for i in places)
