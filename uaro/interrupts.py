@@ -3,12 +3,24 @@
 import contextlib
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 Result = TypeVar("Result")
+
+
+@contextlib.contextmanager
+def collected(numbers: Iterable[int]) -> Iterator[list[int]]:
+    """Inside, these signals only add to the yielded list. Off the main thread it stays empty."""
+    caught: list[int] = []
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in numbers:
+                before = signal.signal(number, lambda received, _: caught.append(received))
+                stack.callback(signal.signal, number, before)
+        yield caught
 
 
 @contextlib.contextmanager
@@ -18,16 +30,10 @@ def deferred() -> Iterator[list[int]]:
     CasADi swallows a KeyboardInterrupt that is raised inside a solver, and carries on.
     """
     caught: list[int] = []
-    if threading.current_thread() is not threading.main_thread():
-        yield caught
-        return
-    handled = [number for number in SIGNALS if callable(signal.getsignal(number))]
-    before = [signal.signal(number, lambda number, _: caught.append(number)) for number in handled]
     try:
-        yield caught
+        with collected(n for n in SIGNALS if callable(signal.getsignal(n))) as caught:
+            yield caught
     finally:
-        for number, handler in zip(handled, before, strict=True):
-            signal.signal(number, handler)
         if caught:
             signal.raise_signal(caught[0])
 
