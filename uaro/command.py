@@ -1,14 +1,17 @@
-"""What a subcommand is made of: its answer, and the progress that it shows meanwhile.
+"""What a subcommand is made of: its answer, the progress that it shows, and its output.
 
 A subcommand is a module with `add_arguments(parser)` and `run(arguments) -> Answer`.
 """
 
 import contextlib
+import os
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TextIO
 
 QUIET_S = 1.0
 REDRAW_S = 0.2
@@ -57,3 +60,40 @@ def progress(title: str) -> Iterator[Callable[[str], None]]:
     finally:
         done.set()
         thread.join()
+
+
+class _Output:
+    """A stream that goes to the null device once its reader has left."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        self._attempt(lambda: self._stream.write(text))
+        return len(text)
+
+    def flush(self) -> None:
+        self._attempt(self._stream.flush)
+
+    def _attempt(self, action: Callable[[], object]) -> None:
+        try:
+            action()
+        except BrokenPipeError:
+            with Path(os.devnull).open("wb") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+
+
+@contextlib.contextmanager
+def outliving_readers() -> Iterator[None]:
+    """Under `| head` a command still ends its work, a flight above all, and keeps its exit code."""
+    with contextlib.ExitStack() as stack:
+        for name in ("stdout", "stderr"):
+            if (stream := getattr(sys, name)) is not None:
+                output = _Output(stream)
+                setattr(sys, name, output)
+                stack.callback(setattr, sys, name, stream)
+                stack.callback(output.flush)
+        yield
