@@ -22,11 +22,16 @@ from uaro.version import VERSION
 TEMPLATES = Path(__file__).parent / "templates"
 
 
-def check_destination(folder: Path) -> None:
-    """A bundle may go into a new folder, an empty one, or an older bundle."""
+def check_folder(folder: Path) -> None:
+    """It is a folder, or can be made one."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir():
         raise BadInput(f"{existing} is a file. Name a folder with -o.")
+
+
+def check_destination(folder: Path) -> None:
+    """A bundle may go into a new folder, an empty one, or an older bundle."""
+    check_folder(folder)
     if folder.is_dir() and any(folder.iterdir()) and not _is_bundle(folder):
         raise BadInput(f"{folder} holds other files. Name a new or empty folder with -o.")
 

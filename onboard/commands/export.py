@@ -1,22 +1,27 @@
-"""`uaro export`: a bundle for the companion computer."""
+"""`uaro export`: a bundle for the companion computer, or C for a microcontroller."""
 
 import argparse
 from pathlib import Path
 
 from onboard.bundle import layout, packing, targets
+from onboard.c_export import writing
 from uaro.command import Answer, progress
+from uaro.errors import BadInput
 from uaro.plan import Plan
+
+C_TARGET = "c"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("plan", metavar="PLAN", type=Path, help="a file from `uaro plan`")
-    add("-o", "--output", metavar="DIR", type=Path, required=True, help="the bundle's folder")
+    add("-o", "--output", metavar="DIR", type=Path, required=True, help="the folder to write")
     add(
         "--target",
         type=targets.machine_name,
-        choices=list(targets.MACHINES),
-        help="the companion computer's processor (default: this computer's)",
+        choices=[*targets.MACHINES, C_TARGET],
+        help="the companion computer's processor (default: this computer's), or c for the "
+        "policy as C source",
     )
     add(
         "--acados-wheel",
@@ -27,7 +32,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Answer:
-    plan, folder = Plan.load(arguments.plan), arguments.output
+    export = _export_c if arguments.target == C_TARGET else _export_bundle
+    return export(Plan.load(arguments.plan), arguments.output, arguments)
+
+
+def _export_c(plan: Plan, folder: Path, arguments: argparse.Namespace) -> Answer:
+    if arguments.acados_wheel is not None:
+        raise BadInput("the C needs no acados. Leave --acados-wheel out.")
+    with progress("Exporting") as update:
+        writing.write_c(plan, folder, update)
+    text = (
+        f"Wrote {writing.IMPLEMENTATION} and {writing.HEADER} in {folder}. Compiled here, they "
+        f"gave the policy's inputs on {writing.CHECKED_FLIGHTS} flights. "
+        f"Run {writing.EXAMPLE} on your processor to check it too."
+    )
+    files = [folder / name for name in writing.FILES]
+    data = {"bundle": folder, "target": C_TARGET, "bound": plan.bound, "files": files}
+    return Answer(True, data, text)
+
+
+def _export_bundle(plan: Plan, folder: Path, arguments: argparse.Namespace) -> Answer:
     packing.check_destination(folder)
     with progress("Exporting") as update:
         update("finding the compiler and acados")

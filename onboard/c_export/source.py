@@ -1,0 +1,161 @@
+"""The header and the C file: a plan's numbers, and the parts of csrc/ that its policy needs."""
+
+import itertools
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import casadi as ca
+import numpy as np
+
+from onboard.c_export import syntax
+from onboard.c_export.syntax import define, table
+from uaro import symbolic
+from uaro.arrays import Array
+from uaro.expression import Expression
+from uaro.model import Model, Transition
+from uaro.native.cache import digest
+from uaro.plan import Plan
+from uaro.policy import Policy
+from uaro.roots import ROOT_TOLERANCE
+from uaro.scenario_tree import Branching
+from uaro.sets import PROJECTION_SWEEPS, ConvexSet, Polytope
+from uaro.vehicle import Signal
+
+PARTS = Path(__file__).parent / "csrc"
+NEWTON_ITERATIONS = 8  # they start from the measured state, which is a root for the true w
+STEP_ARGUMENTS = ("x", "u", "w", "guess")
+
+
+def part(name: str) -> str:
+    return (PARTS / name).read_text(encoding="utf-8").rstrip()
+
+
+def branchings(policy: Policy) -> tuple[Branching, ...]:
+    """Those that the plan's own nodes hang on."""
+    used = policy.branchings[: policy.depth]
+    return used if any(branching.axes for branching in used) else ()
+
+
+def infers(plan: Plan) -> bool:
+    return any(item.reading[:, -plan.model.nw :].any() for item in branchings(plan.policy))
+
+
+def header(plan: Plan) -> str:
+    model, vehicle = plan.model, plan.model.vehicle
+    lines = [
+        *_legend("state", model.state_names, vehicle.states if vehicle else ()),
+        define("UARO_POLICY_STATES", model.nx),
+        *_legend("input", model.input_names, vehicle.inputs if vehicle else ()),
+        define("UARO_POLICY_INPUTS", model.nu),
+        define("UARO_POLICY_STEPS", model.horizon),
+        *([] if model.step_s is None else [define("UARO_POLICY_STEP_S", float(model.step_s))]),
+        define("UARO_POLICY_BOUND", float(plan.bound)),
+        define("UARO_POLICY_WIDEST_LEVEL", max(map(len, plan.policy.nodes))),
+        f"#define UARO_POLICY_PLAN {_identity(plan)} /* a digest of the plan */",
+    ]
+    return part("header.h").replace("/* CONSTANTS */", "\n".join(lines))
+
+
+def _legend(array: str, names: Sequence[str], signals: Sequence[Signal]) -> list[str]:
+    lines = []
+    for index, (name, signal) in enumerate(itertools.zip_longest(names, signals)):
+        meaning = syntax.words(str(name))
+        if signal is not None:
+            meaning += f", the vehicle's {signal.name}"
+            meaning += f" times {signal.scale}" * (signal.scale != 1)
+            meaning += f" plus {signal.offset}" * (signal.offset != 0)
+        lines.append(f"/* {array}[{index}]: {meaning} */")
+    return lines
+
+
+def _identity(plan: Plan) -> str:
+    return f"0x{digest(plan.to_bytes())[:8]}"
+
+
+def same_plan(plan: Plan) -> str:
+    """The sizes in another plan's header would have this file write out of bounds."""
+    return (
+        f"#if UARO_POLICY_PLAN != {_identity(plan)}\n"
+        '#error "uaro_policy.h is from another plan. Export again."\n#endif'
+    )
+
+
+def implementation(plan: Plan, tolerance: Array) -> str:
+    """`tolerance` is the unit of each state's miss, when w is inferred."""
+    model, used = plan.model, branchings(plan.policy)
+    shape = [
+        define("NW", model.nw),
+        define("BRANCHING_STEPS", len(used)),
+        define("INFERS_DISTURBANCES", int(infers(plan))),
+    ]
+    sections = [part("preamble.c"), same_plan(plan), "\n".join(shape)]
+    if infers(plan):
+        sections += [*_dynamics(model, len(used)), *_disturbances(model.disturbances)]
+        sections += [table("TOLERANCE", tolerance), part("inference.c")]
+    if used:
+        sections += [*_tree_tables(used), part("tree.c")]
+    return "\n\n".join([*sections, *_law_tables(plan), part("step.c")])
+
+
+def _law_tables(plan: Plan) -> list[str]:
+    policy, inputs, largest = plan.policy, plan.model.inputs, sys.float_info.max
+    return [
+        table("FIRST_NODE", _starts([len(level) for level in policy.nodes])[:-1]),
+        table("NODES", np.concatenate(policy.nodes).T),
+        table("GAINS", policy.gains),
+        table("REFERENCE", policy.reference),
+        table("LOWER", np.maximum(inputs.lower, -largest)),
+        table("UPPER", np.minimum(inputs.upper, largest)),
+    ]
+
+
+def _tree_tables(used: Sequence[Branching]) -> list[str]:
+    axes = [axis for branching in used for axis in branching.axes]
+    return [
+        table("FIRST_AXIS", _starts([len(branching.axes) for branching in used])),
+        table("READINGS", np.concatenate([branching.reading for branching in used])),
+        table("DEGREES", [int(axis.degree) for axis in axes]),
+        table("FIRST_KNOT", _starts([len(axis.knots) for axis in axes])),
+        table("KNOTS", np.concatenate([axis.knots for axis in axes])),
+    ]
+
+
+def _starts(counts: Sequence[int]) -> list[int]:
+    return list(itertools.accumulate(counts, initial=0))
+
+
+def _disturbances(region: ConvexSet) -> list[str]:
+    sections = [table("W_CENTRE", region.centre), table("W_AXES", region.axes)]
+    if isinstance(region, Polytope):
+        counts = (
+            define("FACE_COUNT", len(region.faces)),
+            define("PROJECTION_SWEEPS", PROJECTION_SWEEPS),
+        )
+        sections += ["\n".join(counts), table("FACES", region.faces)]
+    return [*sections, part(f"{region.to_json()['kind']}.c")]
+
+
+def _dynamics(model: Model, steps: int) -> list[str]:
+    """`dynamics(k, …)` gives the next state, or one Newton step from the guess."""
+    schedule, sections, cases = model.schedule[:steps], [], []
+    for index in sorted(set(schedule)):
+        name, expression = f"transition_{index}", _step(model, model.transitions[index])
+        sections.append(syntax.function(name, STEP_ARGUMENTS, expression))
+        cases += [f"case {k}:" for k in range(steps) if schedule[k] == index]
+        cases += [f"    {name}({', '.join(STEP_ARGUMENTS)}, result);", "    break;"]
+    parameters = ["int k", *(f"const double *{name}" for name in STEP_ARGUMENTS), "double *result"]
+    switch = ["switch (k) {", *cases, "default:", "    break;", "}"]
+    newton = [
+        define("NEWTON_ITERATIONS", NEWTON_ITERATIONS if model.implicit else 1),
+        define("ROOT_TOLERANCE", ROOT_TOLERANCE),
+    ]
+    return [*sections, syntax.definition("dynamics", parameters, switch), "\n".join(newton)]
+
+
+def _step(model: Model, transition: Transition) -> Expression:
+    x, u, w, guess = symbols = symbolic.step_symbols(model)
+    if (states := transition.states) is not None:
+        guess = ca.fmin(ca.fmax(guess, states.lower), states.upper)
+    value = symbolic.step(model, transition)(x, u, w, guess)
+    return Expression.trace(symbols, value, "a step of the dynamics")
