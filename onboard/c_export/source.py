@@ -112,12 +112,13 @@ def _law_tables(plan: Plan) -> list[str]:
 
 def _tree_tables(used: Sequence[Branching]) -> list[str]:
     axes = [axis for branching in used for axis in branching.axes]
+    knots = [np.pad(axis.knots, 1, "edge") for axis in axes]
     return [
         table("FIRST_AXIS", _starts([len(branching.axes) for branching in used])),
         table("READINGS", np.concatenate([branching.reading for branching in used])),
         table("DEGREES", [int(axis.degree) for axis in axes]),
-        table("FIRST_KNOT", _starts([len(axis.knots) for axis in axes])),
-        table("KNOTS", np.concatenate([axis.knots for axis in axes])),
+        table("FIRST_KNOT", _starts([len(row) for row in knots])),
+        table("KNOTS", np.concatenate(knots)),
     ]
 
 

@@ -5,23 +5,27 @@ typedef struct {
     double shares[3];
 } spline_value;
 
+/* An axis has its first and its last knot twice. */
+static int piece_count(int axis) {
+    return FIRST_KNOT[axis + 1] - FIRST_KNOT[axis] - 3;
+}
+
 /* The B-spline along one axis at z. Its outer pieces continue outward. */
 static spline_value spline_at(int axis, double z) {
     const double *knots = KNOTS + FIRST_KNOT[axis];
-    int pieces = FIRST_KNOT[axis + 1] - FIRST_KNOT[axis] - 1;
     int piece = 0;
-    while (piece + 1 < pieces && knots[piece + 1] < z)
+    while (piece + 1 < piece_count(axis) && knots[piece + 2] < z)
         piece++;
-    double left = knots[piece];
-    double right = knots[piece + 1];
+    double before = knots[piece];
+    double left = knots[piece + 1];
+    double right = knots[piece + 2];
+    double after = knots[piece + 3];
     spline_value value = {piece, {0, 0, 0}};
     if (DEGREES[axis] == 1) {
         value.shares[1] = (z - left) / (right - left);
         value.shares[0] = 1 - value.shares[1];
         return value;
     }
-    double before = piece > 0 ? knots[piece - 1] : left;
-    double after = piece + 1 < pieces ? knots[piece + 2] : right;
     value.shares[0] = (z - right) * (z - right) / (right - before) / (right - left);
     value.shares[2] = (z - left) * (z - left) / (after - left) / (right - left);
     value.shares[1] = 1 - value.shares[0] - value.shares[2];
@@ -31,7 +35,7 @@ static spline_value spline_at(int axis, double z) {
 /* Divide each node's share among its branches. Going backward, no share is lost unread. */
 static void split(uaro_policy_flight *flight, int axis, double z) {
     spline_value value = spline_at(axis, z);
-    int branches = FIRST_KNOT[axis + 1] - FIRST_KNOT[axis] + DEGREES[axis] - 1;
+    int branches = piece_count(axis) + DEGREES[axis];
     for (int node = flight->nodes - 1; node >= 0; node--) {
         double share = flight->shares[node];
         double *children = flight->shares + node * branches;

@@ -21,6 +21,7 @@ from tests.onboard.c_export.compiled import (
     run,
 )
 from tests.onboard.kinds import problem
+from tests.reference_problems import two_roots
 from uaro import Box, Ellipsoid, Polytope
 from uaro.evaluation import Evaluator
 
@@ -92,6 +93,11 @@ def test_every_kind_of_version_1_plan_flies_alike(file, tmp_path):
 def test_w_is_inferred_in_every_kind_of_set(name, tmp_path):
     plan = offline.solve(two_states(SETS[name]))
     assert source.infers(plan)
+    assert_flies_alike(plan, tmp_path)
+
+
+def test_a_tree_of_one_axis_flies_alike(tmp_path):
+    plan = offline.solve(two_roots())
     assert_flies_alike(plan, tmp_path)
 
 
