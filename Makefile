@@ -1,13 +1,27 @@
 PYTHON ?= python3
+WORKERS ?= 2
 BIN := .venv/bin
+LOWEST := build/lowest
+IN_PARALLEL := -n $(WORKERS) --dist loadfile
 
-.PHONY: demo test lint aarch64 bench
+QUICK_TESTS := tests/uaro tests/firmware_bridge tests/offline/test_small_problems.py \
+	tests/onboard/test_controller.py tests/onboard/flight/test_guard.py \
+	tests/onboard/flight/test_command.py tests/onboard/flight_log \
+	tests/hil/logs/test_autopilot_logs.py
+# With these, every dependency of the product is at work.
+LIBRARY_TESTS := tests/offline/test_plot.py tests/hil/simulator tests/hil/logs/test_report.py \
+	tests/hil/logs/test_identify.py tests/hil/test_simulate.py tests/hil/test_demo.py
+
+.PHONY: demo check test lint lowest aarch64 bench
 
 demo: .venv/.base
 	$(BIN)/uaro demo
 
+check: lint
+	$(BIN)/pytest -q $(IN_PARALLEL) $(QUICK_TESTS)
+
 test: lint
-	$(BIN)/pytest -n 2 --dist loadfile --durations 25
+	$(BIN)/pytest $(IN_PARALLEL) --durations 25
 
 lint: .venv/.test
 	$(BIN)/ruff check .
@@ -15,6 +29,10 @@ lint: .venv/.test
 	$(BIN)/mypy
 	$(BIN)/mypy --python-version 3.10 --no-warn-return-any -p onboard -p firmware_bridge
 	$(BIN)/lint-imports
+
+# Old libraries call what their own newer dependencies have deprecated.
+lowest: $(LOWEST)/.test
+	$(LOWEST)/bin/pytest -q $(IN_PARALLEL) -W ignore::DeprecationWarning $(QUICK_TESTS) $(LIBRARY_TESTS)
 
 # A whole bundle in an ARM Python, under qemu. It needs Debian, and what .ci/run installs.
 aarch64: .venv/.test
@@ -38,4 +56,10 @@ $(BIN)/python:
 
 .venv/.bench: pyproject.toml hatch_build.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e '.[bench]'
+	touch $@
+
+$(LOWEST)/.test: pyproject.toml hatch_build.py .ci/lowest
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) .ci/lowest > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet -c $(LOWEST)/constraints.txt -e '.[test,dask,rotorpy]'
 	touch $@
