@@ -11,6 +11,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import NoReturn
 
+from uaro.command import outliving_readers
 from uaro.errors import BadInput, Error, Unavailable
 from uaro.shadowing import prefer_our_packages
 from uaro.spelling import nearest
@@ -39,6 +40,7 @@ class _Parser(argparse.ArgumentParser):
         raise BadInput(f"{message}. See `{self.prog} --help`.")
 
 
+@outliving_readers()
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if not words or words[0] in ("-h", "--help"):

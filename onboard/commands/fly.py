@@ -151,4 +151,4 @@ def _table(flight: Flight, plan: Plan) -> list[str]:
 
 
 def _numbers(values: ArrayLike) -> list[str]:
-    return [f"{value:z.3f}" for value in np.asarray(values, dtype=float)]
+    return [f"{round(float(value), 3) + 0.0:.3f}" for value in np.asarray(values)]
