@@ -36,6 +36,7 @@ MISSIONS = {
     "rk4": ("planar-quadrotor", "scheme=rk4"),
     "climb-20": ("corridor-climb", "horizon=20", "step=0.25"),
     "climb-50": ("corridor-climb", "horizon=50", "step=0.1"),
+    "shaft-climb": ("shaft-climb",),
 }
 MOST_STEPS_TIMED = 4000  # of one mission, which keeps the long horizons short
 
@@ -77,6 +78,8 @@ TARGETS = (
     Target("climb-50", PLANNING, 40),
     Target("climb-50", GUARANTEED, 19.5, at_least=True),
     Target("climb-50", P99, 20),
+    Target("shaft-climb", PLANNING, 60),
+    Target("shaft-climb", P99, 25),
 )
 
 
