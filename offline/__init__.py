@@ -1,5 +1,6 @@
-"""Problem to plan: nested local reduction."""
+"""Problem to plan, by nested local reduction, and plan to proof."""
 
 from offline.planner import solve
+from offline.proof import Proof, prove
 
-__all__ = ["solve"]
+__all__ = ["Proof", "prove", "solve"]

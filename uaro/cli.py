@@ -21,6 +21,7 @@ INTERRUPTED = 130
 COMMANDS = {
     "demo": ("hil.commands.demo", "plan, compile, fly the simulator and report"),
     "plan": ("offline.commands.plan", "find a controller and its worst-case bound"),
+    "prove": ("offline.commands.prove", "prove a plan's bound, or refute it"),
     "verify": ("hil.commands.verify", "search for disturbances that beat the controller"),
     "simulate": ("hil.commands.simulate", "closed-loop Monte Carlo on the plan's own model"),
     "reproduce": ("hil.commands.reproduce", "the paper's table and figure, beside ours"),

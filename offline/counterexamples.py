@@ -1,0 +1,44 @@
+"""Flying scenarios under a plan's policy, in floats and with none of the prover's code."""
+
+import numpy as np
+
+from uaro.evaluation import Evaluator
+from uaro.paths import Paths
+from uaro.plan import Plan
+
+
+class Counterexamples:
+    """For each output, the `worst` value so far and its path. It starts from the plan's own."""
+
+    def __init__(self, plan: Plan) -> None:
+        model = plan.model
+        self._model, self._policy = model, plan.policy
+        self._evaluator = Evaluator(model)
+        outputs = 1 + len(model.constraints)
+        self.worst = np.full(outputs, -np.inf)
+        self.paths = Paths.from_flat(model, np.zeros((outputs, Paths.flat_size(model))))
+        xs, ws = plan.trajectories.copy(), model.disturbances.project(plan.scenarios)
+        xs[:, 0] = model.start.project(xs[:, 0])
+        self.fly(Paths(xs, np.empty((len(xs), model.horizon, model.nu)), ws))
+
+    def fly(self, scenarios: Paths) -> None:
+        """From their starts, under their disturbances. Their later states choose among roots."""
+        model, policy = self._model, self._policy
+        xs, us, ws = scenarios.xs.copy(), scenarios.us.copy(), scenarios.ws
+        shares, rooted = np.ones((len(xs), 1)), np.ones(len(xs), bool)
+        for k in range(model.horizon):
+            us[:, k] = model.inputs.project(policy.unclipped_input(k, xs[:, k], shares))
+            xs[:, k + 1] = self._evaluator.step(k, xs[:, k], us[:, k], ws[:, k], xs[:, k + 1])
+            shares = policy.next_shares(k, shares, xs[:, k + 1], xs[:, k], us[:, k], ws[:, k])
+            if model.transition(k).states is not None:
+                rooted &= np.isfinite(xs[:, k + 1]).all(axis=1)
+        outputs = self._evaluator.outputs(xs, us, ws)
+        outputs[~np.isfinite(outputs)] = np.inf
+        outputs[~np.isfinite(xs).all(axis=(1, 2)), 0] = np.inf
+        # That no root was found does not show that there is none.
+        outputs[~rooted] = -np.inf
+        higher = outputs.max(axis=0) > self.worst
+        chosen = outputs.argmax(axis=0)[higher]
+        self.worst[higher] = outputs.max(axis=0)[higher]
+        for kept, flown in ((self.paths.xs, xs), (self.paths.us, us), (self.paths.ws, ws)):
+            kept[higher] = flown[chosen]

@@ -1,0 +1,1 @@
+"""Proving that a policy keeps a model's outputs within limits. docs/proof.md has the method."""

@@ -1,0 +1,106 @@
+/* What is to be proved, as data. uaro/proof/description.py and tape.py mirror these types. */
+#ifndef UARO_CLAIM_H
+#define UARO_CLAIM_H
+
+#include "interval.h"
+
+enum { MOST_ENTRIES = 32, MOST_SUMMED = 64 }; /* of a state, input or disturbance; of an OP_SUM */
+
+typedef enum {
+    OP_INPUT,
+    OP_UNDEFINED,
+    OP_SUM,
+    OP_PRODUCT,
+    OP_MAXIMUM,
+    OP_ABS,
+    OP_SELECT,
+    OP_ATAN2,
+    /* Constant between their jumps. */
+    OP_POSITIVE,
+    OP_SIGN_BIT,
+    OP_FLOOR,
+    OP_TRUNC,
+    OP_RINT,
+    /* Smooth inside their domains. */
+    OP_EXP,
+    OP_LOG,
+    OP_SQRT,
+    OP_INV,
+    OP_POWER,
+    OP_SIN,
+    OP_COS,
+    OP_TAN,
+    OP_ASIN,
+    OP_ATAN,
+    OP_TANH,
+    OP_ASINH,
+    OP_ERF,
+    OP_ERFINV
+} operation;
+
+/* An origin says where a value came from, to name it if it cannot be enclosed. */
+enum { NO_ORIGIN, ORIGIN_POLICY, ORIGIN_ROOTS };
+
+typedef struct {
+    interval constant; /* the offset of OP_SUM, or the exponent of OP_POWER */
+    int op;
+    int slot;         /* where its value is kept */
+    int first, count; /* its operands in the tape; for OP_INPUT, the argument and its entry */
+    int origin;
+} instruction;
+
+typedef struct {
+    int length, slots;
+    const instruction *instructions;
+    const int *operands;     /* positions of earlier instructions */
+    const interval *weights; /* of the operands of OP_SUM */
+    const int *results;
+} tape;
+
+typedef struct {
+    tape function;          /* of (x, u, w, x_next) */
+    const interval *states; /* NULL, or the box in which the function's roots are the next states */
+} step_rule;
+
+typedef enum { REGION_BOX, REGION_BALL, REGION_POLYTOPE } region_kind;
+
+/* A set, in coordinates v. They are its points, but a ball's points are offsets + matrix v with
+ * |v| <= 1. A polytope has matrix v <= offsets. */
+typedef struct {
+    int kind, size, faces;
+    const interval *bounds;
+    const double *matrix, *offsets;
+} region;
+
+/* One coordinate of a branching: reading . (x_next, x, u, w), and the B-spline over it. */
+typedef struct {
+    int step, degree, knot_count;
+    const double *knots, *reading;
+} spline_axis;
+
+typedef struct {
+    int horizon, nx, nu, nw;
+    region start, disturbances;
+    const interval *inputs;
+    const step_rule *rules;
+    const int *schedule;
+    tape outputs; /* of all states, inputs and disturbances */
+    int output_count;
+    const int *output_steps; /* the last state that each needs */
+    int axis_count;
+    const spline_axis *axes; /* in the order of their steps */
+    const double *gains, *reference;
+    int most_nodes;  /* at one step, of any policy that will be given */
+    int most_curved; /* uncertain values that get second-order terms */
+} proof_model;
+
+/* That a policy keeps each output at or below its limit, from step `first` on. */
+typedef struct {
+    int first, depth;      /* `depth` steps branch, from `first` */
+    const double *nodes;   /* of each step from `first` */
+    const double *history; /* all states, inputs and disturbances, read up to the state at `first`;
+                              or NULL, to start at step 0 from anywhere in the model's start */
+    const double *limits;  /* an infinite one needs no proof */
+} proof_claim;
+
+#endif

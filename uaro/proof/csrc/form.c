@@ -1,0 +1,335 @@
+#include "form.h"
+
+#include <string.h>
+
+#define MERE_ROUNDING 1e-11 /* of a value's size */
+enum { LANES = 8, OPERATION_WORK = 100 };
+
+static size_t most_terms(basis_limits most) {
+    return (size_t)most.curved * (most.curved + 1) / 2 + most.dimensions + most.symbols;
+}
+
+void basis_lay_out(basis *b, basis_limits most, storage *memory) {
+    b->most = most;
+    b->dimensions = storage_take(memory, most.dimensions, sizeof(dimension));
+    b->symbol_places = storage_take(memory, most.symbols, sizeof(int));
+    b->symbol_blames = storage_take(memory, most.symbols, most.coordinates * sizeof(double));
+    b->scratch = storage_take(memory, 2 * most.coordinates, sizeof(double));
+}
+
+form *forms_lay_out(const basis *b, int count, storage *memory) {
+    form *forms = storage_take(memory, count, sizeof(form));
+    for (int i = 0; i < count; i++) {
+        double *terms = storage_take(memory, most_terms(b->most), sizeof(double));
+        double *blame = storage_take(memory, b->most.coordinates, sizeof(double));
+        if (forms)
+            forms[i] = (form){.terms = terms, .blame = blame};
+    }
+    return forms;
+}
+
+void basis_clear(basis *b) {
+    b->length = 0;
+    b->dimension_count = 0;
+    b->symbol_count = 0;
+    b->coordinates = 0;
+    b->first_root = b->most.symbols;
+    b->origin = ORIGIN_POLICY;
+    b->jump = NO_ORIGIN;
+}
+
+static void add_scaled(double *restrict to, const double *restrict from, double factor, int count) {
+    for (int i = 0; i < count; i++)
+        to[i] += factor * from[i];
+}
+
+/* Adds factor * from to a vector of which `*length` entries are set, and the rest are zero. */
+static void accumulate(double *restrict to, int *length, const double *restrict from, int count,
+                       double factor) {
+    int shared = count < *length ? count : *length;
+    add_scaled(to, from, factor, shared);
+    for (int i = shared; i < count; i++)
+        to[i] = factor * from[i];
+    if (count > *length)
+        *length = count;
+}
+
+static void extend(double *vector, int *length, int count) {
+    if (count <= *length)
+        return;
+    memset(vector + *length, 0, (count - *length) * sizeof(double));
+    *length = count;
+}
+
+static double absolute_sum(const double *terms, int count) {
+    double lanes[LANES] = {0};
+    int whole = count - count % LANES;
+    for (int i = 0; i < whole; i += LANES)
+        for (int lane = 0; lane < LANES; lane++)
+            lanes[lane] += fabs(terms[i + lane]);
+    double sum = 0;
+    for (int i = whole; i < count; i++)
+        sum += fabs(terms[i]);
+    for (int lane = 0; lane < LANES; lane++)
+        sum += lanes[lane];
+    return sum;
+}
+
+/* The furthest that the value lies from the centre, but for two roundings. */
+static double spread(const form *a) {
+    return a->linear + a->rest + a->error;
+}
+
+static void become_interval(const basis *b, form *out, interval value) {
+    out->length = 0;
+    out->dimensions = 0;
+    out->linear = 0;
+    out->rest = 0;
+    out->range = value;
+    out->centre = iv_middle(value);
+    out->error = iv_reach(value, out->centre);
+    out->fault = iv_is_bounded(value) ? NO_ORIGIN : b->origin;
+}
+
+void form_constant(const basis *b, form *out, interval value) {
+    out->blamed = 0;
+    become_interval(b, out, value);
+}
+
+void form_restrict(const basis *b, form *a, interval range) {
+    /* They share no point only where the box holds no scenario, and then any answer is right. */
+    if (a->fault || !(range.lo <= a->range.hi && a->range.lo <= range.hi))
+        return;
+    a->range = iv_meet(a->range, range);
+    if (a->error > (a->range.hi - a->range.lo) / 2)
+        become_interval(b, a, a->range);
+}
+
+/* Completes a form whose centre, terms and error are set, and whose value lies in `range`. */
+static void settle(basis *b, form *out, interval range) {
+    double total = padded(absolute_sum(out->terms, out->length), out->length + LANES);
+    double linear = 0;
+    int curved = basis_curved(b, out->dimensions);
+    for (int i = 0; i < curved; i++)
+        linear += fabs(out->terms[b->dimensions[i].place]);
+    out->linear = padded(linear, curved);
+    out->rest = padded(total - linear + (curved + 1) * ROUNDING * total, 3);
+    double radius = padded(total + out->error, 1);
+    out->range = (interval){below(out->centre - radius), above(out->centre + radius)};
+    out->fault = NO_ORIGIN;
+    b->work += OPERATION_WORK + out->length;
+    if (iv_is_bounded(out->range))
+        form_restrict(b, out, range);
+    else
+        become_interval(b, out, range);
+}
+
+void form_coordinate(basis *b, form *out, int coordinate, interval side) {
+    form_constant(b, out, side);
+    b->coordinates = coordinate + 1;
+    if (side.lo == side.hi || out->fault)
+        return;
+    int index = b->dimension_count++;
+    b->dimensions[index] = (dimension){b->length, coordinate, out->centre, out->error};
+    b->length += index < b->most.curved ? index + 2 : 1;
+    extend(out->terms, &out->length, b->length);
+    out->terms[b->dimensions[index].place] = out->error;
+    out->dimensions = index + 1;
+    out->error = 0;
+    settle(b, out, side);
+}
+
+void form_copy(form *out, const form *a) {
+    form copy = *a;
+    copy.terms = memcpy(out->terms, a->terms, a->length * sizeof(double));
+    copy.blame = memcpy(out->blame, a->blame, a->blamed * sizeof(double));
+    *out = copy;
+}
+
+static void begin(form *out, interval offset) {
+    out->centre = iv_middle(offset);
+    out->error = iv_reach(offset, out->centre);
+    out->length = 0;
+    out->dimensions = 0;
+    out->blamed = 0;
+}
+
+/* Adds weight * (a - its centre), but not what rounding the terms loses. */
+static void add_deviation(basis *b, form *out, const form *a, interval weight) {
+    double factor = iv_middle(weight);
+    accumulate(out->terms, &out->length, a->terms, a->length, factor);
+    accumulate(out->blame, &out->blamed, a->blame, a->blamed, fabs(factor));
+    out->error += fabs(factor) * a->error + (weight.hi - weight.lo) * spread(a);
+    if (a->dimensions > out->dimensions)
+        out->dimensions = a->dimensions;
+    b->work += OPERATION_WORK / 4 + a->length;
+}
+
+void form_sum(basis *b, form *out, weighted_sum sum) {
+    interval range = sum.offset;
+    begin(out, sum.offset);
+    double size = fabs(out->centre);
+    for (int i = 0; i < sum.count; i++) {
+        const form *a = sum.operands[i];
+        interval weight = sum.weights[i];
+        add_deviation(b, out, a, weight);
+        out->centre += iv_middle(weight) * a->centre;
+        out->error += (weight.hi - weight.lo) * fabs(a->centre);
+        size += iv_most(weight) * (fabs(a->centre) + spread(a));
+        range = iv_add(range, iv_multiply(a->range, weight));
+    }
+    out->error = padded(out->error + (sum.count + 2) * ROUNDING * size, 4 * sum.count + 8);
+    settle(b, out, range);
+}
+
+static void gather_slopes(const basis *b, const form *a, int count, double *slopes) {
+    for (int i = 0; i < count; i++)
+        slopes[i] = form_term(a, b->dimensions[i].place);
+}
+
+/* Adds factor times the product of the linear parts of x and y. `out` is as long as both. */
+static void add_linear_product(basis *b, form *out, const form *x, const form *y, double factor) {
+    int count = basis_curved(b, out->dimensions);
+    double *restrict p = b->scratch;
+    double *restrict q = b->scratch + count;
+    gather_slopes(b, x, count, p);
+    gather_slopes(b, y, count, q);
+    for (int i = 0; i < count; i++) {
+        double *restrict row = out->terms + b->dimensions[i].place + 1;
+        double pi = factor * p[i];
+        double qi = factor * q[i];
+        for (int j = 0; j < i; j++)
+            row[j] += pi * q[j] + qi * p[j];
+        row[i] += pi * q[i] / 2;
+        out->centre += pi * q[i] / 2;
+    }
+    b->work += count * count;
+}
+
+/* The product of two deviations from their centres, less that of their linear parts L. With N for
+ * the other parts, it is L_x N_y + N_x (L_y + N_y). */
+static double beyond_linear_product(const form *x, const form *y) {
+    double whole_y = smaller(spread(y), iv_reach(y->range, y->centre));
+    return x->linear * (y->rest + y->error) + (x->rest + x->error) * whole_y;
+}
+
+/* Adds weight (x - its centre) (y - its centre), and settles. `size` bounds what `out` holds. */
+static void finish_product(basis *b, form *out, const form *x, const form *y, interval weight,
+                           double size, interval range) {
+    double factor = iv_middle(weight);
+    double dropped = smaller(beyond_linear_product(x, y), beyond_linear_product(y, x));
+    add_linear_product(b, out, x, y, factor);
+    if (x == y) {
+        /* 2 L N + N^2 is at least -2 |L N|. */
+        double least = smaller(dropped, 2 * x->linear * (x->rest + x->error));
+        out->centre += factor * (dropped - least) / 2;
+        dropped = (dropped + least) / 2;
+    }
+    double spreads = spread(x) * spread(y);
+    size += 2 * iv_most(weight) * spreads;
+    out->error += fabs(factor) * dropped + (weight.hi - weight.lo) * spreads;
+    out->error = padded(out->error + (out->dimensions + 16) * ROUNDING * size, 32);
+    form_blame(b, out, x, fabs(factor) * dropped / (x == y ? 1 : 2));
+    if (x != y)
+        form_blame(b, out, y, fabs(factor) * dropped / 2);
+    settle(b, out, range);
+}
+
+void form_product(basis *b, form *out, const form *x, const form *y) {
+    interval range = x == y ? iv_square(x->range) : iv_multiply(x->range, y->range);
+    begin(out, exactly(x->centre * y->centre));
+    add_deviation(b, out, x, exactly(y->centre));
+    add_deviation(b, out, y, exactly(x->centre));
+    double size = fabs(out->centre) + fabs(y->centre) * spread(x) + fabs(x->centre) * spread(y);
+    finish_product(b, out, x, y, exactly(1), size, range);
+}
+
+void form_parabola(basis *b, form *out, const form *x, double at, const interval p[3],
+                   interval range) {
+    interval shift = iv_subtract(exactly(x->centre), exactly(at));
+    interval bend = iv_multiply(p[2], shift);
+    interval chord = iv_add(p[1], bend);
+    interval slope = iv_add(chord, bend);
+    begin(out, iv_add(p[0], iv_multiply(chord, shift)));
+    double misfit = out->error;
+    add_deviation(b, out, x, slope);
+    form_blame(b, out, x, misfit);
+    finish_product(b, out, x, x, p[2], fabs(out->centre) + iv_most(slope) * spread(x), range);
+}
+
+void form_widen(basis *b, form *a, double error) {
+    a->error = error;
+    settle(b, a, within(INFINITY));
+}
+
+void form_name_error(basis *b, form *a) {
+    if (b->symbol_count == b->most.symbols)
+        return;
+    double *shares = b->symbol_blames + (size_t)b->symbol_count * b->most.coordinates;
+    double total = absolute_sum(a->blame, a->blamed);
+    for (int i = 0; i < b->most.coordinates; i++)
+        shares[i] = i < a->blamed && total > 0 ? a->blame[i] / total : 0;
+    b->symbol_places[b->symbol_count++] = b->length++;
+    extend(a->terms, &a->length, b->length);
+    a->terms[a->length - 1] = a->error;
+    a->dimensions = b->dimension_count;
+    a->rest = sum_up(a->rest, a->error);
+    a->error = 0;
+    a->blamed = 0;
+}
+
+void form_keep_error(basis *b, form *a) {
+    if (a->error > MERE_ROUNDING * iv_most(a->range) + 2 * UNDERFLOW_PAD)
+        form_name_error(b, a);
+}
+
+/* Adds to `blame` what the symbols from `first` on pass to their coordinates. */
+static void add_symbol_blames(const basis *b, const form *a, int first, double *blame) {
+    for (int j = first; j < b->symbol_count; j++)
+        add_scaled(blame, b->symbol_blames + (size_t)j * b->most.coordinates,
+                   fabs(form_term(a, b->symbol_places[j])), b->coordinates);
+}
+
+void form_forget(basis *b, form *a, int length) {
+    if (a->length <= length)
+        return;
+    int first = b->symbol_count;
+    while (first > 0 && b->symbol_places[first - 1] >= length)
+        first--;
+    extend(a->blame, &a->blamed, b->coordinates);
+    add_symbol_blames(b, a, first, a->blame);
+    int count = a->length - length;
+    a->error = padded(a->error + absolute_sum(a->terms + length, count), count + LANES);
+    a->length = length;
+    settle(b, a, a->range);
+}
+
+void form_blame(basis *b, form *out, const form *cause, double amount) {
+    if (!(amount > 0 && amount <= LARGEST_VALUE) || (!cause->length && !cause->blamed))
+        return;
+    double *shares = b->scratch;
+    int count = 0;
+    accumulate(shares, &count, cause->blame, cause->blamed, 1);
+    extend(shares, &count, b->coordinates);
+    for (int i = 0; i < cause->dimensions; i++) {
+        const double *terms = cause->terms + b->dimensions[i].place;
+        double bend = i < b->most.curved ? fabs(terms[i + 1]) : 0;
+        shares[b->dimensions[i].coordinate] += fabs(terms[0]) + bend;
+    }
+    add_symbol_blames(b, cause, b->first_root, shares);
+    double total = absolute_sum(shares, count);
+    /* Symbols are slow to follow, so they are left out unless they move the value most. */
+    if (total < spread(cause) / 4) {
+        add_symbol_blames(b, cause, 0, shares);
+        total = absolute_sum(shares, count);
+    }
+    if (total > UNDERFLOW_PAD)
+        accumulate(out->blame, &out->blamed, shares, count, amount / total);
+}
+
+void form_blame_coordinate(basis *b, form *out, int coordinate, double amount) {
+    if (coordinate >= b->coordinates)
+        b->coordinates = coordinate + 1;
+    extend(out->blame, &out->blamed, b->coordinates);
+    out->blame[coordinate] += amount;
+}

@@ -1,0 +1,97 @@
+#include "tape.h"
+
+#include <string.h>
+
+#include "nonlinear.h"
+
+void machine_lay_out(machine *m, int length, int slots, storage *memory) {
+    m->slots = forms_lay_out(&m->basis, slots, memory);
+    m->spare = forms_lay_out(&m->basis, SPARE_FORMS, memory);
+    m->values = storage_take(memory, length, sizeof *m->values);
+    m->needed = storage_take(memory, length, sizeof *m->needed);
+}
+
+bool machine_is_spent(const machine *m) {
+    return m->basis.work >= m->allowed.work || *m->allowed.halted;
+}
+
+static void operate(machine *m, const instruction *step, const form *const *in,
+                    const interval *weights, form *out) {
+    basis *b = &m->basis;
+    switch (step->op) {
+    case OP_UNDEFINED:
+        form_constant(b, out, exactly(NAN));
+        break;
+    case OP_SUM:
+        form_sum(b, out, (weighted_sum){step->count, in, weights, step->constant});
+        break;
+    case OP_PRODUCT:
+        form_product(b, out, in[0], in[1]);
+        break;
+    case OP_MAXIMUM:
+        form_maximum(b, out, in[0], in[1], m->spare);
+        break;
+    case OP_ABS:
+        form_abs(b, out, in[0]);
+        break;
+    case OP_SELECT:
+        form_select(b, out, in[0], in[1], in[2], m->spare);
+        break;
+    case OP_ATAN2:
+        form_atan2(b, out, in[0], in[1], m->spare);
+        break;
+    default:
+        if (step->op < OP_EXP)
+            form_staircase(b, out, step->op, in[0]);
+        else
+            form_smooth(b, out, (elementary){step->op, step->constant.lo}, in[0]);
+    }
+}
+
+static const form *value_of(machine *m, const tape *function, const instruction *step,
+                            tape_arguments arguments) {
+    if (step->op == OP_INPUT)
+        return arguments[step->first][step->count];
+    const form *in[MOST_SUMMED];
+    form *out = m->slots + step->slot;
+    for (int i = 0; i < step->count; i++) {
+        in[i] = m->values[function->operands[step->first + i]];
+        if (in[i]->fault && (step->op != OP_SELECT || i == 0)) {
+            form_copy(out, in[i]);
+            return out;
+        }
+    }
+    m->basis.origin = step->origin;
+    operate(m, step, in, function->weights + step->first, out);
+    return out;
+}
+
+static bool run(machine *m, const tape *function, tape_arguments arguments, int length,
+                const bool *needed) {
+    for (int i = 0; i < length; i++) {
+        if (needed && !needed[i])
+            continue;
+        if (machine_is_spent(m))
+            return false;
+        m->values[i] = value_of(m, function, function->instructions + i, arguments);
+    }
+    return true;
+}
+
+bool tape_run(machine *m, const tape *function, tape_arguments arguments) {
+    return run(m, function, arguments, function->length, NULL);
+}
+
+bool tape_run_one(machine *m, const tape *function, tape_arguments arguments, int result) {
+    int last = function->results[result];
+    memset(m->needed, 0, last * sizeof *m->needed);
+    m->needed[last] = true;
+    for (int i = last; i >= 0; i--) {
+        const instruction *step = function->instructions + i;
+        if (m->needed[i] && step->op != OP_INPUT)
+            for (int j = 0; j < step->count; j++)
+                m->needed[function->operands[step->first + j]] = true;
+    }
+    m->basis.work += last;
+    return run(m, function, arguments, last + 1, m->needed);
+}

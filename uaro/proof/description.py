@@ -1,0 +1,146 @@
+"""A model, and the parts of a policy that are fixed in flight, as `proof_model` in csrc/claim.h."""
+
+import ctypes
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from uaro.arrays import Array
+from uaro.model import Model
+from uaro.paths import Paths
+from uaro.policy import Policy
+from uaro.proof.regions import Kind, Region
+from uaro.proof.tape import CTape, Tape
+
+# By the origins that csrc/claim.h names.
+FIRST_ORIGINS = ("", "a value over 1e100 in the policy or a set", "the roots of the dynamics")
+
+
+def _fields(kind: Any, names: str) -> list[tuple[str, Any]]:
+    return [(name, kind) for name in names.split()]
+
+
+class _Rule(ctypes.Structure):
+    _fields_ = (("function", CTape), ("states", ctypes.c_void_p))
+
+
+class _Region(ctypes.Structure):
+    _fields_ = (
+        *_fields(ctypes.c_int, "kind size faces"),
+        *_fields(ctypes.c_void_p, "bounds matrix offsets"),
+    )
+
+
+class _Axis(ctypes.Structure):
+    _fields_ = (
+        *_fields(ctypes.c_int, "step degree knot_count"),
+        *_fields(ctypes.c_void_p, "knots reading"),
+    )
+
+
+class CModel(ctypes.Structure):
+    _fields_ = (
+        *_fields(ctypes.c_int, "horizon nx nu nw"),
+        *_fields(_Region, "start disturbances"),
+        *_fields(ctypes.c_void_p, "inputs rules schedule"),
+        ("outputs", CTape),
+        ("output_count", ctypes.c_int),
+        ("output_steps", ctypes.c_void_p),
+        ("axis_count", ctypes.c_int),
+        *_fields(ctypes.c_void_p, "axes gains reference"),
+        *_fields(ctypes.c_int, "most_nodes most_curved"),
+    )
+
+
+class Description:
+    """`in_c` points into memory that this object owns.
+
+    `most_nodes` is the most at one step, of any policy that a claim will hold.
+    """
+
+    def __init__(self, model: Model, policy: Policy, most_nodes: int) -> None:
+        self.model, self.policy = model, policy
+        self.origins = list(FIRST_ORIGINS)
+        self.start, self.disturbances = Region.of(model.start), Region.of(model.disturbances)
+        self._owned: list[object] = []
+        outputs = Tape.of(model.outputs, "the cost or the constraints", self.origins)
+        steps = [Tape.of(item.function, "the dynamics", self.origins) for item in model.transitions]
+        self._owned += [outputs, steps]
+        rules = [
+            _Rule(tape.in_c(), item.states and self._sides(item.states.lower, item.states.upper))
+            for tape, item in zip(steps, model.transitions, strict=True)
+        ]
+        axes = [
+            _Axis(k, int(axis.degree), len(axis.knots), self._own(axis.knots), self._own(reading))
+            for k, branching in enumerate(policy.branchings)
+            for axis, reading in zip(branching.axes, branching.reading, strict=True)
+        ]
+        self.in_c = CModel(
+            *(model.horizon, model.nx, model.nu, model.nw),
+            *(self._region(self.start), self._region(self.disturbances)),
+            self._sides(model.inputs.lower, model.inputs.upper),
+            self._own_structures(_Rule, rules),
+            self._own(model.schedule, np.int32),
+            *(outputs.in_c(), len(outputs.results), self._own(_steps(model, outputs), np.int32)),
+            *(len(axes), self._own_structures(_Axis, axes)),
+            *(self._own(policy.gains), self._own(policy.reference)),
+            *(most_nodes, self.coordinates),
+        )
+
+    @property
+    def coordinates(self) -> int:
+        """How many sides a box has: see csrc/rollout.h."""
+        model = self.model
+        implicit = sum(model.transition(k).states is not None for k in range(model.horizon))
+        return model.nx * (1 + implicit) + model.horizon * model.nw
+
+    @property
+    def unsupported(self) -> str | None:
+        """What makes the controller's law differ from the one described, if anything."""
+        region, nw = self.model.disturbances, self.model.nw
+        branchings = self.policy.branchings[: self.policy.depth]
+        if self.disturbances.kind != Kind.BALL or not any(
+            item.reading[:, -nw:].any() for item in branchings
+        ):
+            return None
+        # The controller reads the projection of w, which then moves points of the set itself.
+        independent = np.allclose(region.inverse_axes @ region.axes, np.diag(region.wide))
+        return None if independent else "a policy that reads w in an Ellipsoid of dependent axes"
+
+    def scenario(self, point: Array) -> Paths:
+        """A point of the box: its start, its disturbances, and its roots. The rest is NaN."""
+        model = self.model
+        path = Paths.from_flat(model, np.full((1, Paths.flat_size(model)), np.nan))
+        path.xs[0, 0], point = self.start.point(point[: model.nx]), point[model.nx :]
+        for k in range(model.horizon):
+            path.ws[0, k], point = self.disturbances.point(point[: model.nw]), point[model.nw :]
+            if model.transition(k).states is not None:
+                path.xs[0, k + 1], point = point[: model.nx], point[model.nx :]
+        return path
+
+    def _own(self, values: npt.ArrayLike, kind: npt.DTypeLike = float) -> int:
+        array = np.array(values, kind, order="C")
+        self._owned.append(array)
+        return int(array.ctypes.data)
+
+    def _own_structures(self, kind: Any, items: Sequence[ctypes.Structure]) -> int:
+        array = (kind * len(items))(*items)
+        self._owned.append(array)
+        return ctypes.addressof(array)
+
+    def _sides(self, lower: Array, upper: Array) -> int:
+        return self._own(np.column_stack([lower, upper]))
+
+    def _region(self, region: Region) -> _Region:
+        faces = len(region.offsets) if region.kind == Kind.POLYTOPE else 0
+        arrays = map(self._own, (region.bounds, region.matrix, region.offsets))
+        return _Region(region.kind, len(region.bounds), faces, *arrays)
+
+
+def _steps(model: Model, outputs: Tape) -> list[int]:
+    """The last state that each output needs. The cost takes all, so that all are shown finite."""
+    steps = np.arange(model.horizon + 1)
+    times = [steps.repeat(model.nx), steps[1:].repeat(model.nu), steps[1:].repeat(model.nw)]
+    return [model.horizon, *outputs.latest(times)[1:]]

@@ -1,0 +1,161 @@
+"""The prover's C code (csrc/prover.h), with its memory."""
+
+import bisect
+import ctypes
+import enum
+import functools
+import math
+import mmap
+import weakref
+from dataclasses import dataclass
+
+import numpy as np
+
+from uaro.arrays import Array, dense
+from uaro.errors import Unavailable
+from uaro.native.cache import Signatures, load
+from uaro.paths import Paths
+from uaro.policy import level_sizes
+from uaro.proof.build import library_path
+from uaro.proof.description import Description
+
+BOX_BYTES = 256 << 20
+WORKER_BYTES = 512 << 20  # past this, the later uncertain values get no second-order terms
+ALL_WORKER_BYTES = 2048 << 20
+OUT_OF_BOXES = -1
+REPORT = np.dtype([("bound", "f8"), ("attained", "f8"), ("obstacle", "i4"), ("open", "i4")])
+
+_POINTER, _INT = ctypes.c_void_p, ctypes.c_int
+SIGNATURES: Signatures = {
+    "uaro_prover_bytes": (ctypes.c_size_t, [_POINTER, _INT, _INT]),
+    "uaro_prover_create": (_POINTER, [_POINTER, _INT, _INT, _POINTER]),
+    "uaro_prover_destroy": (None, [_POINTER]),
+    "uaro_prover_begin": (None, [_POINTER, _POINTER]),
+    "uaro_prover_run": (_INT, [_POINTER, _INT, ctypes.c_double]),
+    "uaro_prover_halt": (None, [_POINTER]),
+    "uaro_prover_report": (ctypes.c_double, [_POINTER, _POINTER]),
+    "uaro_prover_witness": (None, [_POINTER, _INT, _POINTER]),
+}
+
+
+class Status(enum.IntEnum):
+    """`proof_status` in csrc/prover.h."""
+
+    PROVED, EXCEEDED, EXHAUSTED, PAUSED = range(4)
+
+
+class CClaim(ctypes.Structure):
+    _fields_ = (
+        *((name, _INT) for name in ("first", "depth")),
+        *((name, _POINTER) for name in ("nodes", "history", "limits")),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """That the outputs stay at or below `limits`, under the policy with these `nodes`."""
+
+    limits: Array
+    depth: int
+    nodes: Array  # of every step from `first`, one to a row
+    first: int = 0
+    history: Array | None = None  # a flat path, read up to the state at `first`; None for the start
+
+    def in_c(self) -> tuple[CClaim, object]:
+        """The structure, and the copies that it points into."""
+        given = self.nodes, self.history, self.limits
+        arrays = [None if array is None else dense(array).copy() for array in given]
+        pointers = (None if array is None else array.ctypes.data for array in arrays)
+        return CClaim(self.first, self.depth, *pointers), arrays
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """For each output, and then of the claim as a whole."""
+
+    bounds: Array  # proved
+    attained: Array  # at its witness; infinite if it may be undefined there
+    obstacles: tuple[str | None, ...]  # what last could not be enclosed
+    doubtful_step: int | None  # the first implicit one that is not shown to have a next state
+    boxes: int  # examined, for all outputs together
+
+
+@functools.cache
+def library() -> ctypes.CDLL:
+    return load(library_path(), SIGNATURES)
+
+
+class Prover:
+    """Up to `workers` threads may be in `run` at once, each with its own number. There are fewer
+    than were asked for, if they would not fit in ALL_WORKER_BYTES."""
+
+    def __init__(self, described: Description, workers: int = 1, box_bytes: int = BOX_BYTES):
+        self._described, self._library = described, library()
+        model = ctypes.byref(described.in_c)
+
+        def worker_bytes(curved: int) -> int:
+            described.in_c.most_curved = curved
+            return int(self._library.uaro_prover_bytes(model, 1, 0))
+
+        choices = range(described.coordinates + 1)
+        curved = bisect.bisect_right(choices, WORKER_BYTES, key=worker_bytes) - 1
+        # That also leaves `most_curved` set.
+        self.workers = workers = max(1, min(workers, ALL_WORKER_BYTES // worker_bytes(max(curved, 0))))
+        boxes = max(1, box_bytes // (16 * described.coordinates + 32))
+        size = self._library.uaro_prover_bytes(model, workers, boxes)
+        try:
+            # Only the pages that come to be used take memory.
+            self._block = np.frombuffer(mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE), np.uint8)
+        except (OSError, OverflowError):
+            raise Unavailable(
+                f"cannot reserve {size >> 20:,} MB for the proof. Use fewer workers."
+            ) from None
+        self._own = self._library.uaro_prover_create(model, workers, boxes, self._block.ctypes.data)
+        weakref.finalize(self, _destroy, self._library, self._own, self._block).atexit = False
+
+    def begin(self, claim: Claim) -> None:
+        """It must come before any other method. ValueError unless the claim fits the model."""
+        model, limits = self._described.model, self._described.in_c
+        sizes = level_sizes(self._described.policy.branchings[claim.first :], claim.depth)
+        history = (Paths.flat_size(model),) if claim.first or claim.history is not None else ()
+        if (
+            not 0 <= claim.first < model.horizon
+            or claim.nodes.shape != (sum(sizes), model.nu)
+            or max(sizes) > limits.most_nodes
+            or claim.limits.shape != (limits.output_count,)
+            or np.isnan(claim.limits).any()
+            or np.shape(claim.history) != history  # type: ignore[arg-type]
+        ):
+            raise ValueError("the claim does not fit its model")
+        self._claim = claim.in_c()
+        self._library.uaro_prover_begin(self._own, ctypes.byref(self._claim[0]))
+
+    def run(self, worker: int = 0, work: float = math.inf) -> Status:
+        return Status(self._library.uaro_prover_run(self._own, worker, work))
+
+    def halt(self) -> None:
+        self._library.uaro_prover_halt(self._own)
+
+    def report(self) -> Report:
+        model, outputs = self._described.model, self._described.in_c.output_count
+        goals = np.zeros(outputs + model.horizon, REPORT)
+        boxes = self._library.uaro_prover_report(self._own, goals.ctypes.data)
+        rows, steps = goals[:outputs], range(self._claim[0].first, model.horizon)
+        doubtful = (
+            k for k in steps if model.transition(k).states and not goals["bound"][outputs + k] <= 0
+        )
+        names = dict(enumerate(self._described.origins))
+        names[OUT_OF_BOXES] = "more boxes than its memory holds"
+        obstacles = tuple(names[origin] or None for origin in rows["obstacle"].tolist())
+        return Report(rows["bound"], rows["attained"], obstacles, next(doubtful, None), int(boxes))
+
+    def witness(self, output: int) -> Paths:
+        """As `Description.scenario`, for an output that has attained a value."""
+        point = np.empty(self._described.coordinates)
+        self._library.uaro_prover_witness(self._own, output, point.ctypes.data)
+        return self._described.scenario(point)
+
+
+def _destroy(loaded: ctypes.CDLL, prover: int, block: object) -> None:
+    """`block` is held until now."""
+    loaded.uaro_prover_destroy(prover)

@@ -1,0 +1,73 @@
+"""A set as the prover covers it: a box of coordinates, with inequalities that cut it."""
+
+import enum
+import itertools
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from uaro.arrays import Array
+from uaro.proof.tape import enclosing
+from uaro.sets import Box, ConvexSet, Ellipsoid
+
+
+class Kind(enum.IntEnum):
+    """`region_kind` in csrc/claim.h."""
+
+    BOX, BALL, POLYTOPE = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """`region` in csrc/claim.h."""
+
+    kind: Kind
+    bounds: Array  # (size, 2); infinite if none could be proved
+    matrix: Array
+    offsets: Array
+
+    @classmethod
+    def of(cls, given: ConvexSet) -> "Region":
+        if isinstance(given, Box):
+            bounds = np.column_stack([given.lower, given.upper])
+            return cls(Kind.BOX, bounds, np.zeros((0, given.dimension)), np.zeros(0))
+        if isinstance(given, Ellipsoid):
+            bounds = np.outer(given.axes.any(axis=0), [-1.0, 1.0])
+            return cls(Kind.BALL, bounds, given.axes, given.centre)
+        a, b = (np.array(given.to_json()[key], float) for key in "ab")
+        return cls(Kind.POLYTOPE, _bounding_box(a, b), a, b)
+
+    def point(self, coordinates: Array) -> Array:
+        return self.offsets + self.matrix @ coordinates if self.kind == Kind.BALL else coordinates
+
+
+def _bounding_box(a: Array, b: Array) -> Array:
+    """Of a x ≤ b, exactly: the set's own limits come from vertices that were rounded.
+
+    Any y ≥ 0 gives ±x_i ≤ y·b + r·x, where r = ±e_i − aᵀy. The multipliers of the outermost vertex
+    leave only rounding in r.
+    """
+    faces, size = a.shape
+    lengths = np.where(a.any(axis=1), np.linalg.norm(a, axis=1), 1.0)
+    normals = a / lengths[:, None]
+    chosen = np.array(list(itertools.combinations(range(faces), size)))
+    chosen = chosen[np.abs(np.linalg.det(normals[chosen])) > 1e-12]
+    inverses = np.linalg.inv(normals[chosen])
+    exact = np.vectorize(Fraction, [object])
+    reaches, residuals = [], []
+    for index, sign in itertools.product(range(size), (-1, 1)):
+        y = sign * inverses[:, index]
+        shortfall = np.maximum(-y.min(axis=1), 1e-12)
+        y = np.maximum(y, 0) / lengths[chosen]
+        best = np.lexsort(((y * b[chosen]).sum(axis=1), shortfall))[0]
+        multipliers = exact(y[best])
+        residual = multipliers @ exact(a[chosen[best]])
+        residual[index] -= sign
+        reaches.append(multipliers @ exact(b[chosen[best]]))
+        residuals.append(np.abs(residual).sum())
+    if max(residuals) >= 1:
+        return np.tile([-np.inf, np.inf], (size, 1))
+    largest = max(map(abs, reaches)) / (1 - max(residuals))
+    ends = [enclosing(reach + r * largest)[1] for reach, r in zip(reaches, residuals, strict=True)]
+    return np.reshape(ends, (size, 2)) * [-1.0, 1.0]

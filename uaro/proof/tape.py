@@ -1,0 +1,104 @@
+"""A function as the prover's C code runs it: `tape` in csrc/claim.h."""
+
+import ctypes
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+import numpy.typing as npt
+
+from uaro.arrays import Array
+from uaro.expression import Expression
+from uaro.proof.lowering import Node, Op, lower
+
+INSTRUCTION = np.dtype(
+    [("constant", "f8", 2), *((name, "i4") for name in ("op", "slot", "first", "count", "origin"))],
+    align=True,
+)
+
+
+class CTape(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_int) for name in ("length", "slots")),
+        *((name, ctypes.c_void_p) for name in ("instructions", "operands", "weights", "results")),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Tape:
+    instructions: npt.NDArray[np.void]
+    operands: npt.NDArray[np.int32]
+    weights: Array
+    results: npt.NDArray[np.int32]
+    slots: int
+
+    @classmethod
+    def of(cls, expression: Expression, part: str, origins: list[str]) -> "Tape":
+        """`origins` gains a text for each kind of operation, which says that it is in `part`."""
+        nodes, results = lower(expression)
+        last_use = _last_uses(nodes, results)
+        used = sorted(last_use)
+        position = {node: index for index, node in enumerate(used)}
+        instructions = np.zeros(len(used), INSTRUCTION)
+        operands: list[int] = []
+        weights: list[tuple[float, float]] = []
+        slots: dict[int, int] = {}
+        free: list[int] = []
+        for index in used:
+            node = nodes[index]
+            if node.op == Op.INPUT:
+                instructions[position[index]] = ((0, 0), node.op, -1, *node.operands, 0)
+                continue
+            origin = f"{node.source} in {part}"
+            if origin not in origins:
+                origins.append(origin)
+            slots[index] = free.pop() if free else len(slots)
+            place = slots[index], len(operands), len(node.operands), origins.index(origin)
+            instructions[position[index]] = (enclosing(node.constant), node.op, *place)
+            operands += [position[operand] for operand in node.operands]
+            weights += map(enclosing, node.weights or [Fraction(0)] * len(node.operands))
+            ended = sorted(i for i in set(node.operands) if last_use[i] == index and i in slots)
+            free += [slots.pop(i) for i in ended]
+        return cls(
+            instructions,
+            np.array(operands, np.int32),
+            np.array(weights, float),
+            np.array([position[result] for result in results], np.int32),
+            len(slots) + len(free),
+        )
+
+    def in_c(self) -> CTape:
+        """It points into this tape's arrays."""
+        arrays = self.instructions, self.operands, self.weights, self.results
+        return CTape(len(self.instructions), self.slots, *(array.ctypes.data for array in arrays))
+
+    def latest(self, times: list[npt.NDArray[np.intp]]) -> list[int]:
+        """For each result, the latest of the `times` of the arguments' entries that it reads."""
+        latest: list[int] = []
+        operands = self.operands.tolist()
+        for op, first, count in self.instructions[["op", "first", "count"]].tolist():
+            if op == Op.INPUT:
+                latest.append(int(times[first][count]))
+            else:
+                latest.append(max((latest[i] for i in operands[first : first + count]), default=0))
+        return [latest[result] for result in self.results]
+
+
+def enclosing(number: Fraction) -> tuple[float, float]:
+    """The nearest doubles below and above."""
+    near = float(number)
+    return (
+        near if near <= number else math.nextafter(near, -math.inf),
+        near if near >= number else math.nextafter(near, math.inf),
+    )
+
+
+def _last_uses(nodes: list[Node], results: list[int]) -> dict[int, int]:
+    """For each node that a result needs, the last node that reads it."""
+    last_use = dict.fromkeys(results, len(nodes))
+    for index in reversed(range(len(nodes))):
+        if index in last_use and nodes[index].op != Op.INPUT:
+            for operand in nodes[index].operands:
+                last_use.setdefault(operand, index)
+    return last_use
