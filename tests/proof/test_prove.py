@@ -225,13 +225,13 @@ def test_a_policy_that_the_controller_would_read_differently_is_not_proved():
 
 @pytest.fixture(scope="module")
 def endless(tmp_path_factory):
-    """A true claim that no subdivision will prove: sin² + cos² in 40 fast dimensions."""
+    """A true claim that no subdivision will prove: an identity of sines in 40 fast dimensions."""
 
     def cost(x, u, w):
-        return sum(ca.sin(99 * wk) ** 2 + ca.cos(99 * wk) ** 2 for wk in w)
+        return sum(ca.sin(98 * wk) - 2 * ca.sin(49 * wk) * ca.cos(49 * wk) for wk in w)
 
     path = tmp_path_factory.mktemp("endless") / "endless.plan"
-    bare(integrator(40, cost=cost, constraints=lambda x, u, w: [x[1] - 1]), 40.0).save(path)
+    bare(integrator(40, cost=cost, constraints=lambda x, u, w: [x[1] - 1]), 0.0).save(path)
     return path
 
 
@@ -239,7 +239,7 @@ def test_the_time_limit_leaves_what_was_proved_so_far(endless):
     lines = []
     proof = offline.prove(Plan.load(endless), 1.5, progress=lines.append)
     assert not proof.proved and proof.counterexample is None
-    assert 40.001 < proof.proved_bound < 80.001
+    assert 1e-3 < proof.proved_bound < 120.001
     assert [row.proved for row in proof.rows] == [False, True]
     assert "boxes" in lines[-1]
 

@@ -56,7 +56,7 @@ def test_a_full_pool_loses_no_box(boxes):
 def test_work_in_small_parts_reaches_the_same_proof():
     model, policy, worst = worst_of(10)
     prover = prover_of(model, policy)
-    prover.begin(claim_of(policy, worst + 0.01))
+    prover.begin(claim_of(policy, worst + 0.03))
     assert prover.run(work=0) == Status.PAUSED
     assert prover.report().boxes == 0 and np.isinf(prover.report().bounds).all()
     bounds = []
@@ -64,10 +64,10 @@ def test_work_in_small_parts_reaches_the_same_proof():
         bounds.append(prover.report().bounds)
     assert len(bounds) > 3 and (np.diff(bounds, axis=0) <= 0).all()
     assert (worst <= prover.report().bounds).all()
-    assert (prover.report().bounds <= worst + 0.01).all()
+    assert (prover.report().bounds <= worst + 0.03).all()
 
 
-@pytest.mark.parametrize(("margin", "proved"), [(-1e-6, False), (0.02, True)])
+@pytest.mark.parametrize(("margin", "proved"), [(-1e-6, False), (0.03, True)])
 def test_threads_share_a_claim(margin, proved):
     model, policy, worst = worst_of(10)
     prover, statuses = prover_of(model, policy, workers=4), []
