@@ -12,15 +12,14 @@ from uaro.arrays import Array
 from uaro.expression import Expression
 from uaro.proof.lowering import Node, Op, lower
 
-INSTRUCTION = np.dtype(
-    [("constant", "f8", 2), *((name, "i4") for name in ("op", "slot", "first", "count", "origin"))],
-    align=True,
-)
+MOST_SYMBOLS = 1024  # that one run of a tape may make
+_WHOLE_FIELDS = "op", "slot", "first", "count", "origin", "shared"
+INSTRUCTION = np.dtype([("constant", "f8", 2), *((name, "i4") for name in _WHOLE_FIELDS)])
 
 
 class CTape(ctypes.Structure):
     _fields_ = (
-        *((name, ctypes.c_int) for name in ("length", "slots")),
+        *((name, ctypes.c_int) for name in ("length", "slots", "symbols")),
         *((name, ctypes.c_void_p) for name in ("instructions", "operands", "weights", "results")),
     )
 
@@ -38,7 +37,7 @@ class Tape:
         """`origins` gains a text for each kind of operation, which says that it is in `part`."""
         nodes, results = lower(expression)
         last_use = _last_uses(nodes, results)
-        used = sorted(last_use)
+        used, shared = sorted(last_use), _shared(nodes, results)
         position = {node: index for index, node in enumerate(used)}
         instructions = np.zeros(len(used), INSTRUCTION)
         operands: list[int] = []
@@ -48,14 +47,14 @@ class Tape:
         for index in used:
             node = nodes[index]
             if node.op == Op.INPUT:
-                instructions[position[index]] = ((0, 0), node.op, -1, *node.operands, 0)
+                instructions[position[index]] = ((0, 0), node.op, -1, *node.operands, 0, 0)
                 continue
             origin = f"{node.source} in {part}"
             if origin not in origins:
                 origins.append(origin)
             slots[index] = free.pop() if free else len(slots)
             place = slots[index], len(operands), len(node.operands), origins.index(origin)
-            instructions[position[index]] = (enclosing(node.constant), node.op, *place)
+            instructions[position[index]] = (enclosing(node.constant), node.op, *place, index in shared)
             operands += [position[operand] for operand in node.operands]
             weights += map(enclosing, node.weights or [Fraction(0)] * len(node.operands))
             ended = sorted(i for i in set(node.operands) if last_use[i] == index and i in slots)
@@ -71,7 +70,8 @@ class Tape:
     def in_c(self) -> CTape:
         """It points into this tape's arrays."""
         arrays = self.instructions, self.operands, self.weights, self.results
-        return CTape(len(self.instructions), self.slots, *(array.ctypes.data for array in arrays))
+        sizes = len(self.instructions), self.slots, int(self.instructions["shared"].sum())
+        return CTape(*sizes, *(array.ctypes.data for array in arrays))
 
     def latest(self, times: list[npt.NDArray[np.intp]]) -> list[int]:
         """For each result, the latest of the `times` of the arguments' entries that it reads."""
@@ -102,3 +102,16 @@ def _last_uses(nodes: list[Node], results: list[int]) -> dict[int, int]:
             for operand in nodes[index].operands:
                 last_use.setdefault(operand, index)
     return last_use
+
+
+def _shared(nodes: list[Node], results: list[int]) -> set[int]:
+    """The nonlinear nodes that reach one result along several paths, as in a Runge-Kutta step."""
+    once, twice = [0] * len(nodes), [0] * len(nodes)  # a bit for each result
+    for bit, result in enumerate(results):
+        once[result] |= 1 << bit
+    for index in reversed(range(len(nodes))):
+        for operand in set(nodes[index].operands) if nodes[index].op != Op.INPUT else ():
+            twice[operand] |= twice[index] | (once[operand] & once[index])
+            once[operand] |= once[index]
+    shared = [i for i, node in enumerate(nodes) if twice[i] and node.op not in (Op.INPUT, Op.SUM)]
+    return set(shared[:MOST_SYMBOLS])

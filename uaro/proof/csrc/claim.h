@@ -47,10 +47,11 @@ typedef struct {
     int slot;         /* where its value is kept */
     int first, count; /* its operands in the tape; for OP_INPUT, the argument and its entry */
     int origin;
+    int shared; /* whether its error becomes a symbol, since it may cancel further on */
 } instruction;
 
 typedef struct {
-    int length, slots;
+    int length, slots, symbols;
     const instruction *instructions;
     const int *operands;     /* positions of earlier instructions */
     const interval *weights; /* of the operands of OP_SUM */

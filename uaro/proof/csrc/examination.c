@@ -243,6 +243,7 @@ bool examine_all(examiner *e, interval *box, double *bounds) {
             const form *value;
             if (r->k != (step > e->claim->first ? step : e->claim->first))
                 continue;
+            basis_mark mark = basis_here(&r->machine.basis);
             step_outcome own = enclose_output(r, row, &value);
             if (own == STEP_CUT_SHORT)
                 return false;
@@ -250,6 +251,7 @@ bool examine_all(examiner *e, interval *box, double *bounds) {
                 bounds[row] = value->range.hi;
             else if (own == STEP_TAKEN)
                 bounds[row] = rollout_peak(r, value, 1, e->claim->limits[row]);
+            basis_return(&r->machine.basis, mark);
         }
         if (r->k == model->horizon || rollout_demand(r) != STEP_TAKEN)
             break;

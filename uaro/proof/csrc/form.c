@@ -3,7 +3,7 @@
 #include <string.h>
 
 #define MERE_ROUNDING 1e-11 /* of a value's size */
-enum { LANES = 8, OPERATION_WORK = 100 };
+enum { LANES = 8, OPERATION_WORK = 100, FOLLOWED_SYMBOLS = 64 };
 
 static size_t most_terms(basis_limits most) {
     return (size_t)most.curved * (most.curved + 1) / 2 + most.dimensions + most.symbols;
@@ -283,11 +283,16 @@ void form_keep_error(basis *b, form *a) {
         form_name_error(b, a);
 }
 
-/* Adds to `blame` what the symbols from `first` on pass to their coordinates. */
-static void add_symbol_blames(const basis *b, const form *a, int first, double *blame) {
-    for (int j = first; j < b->symbol_count; j++)
-        add_scaled(blame, b->symbol_blames + (size_t)j * b->most.coordinates,
-                   fabs(form_term(a, b->symbol_places[j])), b->coordinates);
+/* Adds to `blame` what the symbols from `first` on pass to their coordinates, if above `least`. */
+static void add_symbol_blames(basis *b, const form *a, int first, double least, double *blame) {
+    for (int j = first; j < b->symbol_count; j++) {
+        double weight = fabs(form_term(a, b->symbol_places[j]));
+        if (weight > least) {
+            const double *shares = b->symbol_blames + (size_t)j * b->most.coordinates;
+            add_scaled(blame, shares, weight, b->coordinates);
+            b->work += b->coordinates;
+        }
+    }
 }
 
 void form_forget(basis *b, form *a, int length) {
@@ -297,7 +302,7 @@ void form_forget(basis *b, form *a, int length) {
     while (first > 0 && b->symbol_places[first - 1] >= length)
         first--;
     extend(a->blame, &a->blamed, b->coordinates);
-    add_symbol_blames(b, a, first, a->blame);
+    add_symbol_blames(b, a, first, 0, a->blame);
     int count = a->length - length;
     a->error = padded(a->error + absolute_sum(a->terms + length, count), count + LANES);
     a->length = length;
@@ -316,11 +321,11 @@ void form_blame(basis *b, form *out, const form *cause, double amount) {
         double bend = i < b->most.curved ? fabs(terms[i + 1]) : 0;
         shares[b->dimensions[i].coordinate] += fabs(terms[0]) + bend;
     }
-    add_symbol_blames(b, cause, b->first_root, shares);
+    add_symbol_blames(b, cause, b->first_root, 0, shares);
     double total = absolute_sum(shares, count);
     /* Symbols are slow to follow, so they are left out unless they move the value most. */
     if (total < spread(cause) / 4) {
-        add_symbol_blames(b, cause, 0, shares);
+        add_symbol_blames(b, cause, 0, spread(cause) / FOLLOWED_SYMBOLS, shares);
         total = absolute_sum(shares, count);
     }
     if (total > UNDERFLOW_PAD)

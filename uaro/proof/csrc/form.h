@@ -52,6 +52,20 @@ void basis_lay_out(basis *b, basis_limits most, storage *memory);
 form *forms_lay_out(const basis *b, int count, storage *memory);
 void basis_clear(basis *b);
 
+/* A point in a basis's growth. Returning to it gives back the symbols made since. */
+typedef struct {
+    int length, symbol_count;
+} basis_mark;
+
+static inline basis_mark basis_here(const basis *b) {
+    return (basis_mark){b->length, b->symbol_count};
+}
+
+static inline void basis_return(basis *b, basis_mark mark) {
+    b->length = mark.length;
+    b->symbol_count = mark.symbol_count;
+}
+
 static inline int basis_curved(const basis *b, int dimensions) {
     return dimensions < b->most.curved ? dimensions : b->most.curved;
 }

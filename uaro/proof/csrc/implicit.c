@@ -136,7 +136,7 @@ static step_outcome krawczyk_step(machine *m, const tape *residual, tape_argumen
 step_outcome implicit_step(machine *m, const tape *residual, tape_arguments arguments,
                            root_search search) {
     basis *b = &m->basis;
-    int length = b->length;
+    basis_mark mark = basis_here(b);
     b->origin = ORIGIN_ROOTS;
     for (int i = 0; i < search.nx; i++) {
         form *root = search.roots[i];
@@ -153,8 +153,7 @@ step_outcome implicit_step(machine *m, const tape *residual, tape_arguments argu
     for (int step = 0; step < MOST_STEPS && narrowed && outcome == STEP_TAKEN; step++) {
         narrowed = false;
         outcome = krawczyk_step(m, residual, arguments, search, &narrowed);
-        b->symbol_count = b->first_root;
-        b->length = length;
+        basis_return(b, mark);
     }
     b->first_root = b->most.symbols;
     return outcome;
@@ -210,7 +209,8 @@ static bool has_fault(const form *forms, int count) {
 static step_outcome trap_root(machine *m, const tape *residual, tape_arguments arguments,
                               root_search s, form *culprit) {
     basis *b = &m->basis;
-    int place = b->length;
+    basis_mark mark = basis_here(b);
+    int place = mark.length;
     for (int step = 0; step < NEWTON_STEPS; step++) {
         const form *f[MOST_ENTRIES];
         b->jump = NO_ORIGIN;
@@ -221,8 +221,7 @@ static step_outcome trap_root(machine *m, const tape *residual, tape_arguments a
             outcome == STEP_TAKEN && newton_trials(b, s, f, place) && !has_fault(s.trials, s.nx);
         /* Brouwer's theorem needs a continuous residual. */
         bool trapped = stepped && maps_inward(b, s, place, m->spare) && !b->jump;
-        b->symbol_count = b->first_root;
-        b->length = place;
+        basis_return(b, mark);
         if (trapped || outcome == STEP_CUT_SHORT)
             return outcome;
         for (int i = 0; i < s.nx; i++)

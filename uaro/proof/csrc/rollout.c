@@ -46,7 +46,10 @@ static basis_limits limits_of(const proof_model *model) {
     most.coordinates = box_coordinates(model);
     most.dimensions = wide_sides(&model->start) + model->horizon * wide_sides(&model->disturbances);
     most.curved = most.dimensions < model->most_curved ? most.dimensions : model->most_curved;
-    most.symbols = model->horizon * (model->nx + 2 * model->nu) + axes * (axes + 3) / 2;
+    int passing = model->outputs.symbols;
+    for (int k = 0; k < model->horizon; k++)
+        passing = greater(passing, rule_at(model, k)->function.symbols);
+    most.symbols = model->horizon * (model->nx + 2 * model->nu) + axes * (axes + 3) / 2 + passing;
     return most;
 }
 
@@ -249,6 +252,7 @@ static root_search search_for_roots(rollout *r) {
 static step_outcome enclose_next_state(rollout *r, tape_arguments arguments) {
     const proof_model *model = r->model;
     const step_rule *rule = rule_at(model, r->k);
+    basis *b = &r->machine.basis;
     form **next = r->xs + (r->k + 1) * model->nx;
     if (rule->states) {
         root_search search = search_for_roots(r);
@@ -256,15 +260,19 @@ static step_outcome enclose_next_state(rollout *r, tape_arguments arguments) {
         if (outcome != STEP_TAKEN)
             return outcome;
     } else {
+        basis_mark mark = basis_here(b);
         if (!tape_run(&r->machine, &rule->function, arguments))
             return STEP_CUT_SHORT;
-        for (int i = 0; i < model->nx; i++)
+        for (int i = 0; i < model->nx; i++) {
             form_copy(next[i], tape_result(&r->machine, &rule->function, i));
+            form_forget(b, next[i], mark.length);
+        }
+        basis_return(b, mark);
     }
     if (checked(r, next, model->nx) == STEP_FAULT)
         return STEP_FAULT;
     for (int i = 0; i < model->nx; i++)
-        form_keep_error(&r->machine.basis, next[i]);
+        form_keep_error(b, next[i]);
     return STEP_TAKEN;
 }
 

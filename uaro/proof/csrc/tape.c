@@ -63,6 +63,8 @@ static const form *value_of(machine *m, const tape *function, const instruction 
     }
     m->basis.origin = step->origin;
     operate(m, step, in, function->weights + step->first, out);
+    if (step->shared && !out->fault)
+        form_keep_error(&m->basis, out);
     return out;
 }
 

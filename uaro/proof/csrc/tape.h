@@ -25,7 +25,8 @@ typedef const form *const *tape_arguments[4];
 void machine_lay_out(machine *m, int length, int slots, storage *memory);
 bool machine_is_spent(const machine *m);
 
-/* Both fail once the allowance is spent. Results last until the next run. */
+/* Both fail once the allowance is spent. Results last until the next run. They may have new
+ * symbols, which the caller gives back. */
 bool tape_run(machine *m, const tape *function, tape_arguments arguments);
 bool tape_run_one(machine *m, const tape *function, tape_arguments arguments, int result);
 
