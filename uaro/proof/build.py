@@ -1,5 +1,6 @@
 """Compiling the prover. It reads models as data, so one library serves them all."""
 
+import contextlib
 import functools
 from pathlib import Path
 
@@ -16,9 +17,21 @@ def source_digest() -> str:
     return digest_of_files([*SOURCES.glob("*.[ch]"), Path(__file__), Path(toolchain.__file__)])
 
 
+def _vector_options() -> list[str]:
+    """Wider vectors where this processor has them. They change no result."""
+    with contextlib.suppress(OSError):
+        features = set(Path("/proc/cpuinfo").read_text().split())
+        if toolchain.machine() == "x86_64" and {"avx2", "fma"} <= features:
+            return ["-mavx2", "-mfma"]
+    return []
+
+
 def library_path() -> Path:
+    options = [*OPTIONS, *_vector_options()]
+
     def make(folder: Path) -> None:
         sources = sorted(SOURCES.glob("*.c"))
-        toolchain.native().run(folder, *OPTIONS, "-o", LIBRARY, *sources, "-lm")
+        toolchain.native().run(folder, *options, "-o", LIBRARY, *sources, "-lm")
 
-    return cached("proof", {"machine": toolchain.machine()}, source_digest(), make) / LIBRARY
+    identity = {"machine": toolchain.machine(), "options": " ".join(options)}
+    return cached("proof", identity, source_digest(), make) / LIBRARY

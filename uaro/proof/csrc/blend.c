@@ -55,9 +55,8 @@ bool blend_add_axis(blender *tree, basis *b, const spline_axis *axis, const form
     form_keep_error(b, s);
     for (int other = 0; other < index + (axis->degree == 2); other++) {
         form *product = product_of(tree, index, other);
-        interval chebyshev[] = {exactly(-1), exactly(0), exactly(2)};
         if (other == index)
-            form_parabola(b, product, s, 0, chebyshev, within(1));
+            form_parabola(b, product, s, (parabola){.value = -1, .bend = 2}, within(1));
         else
             form_product(b, product, s, tree->coordinates + other);
         if (product->fault)

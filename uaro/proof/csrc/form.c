@@ -3,7 +3,7 @@
 #include <string.h>
 
 #define MERE_ROUNDING 1e-11 /* of a value's size */
-enum { LANES = 8, OPERATION_WORK = 100, FOLLOWED_SYMBOLS = 64 };
+enum { LANES = 8, OPERATION_WORK = 100, FOLLOWED_SYMBOLS = 64, EXACT_TERMS = 2 };
 
 static size_t most_terms(basis_limits most) {
     return (size_t)most.curved * (most.curved + 1) / 2 + most.dimensions + most.symbols;
@@ -154,32 +154,57 @@ static void begin(form *out, interval offset) {
     out->blamed = 0;
 }
 
-/* Adds weight * (a - its centre), but not what rounding the terms loses. */
-static void add_deviation(basis *b, form *out, const form *a, interval weight) {
-    double factor = iv_middle(weight);
+/* Adds factor * (a - its centre), but not what rounding the terms loses. */
+static void add_deviation(basis *b, form *out, const form *a, double factor) {
     accumulate(out->terms, &out->length, a->terms, a->length, factor);
     accumulate(out->blame, &out->blamed, a->blame, a->blamed, fabs(factor));
-    out->error += fabs(factor) * a->error + (weight.hi - weight.lo) * spread(a);
+    out->error += fabs(factor) * a->error;
     if (a->dimensions > out->dimensions)
         out->dimensions = a->dimensions;
     b->work += OPERATION_WORK / 4 + a->length;
 }
 
-void form_sum(basis *b, form *out, weighted_sum sum) {
+/* A short sum stays exact where it can, as 1 - w^2 must for its root to be defined at w = 1. */
+static interval exact_range(weighted_sum sum) {
     interval range = sum.offset;
+    for (int i = 0; i < sum.count; i++)
+        range = iv_add(range, iv_multiply(sum.operands[i]->range, sum.weights[i]));
+    return range;
+}
+
+/* Each end is widened by the size of its own terms, so a sum of squares still starts at zero. */
+static interval quick_range(weighted_sum sum) {
+    interval range = sum.offset;
+    interval sizes = {fabs(range.lo), fabs(range.hi)};
+    for (int i = 0; i < sum.count; i++) {
+        interval weight = sum.weights[i];
+        interval ends = sum.operands[i]->range;
+        if (weight.lo < 0)
+            ends = (interval){ends.hi, ends.lo};
+        double size = fabs(weight.lo) + UNDERFLOW_PAD;
+        range.lo += weight.lo * ends.lo;
+        range.hi += weight.lo * ends.hi;
+        sizes.lo += ends.lo == 0 ? 0 : size * fabs(ends.lo) + UNDERFLOW_PAD;
+        sizes.hi += ends.hi == 0 ? 0 : size * fabs(ends.hi) + UNDERFLOW_PAD;
+    }
+    double share = (sum.count + 4) * ROUNDING;
+    return (interval){range.lo - share * sizes.lo, range.hi + share * sizes.hi};
+}
+
+void form_sum(basis *b, form *out, weighted_sum sum) {
     begin(out, sum.offset);
     double size = fabs(out->centre);
+    bool exact = sum.count <= EXACT_TERMS;
     for (int i = 0; i < sum.count; i++) {
         const form *a = sum.operands[i];
-        interval weight = sum.weights[i];
+        double weight = sum.weights[i].lo;
         add_deviation(b, out, a, weight);
-        out->centre += iv_middle(weight) * a->centre;
-        out->error += (weight.hi - weight.lo) * fabs(a->centre);
-        size += iv_most(weight) * (fabs(a->centre) + spread(a));
-        range = iv_add(range, iv_multiply(a->range, weight));
+        out->centre += weight * a->centre;
+        size += (fabs(weight) + UNDERFLOW_PAD) * (fabs(a->centre) + spread(a));
+        exact &= weight == sum.weights[i].hi;
     }
-    out->error = padded(out->error + (sum.count + 2) * ROUNDING * size, 4 * sum.count + 8);
-    settle(b, out, range);
+    out->error = padded(out->error + (sum.count + 6) * ROUNDING * size, 4 * sum.count + 8);
+    settle(b, out, exact ? exact_range(sum) : quick_range(sum));
 }
 
 static void gather_slopes(const basis *b, const form *a, int count, double *slopes) {
@@ -213,10 +238,9 @@ static double beyond_linear_product(const form *x, const form *y) {
     return x->linear * (y->rest + y->error) + (x->rest + x->error) * whole_y;
 }
 
-/* Adds weight (x - its centre) (y - its centre), and settles. `size` bounds what `out` holds. */
-static void finish_product(basis *b, form *out, const form *x, const form *y, interval weight,
+/* Adds factor (x - its centre) (y - its centre), and settles. `size` bounds what `out` holds. */
+static void finish_product(basis *b, form *out, const form *x, const form *y, double factor,
                            double size, interval range) {
-    double factor = iv_middle(weight);
     double dropped = smaller(beyond_linear_product(x, y), beyond_linear_product(y, x));
     add_linear_product(b, out, x, y, factor);
     if (x == y) {
@@ -225,9 +249,8 @@ static void finish_product(basis *b, form *out, const form *x, const form *y, in
         out->centre += factor * (dropped - least) / 2;
         dropped = (dropped + least) / 2;
     }
-    double spreads = spread(x) * spread(y);
-    size += 2 * iv_most(weight) * spreads;
-    out->error += fabs(factor) * dropped + (weight.hi - weight.lo) * spreads;
+    size += 2 * fabs(factor) * spread(x) * spread(y);
+    out->error += fabs(factor) * dropped;
     out->error = padded(out->error + (out->dimensions + 16) * ROUNDING * size, 32);
     form_blame(b, out, x, fabs(factor) * dropped / (x == y ? 1 : 2));
     if (x != y)
@@ -238,23 +261,21 @@ static void finish_product(basis *b, form *out, const form *x, const form *y, in
 void form_product(basis *b, form *out, const form *x, const form *y) {
     interval range = x == y ? iv_square(x->range) : iv_multiply(x->range, y->range);
     begin(out, exactly(x->centre * y->centre));
-    add_deviation(b, out, x, exactly(y->centre));
-    add_deviation(b, out, y, exactly(x->centre));
+    add_deviation(b, out, x, y->centre);
+    add_deviation(b, out, y, x->centre);
     double size = fabs(out->centre) + fabs(y->centre) * spread(x) + fabs(x->centre) * spread(y);
-    finish_product(b, out, x, y, exactly(1), size, range);
+    finish_product(b, out, x, y, 1, size, range);
 }
 
-void form_parabola(basis *b, form *out, const form *x, double at, const interval p[3],
-                   interval range) {
-    interval shift = iv_subtract(exactly(x->centre), exactly(at));
-    interval bend = iv_multiply(p[2], shift);
-    interval chord = iv_add(p[1], bend);
-    interval slope = iv_add(chord, bend);
-    begin(out, iv_add(p[0], iv_multiply(chord, shift)));
-    double misfit = out->error;
-    add_deviation(b, out, x, slope);
-    form_blame(b, out, x, misfit);
-    finish_product(b, out, x, x, p[2], fabs(out->centre) + iv_most(slope) * spread(x), range);
+void form_parabola(basis *b, form *out, const form *x, parabola p, interval range) {
+    double shift = x->centre - p.at;
+    begin(out, exactly(p.value + (p.slope + p.bend * shift) * shift));
+    out->error = p.misfit;
+    add_deviation(b, out, x, p.slope + 2 * p.bend * shift);
+    form_blame(b, out, x, p.misfit);
+    double steepest = fabs(p.slope) + 2 * fabs(p.bend * shift);
+    finish_product(b, out, x, x, p.bend, fabs(p.value) + steepest * (fabs(shift) + spread(x)),
+                   range);
 }
 
 void form_widen(basis *b, form *a, double error) {

@@ -84,15 +84,19 @@ void form_restrict(const basis *b, form *a, interval range);
 typedef struct {
     int count;
     const form *const *operands;
-    const interval *weights;
+    const interval *weights; /* each as narrow as one rounded operation leaves it */
     interval offset;
 } weighted_sum;
 
+/* value + slope (x - at) + bend (x - at)^2, to within +-misfit. */
+typedef struct {
+    double at, value, slope, bend, misfit;
+} parabola;
+
 void form_sum(basis *b, form *out, weighted_sum sum);
 void form_product(basis *b, form *out, const form *x, const form *y);
-/* p[0] + p[1] (x - at) + p[2] (x - at)^2, which is known to lie in `range`. */
-void form_parabola(basis *b, form *out, const form *x, double at, const interval p[3],
-                   interval range);
+/* The parabola of x, which is known to lie in `range`. */
+void form_parabola(basis *b, form *out, const form *x, parabola p, interval range);
 
 /* Makes it the form of every value within `error` of its polynomial, and no other. */
 void form_widen(basis *b, form *a, double error);

@@ -33,8 +33,21 @@ static void set_difference(basis *b, form *out, const form *x, const form *y) {
     form_sum(b, out, (weighted_sum){2, operands, weights, exactly(0)});
 }
 
-static interval divided_difference(interval high, interval low, double to, double from) {
-    return iv_divide(iv_subtract(high, low), iv_subtract(exactly(to), exactly(from)));
+/* Through f's values at three nodes. The rounding of those values and of the divided differences
+ * moves it at the nodes, and by less than twice as much between them. */
+static parabola interpolate(elementary f, double middle, double radius) {
+    double nodes[] = {middle - CHEBYSHEV_NODE * radius, middle, middle + CHEBYSHEV_NODE * radius};
+    double values[3];
+    double doubt = 0;
+    for (int i = 0; i < 3; i++) {
+        interval value = elementary_at(f, nodes[i]);
+        values[i] = value.lo;
+        doubt += value.hi - value.lo + 64 * ROUNDING * fabs(value.lo);
+    }
+    double before = (values[1] - values[0]) / (middle - nodes[0]);
+    double after = (values[2] - values[1]) / (nodes[2] - middle);
+    double bend = (after - before) / (nodes[2] - nodes[0]);
+    return (parabola){middle, values[1], after - bend * (nodes[2] - middle), bend, 2 * doubt};
 }
 
 /* The parabola through the Chebyshev nodes of the argument's range, with Lagrange's remainder. */
@@ -52,16 +65,9 @@ void form_smooth(basis *b, form *out, elementary f, const form *x) {
         set_interval(b, out, range, x);
         return;
     }
-    double left = middle - CHEBYSHEV_NODE * radius;
-    double right = middle + CHEBYSHEV_NODE * radius;
-    interval value = elementary_at(f, middle);
-    interval before = divided_difference(value, elementary_at(f, left), middle, left);
-    interval after = divided_difference(elementary_at(f, right), value, right, middle);
-    interval p[3];
-    p[0] = iv_add(value, within(misfit));
-    p[2] = divided_difference(after, before, right, left);
-    p[1] = iv_subtract(after, iv_multiply(p[2], iv_subtract(exactly(right), exactly(middle))));
-    form_parabola(b, out, x, middle, p, range);
+    parabola p = interpolate(f, middle, radius);
+    p.misfit = padded(p.misfit + misfit, 12);
+    form_parabola(b, out, x, p, range);
 }
 
 static interval stairs(operation op, interval x) {

@@ -1,8 +1,9 @@
 #include "shor.h"
 
 enum { RANK = 4, SWEEPS = 16, SHIFTS = 7 };
-#define FIRST_SHIFT 1e-3 /* of each row's size. It grows until the matrix is diagonally dominant   \
-                          */
+#define FIRST_SHIFT                                                                                \
+    1e-3 /* of each row's size. It grows until the matrix is diagonally dominant                   \
+          */
 #define SHIFT_GROWTH 3.2
 
 size_t shor_scratch(int dimensions) {
