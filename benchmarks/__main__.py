@@ -6,7 +6,15 @@ import subprocess
 import sys
 from pathlib import Path
 
-BENCHMARKS = ("speed", "horizons", "sweep", "realtime_flights", "exported_memory", "log_reading")
+BENCHMARKS = (
+    "speed",
+    "horizons",
+    "proofs",
+    "sweep",
+    "realtime_flights",
+    "exported_memory",
+    "log_reading",
+)
 
 
 def processor() -> str:

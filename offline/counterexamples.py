@@ -2,9 +2,13 @@
 
 import numpy as np
 
+from uaro.arrays import Array
 from uaro.evaluation import Evaluator
 from uaro.paths import Paths
 from uaro.plan import Plan
+from uaro.sets import Box, ConvexSet
+
+INSET = 1e-9  # of the way to the centre: a point on a curved or slanted face may be rounded outside
 
 
 class Counterexamples:
@@ -24,7 +28,12 @@ class Counterexamples:
     def fly(self, scenarios: Paths) -> None:
         """From their starts, under their disturbances. Their later states choose among roots."""
         model, policy = self._model, self._policy
-        xs, us, ws = scenarios.xs.copy(), scenarios.us.copy(), scenarios.ws
+        xs, us, ws = (
+            scenarios.xs.copy(),
+            scenarios.us.copy(),
+            _inside(model.disturbances, scenarios.ws),
+        )
+        xs[:, 0] = _inside(model.start, xs[:, 0])
         shares, rooted = np.ones((len(xs), 1)), np.ones(len(xs), bool)
         for k in range(model.horizon):
             us[:, k] = model.inputs.project(policy.unclipped_input(k, xs[:, k], shares))
@@ -42,3 +51,7 @@ class Counterexamples:
         self.worst[higher] = outputs.max(axis=0)[higher]
         for kept, flown in ((self.paths.xs, xs), (self.paths.us, us), (self.paths.ws, ws)):
             kept[higher] = flown[chosen]
+
+
+def _inside(region: ConvexSet, points: Array) -> Array:
+    return points if isinstance(region, Box) else points + INSET * (region.centre - points)

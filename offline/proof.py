@@ -54,6 +54,7 @@ class Proof:
     tolerance: float  # for an output of a usual size. Each row has its own
     boxes: int
     obstacles: tuple[str, ...]  # what could not be enclosed, if it is undecided
+    demands: Array = dataclasses.field(repr=False)  # (N, nu, 2): each input's range before its clip
     rows: tuple[Row, ...] = dataclasses.field(repr=False)  # the cost, then the constraints
 
 
@@ -180,6 +181,7 @@ class _Attempt:
             tolerance=TOLERANCE,
             boxes=report.boxes,
             obstacles=() if broken.any() else tuple(dict.fromkeys(filter(None, obstacles))),
+            demands=report.demands,
             rows=rows,
         )
 

@@ -30,6 +30,10 @@ def explicit(x, u, w):
     )
 
 
+def lagging(x, u, w):
+    return ca.vertcat(ca.sin(x[1]) + w[0], (u[0] - x[1]) / (1 + w[1]) - x[0] * x[1] / 4)
+
+
 def two_roots(x, y, u, w):
     miss = y - explicit(x, u, w)
     return ca.vertcat(miss[0] ** 2 - 0.09, miss[1] + 0.2 * ca.sin(y[1] + y[0]))
@@ -39,12 +43,13 @@ def random_loop(seed):
     """The model and the policy. Kinds of set and of dynamics take turns with the seed."""
     rng = np.random.default_rng(seed)
     implicit = uaro.Implicit(two_roots, Box([-6, -6], [6, 6]))
+    staged = uaro.discretise(lagging, 0.5)
     model = uaro.Problem(
         x0=SETS[seed % 3](0.1) if seed % 2 else [0.3, -0.2],
         horizon=3,
         inputs=LIMITS,
         disturbances=SETS[seed % 5](0.2),
-        dynamics=[explicit, implicit if seed % 4 == 3 else explicit, explicit],
+        dynamics=[explicit, (explicit, staged, explicit, implicit)[seed % 4], explicit],
         cost=lambda x, u, w: ca.sumsqr(x[3]) + u[1][0] * w[0][1] + 0.3 * ca.sumsqr(u[2]),
         constraints=lambda x, u, w: [x[1][0], -x[2][1], u[2][0] - u[2][1], x[3][0] * x[1][1]],
     ).model

@@ -26,7 +26,9 @@ SIGNATURES = {
 class Builds:
     def __init__(self, folder):
         self._folder, self._count = folder, 0
-        self._compile(folder, "-O2", "-c", *SOURCES.glob("*.c"), Path(__file__).with_name("probe.c"))
+        self._compile(
+            folder, "-O2", "-c", *SOURCES.glob("*.c"), Path(__file__).with_name("probe.c")
+        )
         self.sound = self._link(folder, folder.glob("*.o"))
 
     def spoiled(self, name, old, new):
@@ -63,7 +65,10 @@ class Enclosure:
 
     def at(self, point):
         """The interval that it leaves the value at this point of the box, in mpmath's numbers."""
-        t = [(mpmath.mpf(point[int(i)]) - middle) / radius for _, i, middle, radius in self.dimensions]
+        t = [
+            (mpmath.mpf(point[int(i)]) - middle) / radius
+            for _, i, middle, radius in self.dimensions
+        ]
         basis = {}
         for i, (place, *_) in enumerate(self.dimensions):
             block = [t[i], *(t[i] * other for other in t[:i]), 2 * t[i] ** 2 - 1]

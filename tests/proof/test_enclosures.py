@@ -200,16 +200,36 @@ def test_the_maximum_of_a_quadratic_is_bounded(builds):
 
 NARROWED = {
     "Lagrange's remainder": ("nonlinear.c", "(0.2501 / 6)", "(0.22 / 6)", misses_of_expressions),
-    "the library's error": ("elementary.c", "(interval){below(value - error), above(value + error)}", "exactly(value + 0 * error)", misses_of_expressions),
+    "the library's error": (
+        "elementary.c",
+        "(interval){below(value - error), above(value + error)}",
+        "exactly(value + 0 * error)",
+        misses_of_expressions,
+    ),
     "all rounding": ("interval.h", "0x1p-52", "0.0", misses_of_expressions),
     "a product's remainder": ("form.c", "* whole_y;", "* whole_y / 2;", misses_of_expressions),
     "a clip's chord": ("nonlinear.c", "i < 4; i++", "i < 3; i++", misses_of_closed_loops),
     "a spline's misfit": ("spline.c", "misfit.lo) / 2", "misfit.lo) / 8", misses_of_closed_loops),
     "a blend's symbols": ("blend.c", "total += fabs(along)", "total += 0", misses_of_closed_loops),
-    "a set's multiplier": ("region.c", "constant += multiplier.hi", "constant += multiplier.hi * 0.9", misses_of_closed_loops),
-    "a root's error": ("form.c", "a->error + absolute_sum(", "a->error + 0 * absolute_sum(", misses_of_closed_loops),
-    "Shor's bound": ("shor.c", "bound += multiplier", "bound += 0.8 * multiplier", misses_of_quadratics),
-}  # fmt: skip
+    "a set's multiplier": (
+        "region.c",
+        "constant += multiplier.hi",
+        "constant += multiplier.hi * 0.9",
+        misses_of_closed_loops,
+    ),
+    "forgotten symbols": (
+        "form.c",
+        "a->error + absolute_sum(",
+        "a->error + 0 * absolute_sum(",
+        misses_of_closed_loops,
+    ),
+    "Shor's bound": (
+        "shor.c",
+        "bound += multiplier",
+        "bound += 0.8 * multiplier",
+        misses_of_quadratics,
+    ),
+}
 
 
 @pytest.mark.parametrize("part", NARROWED)

@@ -185,12 +185,12 @@ def test_a_polytopes_box_holds_its_exact_vertices():
     [
         (lambda w: ca.sqrt(1 - w**2), 1.0),
         (lambda w: ca.acos(w), np.pi),
-        (lambda w: -ca.if_else(ca.fabs(w - 0.3) < 0.2, (w - 0.3) ** 2, 0.4 * ca.fabs(w - 0.3) - 0.04), 0.0),
+        (lambda w: 0.4 * w - ca.if_else(ca.fabs(w) < 0.3, w**2, 0.6 * ca.fabs(w) - 0.09), 0.04),
         (lambda w: ca.floor(2.5 * w) - w / 2, 1.6),
         (lambda w: ca.fmin(w, ca.inf), 1.0),
     ],
     ids=["root", "acos", "huber", "floor", "no limit"],
-)  # fmt: skip
+)
 def test_edges_of_domains_kinks_and_jumps_are_decided(cost, worst):
     problem = integrator(1, cost=lambda x, u, w: cost(w[0]))
     assert offline.prove(bare(problem, worst)).proved
@@ -211,6 +211,20 @@ def test_what_cannot_be_enclosed_is_named():
     proof = offline.prove(bare(integrator(1, cost=cost), 2.0))
     assert not proof.proved and proof.counterexample is None
     assert proof.obstacles == ("div in the cost or the constraints",)
+
+
+def test_the_guard_of_an_unrolled_newton_iteration_is_named():
+    dynamics = uaro.discretise(lambda x, u, w: u + w - ca.sin(x), 0.5, "implicit-midpoint")
+    proof = offline.prove(bare(integrator(dynamics=dynamics), 9.0), 1.5)
+    assert not proof.proved and proof.counterexample is None
+    assert proof.obstacles == ("a branch to infinity in the dynamics",)
+
+
+def test_an_argument_that_does_not_exist_never_reaches_c():
+    plan = bare(integrator(), 9.0)
+    model = dataclasses.replace(plan.model, outputs=Expression((("input", -1, 0),), (0,)))
+    with pytest.raises(uaro.BadInput, match="does not exist"):
+        offline.prove(Plan.from_bytes(dataclasses.replace(plan, model=model).to_bytes()))
 
 
 def test_a_policy_that_the_controller_would_read_differently_is_not_proved():
@@ -270,7 +284,8 @@ def test_ctrl_c_ends_the_command_cleanly(endless):
 
 
 @pytest.mark.parametrize(
-    "options", [{"time_limit_s": 0}, {"time_limit_s": np.nan}, {"time_limit_s": "1"}, {"workers": 0}]
+    "options",
+    [{"time_limit_s": 0}, {"time_limit_s": np.nan}, {"time_limit_s": "1"}, {"workers": 0}],
 )
 def test_bad_options_are_refused(quadrotor, options):
     with pytest.raises(uaro.BadInput, match="must be"):

@@ -42,6 +42,24 @@ def test_no_bound_is_below_a_flight(seed):
     assert finish(prover, work=10 * WORK) == Status.PROVED
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_the_demands_lie_in_their_proved_ranges(seed):
+    model, policy = random_loop(seed)
+    paths, outputs = fly_scattered(model, policy, np.random.default_rng(0), 4000)
+    prover = prover_of(model, policy)
+    prover.begin(claim_of(policy, outputs.max(axis=0)))
+    finish(prover)
+    shares, ranges = np.ones((len(paths), 1)), prover.report().demands
+    for k in range(model.horizon):
+        x, u, w = paths.xs[:, k], paths.us[:, k], paths.ws[:, k]
+        demands = policy.unclipped_input(k, x, shares)
+        assert (ranges[k, :, 0] - 1e-10 <= demands).all() and (
+            demands <= ranges[k, :, 1] + 1e-10
+        ).all()
+        shares = policy.next_shares(k, shares, paths.xs[:, k + 1], x, u, w)
+    assert np.isfinite(ranges).all()
+
+
 @pytest.mark.parametrize("boxes", [1, 4, 60])
 def test_a_full_pool_loses_no_box(boxes):
     model, policy, worst = worst_of(0)
@@ -62,7 +80,7 @@ def test_work_in_small_parts_reaches_the_same_proof():
     bounds = []
     while prover.run(work=3e5) == Status.PAUSED:
         bounds.append(prover.report().bounds)
-    assert len(bounds) > 3 and (np.diff(bounds, axis=0) <= 0).all()
+    assert len(bounds) > 1 and (np.diff(bounds, axis=0) <= 0).all()
     assert (worst <= prover.report().bounds).all()
     assert (prover.report().bounds <= worst + 0.03).all()
 

@@ -5,7 +5,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
 
+from uaro.errors import BadInput
 from uaro.expression import Expression
 
 MOST_SUMMED = 64  # as in csrc/claim.h
@@ -140,14 +142,16 @@ class _Lowering:
     def _is_not_zero(self, a: Sum) -> Sum:
         return self._apply(Op.POSITIVE, self._apply(Op.ABS, a))
 
-    def _value(self, name: str, operands: list) -> Sum:  # type: ignore[type-arg]
+    def _value(self, name: str, operands: list[Any]) -> Sum:
         if name == "input":
+            if operands[0] < 0:
+                raise BadInput("the plan reads an argument that does not exist. Plan again.")
             return _of(self._add(Node(Op.INPUT, (int(operands[0]), int(operands[1])))))
         if name == "constant":
             number = float(operands[0])
             if math.isfinite(number):
                 return Sum({}, Fraction(number))
-            return _of(self._add(Node(Op.UNDEFINED, source="an infinite constant")))
+            return _of(self._add(Node(Op.UNDEFINED, source="a branch to infinity")))
         positions = [int(operand) for operand in operands]
         if (special := self._idiom(name, positions)) is not None:
             return special

@@ -17,9 +17,10 @@ from uaro.native.cache import Signatures, load
 from uaro.paths import Paths
 from uaro.policy import level_sizes
 from uaro.proof.build import library_path
-from uaro.proof.description import Description
+from uaro.proof.description import CModel, Description
 
 BOX_BYTES = 256 << 20
+SIDE_BYTES, NOTE_BYTES = 16, 32  # of one box: `interval` and `open_box`
 WORKER_BYTES = 512 << 20  # past this, the later uncertain values get no second-order terms
 ALL_WORKER_BYTES = 2048 << 20
 OUT_OF_BOXES = -1
@@ -75,7 +76,8 @@ class Report:
 
     bounds: Array  # proved
     attained: Array  # at its witness; infinite if it may be undefined there
-    obstacles: tuple[str | None, ...]  # what last could not be enclosed
+    obstacles: tuple[str | None, ...]  # what could not be enclosed
+    demands: Array  # (N, nu, 2): the range proved for each input before it is clipped
     doubtful_step: int | None  # the first implicit one that is not shown to have a next state
     boxes: int  # examined, for all outputs together
 
@@ -91,17 +93,18 @@ class Prover:
 
     def __init__(self, described: Description, workers: int = 1, box_bytes: int = BOX_BYTES):
         self._described, self._library = described, library()
-        model = ctypes.byref(described.in_c)
+        self._model = CModel.from_buffer_copy(described.in_c)
+        model = ctypes.byref(self._model)
 
         def worker_bytes(curved: int) -> int:
-            described.in_c.most_curved = curved
+            self._model.most_curved = curved
             return int(self._library.uaro_prover_bytes(model, 1, 0))
 
         choices = range(described.coordinates + 1)
-        curved = bisect.bisect_right(choices, WORKER_BYTES, key=worker_bytes) - 1
-        # That also leaves `most_curved` set.
-        self.workers = workers = max(1, min(workers, ALL_WORKER_BYTES // worker_bytes(max(curved, 0))))
-        boxes = max(1, box_bytes // (16 * described.coordinates + 32))
+        curved = max(0, bisect.bisect_right(choices, WORKER_BYTES, key=worker_bytes) - 1)
+        self.workers = workers = max(1, min(workers, ALL_WORKER_BYTES // worker_bytes(curved)))
+        self._model.most_curved = curved
+        boxes = max(1, box_bytes // (SIDE_BYTES * described.coordinates + NOTE_BYTES))
         size = self._library.uaro_prover_bytes(model, workers, boxes)
         try:
             # Only the pages that come to be used take memory.
@@ -117,14 +120,14 @@ class Prover:
         """It must come before any other method. ValueError unless the claim fits the model."""
         model, limits = self._described.model, self._described.in_c
         sizes = level_sizes(self._described.policy.branchings[claim.first :], claim.depth)
-        history = (Paths.flat_size(model),) if claim.first or claim.history is not None else ()
+        known = 0 if claim.history is None else claim.history.size
         if (
             not 0 <= claim.first < model.horizon
             or claim.nodes.shape != (sum(sizes), model.nu)
             or max(sizes) > limits.most_nodes
             or claim.limits.shape != (limits.output_count,)
             or np.isnan(claim.limits).any()
-            or np.shape(claim.history) != history  # type: ignore[arg-type]
+            or (known != Paths.flat_size(model) and (claim.first or claim.history is not None))
         ):
             raise ValueError("the claim does not fit its model")
         self._claim = claim.in_c()
@@ -137,17 +140,25 @@ class Prover:
         self._library.uaro_prover_halt(self._own)
 
     def report(self) -> Report:
-        model, outputs = self._described.model, self._described.in_c.output_count
-        goals = np.zeros(outputs + model.horizon, REPORT)
-        boxes = self._library.uaro_prover_report(self._own, goals.ctypes.data)
-        rows, steps = goals[:outputs], range(self._claim[0].first, model.horizon)
-        doubtful = (
-            k for k in steps if model.transition(k).states and not goals["bound"][outputs + k] <= 0
-        )
+        model, count = self._described.model, self._described.in_c.output_count
+        rows = np.zeros(count + model.horizon * (1 + 2 * model.nu), REPORT)
+        boxes = self._library.uaro_prover_report(self._own, rows.ctypes.data)
+        outputs, existence, lemmas = np.split(rows, [count, count + model.horizon])
         names = dict(enumerate(self._described.origins))
         names[OUT_OF_BOXES] = "more boxes than its memory holds"
-        obstacles = tuple(names[origin] or None for origin in rows["obstacle"].tolist())
-        return Report(rows["bound"], rows["attained"], obstacles, next(doubtful, None), int(boxes))
+        doubtful = (
+            k
+            for k in range(self._claim[0].first, model.horizon)
+            if model.transition(k).states is not None and not existence["bound"][k] <= 0
+        )
+        return Report(
+            bounds=outputs["bound"],
+            attained=outputs["attained"],
+            obstacles=tuple(names[origin] or None for origin in outputs["obstacle"].tolist()),
+            demands=lemmas["bound"].reshape(model.horizon, model.nu, 2)[..., ::-1] * [-1, 1],
+            doubtful_step=next(doubtful, None),
+            boxes=int(boxes),
+        )
 
     def witness(self, output: int) -> Paths:
         """As `Description.scenario`, for an output that has attained a value."""

@@ -70,4 +70,4 @@ def _bounding_box(a: Array, b: Array) -> Array:
         return np.tile([-np.inf, np.inf], (size, 1))
     largest = max(map(abs, reaches)) / (1 - max(residuals))
     ends = [enclosing(reach + r * largest)[1] for reach, r in zip(reaches, residuals, strict=True)]
-    return np.reshape(ends, (size, 2)) * [-1.0, 1.0]
+    return np.asarray(np.reshape(ends, (size, 2)) * [-1.0, 1.0])

@@ -54,7 +54,12 @@ class Tape:
                 origins.append(origin)
             slots[index] = free.pop() if free else len(slots)
             place = slots[index], len(operands), len(node.operands), origins.index(origin)
-            instructions[position[index]] = (enclosing(node.constant), node.op, *place, index in shared)
+            instructions[position[index]] = (
+                enclosing(node.constant),
+                node.op,
+                *place,
+                index in shared,
+            )
             operands += [position[operand] for operand in node.operands]
             weights += map(enclosing, node.weights or [Fraction(0)] * len(node.operands))
             ended = sorted(i for i in set(node.operands) if last_use[i] == index and i in slots)

@@ -134,7 +134,7 @@ static void begin_turn(ledger *book, int row) {
     row_account *own = book->rows + row;
     double doubt = doubt_before(book, row_step(book->model, row));
     own->begun = true;
-    if (!(doubt < RESTART * own->doubt))
+    if (doubt >= RESTART * own->doubt)
         return;
     own->doubt = doubt;
     own->closed = -INFINITY;
@@ -143,7 +143,7 @@ static void begin_turn(ledger *book, int row) {
     update_bound(book, row);
 }
 
-/* The lemmas share half of a round by their doubts, and the goals the other half. */
+/* The goals get at least half of a round, and a lemma no turn unless an open goal comes later. */
 static void begin_round(ledger *book) {
     const proof_model *model = book->model;
     int goals = 0;
@@ -214,7 +214,8 @@ static void divide(ledger *book, assignment held, finding found) {
     bool stalled = !(found.bound - target < (1 - STALL) * (notes.bound - target));
     notes.stalls = stalled ? notes.stalls + 1 : 0;
     notes.bound = smaller(notes.bound, found.bound);
-    if (notes.bound > target && found.obstacle)
+    bool given_up = own->closed > own->limit || own->report.attained == INFINITY;
+    if (notes.bound > target && !(given_up && own->report.obstacle))
         own->report.obstacle = found.obstacle;
     if (notes.bound <= target || found.split == TOO_SMALL) {
         own->closed = larger(own->closed, notes.bound);

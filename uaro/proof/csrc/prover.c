@@ -116,10 +116,10 @@ void uaro_prover_halt(prover *p) {
     pthread_mutex_unlock(&p->lock);
 }
 
-double uaro_prover_report(prover *p, row_report *goals) {
+double uaro_prover_report(prover *p, row_report *rows) {
     pthread_mutex_lock(&p->lock);
-    for (int row = 0; row < goal_total(p->book.model); row++)
-        goals[row] = p->book.rows[row].report;
+    for (int row = 0; row < row_total(p->book.model); row++)
+        rows[row] = p->book.rows[row].report;
     double examined = p->book.examined;
     pthread_mutex_unlock(&p->lock);
     return examined;

@@ -33,8 +33,8 @@ PROVER_API proof_status uaro_prover_run(prover *p, int worker, double work);
 
 /* These may be called from any thread, at any time. */
 PROVER_API void uaro_prover_halt(prover *p);
-/* Fills a report for each goal, and returns the number of boxes examined. */
-PROVER_API double uaro_prover_report(prover *p, row_report *goals);
+/* Fills a report for each row, and returns the number of boxes examined. */
+PROVER_API double uaro_prover_report(prover *p, row_report *rows);
 /* The point of the box (see rollout.h) at which a goal attained its value. */
 PROVER_API void uaro_prover_witness(prover *p, int goal, double *point);
 
