@@ -2,6 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "examination.h"
 #include "prover.h"
 
 typedef struct {

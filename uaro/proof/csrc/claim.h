@@ -1,8 +1,11 @@
-/* What is to be proved, as data. uaro/proof/description.py and tape.py mirror these types. */
+/* What is to be proved, and what comes of it, as data. The Python of uaro/proof mirrors these
+ * types. */
 #ifndef UARO_CLAIM_H
 #define UARO_CLAIM_H
 
-#include "interval.h"
+typedef struct {
+    double lo, hi;
+} interval;
 
 enum { MOST_ENTRIES = 32, MOST_SUMMED = 64 }; /* of a state, input or disturbance; of an OP_SUM */
 
@@ -103,5 +106,15 @@ typedef struct {
                               or NULL, to start at step 0 from anywhere in the model's start */
     const double *limits;  /* an infinite one needs no proof */
 } proof_claim;
+
+enum { OUT_OF_BOXES = -1 };
+
+/* What is known of one row (see examination.h). */
+typedef struct {
+    double bound;    /* proved */
+    double attained; /* at the witness; infinite if the row may be undefined there */
+    int obstacle;    /* what stands in the way: an origin, or OUT_OF_BOXES */
+    int open;        /* whether more work could lower the bound */
+} row_report;
 
 #endif

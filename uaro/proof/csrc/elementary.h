@@ -2,7 +2,7 @@
 #ifndef UARO_ELEMENTARY_H
 #define UARO_ELEMENTARY_H
 
-#include "claim.h"
+#include "interval.h"
 
 typedef struct {
     operation op;

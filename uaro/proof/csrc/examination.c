@@ -8,7 +8,7 @@
 #define SHRUNK 0.75            /* of the blame: a box that kept less is not split as well */
 #define ONE_ROOT 1e-7          /* of a state's size: a witness's root must be this narrow */
 
-int row_step(const proof_model *model, int row) {
+int step_of_row(const proof_model *model, int row) {
     if (row < model->output_count)
         return model->output_steps[row];
     if (row < goal_total(model))
@@ -37,7 +37,7 @@ step_outcome enclose_row(examiner *e, int row, interval *box, const form **value
     rollout *r = &e->rollout;
     const proof_model *model = r->model;
     step_outcome outcome = rollout_begin(r, e->claim, box);
-    while (outcome == STEP_TAKEN && r->k < row_step(model, row)) {
+    while (outcome == STEP_TAKEN && r->k < step_of_row(model, row)) {
         outcome = rollout_demand(r);
         if (outcome == STEP_TAKEN)
             outcome = rollout_advance(r, e->demands + r->k * model->nu);
@@ -239,7 +239,7 @@ bool examine_all(examiner *e, interval *box, double *bounds) {
     step_outcome outcome = rollout_begin(r, e->claim, box);
     while (outcome == STEP_TAKEN) {
         for (int row = 0; row < model->output_count; row++) {
-            int step = row_step(model, row);
+            int step = step_of_row(model, row);
             const form *value;
             if (r->k != (step > e->claim->first ? step : e->claim->first))
                 continue;

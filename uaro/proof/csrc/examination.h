@@ -49,7 +49,7 @@ static inline int lemma_row(const proof_model *model, int k, int input, bool neg
 }
 
 /* The step whose state decides the row. */
-int row_step(const proof_model *model, int row);
+int step_of_row(const proof_model *model, int row);
 
 void examiner_lay_out(examiner *e, const proof_model *model, storage *memory);
 /* With STEP_TAKEN it sets the output's value, or a lemma's demand. STEP_EMPTY says that nothing in

@@ -10,7 +10,7 @@
 #ifndef UARO_FORM_H
 #define UARO_FORM_H
 
-#include "claim.h"
+#include "interval.h"
 #include "storage.h"
 
 typedef struct {

@@ -7,6 +7,8 @@
 #include <math.h>
 #include <stdbool.h>
 
+#include "claim.h"
+
 #if defined(__FAST_MATH__) || __FINITE_MATH_ONLY__ || FLT_EVAL_METHOD == 1 || FLT_EVAL_METHOD == 2
 #error "a proof needs IEEE 754 double arithmetic"
 #endif
@@ -14,10 +16,6 @@
 #define ROUNDING 0x1p-52     /* twice the relative error of one operation */
 #define UNDERFLOW_PAD 1e-120 /* covers every underflow, and its square is still a normal number */
 #define LARGEST_VALUE 1e100  /* a value beyond this counts as undefined, so no product overflows */
-
-typedef struct {
-    double lo, hi;
-} interval;
 
 /* Unlike fmax and fmin, these two pass a NaN on. */
 static inline double larger(double a, double b) {

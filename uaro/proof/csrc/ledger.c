@@ -25,7 +25,7 @@ void ledger_lay_out(ledger *book, const proof_model *model, int workers, int box
 
 static double limit_of(const ledger *book, int row) {
     const proof_model *model = book->model;
-    int k = row_step(model, row);
+    int k = step_of_row(model, row);
     if (row < model->output_count)
         return book->claim.limits[row];
     if (!is_lemma(book, row))
@@ -132,7 +132,7 @@ static void enqueue(ledger *book, int row, int box, open_box notes) {
 /* A row starts from the whole box, and again whenever the lemmas before it are much better. */
 static void begin_turn(ledger *book, int row) {
     row_account *own = book->rows + row;
-    double doubt = doubt_before(book, row_step(book->model, row));
+    double doubt = doubt_before(book, step_of_row(book->model, row));
     own->begun = true;
     if (doubt >= RESTART * own->doubt)
         return;
@@ -151,7 +151,7 @@ static void begin_round(ledger *book) {
     for (int row = 0; row < goal_total(model); row++)
         if (book->rows[row].report.open) {
             goals++;
-            last_step = row_step(model, row) > last_step ? row_step(model, row) : last_step;
+            last_step = step_of_row(model, row) > last_step ? step_of_row(model, row) : last_step;
         }
     int needed = lemma_row(model, last_step, 0, false);
     int lemmas = 0;

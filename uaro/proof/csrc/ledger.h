@@ -8,14 +8,7 @@
 #include "agenda.h"
 #include "examination.h"
 
-enum { NO_ROW = -1, OUT_OF_BOXES = -1 };
-
-typedef struct {
-    double bound;    /* proved */
-    double attained; /* at the witness; infinite if the row may be undefined there */
-    int obstacle;    /* what stands in the way: an origin, or OUT_OF_BOXES */
-    int open;        /* whether more work could lower the bound */
-} row_report;
+enum { NO_ROW = -1 };
 
 typedef struct {
     row_report report;

@@ -3,6 +3,8 @@
 #include <pthread.h>
 #include <string.h>
 
+#include "ledger.h"
+
 typedef enum { UNSTARTED, STARTING, STARTED } stage;
 
 struct prover {

@@ -5,7 +5,9 @@
 #ifndef UARO_PROVER_H
 #define UARO_PROVER_H
 
-#include "ledger.h"
+#include <stddef.h>
+
+#include "claim.h"
 
 #define PROVER_API __attribute__((visibility("default")))
 

@@ -5,7 +5,7 @@
 #ifndef UARO_SPLINE_H
 #define UARO_SPLINE_H
 
-#include "claim.h"
+#include "interval.h"
 
 typedef struct {
     int degree, branches, pieces;
