@@ -9,6 +9,7 @@ from pathlib import Path
 BENCHMARKS = (
     "speed",
     "horizons",
+    "proofs",
     "sweep",
     "realtime_flights",
     "windy_flights",
