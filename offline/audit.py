@@ -46,18 +46,26 @@ class Attempt:
 
 
 def audit(
-    point: Point, multipliers: Array, found: Found, blind: Array, output_scales: Array
+    point: Point,
+    multipliers: Array,
+    found: Found,
+    blind: Array,
+    output_scales: Array,
+    back_offs: Array,
 ) -> Attempt:
-    """`blind` has the costs at corners that were drawn at random."""
+    """`blind` has the costs at corners that were drawn at random. `back_offs` are room for a proof."""
     outputs = len(output_scales)
     worst, nonlinearity = found.table.max(axis=0)[:outputs], found.nonlinearity[:outputs]
-    excess = (worst + KEPT_RESERVE * nonlinearity) / (TOLERANCE * np.minimum(1.0, output_scales))
+    excess = (worst + KEPT_RESERVE * nonlinearity + back_offs) / (
+        TOLERANCE * np.minimum(1.0, output_scales)
+    )
     on_top = blind >= worst[COST] - ON_TOP * nonlinearity[COST]
     reserve = ON_TOP if on_top.mean() >= PLATEAU else BOUND_RESERVE
     bound = (
         max(worst[COST], blind.max())
         + reserve * nonlinearity[COST]
         + BOUND_BACK_OFF * output_scales[COST]
+        + back_offs[COST]
     )
     largest = excess[1:].max(initial=0.0) if math.isfinite(bound) else math.inf
     return Attempt(point, multipliers, found, float(bound), float(largest))

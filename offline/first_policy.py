@@ -107,7 +107,7 @@ def _reduction(
     )
     shape = TreeProblem if has_few_dimensions(model, model.horizon, False) else TubeProblem
     reduced = shape(setting.evaluator, loop, Variables(model, policy, free), optimum.paths)
-    return LocalReduction(setting, reduced, relaxed.scaling)
+    return LocalReduction(setting, reduced, relaxed.scaling, relaxed.lessons)
 
 
 def _merit(reduction: LocalReduction, point: Point) -> float:

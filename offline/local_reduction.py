@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from offline.audit import AIMED_RESERVE, Attempt, audit
+from offline.closing import Lessons
 from offline.merit import Merit, repriced
 from offline.reduced_problem import SOFTNESS, Point, ReducedProblem, Step, Terms
 from offline.setting import Scaling, Setting
@@ -59,6 +60,7 @@ class LocalReduction:
     setting: Setting
     reduced: ReducedProblem
     scaling: Scaling
+    lessons: Lessons
 
     def first_point(self, policy: Policy, known: Paths) -> Point:
         variables = self.reduced.variables
@@ -99,6 +101,7 @@ class LocalReduction:
         """Find the policy's worst cases, and the ones that nearly bind."""
         loop, setting = self.reduced.loop, self.setting
         flown = Flown(policy, False, KINK_WIDTH * softness * self.scaling.kinks)
+        scenarios = self._with_counterexamples(scenarios)
         found = loop.search(flown, scenarios, ROUND_WORK, self._seed(), setting.deadline)
         nominal = loop.paths(flown, found.scenarios[:1]).xs[0, :-1]
         return self.reduced.point(
@@ -209,15 +212,23 @@ class LocalReduction:
 
     def _check(self, state: Progress, work: float) -> Attempt:
         point, loop = state.point, self.reduced.loop
-        scenarios = point.found.scenarios
+        scenarios = self._with_counterexamples(point.found.scenarios)
         if work:
             scenarios = np.vstack([scenarios, self.reduced.corners])
         found = loop.search(
             Flown(point.policy), scenarios, work, self._seed(), self.setting.deadline
         )
         blind = loop.rows(Flown(point.policy), self.reduced.corners)[:, COST]
-        attempt = audit(point, state.multipliers, found, blind, self.scaling.output_scales)
+        limits = self.scaling.output_scales, self.lessons.back_offs
+        attempt = audit(point, state.multipliers, found, blind, *limits)
         return dataclasses.replace(attempt, hurried=state.hurried)
+
+    def _with_counterexamples(self, scenarios: Array) -> Array:
+        """The search could not find these again, so they are never dropped."""
+        known = self.lessons.counterexamples
+        if not len(known):
+            return scenarios
+        return np.vstack([self.reduced.loop.layout.scenarios(known), scenarios])
 
     def _first_damping(self, point: Point) -> float:
         """A policy that is far from holding takes careful steps."""
@@ -239,7 +250,9 @@ class LocalReduction:
     def _margins(self, point: Point, overshoot: Array | float = 0.0) -> Array:
         reserve = AIMED_RESERVE * point.found.nonlinearity / self.reduced.sizes
         margins = reserve + BACK_OFF * point.spread + overshoot
-        margins[COST] = margins[output_count(self.setting.model) :] = 0.0
+        outputs = output_count(self.setting.model)
+        margins[:outputs] += self.lessons.back_offs / self.reduced.sizes[:outputs]
+        margins[COST] = margins[outputs:] = 0.0
         return np.asarray(margins)
 
     def _seed(self) -> int:

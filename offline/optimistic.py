@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from offline import starts, survey
+from offline.closing import Lessons
 from offline.setting import Scaling, Setting
 from offline.tree.relaxation import Optimum, Relaxation
 from offline.tree.starts import extreme_disturbances, leaves
@@ -34,6 +35,7 @@ class Relaxed:
     resolution: int
     scaling: Scaling
     hurried: bool  # a time limit left some start untried or unfinished
+    lessons: Lessons
 
     @property
     def optimistic_bound(self) -> float | None:
@@ -78,7 +80,9 @@ def relax(setting: Setting) -> Relaxed:
         whole = few and not model.start.wide.any()  # the tree shows all that can happen
         flown = good.paths if whole else good.paths + jolted
         scaling = setting.scaling(flown + starts.corrected(evaluator, useful, nominal))
-    return Relaxed(tree, optima, smooth, nominal, resolution, scaling, hurried or cut)
+    return Relaxed(
+        tree, optima, smooth, nominal, resolution, scaling, hurried or cut, Lessons.none(model)
+    )
 
 
 def multistart(

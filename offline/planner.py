@@ -13,16 +13,19 @@ from threadpoolctl import threadpool_limits
 
 from offline import refusal, survey
 from offline.audit import Attempt
+from offline.closing import Lessons
 from offline.first_policy import Start, deviations, first_policy, restart
 from offline.optimistic import Relaxed, relax, roomiest
+from offline.proof import settle
 from offline.setting import Setting
 from offline.tree import refinement
 from uaro.errors import BadInput
 from uaro.evaluation import Evaluator
+from uaro.model import Model
 from uaro.paths import Paths
 from uaro.plan import METHODS, Plan
 from uaro.problem import Problem
-from uaro.search_limits import SMOOTH_RESOLUTION
+from uaro.search_limits import SMOOTH_RESOLUTION, has_few_dimensions
 from uaro.spelling import nearest
 from uaro.worst_case.closed_loop import Flown, OutOfTime
 from uaro.worst_case.rows import COST, output_count
@@ -35,6 +38,9 @@ MAX_REFINEMENTS = 4
 GAIN_PER_NODE = 2e-5
 LEAST_GAIN = 1e-4  # of the cost's size
 KEPT_SCENARIOS = 400
+MAX_PROOFS = 12
+# In the prover's operations: a second or two, and about a minute.
+PROOF_WORK, INSISTED_PROOF_WORK = 1e9, 3e10
 
 
 def solve(
@@ -46,13 +52,15 @@ def solve(
     time_limit_s: float | None = None,
     workers: int | None = None,
     progress: Callable[[str], None] | None = None,
+    prove: bool = False,
 ) -> Plan:
     """A plan for `problem`, or `uaro.Infeasible` if none is found.
 
     `method` is "uaro", or "ro" for the paper's baseline that plans one input sequence. `budget`
     limits the scenario tree's nodes; steps that do not fit are closed by feedback. With
     `time_limit_s`, the best plan checked by then is returned. The same `seed` gives the same
-    plan for any number of `workers`.
+    plan for any number of `workers`. With `prove`, the plan gives up what it must to be proved;
+    `plan.proved` says whether that succeeded.
     """
     if not isinstance(problem, Problem):
         raise BadInput(f"solve needs a uaro.Problem, not {type(problem).__name__}.")
@@ -74,7 +82,7 @@ def solve(
             time.monotonic() + float(limit_s),
             progress or (lambda text: None),
         )
-        return _Planner(setting).plan().lowered(problem.model)
+        return _Planner(setting, problem.model).plan(bool(prove))
 
 
 def _check_whole(name: str, value: object, least: int, most: int) -> None:
@@ -83,12 +91,13 @@ def _check_whole(name: str, value: object, least: int, most: int) -> None:
 
 
 class _Planner:
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: Setting, stated: Model) -> None:
+        self._stated = stated  # the setting has its lifted form
         self._show = setting.progress
         self._setting = dataclasses.replace(setting, progress=self._report)
         self._best: tuple[Attempt, Start, Relaxed] | None = None
 
-    def plan(self) -> Plan:
+    def plan(self, prove: bool) -> Plan:
         setting = self._setting
         try:
             relaxed = relax(setting)
@@ -111,7 +120,7 @@ class _Planner:
         except OutOfTime:
             hurried = True
         if self._best is not None and self._best[0].holds:
-            return self._plan_of(*self._best, hurried)
+            return self.settle(hurried, prove)
         if self._best is None or hurried:
             raise refusal.of_time()
         raise refusal.of_attempt(self._best[1].reduction.reduced.loop, self._best[0])
@@ -157,6 +166,52 @@ class _Planner:
             ):
                 return
 
+    def settle(self, hurried: bool, insist: bool) -> Plan:
+        """The prover searches last: in few dimensions, or if a proof is asked for. What it refutes
+        is planned again. What it cannot decide is backed off, if `insist`."""
+        setting, model = self._setting, self._setting.model
+        assert self._best is not None
+        plan = self._plan_of(*self._best, hurried)
+        if not insist and not has_few_dimensions(model, model.horizon, start_known=False):
+            return plan
+        work, undecided = INSISTED_PROOF_WORK if insist else PROOF_WORK, None
+        for rounds_left in reversed(range(MAX_PROOFS)):
+            setting.progress("proving")
+            attempt, start, relaxed = self._best
+            proof = settle(plan.lifted, work, setting.deadline - time.monotonic())
+            if proof.proved:
+                return dataclasses.replace(plan, proved_claim=plan.claim)
+            if proof.counterexample is not None:
+                lessons, undecided = relaxed.lessons.after_refutation(model, proof), None
+            else:
+                undecided = undecided or plan
+                spreads = attempt.point.spread * start.reduction.reduced.sizes
+                lessons = relaxed.lessons.after_doubt(proof, spreads)
+                if not insist or proof.obstacles:
+                    break
+            if not rounds_left or not self._plan_again(lessons):
+                break
+            plan = self._plan_of(*self._best, hurried)
+        # Room that did not buy a proof is given back. A plan that was refuted is never returned.
+        if undecided is not None:
+            return undecided
+        if self._best is None or time.monotonic() > setting.deadline:
+            raise refusal.of_time()
+        if self._best[0].holds:
+            raise refusal.of_refutations()
+        raise refusal.of_attempt(self._best[1].reduction.reduced.loop, self._best[0])
+
+    def _plan_again(self, lessons: Lessons) -> bool:
+        """From the best policy so far. Returns whether the new one passed its audit."""
+        assert self._best is not None
+        (attempt, start, relaxed), self._best = self._best, None
+        relaxed = dataclasses.replace(relaxed, lessons=lessons)
+        try:
+            start = restart(self._setting, relaxed, start, attempt.policy, _paths(start, attempt))
+            return self.reduce(relaxed, start).holds
+        except OutOfTime:
+            return False
+
     def _bound(self) -> float:
         return self._best[0].bound if self._best and self._best[0].holds else math.inf
 
@@ -176,7 +231,7 @@ class _Planner:
 
     def _plan_of(self, attempt: Attempt, start: Start, relaxed: Relaxed, hurried: bool) -> Plan:
         paths, optimistic = _paths(start, attempt), relaxed.optimistic_bound
-        return Plan(
+        lifted = Plan(
             model=self._setting.model,
             policy=attempt.policy,
             method="uaro" if self._setting.corrects else "ro",
@@ -192,6 +247,7 @@ class _Planner:
             if optimistic is None or optimistic <= attempt.bound
             else None,
         )
+        return lifted.lowered(self._stated)
 
 
 def _enough(start: Start, bound: float) -> float:
@@ -206,11 +262,13 @@ def _paths(start: Start, attempt: Attempt) -> Paths:
     """As flown: the worst scenario of the cost and of each constraint, the nominal one, those of
     the relaxed problem, and those that bind."""
     loop, found = start.reduction.reduced.loop, attempt.found
+    known = start.reduction.lessons.counterexamples
     leaders = found.table[:, : output_count(loop.model)].argmax(axis=0)
     chosen = np.r_[leaders[COST], 0, leaders[1:]]
     scenarios = [
         found.scenarios[chosen],
         loop.layout.scenarios(start.optimum.paths),
+        *([loop.layout.scenarios(known)] if len(known) else []),
         attempt.point.useful,
     ]
     paths = loop.paths(Flown(attempt.policy), np.vstack(scenarios)).finite()

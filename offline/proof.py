@@ -1,6 +1,7 @@
 """Proving a plan's claim, or refuting it. The prover itself is `uaro.proof`."""
 
 import dataclasses
+import functools
 import math
 import numbers
 import os
@@ -8,12 +9,15 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from offline.counterexamples import Counterexamples
+from uaro import interrupts
 from uaro.arrays import Array
 from uaro.errors import BadInput
+from uaro.model import Model
 from uaro.plan import Plan
 from uaro.proof.description import Description
 from uaro.proof.prover import Claim, Prover, Report, Status, library
@@ -21,6 +25,7 @@ from uaro.proof.prover import Claim, Prover, Report, Status, library
 TOLERANCE = 1e-3  # the guarantee's, in each output's scale
 DEFAULT_TIME_LIMIT_S = 300.0
 MOST_WORKERS = 1024
+ROUNDS, MOST_WITNESSES = 5, 60
 POLL_S = 0.1
 WORSENING_S = 0.5  # after a first counterexample, to look for worse ones and for other rows'
 
@@ -38,6 +43,9 @@ class Row:
     worst_found: float  # in the closed loop; infinite if it was not finite
     counterexample: Array | None  # disturbances that take it above limit + tolerance, (N, nw)
     counterexample_states: Array | None  # with their start and their roots, (N+1, nx)
+    counterexample_constants: Array | None = None
+    counterexample_bias: Array | None = None
+    counterexample_noise: Array | None = None  # of each measurement, (N, nx)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +64,9 @@ class Proof:
     obstacles: tuple[str, ...]  # what could not be enclosed, if it is undecided
     demands: Array = dataclasses.field(repr=False)  # (N, nu, 2): each input's range before its clip
     rows: tuple[Row, ...] = dataclasses.field(repr=False)  # the cost, then the constraints
+    counterexample_constants: Array | None = None
+    counterexample_bias: Array | None = None
+    counterexample_noise: Array | None = None
 
 
 def prove(
@@ -85,7 +96,33 @@ def prove(
     library()
     show("")
     with np.errstate(all="ignore"):
-        return _Attempt(plan, int(workers), float(limit_s)).finish(show)
+        return _lowered(
+            _Attempt(plan.lifted, int(workers), float(limit_s)).finish(show), plan.model
+        )
+
+
+def settle(lifted: Plan, work: float, limit_s: float) -> Proof:
+    """The planner's call. The `work` is counted, so that without a time limit the answer repeats."""
+    return _Attempt(lifted, 1, limit_s).spend(work)
+
+
+def _lowered(proof: Proof, model: Model) -> Proof:
+    """With each counterexample in the problem's own terms."""
+    if model.lifted is model:
+        return proof
+
+    def own(item: Proof | Row) -> dict[str, Any]:
+        ws, xs = item.counterexample, item.counterexample_states
+        if ws is None or xs is None:
+            return {}
+        unknowns = model.lifted.layout.unknowns(xs)
+        return {f"counterexample_{name}": value for name, value in unknowns.items()} | {
+            "counterexample": ws[:, : model.nw],
+            "counterexample_states": xs[:, : model.nx],
+        }
+
+    rows = tuple(dataclasses.replace(row, **own(row)) for row in proof.rows)
+    return dataclasses.replace(proof, rows=rows, **own(proof))
 
 
 def _cores() -> int:
@@ -110,6 +147,28 @@ class _Attempt:
     def finish(self, show: Callable[[str], None]) -> Proof:
         if not self._described.unsupported:
             self._work(show)
+        return self._proof(self._look())
+
+    def spend(self, work: float) -> Proof:
+        """In rounds of doubling work, since a box that is cut short is begun again."""
+        share = work / 2**ROUNDS
+        status = Status.EXHAUSTED if self._described.unsupported else Status.PAUSED
+        alarm = threading.Timer(
+            min(self._deadline - self._began, threading.TIMEOUT_MAX), self._prover.halt
+        )
+        alarm.start()
+        try:
+            for _ in range(MOST_WITNESSES):
+                if status in (Status.PROVED, Status.EXHAUSTED) or share > work:
+                    break
+                status = interrupts.interruptible(functools.partial(self._prover.run, 0, share))
+                share *= 2 if status == Status.PAUSED else 1
+                self._look()
+                if status == Status.PAUSED and (self._found.worst > self._allowed).any():
+                    break
+        finally:
+            alarm.cancel()
+            self._prover.halt()
         return self._proof(self._look())
 
     def _work(self, show: Callable[[str], None]) -> None:

@@ -31,6 +31,13 @@ def of_time() -> LimitReached:
     )
 
 
+def of_refutations() -> LimitReached:
+    return LimitReached(
+        "no plan found: the prover broke each one, with a worst case that the search had missed. "
+        "Look for a narrow peak or a jump in the model, and smooth it."
+    )
+
+
 def of_relaxation(setting: Setting, relaxed: Relaxed) -> Infeasible:
     """Even the relaxed problem does not hold. Each suspect in turn is the only one to give way."""
     if relaxed.hurried:

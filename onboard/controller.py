@@ -14,6 +14,7 @@ from onboard.decision import GUARANTEE_TOLERANCE, Audit, Decision
 from onboard.hindsight import judge
 from onboard.monitor import Monitor, Observation, exact_misses
 from onboard.policy_in_hand import PolicyInHand
+from onboard.proving import Examiner
 from onboard.set_monitor import Explanation, SetMonitor
 from onboard.solver.binding import Request, Solution, Solver, Status, Step
 from uaro.arrays import Array, finite_array, finite_vector
@@ -28,6 +29,7 @@ SAME_BOUND = 2e-5
 DEADLINE_SHARE = 0.8  # of a step, by default
 DEFAULT_DEADLINE_S = 10.0  # for a problem with no step time
 LEAST_SHARE = 0.05  # of a step: less shows too little of its disturbance
+SOLVER_SHARE = 0.5  # of the deadline, where a proof must follow
 HANDOVER_S = 5e-4  # kept back from the solver, to check its answer and return
 
 
@@ -36,6 +38,7 @@ class Controller:
 
     `step` returns within `deadline_s`: by default 80 % of the problem's step. With `math.inf`
     the same states always give the same inputs. `solver=False` flies the plan's policy alone.
+    `proved=True` needs a proved plan, and adopts a new policy only if that is proved in time too.
     `libraries` names a folder of prebuilt solvers, instead of the cache. `progress` is given a
     line of text for each part of a first compile.
 
@@ -48,11 +51,15 @@ class Controller:
         *,
         deadline_s: float | None = None,
         solver: bool = True,
+        proved: bool = False,
         libraries: Path | None = None,
         progress: Callable[[str], None] | None = None,
     ) -> None:
         if not isinstance(plan, Plan):
             raise BadInput("Controller needs a uaro.Plan. Load one with uaro.Plan.load(path).")
+        self._plan_proved, self._only_proved = plan.proved, proved
+        if proved and not self._plan_proved:
+            raise BadInput("this plan is not proved. Make it with `uaro plan --prove`.")
         self.plan, self._model, self._solving = plan, plan.model, solver
         self._deadline_s = _checked_deadline(deadline_s, default_deadline_s(plan.model))
         if deadline_s is None and solver and (warning := plan.model.doubt_about_step):
@@ -64,9 +71,10 @@ class Controller:
     def _load(self, progress: Callable[[str], None] | None = None) -> None:
         self._solver = Solver(self.plan, self._libraries, progress or log.info)
         self.monitor = (SetMonitor if self._model.uncertain else Monitor)(self.plan, self._solver)
+        self._examiner = Examiner(self.plan) if self._only_proved else None
 
     def __getstate__(self) -> dict[str, Any]:
-        loaded = "_solver", "monitor", "_xs", "_us", "_ws"
+        loaded = "_solver", "monitor", "_examiner", "_xs", "_us", "_ws"
         state = {name: value for name, value in vars(self).items() if name not in loaded}
         return state | {"_history": self._history.copy()}
 
@@ -84,6 +92,7 @@ class Controller:
         self._scenarios = self._solver.first_scenarios
         self._bound = self.plan.bound
         self._trusted = True  # the policy in hand was searched from a state that led here
+        self._proved = self._plan_proved  # and proved from one, with the bound
         self._blind = False  # a past disturbance that the outputs read is unknown
         self._void: str | None = None
         self._doubt: str | None = None  # the last thing that the bound did not cover
@@ -129,6 +138,7 @@ class Controller:
             residual=seen.residual if k else None,
             solve_s=time.perf_counter() - began,
             void=self._void,
+            proved=self._proved and self._void is None,
         )
 
     def fallen_back(self, x: npt.ArrayLike) -> tuple["Controller", Decision]:
@@ -185,7 +195,7 @@ class Controller:
         return f"{self._model.state_names[index]} was {abs(seen.residual[index]):.3g} from {origin}"
 
     def _distrust(self, cause: str) -> None:
-        self._trusted, self._doubt = False, cause
+        self._trusted, self._proved, self._doubt = False, False, cause
 
     def _decide(self, deadline_s: float) -> Literal["solver", "fallback"]:
         if not self._solving or deadline_s <= 0 or (self._blind and self._void is None):
@@ -193,17 +203,31 @@ class Controller:
         start = self._model.start
         if self._k == 0 and self._trusted and (start.lower == start.upper).all():
             return "solver"  # the plan is this step's solution
-        policy = self._policy
+        # Once the guarantee is void there is nothing to prove, and the solver is free to recover.
+        examiner = self._examiner if self._void is None else None
+        if examiner and not examiner.can_pass:
+            return "fallback"
+        policy, due_s = self._policy, time.perf_counter() + deadline_s
         request = Request(
             *(self._k, policy.depth, self._trusted, self._bound),
             *(self._history.copy(), policy.nodes, self._scenarios),
         )
-        solution = self._solver.solve(request, deadline_s)
+        solution = self._solver.solve(request, deadline_s * (SOLVER_SHARE if examiner else 1.0))
         if solution is None or not _is_sound(solution, request):
             return "fallback"
+        before = policy, self._bound, self._trusted
         self._policy = policy.with_nodes(solution.nodes)
         self._scenarios = solution.scenarios
         self._judge(solution)
+        changed = solution.status == Status.ADOPTED or self._bound != before[1]
+        if examiner is None or self._void is not None:
+            self._proved &= not changed
+        elif changed or not self._proved:
+            left_s = due_s - time.perf_counter()
+            if examiner.passes(self._policy, self._bound, self._history, left_s):
+                self._proved = True
+            else:
+                self._policy, self._bound, self._trusted = before
         return "fallback" if solution.status == Status.UNSOLVED else "solver"
 
     def _judge(self, solution: Solution) -> None:

@@ -20,6 +20,7 @@ class Decision:
     )  # what of the state that disturbance leaves unexplained, or the sensor's error
     solve_s: float
     void: str | None  # why the guarantee no longer holds, from the step that broke it on
+    proved: bool = False  # the policy in hand is proved to keep `bound`, from this very state
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,6 +56,15 @@ class Hidden:
             matrix[:, self.places[name]] = np.eye(self.measured)[:, list(states)]
         return matrix
 
+    def unknowns(self, states: Array) -> dict[str, Array | None]:
+        """The constants, the bias, and each decision's noise, from a trajectory's lifted states."""
+        constants, bias, noise = (self.places[name] for name in ("constants", "bias", "noise"))
+        return {
+            "constants": states[0, constants] if self.constants else None,
+            "bias": self.readout[:, bias] @ states[0, bias] if self.bias else None,
+            "noise": states[:-1, noise] @ self.readout[:, noise].T if self.noise else None,
+        }
+
     def factors(self, by_set: Mapping[str, float]) -> tuple[Array, Array]:
         """For each entry of the lifted start, and of a disturbance: its set's factor, or else 1."""
         start, step = np.ones(self.nx), np.ones(self.nw)

@@ -20,7 +20,7 @@ from uaro.model import Model
 from uaro.policy import Policy
 
 FORMAT = "uaro-plan"
-# Version 2 added optimistic_bound, named constraints and infinite limits; 3, lifted models.
+# Version 2 added optimistic_bound, named constraints and infinite limits; 3, lifted models and proofs.
 FORMAT_VERSION = 3
 MAX_BYTES = 64_000_000
 METHODS = ("uaro", "ro")
@@ -44,6 +44,18 @@ class Plan:
     parameters: Mapping[str, Any] = field(default_factory=dict, repr=False)
     optimistic_bound: float | None = None  # the best cost found for a relaxed problem; no proof
     hidden_states: Array | None = field(default=None, repr=False)  # of `trajectories`, if lifted
+    proved_claim: str | None = field(default=None, repr=False)  # the `claim` that a proof was about
+
+    @property
+    def claim(self) -> str:
+        """A digest of everything that a proof is about."""
+        parts = self.model.to_json(), self.policy.to_json(), self.bound, self.output_scales.tolist()
+        return _checksum(parts, 3)
+
+    @property
+    def proved(self) -> bool:
+        """Whether the planner proved this very claim. An edited plan is not proved."""
+        return self.proved_claim is not None and self.proved_claim == self.claim
 
     @functools.cached_property
     def lifted(self) -> "Plan":
@@ -113,6 +125,8 @@ class Plan:
             "scenarios": self.scenarios.tolist(),
             "trajectories": self.trajectories.tolist(),
         }
+        if self.proved:
+            content["proved_claim"] = self.proved_claim
         if self.hidden_states is not None:
             content["hidden_states"] = self.hidden_states.tolist()
         document = {
@@ -178,6 +192,7 @@ class Plan:
             parameters=dict(content["parameters"]),
             optimistic_bound=None if optimistic is None else float(optimistic),
             hidden_states=hidden,
+            proved_claim=content.get("proved_claim"),
         )
 
 

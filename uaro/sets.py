@@ -264,7 +264,9 @@ class Product(ConvexSet):
     """A point of each of `parts`, one after the other."""
 
     def __init__(self, parts: Sequence[ConvexSet]) -> None:
-        self.parts = tuple(parts)
+        self.parts = parts = tuple(
+            item for part in parts for item in getattr(part, "parts", [part])
+        )
         self.lower = np.concatenate([part.lower for part in parts])
         self.upper = np.concatenate([part.upper for part in parts])
         ends = np.cumsum([0, *(part.dimension for part in parts)])

@@ -117,12 +117,7 @@ class _Tally:
         witness = self._worst[1 if broken is None else broken][1]
         late = witness.attack.late if self._workers.solver else range(self._plan.model.horizon)
         model, path = self._plan.model, witness.run.path
-        hidden = model.lifted.layout
-        errors = {
-            name: path.xs[:, at] @ hidden.readout[:, at].T
-            for name, at in hidden.places.items()
-            if name in ("bias", "noise")
-        }
+        unknowns = model.lifted.layout.unknowns(path.xs)
         return Verdict(
             holds=broken is None,
             breach=None if broken is None else self._describe(broken, witness.run),
@@ -137,9 +132,7 @@ class _Tally:
             late_steps=sorted(late),
             inferred=witness.attack.blind,
             runs=self._runs,
-            worst_constants=path.xs[0, hidden.places["constants"]] if hidden.constants else None,
-            worst_bias=errors["bias"][0] if hidden.bias else None,
-            worst_noise=errors["noise"][:-1] if hidden.noise else None,
+            **{f"worst_{name}": value for name, value in unknowns.items()},
         )
 
     def _describe(self, measure: int, run: Run) -> str | None:

@@ -34,6 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--time-limit", type=float, metavar="S", help="return the best plan checked by then"
     )
+    parser.add_argument(
+        "--prove", action="store_true", help="give up what it takes to prove the plan"
+    )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the multistart")
     parser.add_argument("--workers", type=int, metavar="N", help="cores to use (default: all)")
     parser.add_argument(
@@ -61,12 +64,17 @@ def run(arguments: argparse.Namespace) -> Answer:
                 time_limit_s=arguments.time_limit,
                 workers=arguments.workers,
                 progress=update,
+                prove=arguments.prove,
             )
     except Infeasible as error:
         return _refusal(error, time.monotonic() - began)
     seconds = time.monotonic() - began
     plan = dataclasses.replace(plan, mission=mission.name, parameters=mission.parameters)
     lines = describe(plan, seconds)
+    if arguments.prove and not plan.proved:
+        lines.append(
+            "No proof was reached, so no room was given up. `uaro prove` says what stays open."
+        )
     if output is None:
         lines.append("Not saved: add -o FILE to keep it.")
     else:
@@ -78,6 +86,7 @@ def run(arguments: argparse.Namespace) -> Answer:
         lines.append(f"Drew {arguments.plot}.")
     data = {
         "feasible": True,
+        "proved": plan.proved,
         "bound": plan.bound,
         "optimistic_bound": plan.optimistic_bound,
         "first_input": plan.first_input,
@@ -89,7 +98,7 @@ def run(arguments: argparse.Namespace) -> Answer:
         "stopped_early": plan.stopped_early,
         "plan": output,
     }
-    return Answer(True, data, "\n".join(lines))
+    return Answer(plan.proved or not arguments.prove, data, "\n".join(lines))
 
 
 def describe(plan: Plan, seconds: float) -> list[str]:
@@ -113,6 +122,11 @@ def describe(plan: Plan, seconds: float) -> list[str]:
         f"Search       {len(plan.scenarios)} scenarios kept, none found beyond the bound or the "
         f"constraints; {seconds:.1f} s",
     ]
+    lines.append(
+        "Proof        the plan's policy is proved to keep them, within the guarantee's tolerance"
+        if plan.proved
+        else "Proof        none; see `uaro prove` and --prove"
+    )
     if plan.model.doubt_about_step:
         lines.append(plan.model.doubt_about_step)
     if plan.stopped_early:
@@ -135,6 +149,7 @@ def _room_to_gain(plan: Plan) -> str:
 def _refusal(error: Infeasible, seconds: float) -> Answer:
     data = {
         "feasible": False,
+        "proved": False,
         "bound": None,
         "optimistic_bound": None,
         "first_input": None,

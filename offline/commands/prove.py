@@ -58,7 +58,7 @@ def _refuted(proof: Proof, plan: Plan, facts: dict[str, str]) -> str:
     disturbances, states = proof.counterexample, proof.counterexample_states
     assert disturbances is not None and states is not None
     broken = [row for row in proof.rows if row.counterexample is not None]
-    row = next(row for row in broken if row.counterexample is disturbances)
+    row = max(broken, key=lambda row: (row.worst_found - row.limit) / abs(row.tolerance))
     breach = f"{_label(row)} is broken by {row.worst_found:.3g}"
     if math.isinf(row.worst_found):
         breach = f"a state or {_label(row)} is not finite"
@@ -67,6 +67,14 @@ def _refuted(proof: Proof, plan: Plan, facts: dict[str, str]) -> str:
     if plan.model.start.wide.any():
         facts["start"] = _vector(states[0])
     facts["disturbances"] = " ".join(map(_vector, disturbances))
+    for name, values in (
+        ("constants", row.counterexample_constants),
+        ("bias", row.counterexample_bias),
+    ):
+        if values is not None:
+            facts[name] = _vector(values)
+    if row.counterexample_noise is not None:
+        facts["noise"] = " ".join(map(_vector, row.counterexample_noise))
     if plan.model.implicit:
         facts["their states"] = " ".join(map(_vector, states))
     if len(broken) > 1:

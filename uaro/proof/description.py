@@ -28,8 +28,8 @@ class _Rule(ctypes.Structure):
 
 class _Region(ctypes.Structure):
     _fields_ = (
-        *_fields(ctypes.c_int, "kind size faces"),
-        *_fields(ctypes.c_void_p, "bounds matrix offsets"),
+        *_fields(ctypes.c_int, "kind size faces part_count"),
+        *_fields(ctypes.c_void_p, "bounds matrix offsets parts"),
     )
 
 
@@ -136,7 +136,8 @@ class Description:
     def _region(self, region: Region) -> _Region:
         faces = len(region.offsets) if region.kind == Kind.POLYTOPE else 0
         arrays = map(self._own, (region.bounds, region.matrix, region.offsets))
-        return _Region(region.kind, len(region.bounds), faces, *arrays)
+        parts = self._own_structures(_Region, list(map(self._region, region.parts)))
+        return _Region(region.kind, len(region.bounds), faces, len(region.parts), *arrays, parts)
 
 
 def _steps(model: Model, outputs: Tape) -> list[int]:

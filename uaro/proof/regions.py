@@ -9,13 +9,13 @@ import numpy as np
 
 from uaro.arrays import Array
 from uaro.proof.tape import enclosing
-from uaro.sets import Box, ConvexSet, Ellipsoid
+from uaro.sets import Box, ConvexSet, Ellipsoid, Product
 
 
 class Kind(enum.IntEnum):
     """`region_kind` in csrc/claim.h."""
 
-    BOX, BALL, POLYTOPE = range(3)
+    BOX, BALL, POLYTOPE, PRODUCT = range(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +26,17 @@ class Region:
     bounds: Array  # (size, 2); infinite if none could be proved
     matrix: Array
     offsets: Array
+    parts: tuple["Region", ...] = ()
 
     @classmethod
     def of(cls, given: ConvexSet) -> "Region":
         if isinstance(given, Box):
             bounds = np.column_stack([given.lower, given.upper])
             return cls(Kind.BOX, bounds, np.zeros((0, given.dimension)), np.zeros(0))
+        if isinstance(given, Product):
+            parts = tuple(map(cls.of, given.parts))
+            bounds = np.vstack([part.bounds for part in parts])
+            return cls(Kind.PRODUCT, bounds, np.zeros((0, given.dimension)), np.zeros(0), parts)
         if isinstance(given, Ellipsoid):
             bounds = np.outer(given.axes.any(axis=0), [-1.0, 1.0])
             return cls(Kind.BALL, bounds, given.axes, given.centre)
@@ -39,6 +44,9 @@ class Region:
         return cls(Kind.POLYTOPE, _bounding_box(a, b), a, b)
 
     def point(self, coordinates: Array) -> Array:
+        if self.parts:
+            own = np.split(coordinates, np.cumsum([len(part.bounds) for part in self.parts[:-1]]))
+            return np.concatenate([part.point(v) for part, v in zip(self.parts, own, strict=True)])
         return self.offsets + self.matrix @ coordinates if self.kind == Kind.BALL else coordinates
 
 

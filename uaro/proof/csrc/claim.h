@@ -7,7 +7,7 @@ typedef struct {
     double lo, hi;
 } interval;
 
-enum { MOST_ENTRIES = 32, MOST_SUMMED = 64 }; /* of a state, input or disturbance; of an OP_SUM */
+enum { MOST_ENTRIES = 96, MOST_SUMMED = 64 }; /* of a state, input or disturbance; of an OP_SUM */
 
 typedef enum {
     OP_INPUT,
@@ -66,14 +66,15 @@ typedef struct {
     const interval *states; /* NULL, or the box in which the function's roots are the next states */
 } step_rule;
 
-typedef enum { REGION_BOX, REGION_BALL, REGION_POLYTOPE } region_kind;
+typedef enum { REGION_BOX, REGION_BALL, REGION_POLYTOPE, REGION_PRODUCT } region_kind;
 
 /* A set, in coordinates v. They are its points, but a ball's points are offsets + matrix v with
- * |v| <= 1. A polytope has matrix v <= offsets. */
-typedef struct {
-    int kind, size, faces;
+ * |v| <= 1. A polytope has matrix v <= offsets. A product has its parts' coordinates in turn. */
+typedef struct region {
+    int kind, size, faces, part_count;
     const interval *bounds;
     const double *matrix, *offsets;
+    const struct region *parts;
 } region;
 
 /* One coordinate of a branching: reading . (x_next, x, u, w), and the B-spline over it. */

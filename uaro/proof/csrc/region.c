@@ -39,6 +39,9 @@ static bool narrow_to_face(int size, const double *normal, double offset, interv
 }
 
 bool region_narrow(const region *set, interval *sides) {
+    for (int i = 0, at = 0; i < set->part_count; at += set->parts[i++].size)
+        if (!region_narrow(set->parts + i, sides + at))
+            return false;
     if (set->kind == REGION_BALL)
         return narrow_to_ball(set->size, sides);
     for (int face = 0; face < set->faces; face++)
@@ -234,7 +237,9 @@ static void penalise_polytope(const region *set, const block *part, quadratic *q
 
 void region_penalise(const region *set, const interval *sides, int first, const basis *b,
                      quadratic *q) {
-    if (set->kind == REGION_BOX)
+    for (int i = 0, at = 0; i < set->part_count; at += set->parts[i++].size)
+        region_penalise(set->parts + i, sides + at, first + at, b, q);
+    if (set->kind == REGION_BOX || set->kind == REGION_PRODUCT)
         return;
     block part;
     part.size = set->size;
@@ -270,6 +275,9 @@ static bool enter_face(int size, const double *normal, double offset, interval *
 }
 
 bool region_enter(const region *set, interval *point) {
+    for (int i = 0, at = 0; i < set->part_count; at += set->parts[i++].size)
+        if (!region_enter(set->parts + i, point + at))
+            return false;
     if (set->kind == REGION_BALL) {
         double squares = 0;
         for (int i = 0; i < set->size; i++)

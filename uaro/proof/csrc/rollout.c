@@ -103,16 +103,16 @@ static step_outcome checked(rollout *r, form *const *values, int count) {
     return STEP_TAKEN;
 }
 
-/* The points of a set whose coordinates are next in the box. */
-static step_outcome enclose_set(rollout *r, const region *set, form **points) {
+/* The points of a set that is no product, whose coordinates begin at `first` in the box. */
+static step_outcome enclose_part(rollout *r, const region *set, int first, form **points) {
     basis *b = &r->machine.basis;
-    interval *sides = r->box + r->coordinate;
+    interval *sides = r->box + first;
     const form *coordinates[MOST_ENTRIES];
     if (!r->on_trust && !region_narrow(set, sides))
         return STEP_EMPTY;
     for (int i = 0; i < set->size; i++) {
         form *own = set->kind == REGION_BALL ? r->scratch + i : points[i];
-        form_coordinate(b, own, r->coordinate + i, sides[i]);
+        form_coordinate(b, own, first + i, sides[i]);
         coordinates[i] = own;
     }
     for (int i = 0; i < set->size && set->kind == REGION_BALL; i++) {
@@ -127,6 +127,19 @@ static step_outcome enclose_set(rollout *r, const region *set, form **points) {
         form_restrict(b, points[i], iv_add(centre, within(above(sqrt(squares)))));
     }
     return checked(r, points, set->size);
+}
+
+/* The points of a set whose coordinates are next in the box. */
+static step_outcome enclose_set(rollout *r, const region *set, form **points) {
+    if (set->kind != REGION_PRODUCT)
+        return enclose_part(r, set, r->coordinate, points);
+    step_outcome outcome = STEP_TAKEN;
+    int at = 0;
+    for (int i = 0; i < set->part_count && outcome == STEP_TAKEN; i++) {
+        outcome = enclose_part(r, set->parts + i, r->coordinate + at, points + at);
+        at += set->parts[i].size;
+    }
+    return outcome;
 }
 
 static step_outcome recall(rollout *r, form **values, const double *history, int count) {
