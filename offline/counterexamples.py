@@ -28,11 +28,8 @@ class Counterexamples:
     def fly(self, scenarios: Paths) -> None:
         """From their starts, under their disturbances. Their later states choose among roots."""
         model, policy = self._model, self._policy
-        xs, us, ws = (
-            scenarios.xs.copy(),
-            scenarios.us.copy(),
-            _inside(model.disturbances, scenarios.ws),
-        )
+        xs, us = scenarios.xs.copy(), scenarios.us.copy()
+        ws = _inside(model.disturbances, scenarios.ws)
         xs[:, 0] = _inside(model.start, xs[:, 0])
         shares, rooted = np.ones((len(xs), 1)), np.ones(len(xs), bool)
         for k in range(model.horizon):

@@ -165,7 +165,7 @@ class _Attempt:
         obstacles = [self._described.unsupported]
         obstacles += [text for text, done in zip(report.obstacles, proved, strict=True) if not done]
         if slipped.any():
-            obstacles.append("the rounding of the closed loop, which passed what real numbers do")
+            obstacles.append("the rounding of a flight")
         if report.doubtful_step is not None:
             obstacles.append(f"a next state inside `states` at step {report.doubtful_step}")
         excess = np.where(broken, (worst - self._limits) / np.abs(self._tolerances), -np.inf)

@@ -5,7 +5,10 @@ import threading
 import numpy as np
 import pytest
 
-from tests.proof.closed_loops import fly, fly_scattered, random_loop, scattered
+import uaro
+from tests.proof.closed_loops import fly, fly_scattered, held_inputs, random_loop, scattered
+from tests.reference_problems import integrator
+from uaro import Box
 from uaro.proof.description import Description
 from uaro.proof.prover import Claim, Prover, Status
 
@@ -133,3 +136,23 @@ def test_a_claim_that_does_not_fit_never_reaches_c():
     ):
         with pytest.raises(ValueError, match="does not fit"):
             prover.begin(claim)
+
+
+def test_a_root_is_shown_to_exist_only_where_one_does():
+    """y³ − a y = w, whose roots fold away and leave the box as w moves."""
+    rng, shown = np.random.default_rng(0), []
+    for _ in range(40):
+        a, ends, pushes = (
+            rng.uniform(-1, 3),
+            np.sort(rng.normal(0, 1.5, 2)),
+            np.sort(rng.normal(0, 0.7, 2)),
+        )
+        dynamics = uaro.Implicit(lambda x, y, u, w, a=a: y**3 - a * y - w, Box(*ends))
+        model = integrator(1, dynamics=dynamics, disturbances=Box(*pushes)).model
+        prover = prover_of(model, held_inputs(model))
+        prover.begin(claim_of(held_inputs(model), np.array([np.inf])))
+        y = np.linspace(*ends, 10_001)
+        exists = (y**3 - a * y).min() <= pushes[0] and pushes[1] <= (y**3 - a * y).max()
+        assert (finish(prover) == Status.PROVED) == exists
+        shown.append(exists)
+    assert 5 < sum(shown) < 35
