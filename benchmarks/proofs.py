@@ -1,4 +1,4 @@
-"""How long plans take to prove, and the height that tighter limits cost where they are needed."""
+"""How long plans take to prove, the height that it costs, and flights on proved policies."""
 
 import argparse
 import dataclasses
@@ -8,24 +8,27 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 import offline
+import onboard
 import uaro
+from benchmarks.speed import fly_quadrotor
 from benchmarks.tables import print_header, print_row
 from uaro.command import progress
 from uaro.models import MODELS
 
-TIGHTENINGS = (0.01, 0.03)  # of the corridor and the final speed
+FLIGHTS = 200
 
 
 @dataclasses.dataclass(frozen=True)
 class Case:
-    problem: Callable[[float], uaro.Problem]  # with its limits tightened by a share
+    problem: Callable[[], uaro.Problem]
     time_limit_s: float
-    tightenings: tuple[float, ...] = ()
+    backs_off: bool = False
 
 
-def _interior(share: float) -> uaro.Problem:
+def _interior() -> uaro.Problem:
     unit = uaro.Box([-1], [1])
     return uaro.Problem(
         *([1.0], 3, unit, unit),
@@ -34,7 +37,7 @@ def _interior(share: float) -> uaro.Problem:
     )
 
 
-def _two_roots(share: float) -> uaro.Problem:
+def _two_roots() -> uaro.Problem:
     return uaro.Problem(
         *([0.0], 3, uaro.Box([-1], [1]), uaro.Box([-0.2], [0.2])),
         dynamics=uaro.Implicit(lambda x, y, u, w: (y - x - u - w) ** 2 - 0.25, uaro.Box([-9], [9])),
@@ -42,15 +45,8 @@ def _two_roots(share: float) -> uaro.Problem:
     )
 
 
-def _mission(name: str, **parameters: Any) -> Callable[[float], uaro.Problem]:
-    def problem(share: float) -> uaro.Problem:
-        mission: Any = MODELS[name](**parameters)
-        limits = ("c", "final_speed") if share else ()
-        tighter = {limit: getattr(mission, limit) * (1 - share) for limit in limits}
-        made: uaro.Problem = dataclasses.replace(mission, **tighter).problem()
-        return made
-
-    return problem
+def _mission(name: str, **parameters: Any) -> Callable[[], uaro.Problem]:
+    return MODELS[name](**parameters).problem
 
 
 CASES = {
@@ -60,8 +56,9 @@ CASES = {
     "quadrotor-rk4": Case(_mission("planar-quadrotor", scheme="rk4"), 1),
     "scenario-2": Case(_mission("planar-quadrotor", c=0.1), 30),
     "corridor-5": Case(_mission("corridor-climb"), 30),
-    "corridor-10": Case(_mission("corridor-climb", horizon=10), 120, TIGHTENINGS),
-    "corridor-20": Case(_mission("corridor-climb", horizon=20, step=0.25), 120, TIGHTENINGS),
+    "corridor-10": Case(_mission("corridor-climb", horizon=10), 120, backs_off=True),
+    "corridor-20": Case(_mission("corridor-climb", horizon=20, step=0.25), 120, backs_off=True),
+    "shaft": Case(_mission("shaft-climb"), 300),
     "corridor-50": Case(_mission("corridor-climb", horizon=50, step=0.1), 120),
 }
 
@@ -80,30 +77,46 @@ def main(words: Sequence[str] = ()) -> None:
         with progress(name) as show:
             cells = _measure(CASES[name], show)
         print_row(name, *cells)
+    _fly_proved()
 
 
 def _measure(case: Case, show: Callable[[str], None]) -> tuple[object, ...]:
-    """Of the plan as it is, or else of the first tighter one that is proved to the true limits."""
-    first = offline.solve(case.problem(0.0), progress=show)
-    model = first.model
+    """Of the plan as it is; or, where it may, as `prove=True` backs it off."""
+    first = plan = offline.solve(case.problem(), progress=show)
+    model = first.model.lifted
     offline.prove(first, 0.01)  # compiles the prover
-    for share in (0.0, *case.tightenings):
-        plan = offline.solve(case.problem(share), progress=show) if share else first
-        began = time.process_time()
-        proof = offline.prove(
-            dataclasses.replace(plan, model=model), case.time_limit_s, progress=show
-        )
-        cpu_s = time.process_time() - began
-        if proof.proved:
-            break
+    proof, cpu_s = _timed(first, case, show)
+    if case.backs_off and not proof.proved:
+        plan = offline.solve(case.problem(), progress=show, prove=True)
+        proof, cpu_s = _timed(plan, case, show)
     answer = "undecided" if proof.counterexample is None else "refuted"
     return (
         model.start.wide.sum() + model.horizon * model.disturbances.wide.sum(),
         *(case.time_limit_s, "proved" if proof.proved else answer),
         *(f"{proof.seconds:.3g}", f"{cpu_s:.3g}", f"{proof.boxes:,}"),
         *(f"{proof.proved_bound - plan.bound:.2g}", f"{proof.proved_violation:.2g}"),
-        f"{plan.bound - first.bound:.3f}" if share else "none",
+        f"{plan.bound - first.bound:.3f}" if plan.bound > first.bound else "none",
     )
+
+
+def _timed(plan: uaro.Plan, case: Case, show: Callable[[str], None]) -> tuple[offline.Proof, float]:
+    began = time.process_time()
+    return offline.prove(plan, case.time_limit_s, progress=show), time.process_time() - began
+
+
+def _fly_proved() -> None:
+    """Scenario 1 under uniform disturbances, beside the same controller with no proofs."""
+    plan = offline.solve(MODELS["planar-quadrotor"]().problem())
+    print()
+    print_header(
+        f"scenario 1, {FLIGHTS} flights", "mean height, m", "step median, ms", "step p99, ms"
+    )
+    for proved in (False, True):
+        controller, rng = onboard.Controller(plan, proved=proved), np.random.default_rng(0)
+        draws = (plan.model.disturbances.sample(rng, plan.model.horizon) for _ in range(FLIGHTS))
+        states, seconds, _ = zip(*(fly_quadrotor(controller, ws) for ws in draws), strict=True)
+        times = (f"{ms:.1f}" for ms in 1e3 * np.percentile(seconds, [50, 99]))
+        print_row(f"proved={proved}", f"{np.array(states)[:, -1, 2].mean():.2f}", *times)
 
 
 if __name__ == "__main__":

@@ -142,7 +142,7 @@ def _start_up(mission: str, path: Path) -> Figures:
     return figures
 
 
-def _fly(controller: onboard.Controller, disturbances: Array) -> tuple[Array, Array, int]:
+def fly_quadrotor(controller: onboard.Controller, disturbances: Array) -> tuple[Array, Array, int]:
     controller.reset()
     states, seconds, fallbacks = [np.zeros(6)], [], 0
     for w in disturbances:
@@ -158,7 +158,7 @@ def _beside_peers(plan: Plan, flights: int, folder: Path) -> Figures:
     """They take turns on the same plant and disturbances, so they share the machine's load."""
     with progress("Flying beside the peers"):
         pilots: dict[str, Callable[[Array], tuple[Array, Array, int]]] = {
-            "uaro": partial(_fly, onboard.Controller(plan)),
+            "uaro": partial(fly_quadrotor, onboard.Controller(plan)),
             f"do-mpc {do_mpc_peer.VERSION}": do_mpc_peer.Peer().fly,
             "nominal MPC on acados": nominal_peer.Peer(folder).fly,
         }

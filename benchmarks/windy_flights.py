@@ -1,4 +1,4 @@
-"""shaft-climb and gate-dash with their defaults on RotorPy, judged by the simulator's true state."""
+"""shaft-climb and gate-dash with their defaults on RotorPy, judged by the true state."""
 
 import argparse
 import tempfile

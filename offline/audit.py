@@ -53,7 +53,7 @@ def audit(
     output_scales: Array,
     back_offs: Array,
 ) -> Attempt:
-    """`blind` has the costs at corners that were drawn at random. `back_offs` are room for a proof."""
+    """`blind` has the costs at random corners. `back_offs` are room for a proof."""
     outputs = len(output_scales)
     worst, nonlinearity = found.table.max(axis=0)[:outputs], found.nonlinearity[:outputs]
     excess = (worst + KEPT_RESERVE * nonlinearity + back_offs) / (

@@ -2,7 +2,6 @@
 it cannot decide are backed off."""
 
 import dataclasses
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,14 +37,20 @@ class Lessons:
         )
         return dataclasses.replace(self, counterexamples=self.counterexamples + found)
 
-    def after_doubt(self, proof: Proof, spreads: Array) -> "Lessons":
-        """`spreads` are how far the scenarios move each row."""
+    def after_doubt(self, proof: Proof) -> "Lessons":
         back_offs = self.back_offs.copy()
         for index, row in enumerate(proof.rows):
             if not row.proved:
-                gap = row.proved_bound - row.limit if math.isfinite(row.proved_bound) else math.inf
                 # A row may have had room before, which a back-off has to go beyond.
                 room = max(row.limit - row.worst_found, 0.0) if index else back_offs[index]
-                more = max(FIRST_SHARE * min(gap, spreads[index]), LEAST_BACK_OFF * row.tolerance)
+                more = max(
+                    FIRST_SHARE * (row.proved_bound - row.limit), LEAST_BACK_OFF * row.tolerance
+                )
                 back_offs[index] = max(GROWTH * back_offs[index], room + more)
         return dataclasses.replace(self, back_offs=back_offs)
+
+
+def is_beyond_reach(proof: Proof, spreads: Array) -> bool:
+    """Whether a row's gap is larger than the range that its scenarios span: no room is."""
+    gaps = np.array([0.0 if row.proved else row.proved_bound - row.limit for row in proof.rows])
+    return bool((gaps > 2 * spreads[: len(gaps)]).any())

@@ -16,7 +16,8 @@ from uaro.search_limits import has_few_dimensions
 
 TREE_EDGES = 400
 MULTISTART_EDGES = 450  # over all starts: a larger tree gets fewer
-RUGGED_EFFORT = 4  # times as many starts, while most of them end in an optimum of their own
+MANY_OPTIMA, FAR_FROM_SMOOTH = 3, 0.1  # the second, of the cost's size
+RUGGED_EFFORT = 3  # times as many starts again
 RAMPS = 3
 SHAKEN = 24
 SMOOTH_STARTS = 4
@@ -69,12 +70,14 @@ def relax(setting: Setting) -> Relaxed:
     guesses = (
         starts.toward_the_middle(evaluator, useful, nominal, ROOM_TO_CORRECT) + nominal + plain
     )
-    if few:
-        guesses += starts.shaken(evaluator, useful, nominal, SHAKEN)
-    optima, cut = multistart(setting, tree, guesses, scaling, few)
     smooth: list[Optimum] = []
+    optima, cut = multistart(setting, tree, guesses, scaling, few)
     if few and tree.can_bend and optima[0].holds:
         smooth, _ = multistart(setting, tree, guesses[:SMOOTH_STARTS], scaling, affine=True)
+        if not cut and _is_rugged(optima, smooth, scaling):
+            shaken = starts.shaken(evaluator, useful, nominal, SHAKEN)
+            more, cut = multistart(setting, tree, shaken, scaling, effort=RUGGED_EFFORT)
+            optima = _distinct(optima + more, scaling)
     good = next((item for item in (*smooth, *optima) if np.isfinite(item.cost)), None)
     if good is not None:
         whole = few and not model.start.wide.any()  # the tree shows all that can happen
@@ -92,18 +95,17 @@ def multistart(
     scaling: Scaling,
     ranked: bool = True,
     affine: bool = False,
+    effort: int = 1,
 ) -> tuple[list[Optimum], bool]:
     """The distinct local minima, best first, and whether time ran short. The guesses are tried in
-    turn while they are affordable, or none has held, or new minima keep appearing. Unless `ranked`,
-    one that holds is enough."""
+    turn while they are affordable, or none has held. Unless `ranked`, one that holds is enough."""
     affordable = max(1, MULTISTART_EDGES // relaxation.edges) if ranked else 1
     last_start, last_moment = setting.share_of_time(TIME_SHARE), setting.share_of_time(0.5)
     found: list[Optimum] = []
     hurried = False
     for index in range(len(guesses)):
         held = affine or any(optimum.holds for optimum in found)
-        rugged = not affine and _is_rugged(found, scaling)
-        if held and index >= (RUGGED_EFFORT if rugged else 1) * affordable:
+        if held and index >= effort * affordable:
             break
         if found and time.monotonic() > (last_start if held else last_moment):
             hurried = True
@@ -115,13 +117,10 @@ def multistart(
     return _distinct(found, scaling), hurried or time.monotonic() > last_moment
 
 
-def _is_rugged(found: list[Optimum], scaling: Scaling) -> bool:
-    """Whether most starts ended in an optimum of their own, the best among them."""
-    distinct = _distinct(found, scaling)
-    if not 2 * len(distinct) > len(found) > 2:
-        return False
-    same = distinct[0].cost + SAME_OPTIMUM * scaling.sizes.outputs[0]
-    return sum(optimum.holds and optimum.cost <= same for optimum in found) == 1
+def _is_rugged(optima: list[Optimum], smooth: list[Optimum], scaling: Scaling) -> bool:
+    """Whether there are many optima, and the best lies far from any with smooth inputs."""
+    lead = (smooth[0].cost - optima[0].cost) / scaling.sizes.outputs[0]
+    return len(optima) >= MANY_OPTIMA and bool(lead > FAR_FROM_SMOOTH)
 
 
 def _distinct(found: list[Optimum], scaling: Scaling) -> list[Optimum]:

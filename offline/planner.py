@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from offline import refusal, survey
 from offline.audit import Attempt
-from offline.closing import Lessons
+from offline.closing import Lessons, is_beyond_reach
 from offline.first_policy import Start, deviations, first_policy, restart
 from offline.optimistic import Relaxed, relax, roomiest
 from offline.proof import settle
@@ -186,8 +186,8 @@ class _Planner:
             else:
                 undecided = undecided or plan
                 spreads = attempt.point.spread * start.reduction.reduced.sizes
-                lessons = relaxed.lessons.after_doubt(proof, spreads)
-                if not insist or proof.obstacles:
+                lessons = relaxed.lessons.after_doubt(proof)
+                if not insist or proof.obstacles or is_beyond_reach(proof, spreads):
                     break
             if not rounds_left or not self._plan_again(lessons):
                 break

@@ -102,7 +102,7 @@ def prove(
 
 
 def settle(lifted: Plan, work: float, limit_s: float) -> Proof:
-    """The planner's call. The `work` is counted, so that without a time limit the answer repeats."""
+    """The planner's call. The `work` is counted, so with no time limit the answer repeats."""
     return _Attempt(lifted, 1, limit_s).spend(work)
 
 

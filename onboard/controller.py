@@ -57,7 +57,7 @@ class Controller:
     ) -> None:
         if not isinstance(plan, Plan):
             raise BadInput("Controller needs a uaro.Plan. Load one with uaro.Plan.load(path).")
-        self._plan_proved, self._only_proved = plan.proved, proved
+        self._plan_proved, self.only_proved = plan.proved, proved
         if proved and not self._plan_proved:
             raise BadInput("this plan is not proved. Make it with `uaro plan --prove`.")
         self.plan, self._model, self._solving = plan, plan.model, solver
@@ -71,7 +71,7 @@ class Controller:
     def _load(self, progress: Callable[[str], None] | None = None) -> None:
         self._solver = Solver(self.plan, self._libraries, progress or log.info)
         self.monitor = (SetMonitor if self._model.uncertain else Monitor)(self.plan, self._solver)
-        self._examiner = Examiner(self.plan) if self._only_proved else None
+        self._examiner = Examiner(self.plan) if self.only_proved else None
 
     def __getstate__(self) -> dict[str, Any]:
         loaded = "_solver", "monitor", "_examiner", "_xs", "_us", "_ws"

@@ -20,7 +20,7 @@ from uaro.model import Model
 from uaro.policy import Policy
 
 FORMAT = "uaro-plan"
-# Version 2 added optimistic_bound, named constraints and infinite limits; 3, lifted models and proofs.
+# 2 added optimistic_bound, named constraints and infinite limits; 3, lifted models and proofs.
 FORMAT_VERSION = 3
 MAX_BYTES = 64_000_000
 METHODS = ("uaro", "ro")

@@ -25,7 +25,6 @@ from hil.simulator.truth import Truth
 from hil.simulator.wire import Message
 from uaro.errors import BadInput
 from uaro.missions import Mission
-from uaro.model import Model
 from uaro.models import MODELS
 from uaro.models.multirotor import Multirotor
 from uaro.vehicle import Vehicle

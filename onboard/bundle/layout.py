@@ -8,6 +8,7 @@ PLAN = "mission.plan"
 ANSWERS = "answers.json"
 CODE = "lib"
 LIBRARIES = "lib/onboard/_prebuilt"
+PROVER = "lib/uaro/proof/_prebuilt"
 SERVICE = "uaro-fly.service"
 NEWER_SERVICE = f"{SERVICE}.new"
 LAUNCHERS = ("fly", "self-test")

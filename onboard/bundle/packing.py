@@ -17,6 +17,7 @@ from onboard.solver.build import build
 from uaro.errors import BadInput, Unavailable
 from uaro.native.cache import digest
 from uaro.plan import Plan
+from uaro.proof import build as proof_build
 from uaro.version import VERSION
 
 TEMPLATES = Path(__file__).parent / "templates"
@@ -41,6 +42,7 @@ def write_bundle(plan: Plan, target: Target, folder: Path, progress: Callable[[s
     check_destination(folder)
     progress(f"compiling for {target.machine}")
     libraries = build(plan, target, progress)
+    prover = proof_build.folder_for(target.compiler) if plan.proved else None
     progress("recording the self-test's answers")
     recorded = answers.record(plan)
     progress("writing")
@@ -52,6 +54,8 @@ def write_bundle(plan: Plan, target: Target, folder: Path, progress: Callable[[s
             new = Path(scratch, "new")
             _copy_code(new)
             shutil.copytree(libraries, new / layout.LIBRARIES)
+            if prover is not None:
+                shutil.copytree(prover, new / layout.PROVER)
             (new / layout.PLAN).write_bytes(plan.to_bytes())
             (new / layout.ANSWERS).write_bytes(recorded)
             _write_manifest(new, target)

@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--arm", action="store_true", help="arm, take off and land; otherwise wait for the pilot")
     add("--configure", action="store_true", help="set the autopilot parameters that must change")
+    add("--proved", action="store_true", help="fly only policies that are proved")
     add(
         "--log",
         metavar="DIR",
@@ -87,6 +88,7 @@ def run(arguments: argparse.Namespace) -> Answer:
         fence_radius_m=arguments.fence_radius,
         fence_above_m=arguments.fence_above,
         fence_below_m=arguments.fence_below,
+        proved=arguments.proved,
     )
     if options.log.exists() and not options.log.is_dir():
         raise BadInput(f"--log {options.log} is a file. Name a folder.")

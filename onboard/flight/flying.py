@@ -25,8 +25,9 @@ from onboard.flight.options import FlightOptions
 from onboard.flight.outcome import Aborted, Flight, Outcome, Refused, TakenOver
 from onboard.flight.preflight import check_flyable
 from onboard.flight.sortie import Sortie
-from onboard.flight.verdict import caveats
+from onboard.flight.verdict import caveats, proof_sentence
 from onboard.recorder import Recorder
+from uaro.errors import BadInput
 from uaro.plan import Plan
 
 COMPLETED = "the manoeuvre was flown to its end."
@@ -48,7 +49,9 @@ def fly(
     check_flyable(plan.model)
     if controller is None:
         progress("preparing the controller")
-        controller = Controller(plan, progress=progress)
+        controller = Controller(plan, proved=options.proved, progress=progress)
+    elif options.proved and not controller.only_proved:
+        raise BadInput("options.proved needs a controller that was made with proved=True.")
     controller.reset()
     progress(f"listening on {link.url}")
     # A link with no vehicle on it leaves no folder behind.
@@ -63,7 +66,13 @@ def fly(
             recorder.frame(*frame)
         connection.record(recorder.frame)
         journal = Journal(connection, recorder, progress)
-        flight = Flight("aborted", "an internal error.", plan.bound, log=recorder.folder)
+        flight = Flight(
+            "aborted",
+            "an internal error.",
+            plan.bound,
+            log=recorder.folder,
+            plan_proved=plan.proved,
+        )
         audited: dict[str, object] = {}
         try:
             try:
@@ -173,12 +182,16 @@ def _qualify(flight: Flight, sortie: Sortie, plan: Plan, journal: Journal) -> Fl
     assert vehicle is not None
     uncovered = sortie.uncovered()
     journal.recorder.note("estimate_uncovered", uncovered)
+    proved_steps = sortie.manoeuvre.proved_steps
+    sentences = caveats(vehicle, sideways_m, wind, uncovered)
+    sentences.append(proof_sentence(flight.plan_proved, proved_steps, len(flight.steps)))
     return dataclasses.replace(
         flight,
+        proved_steps=proved_steps,
         largest_sideways_m=sideways_m,
         steady_wind=None if wind is None else (wind.forward, wind.right),
         estimate_covered=uncovered is None,
-        caveats=tuple(caveats(vehicle, sideways_m, wind, uncovered)) if flight.steps else (),
+        caveats=tuple(sentences) if flight.steps else (),
     )
 
 

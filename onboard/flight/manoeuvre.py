@@ -23,8 +23,8 @@ from onboard.flight.outcome import Aborted
 from onboard.flight.start import Start
 from onboard.flight.steering import Steering
 from onboard.flight.timing import Timing
-from onboard.recorder import Recorder, Step
 from onboard.monitor import Monitor
+from onboard.recorder import Recorder, Step
 from uaro.arrays import Array
 from uaro.model import Model
 
@@ -61,7 +61,7 @@ class Manoeuvre:
         self._recorder = recorder
         self._timing = timing
         self._scheduled = scheduled
-        self._observed = 0
+        self._observed = self.proved_steps = 0
         self._promised: float | None = None
 
     @property
@@ -250,6 +250,7 @@ class Manoeuvre:
         )
         self.steps.append(step)
         self.inputs.append(decision.input)
+        self.proved_steps += decision.proved
         self._recorder.step(step)
         if self._model.uncertain:
             self._declare_void(k, decision.void)

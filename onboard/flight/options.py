@@ -23,6 +23,7 @@ class FlightOptions:
     fence_radius_m: float | None = None
     fence_above_m: float | None = None
     fence_below_m: float | None = None
+    proved: bool = False  # fly only policies that are proved
 
     def __post_init__(self) -> None:
         positive = {

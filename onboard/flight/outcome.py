@@ -32,7 +32,7 @@ class Rebooted(TakenOver):
 
 @dataclass(frozen=True)
 class Flight:
-    """`cost` and `worst_violation` are of the measured states, and None unless all were flown."""
+    """`cost` and `worst_violation` are those of the audit, and None unless all steps were flown."""
 
     outcome: Outcome
     reason: str
@@ -50,6 +50,10 @@ class Flight:
     largest_sideways_m: float | None = None  # from the first sample, across the heading
     steady_wind: tuple[float, float] | None = None  # m/s², forward and right; None without a hover
     estimate_covered: bool = False  # the plan's noise and bias cover the autopilot's own figures
+    plan_proved: bool = False
+    proved_steps: int = (
+        0  # at which the policy in hand was proved, from the state that it was given
+    )
     caveats: tuple[str, ...] = ()  # what the verdict does not say by itself, as sentences
 
     def summary(self) -> dict[str, object]:

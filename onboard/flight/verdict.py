@@ -27,6 +27,12 @@ def caveats(
     return [f"{sentence}." for sentence in sentences]
 
 
+def proof_sentence(plan_proved: bool, proved_steps: int, steps: int) -> str:
+    if not plan_proved:
+        return "The plan is not proved: its bound is the worst case that a search found."
+    return f"The plan is proved, and so was the policy flown at {proved_steps} of {steps} steps."
+
+
 def cost_is_depth(model: Model) -> bool:
     """Whether the cost is just the final height, negated, so that a bound reads as a height."""
     operations = model.outputs.operations

@@ -6,8 +6,10 @@ from pathlib import Path
 
 from uaro.native import toolchain
 from uaro.native.cache import cached, digest_of_files
+from uaro.native.toolchain import Compiler
 
 SOURCES = Path(__file__).parent / "csrc"
+PREBUILT = Path(__file__).parent / "_prebuilt"  # in the bundle of a proved plan
 LIBRARY = f"libuaro_proof{toolchain.SUFFIX}"
 OPTIONS = ("-O3", "-fno-trapping-math", "-pthread", "-shared")
 
@@ -26,12 +28,19 @@ def _vector_options() -> list[str]:
     return []
 
 
-def library_path() -> Path:
-    options = [*OPTIONS, *_vector_options()]
+def folder_for(compiler: Compiler | None = None) -> Path:
+    """The library's folder: for this very processor, or for any that `compiler` builds for."""
+    options = [*OPTIONS, *([] if compiler else _vector_options())]
 
     def make(folder: Path) -> None:
         sources = sorted(SOURCES.glob("*.c"))
-        toolchain.native().run(folder, *options, "-o", LIBRARY, *sources, "-lm")
+        (compiler or toolchain.native()).run(folder, *options, "-o", LIBRARY, *sources, "-lm")
 
-    identity = {"machine": toolchain.machine(), "options": " ".join(options)}
-    return cached("proof", identity, source_digest(), make) / LIBRARY
+    machine = compiler.machine if compiler else toolchain.machine()
+    return cached(
+        "proof", {"machine": machine, "options": " ".join(options)}, source_digest(), make
+    )
+
+
+def library_path() -> Path:
+    return (PREBUILT if PREBUILT.is_dir() else folder_for()) / LIBRARY
