@@ -31,12 +31,23 @@ def replay(flight: Flight, other: Plan | None = None) -> Replay:
     if not count:
         raise BadInput(f"{flight.folder} holds no step to replay. `uaro report` says why.")
     controller, decisions = Controller(plan, deadline_s=math.inf), []
+    thrust = plan.model.vehicle and plan.model.vehicle.state_index("specific_thrust")
+    states = flight.given_states.copy()
     for k in range(count):
+        if (
+            k
+            and thrust is not None
+            and not same
+            and plan.model.uncertain
+            and not plan.model.implicit
+        ):
+            # It is not measured: `fly` would have given what this plan's model makes of it.
+            states[k, thrust] = _next_state(plan.model, k - 1, states, flight.inputs)[thrust]
         w = flight.given_disturbances[k]
         was_late = same and flight.sources[k] == "fallback" and math.isfinite(flight.deadline_s[k])
         decisions.append(
             controller.step(
-                flight.given_states[k],
+                states[k],
                 w if np.isfinite(w).all() and len(w) == plan.model.nw else None,
                 deadline_s=0.0 if was_late else None,
                 applied=flight.inputs[k - 1] if k else None,
@@ -45,6 +56,11 @@ def replay(flight: Flight, other: Plan | None = None) -> Replay:
     differences = np.abs([decision.input for decision in decisions] - flight.inputs[:count])
     repeatable = same and bool(np.isinf(flight.deadline_s).all())
     return Replay(tuple(decisions), differences.max(axis=1), repeatable)
+
+
+def _next_state(model: Model, k: int, states: Array, inputs: Array) -> Array:
+    step = model.transition(k).function
+    return np.ravel(step(states[k], inputs[k], model.disturbances.centre, states[k]))
 
 
 def _check_fits(other: Model, flown: Model) -> None:

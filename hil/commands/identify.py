@@ -1,17 +1,16 @@
-"""`uaro identify`: from logs to a corridor-climb mission that matches the vehicle."""
+"""`uaro identify`: from logs to a mission that matches the vehicle."""
 
 import argparse
 import dataclasses
-import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hil.autopilot_logs.opening import Log, open_any_log
+from hil.identification import corridor, multirotor
 from hil.identification.estimate import FEW_STEPS, Estimate, estimate
-from hil.identification.fit import LIMITS
-from hil.identification.response import Constants
+from hil.identification.revision import Parameters, Revision, table
 from hil.identification.sources import Source, source_of
 from hil.log_outputs import check_outputs
 from onboard.flight_log import Flight
@@ -19,14 +18,10 @@ from uaro import missions
 from uaro.command import Answer, progress
 from uaro.errors import BadInput
 from uaro.files import write_atomically
-from uaro.models import CorridorClimb
 from uaro.settings import spell
 
-MODEL = "corridor-climb"
-HOVER_SPREAD = (0.0, 0.1, 0.0, 0.1, 0.03, 0.0)  # of a steady hover; positions count from the start
-LEAST_WIND_M_S2 = 0.05
+MODELS = ("corridor-climb", "shaft-climb", "gate-dash")
 SHORTEST_STEP_S = 0.04
-UNITS = {"tilt_lag": "s", "thrust_lag": "s", "drag": "1/s", "thrust_scale": ""}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("-o", "--output", metavar="MISSION.toml", type=Path, help="write the mission here")
     add(
+        "--model",
+        type=str.lower,
+        choices=MODELS,
+        help="the mission to write (the last one flown, or else corridor-climb)",
+    )
+    add(
         "--set",
         action="append",
         default=[],
@@ -49,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--margin",
         type=float,
-        help="W's reach past the largest disturbance, as a share (0.3; more for short logs)",
+        help="each set's reach past the largest value seen, as a share (0.3; more for short logs)",
     )
     add("--each-axis", action="store_true", help="size the horizontal and vertical wind apart")
     add("--system", type=int, metavar="ID", help="the vehicle, if a .tlog holds several")
@@ -61,47 +62,47 @@ def run(arguments: argparse.Namespace) -> Answer:
     check_outputs([arguments.output], arguments.logs)
     with progress("Fitting"):
         logs = {path: open_any_log(path) for path in arguments.logs}
-        flown = _flown_parameters(list(logs.values()))
+        model, flown = _flown(list(logs.values()), arguments.model)
+        kind = corridor if model == "corridor-climb" else multirotor
         settings = [f"{key}={spell(value)}" for key, value in flown.items() if value is not None]
-        before = missions.load(MODEL, [*settings, *arguments.set]).parameters
+        before = missions.load(model, [*settings, *arguments.set]).parameters
         if before["step"] < SHORTEST_STEP_S:
             raise BadInput(f"telemetry cannot resolve a step under {SHORTEST_STEP_S} s. Raise it.")
         sources = _sources(logs, before["step"], arguments.system)
+        used = list(sources.values())
         result = estimate(
-            [track for source in sources.values() for track in source.tracks],
-            Constants(**{name: before[name] for name in LIMITS}),
-            np.array(before["tolerance"]),
+            [track for source in used for track in source.tracks],
+            kind.constants(before),
             arguments.margin,
+            kind.SHORTEST_LAG_S,
+            trims=before["wind_allowance"] is not None,
         )
     lines = [f"{path}: {source.description}" for path, source in sources.items()]
     data: dict[str, object] = {
+        "model": model,
         "logs": [
             {"log": path, "used": source.description, "hover_thrust": source.hover_thrust}
             for path, source in sources.items()
-        ]
+        ],
     }
     if isinstance(result, str):
         reason = f"Too little motion to tell: {result}."
         lines += [reason, "Fly steps of 0.1 rad in tilt and 2 m/s² in thrust, for 10 s or more."]
         return Answer(False, {"parameters": {}, "reason": reason, **data}, "\n".join(lines))
 
-    fitted = _fitted(result, arguments.each_axis)
-    changes = dict(fitted)
-    if (result.tolerance > before["tolerance"]).any():
-        changes["tolerance"] = [_rounded_up(value) for value in result.tolerance]
-    if not all(source.exact_start for source in sources.values()):
-        changes["x0_spread"] = np.maximum(before["x0_spread"], HOVER_SPREAD).tolist()
-    if not flown:
-        # Nobody has stated a corridor yet, so keep the built-in's proportion to the wind.
-        default = CorridorClimb()
-        ratio = np.max(fitted["wind"]) / np.max(default.wind)
-        changes["c"] = _rounded_up(max(1.0, ratio) * default.c)
+    if kind is corridor:
+        revised = corridor.revise(
+            result, used, before, each_axis=arguments.each_axis, flown=bool(flown)
+        )
+    else:
+        revised = multirotor.revise(result, used, before)
+    changes = revised.fitted | revised.adjusted
     settings += [f"{key}={spell(value)}" for key, value in changes.items()]
-    mission = missions.load(MODEL, [*settings, *arguments.set]).parameters
-    lines += ["", *_findings(result, before, mission)]
+    mission = missions.load(model, [*settings, *arguments.set]).parameters
+    lines += ["", *_findings(result, revised, before, mission)]
     if arguments.output:
-        write_atomically(arguments.output, missions.to_toml(MODEL, mission).encode())
-        lines.append(f"Wrote {arguments.output}. Next: uaro plan {arguments.output} -o climb.plan")
+        write_atomically(arguments.output, missions.to_toml(model, mission).encode())
+        lines.append(f"Wrote {arguments.output}. Next: uaro plan {arguments.output} -o next.plan")
     else:
         lines.append("Add -o MISSION.toml to write the mission.")
     data |= {
@@ -109,19 +110,23 @@ def run(arguments: argparse.Namespace) -> Answer:
         "undetermined": result.untold,
         "steps": result.steps,
         "margin": result.margin,
-        "largest_disturbance": result.largest_disturbance,
+        "largest_disturbance": revised.largest_disturbance,
+        "steady_wind": result.steady_wind,
         "held_out": dataclasses.asdict(result.held_out)
-        | {"largest_disturbance": result.held_out_disturbance},
+        | {"largest_disturbance": revised.held_out_disturbance},
         "before": dataclasses.asdict(result.before),
         "mission": arguments.output,
     }
-    return Answer(True, {"parameters": fitted, **data}, "\n".join(lines))
+    return Answer(True, {"parameters": revised.fitted, **data}, "\n".join(lines))
 
 
-def _flown_parameters(logs: list[Log]) -> dict[str, Any]:
-    """The last flight's mission is the one to improve."""
-    plans = [log.plan for log in logs if isinstance(log, Flight) and log.plan.mission == MODEL]
-    return dict(plans[-1].parameters) if plans else {}
+def _flown(logs: list[Log], model: str | None) -> tuple[str, dict[str, Any]]:
+    """The model, and its parameters if it was flown: the last flight's are the ones to improve."""
+    wanted = (model,) if model else MODELS
+    for log in reversed(logs):
+        if isinstance(log, Flight) and log.plan.mission in wanted:
+            return log.plan.mission, dict(log.plan.parameters)
+    return wanted[0], {}
 
 
 def _sources(logs: dict[Path, Log], step_s: float, system: int | None) -> dict[Path, Source]:
@@ -134,47 +139,11 @@ def _sources(logs: dict[Path, Log], step_s: float, system: int | None) -> dict[P
     return sources
 
 
-def _fitted(result: Estimate, each_axis: bool) -> dict[str, Any]:
-    fitted: dict[str, Any] = {
-        name: round(getattr(result.constants, name), 4) for name in result.errors
-    }
-    reach = np.maximum((1 + result.margin) * result.largest_disturbance, LEAST_WIND_M_S2)
-    winds = [_rounded_up(value) for value in reach]
-    return fitted | {"wind": winds if each_axis else max(winds)}
-
-
-def _rounded_up(value: float) -> float:
-    return math.ceil(value * 100 - 1e-9) / 100
-
-
-def _findings(result: Estimate, before: dict[str, Any], after: dict[str, Any]) -> list[str]:
-    lines = [f"{'':14}{'before':<9}now"]
-    for name, unit in UNITS.items():
-        if name in result.untold:
-            remark = f"kept, since {result.untold[name]}"
-        elif (measured := getattr(result.measured, name)) < getattr(result.constants, name):
-            remark = f"s, the shortest worth planning with; the fit gives {measured:.3f}"
-        else:
-            remark = f"± {result.errors[name]:.3f} {unit}"
-        lines.append(f"{name:<14}{before[name]:<9.4g}{after[name]:<8.4g}{remark}".rstrip())
-    along, vertical = result.largest_disturbance
-    lines.append(
-        f"{'wind':<14}{spell(before['wind']):<8} {spell(after['wind']):<7} m/s²; the largest seen "
-        f"was {along:.2f} horizontal and {vertical:.2f} vertical, "
-        f"and the margin is {result.margin:.0%}"
-    )
-    if after["c"] != before["c"]:
-        lines.append(
-            f"{'c':<14}{before['c']:<9g}{after['c']:<8g}m, scaled with the wind; --set c=…"
-        )
-    if after["x0_spread"] != before["x0_spread"]:
-        lines.append(f"{'x0_spread':<14}raised to {spell(after['x0_spread'])}: no hover is exact")
-    if after["tolerance"] != before["tolerance"]:
-        lines.append(
-            f"{'tolerance':<14}raised to {spell(after['tolerance'])}: no disturbance explains "
-            "that much of a step"
-        )
-    lines += [
+def _findings(
+    result: Estimate, revised: Revision, before: Parameters, after: Parameters
+) -> list[str]:
+    lines = [
+        *table(revised.remarks, before, after),
         "",
         f"Error after one step of {after['step']:g} s (RMS), on steps left out of the fit:",
         f"{'':14}{'mean tilt, rad':<17}{'horizontal, m/s':<18}vertical, m/s",
@@ -182,11 +151,12 @@ def _findings(result: Estimate, before: dict[str, Any], after: dict[str, Any]) -
     for label, misses in (("before", result.before), ("now", result.held_out)):
         tilt, horizontal, climb = dataclasses.astuple(misses)
         lines.append(f"{label:<14}{tilt:<17.4f}{horizontal:<18.3f}{climb:.3f}")
-    inside = (result.held_out_disturbance <= np.array(after["wind"])).all()
-    lines.append(
-        f"Those steps needed a disturbance of up to {result.held_out_disturbance.max():.2f} m/s², "
-        f"{'inside' if inside else 'outside'} W."
-    )
+    if (needed := revised.held_out_disturbance) is not None:
+        inside = (np.array(needed) <= after["wind"]).all()
+        lines.append(
+            f"Those steps needed a disturbance of up to {max(needed):.2f} m/s², "
+            f"{'inside' if inside else 'outside'} W."
+        )
     if result.steps < FEW_STEPS:
         lines.append(
             f"Only {result.steps} steps were seen, so W is a cautious guess. "

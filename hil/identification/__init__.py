@@ -1,1 +1,1 @@
-"""From logs to corridor-climb's parameters: what the vehicle does, and what is left over."""
+"""From logs to a built-in mission's parameters: what the vehicle does, and what is left over."""

@@ -6,20 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.identification import cover, response
+from hil.identification import response, steady_wind
 from hil.identification.fit import LIMITS, fit
 from hil.identification.response import Constants, Steps
-from hil.identification.tracks import INTERVALS, Track
-from uaro.arrays import Array
+from hil.identification.tracks import Track
 
-# The shortest that the model's five substeps integrate at a step of 0.25 s. A shorter lag would
-# add substeps to every solve, so it is raised to this, and W takes up the difference.
-SHORTEST_LAG_S = 0.025
 FEWEST_STEPS = 3
 FEW_STEPS = 40
 MOST_STEPS = 600  # fitted; the disturbance set is taken from all
 FOLDS = 4
-PHASES = 5
+WIND_ROUNDS = 3  # The wind is found with the drag, and the drag with the wind.
 LEAST_TILT_RAD = 0.03
 LEAST_THRUST_M_S2 = 0.7
 LEAST_SPEED_M_S = 0.5
@@ -48,26 +44,39 @@ class Estimate:
     untold: dict[str, str]  # why each of the others kept the value that it had
     steps: int
     margin: float
-    largest_disturbance: Array  # horizontal and vertical, m/s²
-    tolerance: Array
-    held_out: Prediction  # each step by a fit that had not seen it
-    held_out_disturbance: Array
+    tracks: list[Track]  # each with its steady wind
+    steady_wind: float  # the strongest, m/s²
+    unseen: list[response.Misses]  # of each step, by a fit that had not seen it
+    held_out: Prediction  # from those
     before: Prediction  # the same steps with the given constants
 
 
 def estimate(
-    tracks: Sequence[Track], given: Constants, tolerance: Array, margin: float | None
+    tracks: Sequence[Track],
+    given: Constants,
+    margin: float | None,
+    shortest_lag_s: float,
+    trims: bool,
 ) -> Estimate | str:
-    """The estimate, or the reason why there is none."""
+    """The estimate, or the reason why there is none. `trims`: the mission has a wind allowance."""
     count = sum(len(track.starts()) for track in tracks)
     if count < FEWEST_STEPS:
         return f"{count} whole steps were flown under known setpoints, of {FEWEST_STEPS} needed"
     if margin is None:
         # The largest of a few disturbances says less about the next than the largest of many.
         margin = max(LEAST_MARGIN, round(1.2 / count**0.5, 2))
-    steps = _liveliest(response.joined([_liveliest(batch) for batch in response.cut(tracks)]))
+    steps = _fitted_steps(tracks)
     untold = _unexcited(steps)
     result = fit(steps, given, LIMITS.keys() - untold.keys())
+    for _ in range(WIND_ROUNDS):
+        tracks = steady_wind.with_steady_wind(tracks, result.constants, trims)
+        if (
+            not any(track.wind is not None and track.wind.any() for track in tracks)
+            and not steps.wind.any()
+        ):
+            break
+        steps = _fitted_steps(tracks)
+        result = fit(steps, given, LIMITS.keys() - untold.keys())
     for name, error in result.errors.items():
         value = getattr(result.constants, name)
         vague = error > max(RELATIVE_ERROR * value, ABSOLUTE_ERROR[name])
@@ -79,48 +88,39 @@ def estimate(
         return f"for tilt_lag {untold['tilt_lag']}, and for thrust_lag {untold['thrust_lag']}"
     free = LIMITS.keys() - untold.keys()
     result = fit(steps, given, free)
-    constants = _plannable(result.constants)
-
-    # In someone else's log a plan's step could have started anywhere. In a few flights of our
-    # own, steps that start in between stand in for the gusts and inputs that were not met.
-    def missed(stride: int) -> list[response.Misses]:
-        return [response.misses(batch, constants) for batch in response.cut(tracks, stride)]
-
-    sliding = missed(INTERVALS // PHASES)
-    judged = missed(INTERVALS) if all(track.as_flown for track in tracks) else sliding
-    tolerance = cover.widened_tolerance(judged, tolerance, margin)
-    largest = cover.largest_disturbance(sliding if count < FEW_STEPS else judged, tolerance)
-
     fold = np.arange(len(steps)) % FOLDS
     unseen = [
         (
             steps.take(fold == index),
-            _plannable(fit(steps.take(fold != index), given, free).constants),
+            _plannable(fit(steps.take(fold != index), given, free).constants, shortest_lag_s),
         )
         for index in np.unique(fold)
     ]
-    unseen_missed = [response.misses(*pair) for pair in unseen]
     return Estimate(
-        constants=constants,
+        constants=_plannable(result.constants, shortest_lag_s),
         measured=result.constants,
         errors={name: result.errors[name] for name in LIMITS if name in free},
         untold=untold,
         steps=count,
         margin=margin,
-        largest_disturbance=largest,
-        tolerance=tolerance,
+        tracks=list(tracks),
+        steady_wind=steady_wind.strongest(tracks),
+        unseen=[response.misses(*pair) for pair in unseen],
         held_out=_prediction(unseen),
-        held_out_disturbance=cover.largest_disturbance(unseen_missed, tolerance),
         before=_prediction([(steps, given)]),
     )
 
 
-def _plannable(constants: Constants) -> Constants:
+def _plannable(constants: Constants, shortest_lag_s: float) -> Constants:
     return dataclasses.replace(
         constants,
-        tilt_lag=max(constants.tilt_lag, SHORTEST_LAG_S),
-        thrust_lag=max(constants.thrust_lag, SHORTEST_LAG_S),
+        tilt_lag=max(constants.tilt_lag, shortest_lag_s),
+        thrust_lag=max(constants.thrust_lag, shortest_lag_s),
     )
+
+
+def _fitted_steps(tracks: Sequence[Track]) -> Steps:
+    return _liveliest(response.joined([_liveliest(batch) for batch in response.cut(tracks)]))
 
 
 def _liveliest(steps: Steps) -> Steps:

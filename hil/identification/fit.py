@@ -58,7 +58,7 @@ def _unexplained(steps: Steps, constants: Constants) -> tuple[Array, Array]:
     """
     tilt = (steps.tilt[:, 1:] + steps.tilt[:, :-1]) / 2
     speed = (steps.velocity[:, 1:] + steps.velocity[:, :-1]) / 2
-    push = response.pushes(tilt, response.mean_thrusts(steps, constants))
+    push = response.pushes(steps, tilt, constants)
     missed = np.diff(steps.velocity, axis=1) / steps.interval_s - push + constants.drag * speed
     missed = missed.transpose(0, 2, 1)[steps.real]
     # A gust raises the speed in its own step. Set against that speed, it would pass for less drag.
@@ -101,7 +101,10 @@ def _solve(
     errors = errors_of(trial(result.x))
     slopes = result.jac.reshape(*errors.shape, len(names))
     scores = np.einsum("sik,si->sk", slopes, errors)
-    inverse = np.linalg.inv(result.jac.T @ result.jac + 1e-12 * np.eye(len(names)))
-    clustered = np.diag(inverse @ scores.T @ scores @ inverse)
+    curvatures = np.einsum("sik,sil->skl", slopes, slopes)
+    curvature = curvatures.sum(axis=0) + 1e-12 * np.eye(len(names))
+    inverse = np.linalg.inv(curvature)
+    # A jackknife, since a few lively steps may decide a fit, and then fit too well.
+    clustered = ((np.linalg.pinv(curvature - curvatures) @ scores[..., None]) ** 2).sum(axis=(0, 2))
     variances = np.maximum(clustered, np.diag(inverse) * max(np.mean(errors**2), 1e-12))
     return trial(result.x), dict(zip(names, np.sqrt(variances).tolist(), strict=True))

@@ -1,4 +1,4 @@
-"""corridor-climb's equations, driven by logged commands, over many steps at once."""
+"""The built-in missions' equations, driven by logged commands, over many steps at once."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -21,6 +21,7 @@ class Constants:
     thrust_lag: float
     drag: float
     thrust_scale: float
+    unscaled_thrust: float = 0.0  # the scale acts on what is commanded beyond this, m/s²
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Steps:
     oldest_tilt: Array  # (S, 2) measured where they begin
     oldest_thrust: Array  # (S,) taken to be its command, except at the track's start
     from_start: NDArray[np.bool_]  # (S,)
+    wind: Array  # (S, 3) the steady part, m/s²
 
     def __len__(self) -> int:
         return len(self.real)
@@ -73,6 +75,7 @@ def _cut(track: Track, starts: NDArray[np.intp]) -> tuple[NDArray[Any], ...]:
     position = spatial(track.position)
     commands = np.column_stack([spatial(track.tilt_command), track.thrust_command])
     padded = np.vstack([np.zeros((LONGEST_MEMORY, 3)), commands])
+    wind = np.zeros(0) if track.wind is None else track.wind
     oldest = np.maximum(starts - LONGEST_MEMORY, 0)
     return (
         np.tile([True, not planar, True], (len(starts), 1)),
@@ -86,6 +89,7 @@ def _cut(track: Track, starts: NDArray[np.intp]) -> tuple[NDArray[Any], ...]:
         spatial(track.tilt)[oldest],
         np.where(oldest == 0, track.start_thrust, track.thrust_command[oldest]),
         oldest == 0,
+        np.tile(np.pad(wind, (0, 3 - len(wind))), (len(starts), 1)),
     )
 
 
@@ -107,13 +111,15 @@ def free_tilts(steps: Steps, tilt_lag: float) -> Array:
     return lagged(start, steps.tilt_command, lag)[0]
 
 
-def mean_thrusts(steps: Steps, constants: Constants) -> Array:
+def _mean_thrusts(steps: Steps, constants: Constants) -> Array:
     """No sensor measures the thrust alone, so it follows from the commands so far."""
     lag, scale = constants.thrust_lag / steps.interval_s, constants.thrust_scale
     weights, fading = _memory(steps, lag)
-    start = scale * (steps.earlier[:, :, 2] @ weights)
-    start += fading * steps.oldest_thrust * np.where(steps.from_start, 1.0, scale)
-    return lagged(start, scale * steps.thrust_command, lag)[1]
+    offset = (1 - scale) * constants.unscaled_thrust
+    start = scale * (steps.earlier[:, :, 2] @ weights) + (1 - fading) * offset
+    oldest = steps.oldest_thrust
+    start += fading * np.where(steps.from_start, oldest, scale * oldest + offset)
+    return lagged(start, scale * steps.thrust_command + offset, lag)[1]
 
 
 def _memory(steps: Steps, lag: float) -> tuple[Array, Array]:
@@ -122,11 +128,12 @@ def _memory(steps: Steps, lag: float) -> tuple[Array, Array]:
     return (1 - decay) * decay ** np.arange(LONGEST_MEMORY)[::-1], decay**steps.remembered
 
 
-def pushes(tilt: Array, thrust: Array) -> Array:
-    """The acceleration from thrust and gravity, along the three axes."""
+def pushes(steps: Steps, tilt: Array, constants: Constants) -> Array:
+    """The acceleration from thrust, gravity and the steady wind, along the three axes."""
+    thrust = _mean_thrusts(steps, constants)
     slopes = np.concatenate([np.tan(tilt), np.ones_like(tilt[..., :1])], axis=-1)
     along = slopes / np.linalg.norm(slopes, axis=-1, keepdims=True)
-    return np.asarray(thrust[..., None] * along - [0.0, 0.0, GRAVITY])
+    return np.asarray(thrust[..., None] * along - [0.0, 0.0, GRAVITY] + steps.wind[:, None])
 
 
 @dataclass(frozen=True)
@@ -144,7 +151,7 @@ class Misses:
 def misses(steps: Steps, constants: Constants) -> Misses:
     lag = constants.tilt_lag / steps.interval_s
     tilt, mean_tilt = lagged(steps.tilt[:, 0], steps.tilt_command, lag)
-    push = pushes(mean_tilt, mean_thrusts(steps, constants))
+    push = pushes(steps, mean_tilt, constants)
     travel, velocity = coast(steps.velocity[:, 0], push, constants.drag, steps.interval_s)
     per_w = coast(np.zeros(1), np.ones((1, INTERVALS)), constants.drag, steps.interval_s)
     return Misses(

@@ -1,15 +1,17 @@
 """One log's tracks, with a line that tells the user what was taken from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hil.autopilot_logs.history import History
 from hil.autopilot_logs.opening import Log
+from hil.identification.admitted_error import UNKNOWN, admitted_error
 from hil.identification.history_boot import history_boot
 from hil.identification.setpoints import commanded_tracks
 from hil.identification.tlog_boots import tlog_boots
 from hil.identification.tracks import Track, has_own_track, own_tracks
 from onboard.flight_log import Flight
 from onboard.flight_log.senders import find_vehicle
+from uaro.arrays import Array
 from uaro.errors import BadInput
 
 EXACT_START = 1e-5
@@ -22,6 +24,7 @@ class Source:
     description: str
     hover_thrust: float | None = None
     exact_start: bool = True  # False if its manoeuvres start off the plan's x0, as real ones do
+    admitted_error: Array = field(default_factory=UNKNOWN.copy)
 
 
 def source_of(log: Log, step_s: float, system: int | None) -> Source:
@@ -30,14 +33,16 @@ def source_of(log: Log, step_s: float, system: int | None) -> Source:
         planned = log.plan.model.vehicle
         if planned is not None and planned.commands_motors:
             raise BadInput(
-                "it commands motors, and identify fits corridor-climb, which commands a tilt and "
-                "a thrust. Give it a flight of corridor-climb."
+                "it commands motors, and identify fits missions that command a tilt and "
+                "a thrust. Give it a flight of shaft-climb or corridor-climb."
             )
         if has_own_track(log):
             tracks = own_tracks(log, step_s)
             text = f"{_seconds(tracks):.1f} s of the plan's own inputs"
             off_start = log.plan.model.start.excess(log.states[0]) > EXACT_START
-            return Source(tracks, text, exact_start=not off_start)
+            return Source(
+                tracks, text, exact_start=not off_start, admitted_error=admitted_error(log)
+            )
         log = log.telemetry
     if isinstance(log, History):
         autopilot, boots = log.vehicle_of(system).autopilot, [history_boot(log)]

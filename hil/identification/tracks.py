@@ -1,6 +1,7 @@
 """Stretches of commanded flight, on an even grid of the vehicle's clock."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,10 +10,16 @@ from hil.series import Series
 from onboard.flight_log import Flight
 from uaro.arrays import Array
 from uaro.models.corridor_climb import GRAVITY
+from uaro.vehicle import Signal, Vehicle
 
 INTERVALS = 25  # of the grid in one step of the mission
-_STATES = ("forward", "forward_speed", "height", "climb_rate", "tilt")
-_INPUTS = ("tilt", "specific_thrust")
+# The signals of a track's positions, speeds and angles.
+_PLANAR = ("forward", "height"), ("forward_speed", "climb_rate"), ("tilt",)
+_SPATIAL = (
+    ("forward", "right", "height"),
+    ("forward_speed", "right_speed", "climb_rate"),
+    ("tilt", "roll"),
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,11 @@ class Track:
     thrust_command: Array  # (n,) in m/s²
     start_thrust: float = GRAVITY
     as_flown: bool = False  # its steps are those of the plan that flew it
+    hover_wind: Array | None = None  # (axes − 1,) as `fly` measured it before the manoeuvre, m/s²
+    trimmed: bool = False  # `fly` cancelled that wind, and the tilts count from its trim
+    wind: Array | None = None  # (axes − 1,) the steady wind that is taken to act, m/s²
+    # What a controller that counts on noise was given at each sample, less the measurement.
+    prediction_error: Array | None = None  # of positions, velocities and tilts
 
     def starts(self, stride: int = INTERVALS) -> list[int]:
         return list(range(self.first, len(self.thrust_command) - INTERVALS + 1, stride))
@@ -68,35 +80,26 @@ def resample(
 
 
 def has_own_track(flight: Flight) -> bool:
-    """Whether the plan's states and inputs include all of corridor-climb's."""
+    """Whether the plan's states and inputs include all of corridor-climb's, or of shaft-climb's."""
     vehicle = flight.plan.model.vehicle
-    return (
-        vehicle is not None
-        and {signal.name for signal in vehicle.states} >= set(_STATES)
-        and {signal.name for signal in vehicle.inputs} == set(_INPUTS)
-    )
+    if vehicle is None:
+        return False
+    positions, speeds, angles = _names(vehicle)
+    states, inputs = ({signal.name for signal in part} for part in (vehicle.states, vehicle.inputs))
+    return states >= {*positions, *speeds, *angles} and inputs == {*angles, "specific_thrust"}
 
 
 def own_tracks(flight: Flight, step_s: float) -> list[Track]:
     """The manoeuvre as the controller saw it, so that the lags include what the link adds."""
-    model = flight.plan.model
-    assert model.vehicle is not None and model.step_s is not None
-    states = np.vstack([flight.path, flight.states])
-    seen, sent = (
-        {
-            signal.name: (column - signal.offset) / signal.scale
-            for signal, column in zip(signals, values.T, strict=True)
-        }
-        for signals, values in (
-            (model.vehicle.states, states),
-            (model.vehicle.inputs, flight.inputs),
-        )
-    )
+    model, vehicle = flight.plan.model, flight.plan.model.vehicle
+    assert vehicle is not None and model.step_s is not None
     time_s = np.concatenate([flight.path_time_s, flight.time_s])
-    names = ("forward", "height", "forward_speed", "climb_rate")
-    motion = Series.tidy(time_s, np.stack([seen[name] for name in names], -1))
-    tilt = Series.tidy(time_s, seen["tilt"][:, None])
-    inputs = np.stack([sent[name] for name in _INPUTS], -1)
+    seen = _rows(vehicle, np.vstack([flight.path, flight.states]))
+    motion, tilt = (
+        Series.tidy(time_s, part) for part in np.hsplit(seen, [-len(_names(vehicle)[2])])
+    )
+    sent = _by_name(vehicle.inputs, flight.inputs)
+    inputs = np.column_stack([*_leans(sent, vehicle), sent["specific_thrust"]])
     # Past a step that the journal lost, the command is not known.
     on_time = np.abs(np.diff(flight.time_s[:-1]) - model.step_s) < 1e-3
     whole = np.append(True, on_time)[: flight.steps] & np.isfinite(inputs).all(axis=1)
@@ -106,7 +109,56 @@ def own_tracks(flight: Flight, step_s: float) -> list[Track]:
         return []
     # An abort ends the last step early, at a time that only the path's end tells.
     span_s = commands.time_s[0], min(commands.time_s[-1] + model.step_s, motion.time_s[-1])
-    start_thrust = seen.get("specific_thrust", np.full(len(states), np.nan))[len(flight.path)]
-    start_thrust = float(np.nan_to_num(start_thrust, nan=GRAVITY))
+    thrusts = _by_name(vehicle.states, flight.states).get("specific_thrust", [GRAVITY])
+    start_thrust = float(np.nan_to_num(thrusts[0], nan=GRAVITY))
     track = resample(motion, tilt, commands, span_s, step_s, start_thrust=start_thrust)
-    return [] if track is None else [replace(track, as_flown=step_s == model.step_s)]
+    if track is None:
+        return []
+    as_flown, error = step_s == model.step_s, None
+    if as_flown and model.uncertain:
+        given = np.vstack([flight.given_states, flight.states[-1]])
+        error = np.nan_to_num(_rows(vehicle, given) - _rows(vehicle, flight.states))
+    wind = _hover_wind(flight)
+    return [
+        replace(
+            track,
+            as_flown=as_flown,
+            hover_wind=None if wind is None else wind[: tilt.values.shape[1]],
+            trimmed=wind is not None and vehicle.wind_allowance is not None,
+            prediction_error=error,
+        )
+    ]
+
+
+def _hover_wind(flight: Flight) -> Array | None:
+    try:
+        wind = np.array([flight.notes["steady_wind"][axis] for axis in ("forward", "right")], float)
+    except (LookupError, TypeError, ValueError):
+        return None
+    return wind if np.isfinite(wind).all() else None
+
+
+def _names(vehicle: Vehicle) -> tuple[Sequence[str], Sequence[str], Sequence[str]]:
+    return _SPATIAL if vehicle.commands("roll") else _PLANAR
+
+
+def _rows(vehicle: Vehicle, states: Array) -> Array:
+    """Positions, velocities and tilts."""
+    seen, (positions, speeds, _) = _by_name(vehicle.states, states), _names(vehicle)
+    return np.column_stack(
+        [*(seen[name] for name in (*positions, *speeds)), *_leans(seen, vehicle)]
+    )
+
+
+def _leans(signals: dict[str, Array], vehicle: Vehicle) -> list[Array]:
+    tilt = signals["tilt"]
+    if not vehicle.commands("roll"):
+        return [tilt]
+    return [tilt, np.arctan(np.tan(signals["roll"]) / np.cos(tilt))]
+
+
+def _by_name(signals: Sequence[Signal], values: Array) -> dict[str, Array]:
+    return {
+        signal.name: (column - signal.offset) / signal.scale
+        for signal, column in zip(signals, values.T, strict=True)
+    }

@@ -8,7 +8,7 @@ import numpy as np
 
 from hil.simulator import equations
 from hil.simulator.air import Air
-from hil.simulator.airframe import Airframe
+from hil.simulator.airframe import GRAVITY, Airframe
 from hil.simulator.ardupilot import ArduPilot
 from hil.simulator.autopilot import Autopilot, Installation
 from hil.simulator.channel import Faults
@@ -22,10 +22,10 @@ from hil.simulator.px4 import Px4
 from hil.simulator.rotorpy_airframe import RotorPyAirframe
 from hil.simulator.stock import Stock
 from hil.simulator.truth import Truth
+from hil.simulator.unknowns import Unknowns
 from hil.simulator.wire import Message
 from uaro.errors import BadInput
 from uaro.missions import Mission
-from uaro.model import Model
 from uaro.models import MODELS
 from uaro.models.multirotor import Multirotor
 from uaro.vehicle import Vehicle
@@ -83,13 +83,18 @@ def fit_out(
     bearing = math.radians(from_degrees)
     steady = track.from_ned(-speed * math.cos(bearing), -speed * math.sin(bearing), 0.0)
     gusts, drifts = np.random.default_rng([options.seed, WAVES_STREAM]).spawn(2)
+    # RotorPy has constants and sensors of its own.
+    unknowns = Unknowns(
+        model if options.physics == "model" else None, options.disturbance, options.seed
+    )
     installation = Installation(
         system=options.system,
-        airframe=_airframe(mission, model.vehicle, options),
+        airframe=_airframe(mission, model.vehicle, options, unknowns.constants),
         track=track,
         disturbances=Disturbances(
             model.disturbances, options.disturbance, options.disturbance_scale, options.seed
         ),
+        unknowns=unknowns,
         air=Air(steady, options.gust_m_s, gusts),
         drift=Drift(options.estimate_error, drifts),
         step_us=round(model.step_s * 1e6),
@@ -111,7 +116,9 @@ def fit_out(
     return autopilot
 
 
-def _airframe(mission: Mission, vehicle: Vehicle, options: Options) -> Airframe:
+def _airframe(
+    mission: Mission, vehicle: Vehicle, options: Options, constants: tuple[float, ...]
+) -> Airframe:
     stock = STOCK.get(options.autopilot)
     if options.physics == "rotorpy":
         if stock is None:
@@ -125,14 +132,16 @@ def _airframe(mission: Mission, vehicle: Vehicle, options: Options) -> Airframe:
     }
     if mission.name == "corridor-climb":
         lags = (given["tilt_lag"], given["thrust_lag"])
-        response = Response(*lags, given["drag"], given["thrust_scale"], windy=True)
+        response = Response(*lags, given["drag"], given["thrust_scale"], disturbed_axes=(0, 2))
         return ModelAirframe(response, None, start)
     if issubclass(MODELS.get(mission.name, object), Multirotor):
-        return ModelAirframe(_drawn(model, options), None, start)
+        tilt_lag, thrust_lag, drag, scale = constants
+        response = Response(tilt_lag, thrust_lag, drag, scale, GRAVITY, disturbed_axes=(0, 1, 2))
+        return ModelAirframe(response, None, start)
     response = Response(stock.TILT_LAG_S) if stock else Response()
     if stock and vehicle.commands_motors:
         # No stock autopilot takes motor thrusts, so the mission's equation never comes into play.
         return ModelAirframe(response, None, {})
     if mission.name == "planar-quadrotor":
         return ModelAirframe(response, equations.planar_quadrotor(given), start)
-    return ModelAirframe(response, equations.from_model(model, vehicle), start)
+    return ModelAirframe(response, equations.from_model(model, vehicle, constants), start)

@@ -17,6 +17,7 @@ from hil.simulator.drift import Drift
 from hil.simulator.frames import Estimate, Track
 from hil.simulator.parameters import Parameters
 from hil.simulator.truth import Truth
+from hil.simulator.unknowns import Unknowns
 from hil.simulator.wire import Message, build, mavlink
 
 ACCEPTED, TRY_LATER, DENIED, UNSUPPORTED, FAILED = range(5)
@@ -36,6 +37,7 @@ class Installation:
     airframe: Airframe
     track: Track
     disturbances: Disturbances
+    unknowns: Unknowns
     air: Air
     drift: Drift
     step_us: int
@@ -183,6 +185,10 @@ class Autopilot(ABC):
         self._power_up(hovering=False)
 
     def power_up(self) -> None:
+        unknowns = self.fitted.unknowns
+        if unknowns.constants or unknowns.bias:
+            drawn = {"constants": unknowns.constants, "bias": unknowns.bias}
+            self.fitted.truth.write(self.now_us, "drawn", **drawn)
         self._power_up(self.fitted.hovering)
 
     def heartbeat(self) -> Message:
@@ -252,8 +258,10 @@ class Autopilot(ABC):
             self.first_command_us = self.now_us
 
     def _record_sample(self, disturbance: tuple[float, ...]) -> None:
-        signals = self.airframe.motion().signals()
-        self.fitted.truth.write(self.now_us, "sample", signals=signals, disturbance=disturbance)
+        fields = {"signals": self.airframe.motion().signals(), "disturbance": disturbance}
+        if noise := self.fitted.unknowns.noise(self.now_us // self.fitted.step_us):
+            fields["noise"] = noise
+        self.fitted.truth.write(self.now_us, "sample", **fields)
 
     def _restart(self) -> None:
         self._intervals_us = {"HEARTBEAT": HEARTBEAT_US}
@@ -285,6 +293,7 @@ class Autopilot(ABC):
     def _snapshot(self) -> telemetry.Snapshot:
         track, demand = self.fitted.track, self.demand
         measured = self.fitted.drift.believed(self.airframe.measured(), self.now_us / 1e6)
+        measured = self.fitted.unknowns.measured(measured, self.now_us // self.fitted.step_us)
         return telemetry.Snapshot(
             estimate=track.estimate(max(self.clock_us, 0), measured, self.error_north_m),
             deviations=self.fitted.drift.reported(),

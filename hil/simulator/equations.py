@@ -46,14 +46,17 @@ def planar_quadrotor(parameters: Mapping[str, Any]) -> Equation:
     )
 
 
-def from_model(model: Model, vehicle: Vehicle) -> Equation:
-    if model.ode is None:
+def from_model(model: Model, vehicle: Vehicle, constants: Sequence[float]) -> Equation:
+    lifted = model.lifted
+    if lifted.ode is None:
         raise BadInput(
             "the simulator needs the mission's differential equation. "
             "Write its dynamics as uaro.discretise(ode, step_s)."
         )
     x, u, w = ca.SX.sym("x", model.nx), ca.SX.sym("u", model.nu), ca.SX.sym("w", model.nw)
-    function = ca.Function("rates", [ca.vertcat(x, u, w)], [model.ode(x, u, w)])
+    hidden = ca.vertcat(*constants, ca.SX.zeros(lifted.nx - model.nx - len(constants)))
+    rate = lifted.ode(ca.vertcat(x, hidden), u, ca.vertcat(w, ca.SX.zeros(lifted.nw - model.nw)))
+    function = ca.Function("rates", [ca.vertcat(x, u, w)], [rate[: model.nx]])
 
     def rates(values: Sequence[float], demand: Demand) -> Sequence[float]:
         commanded = {

@@ -1,7 +1,7 @@
 """`--physics model`: a point mass that follows attitude and thrust with first-order lags.
 
-That is corridor-climb's model, in three dimensions. Any other mission brings an equation, which
-replaces the derivatives of the signals that it names while the mission's commands are obeyed.
+That is the model of the built-in missions for a stock autopilot. Any other brings an equation,
+which replaces the derivatives of the signals that it names while its commands are obeyed.
 """
 
 import math
@@ -38,7 +38,8 @@ class Response:
     thrust_lag_s: float = 0.1
     drag_per_s: float = 0.0
     thrust_scale: float = 1.0
-    windy: bool = False  # whether a disturbance is a forward and an upward acceleration
+    unscaled_thrust: float = 0.0  # the scale acts on what is commanded beyond this, m/s²
+    disturbed_axes: tuple[int, ...] = ()  # along which the entries of a disturbance accelerate
 
 
 class ModelAirframe(Airframe):
@@ -124,21 +125,23 @@ class ModelAirframe(Airframe):
 
     def _rates(self, s: list[float], demand: Demand) -> list[float]:
         response, w = self._response, demand.disturbance
-        wind = w if w is not None and response.windy else (0.0, 0.0)
         # The scale is an error in our commands. The autopilot's own loops have trimmed it away.
-        thrust = demand.specific_thrust * (1.0 if w is None else response.thrust_scale)
+        scale = 1.0 if w is None else response.thrust_scale
+        thrust = scale * demand.specific_thrust + (1 - scale) * response.unscaled_thrust
         top = body_axes(s[6], s[7], s[8])[2]
         rates = [
             *s[3:6],
-            s[9] * top[0] - response.drag_per_s * s[3] + wind[0],
+            s[9] * top[0] - response.drag_per_s * s[3],
             s[9] * top[1] - response.drag_per_s * s[4],
-            s[9] * top[2] - response.drag_per_s * s[5] + wind[1] - GRAVITY,
+            s[9] * top[2] - response.drag_per_s * s[5] - GRAVITY,
             (demand.roll - s[6]) / self.tilt_lag_s,
             (demand.tilt - s[7]) / self.tilt_lag_s,
             wrapped(demand.turn - s[8]) / self.tilt_lag_s,
             (thrust - s[9]) / self.thrust_lag_s,
             -s[10] / self.tilt_lag_s,
         ]
+        for axis, acceleration in zip(response.disturbed_axes, w or (), strict=False):
+            rates[3 + axis] += acceleration
         if w is not None and self._equation is not None:
             values = [s[slot] - self._origin[slot] for slot in self._slots]
             for slot, rate in zip(self._slots, self._equation.rates(values, demand), strict=True):

@@ -38,10 +38,11 @@ class CorridorClimb:
     climb_max: float | None = None  # up or down, at every sample, m/s
     between_samples: bool = False
     tolerance: tuple[float, ...] = (0.08, 0.15, 0.08, 0.15, 0.08, 1.5)
+    wind_allowance: float | None = None  # the steady wind that may be flown as a trim, m/s²
 
     def __post_init__(self) -> None:
         check_positive(self, "c", "step", "tilt_lag", "thrust_lag", "thrust_scale", "thrust_max")
-        check_positive(self, "final_speed", "speed_max", "climb_max")
+        check_positive(self, "final_speed", "speed_max", "climb_max", "wind_allowance")
         check_positive(self, "drag", "tilt_max", "thrust_min", zero=True)
         checked_horizon(self.horizon)
         start_box(self.x0, self.x0_spread)
@@ -79,6 +80,7 @@ class CorridorClimb:
                 ["forward", "forward_speed", "height", "climb_rate", "tilt", "specific_thrust"],
                 ["tilt", "specific_thrust"],
                 self.tolerance,
+                self.wind_allowance,
             ),
             state_names=["r", "r_dot", "s", "s_dot", "psi", "a"],
             input_names=["psi_c", "a_c"],

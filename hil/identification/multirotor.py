@@ -1,0 +1,102 @@
+"""shaft-climb and gate-dash, revised: a range for each constant, and a set for each error."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hil.identification import revision, smoothing
+from hil.identification.estimate import Estimate
+from hil.identification.fit import LIMITS
+from hil.identification.response import Constants
+from hil.identification.revision import Parameters, Revision, rounded_up
+from hil.identification.sources import Source
+from uaro.arrays import Array
+from uaro.models.multirotor import GRAVITY
+
+# The shortest that the model's four substeps integrate at a step of 0.25 s; see corridor.py.
+SHORTEST_LAG_S = 0.032
+STANDARD_ERRORS = 3.0
+# No number of flights tells a constant better than this share of it: the model is not exact.
+LEAST_SHARE = {"tilt_lag": 0.05, "thrust_lag": 0.1, "drag": 0.1, "thrust_scale": 0.02}
+LEAST_WIDTH = {
+    "wind": 0.15,
+    "position_bias": 0.0,
+    "position_noise": 0.02,
+    "speed_bias": 0.0,
+    "speed_noise": 0.04,
+}
+LEAST_ANGLE_NOISE_RAD = 0.02
+ACCURACY_ROOM = 0.05  # The autopilot's figures differ a little from flight to flight.
+ERRORS = {"position": "m", "speed": "m/s"}
+
+
+def constants(before: Parameters) -> Constants:
+    middle = {name: float(np.mean(before[name])) for name in LIMITS}
+    return Constants(**middle, unscaled_thrust=GRAVITY)
+
+
+def revise(result: Estimate, sources: Sequence[Source], before: Parameters) -> Revision:
+    fitted: dict[str, Any] = {name: _range(result, name, before) for name in result.errors}
+    middle = constants({**before, **fitted})
+    seen = smoothing.reach(result.tracks, middle, before["horizon"], before["start_angle"])
+    more = 1 + result.margin
+    widths = {name: np.maximum(more * seen.parts[name], LEAST_WIDTH[name]) for name in LEAST_WIDTH}
+    largest = seen.parts["wind"].tolist()
+    allowance, told = revision.allowance(result, before)
+    remarks = revision.constant_remarks(result)
+    remarks |= {"wind": revision.wind_remark(largest, result.margin)} | told
+
+    # Other logs lack the error of the prediction that `fly` gives the controller.
+    predicted = any(track.prediction_error is not None for track in result.tracks)
+    admitted = np.fmax.reduce([source.admitted_error for source in sources])
+    for (kind, unit), figures in zip(ERRORS.items(), admitted, strict=True):
+        bias, noise = f"{kind}_bias", f"{kind}_noise"
+        if not predicted:
+            widths[noise] = np.maximum(widths[noise], _level_and_up(before[noise]))
+        stated = _level_and_up(before[bias]) + _level_and_up(before[noise])
+        together = np.where(np.isnan(figures), stated, (1 + ACCURACY_ROOM) * figures)
+        widths[noise] = np.array([rounded_up(value) for value in widths[noise]])
+        widths[bias] = np.maximum(widths[bias], together - widths[noise])
+        remarks[bias] = f"{unit}; {_admission(figures)}"
+        remarks[noise] = f"{unit}; the largest seen was {seen.parts[noise].max():.3f}"
+
+    fitted |= {name: [rounded_up(v) for v in width[[0, 0, 1]]] for name, width in widths.items()}
+    fitted |= {"angle_noise": _angle_noise(result, seen.angle_noise, before)} | allowance
+    remarks["angle_noise"] = f"rad; the largest seen was {seen.angle_noise:.3f}"
+    adjusted = {}
+    if seen.start_speed > before["start_speed"]:
+        adjusted["start_speed"] = rounded_up(seen.start_speed)
+        remarks["start_speed"] = "m/s; a flight started that fast"
+    return Revision(fitted, adjusted, remarks, largest)
+
+
+def _range(result: Estimate, name: str, before: Parameters) -> list[float]:
+    value = getattr(result.measured, name)
+    half = float(np.hypot(STANDARD_ERRORS * result.errors[name], LEAST_SHARE[name] * value))
+    least = SHORTEST_LAG_S if name.endswith("lag") else LIMITS[name][0]
+    low, high = max(value - half, least), max(value + half, least)
+    # Where the logs say little, they do not take back what was stated. An exact value is a guess.
+    stated = np.broadcast_to(before[name], 2)
+    if low < stated[1] and stated[0] < high and 0 < np.ptp(stated) < high - low:
+        low, high = stated
+    return [float(np.floor(1e3 * low + 1e-9) / 1e3), float(np.ceil(1e3 * high - 1e-9) / 1e3)]
+
+
+def _angle_noise(result: Estimate, seen: float, before: Parameters) -> float:
+    """A single lag misses a real attitude loop in proportion to the step that it is given, and the
+    next plan may step from one limit to the other."""
+    step = max(np.abs(track.tilt_command - track.tilt[:-1]).max() for track in result.tracks)
+    possible = min(seen * 2 * before["tilt_max"] / max(step, 1e-9), before["angle_noise"])
+    return rounded_up(max((1 + result.margin) * seen, possible, LEAST_ANGLE_NOISE_RAD))
+
+
+def _level_and_up(widths: Any) -> Array:
+    forward, right, up = np.broadcast_to(widths, 3)
+    return np.array([max(forward, right), up])
+
+
+def _admission(figures: Array) -> str:
+    if np.isnan(figures).all():
+        return "with the noise, no less than before: the autopilot admits to no figure"
+    return f"with the noise, it covers the {np.nanmax(figures):.2f} that the autopilot admits to"
