@@ -10,6 +10,7 @@ from onboard.decision import Decision
 from onboard.flight_log import Flight
 from uaro.arrays import Array
 from uaro.errors import BadInput
+from uaro.evaluation import Evaluator
 from uaro.model import Model
 from uaro.plan import Plan
 
@@ -32,17 +33,13 @@ def replay(flight: Flight, other: Plan | None = None) -> Replay:
         raise BadInput(f"{flight.folder} holds no step to replay. `uaro report` says why.")
     controller, decisions = Controller(plan, deadline_s=math.inf), []
     thrust = plan.model.vehicle and plan.model.vehicle.state_index("specific_thrust")
-    states = flight.given_states.copy()
+    carried = thrust is not None and not same and plan.model.uncertain
+    states, evaluator = flight.given_states.copy(), Evaluator(plan.model)
     for k in range(count):
-        if (
-            k
-            and thrust is not None
-            and not same
-            and plan.model.uncertain
-            and not plan.model.implicit
-        ):
+        if k and carried:
             # It is not measured: `fly` would have given what this plan's model makes of it.
-            states[k, thrust] = _next_state(plan.model, k - 1, states, flight.inputs)[thrust]
+            step = states[k - 1], flight.inputs[k - 1], plan.model.disturbances.centre
+            states[k, thrust] = evaluator.step(k - 1, *(part[None] for part in step))[0, thrust]
         w = flight.given_disturbances[k]
         was_late = same and flight.sources[k] == "fallback" and math.isfinite(flight.deadline_s[k])
         decisions.append(
@@ -56,11 +53,6 @@ def replay(flight: Flight, other: Plan | None = None) -> Replay:
     differences = np.abs([decision.input for decision in decisions] - flight.inputs[:count])
     repeatable = same and bool(np.isinf(flight.deadline_s).all())
     return Replay(tuple(decisions), differences.max(axis=1), repeatable)
-
-
-def _next_state(model: Model, k: int, states: Array, inputs: Array) -> Array:
-    step = model.transition(k).function
-    return np.ravel(step(states[k], inputs[k], model.disturbances.centre, states[k]))
 
 
 def _check_fits(other: Model, flown: Model) -> None:

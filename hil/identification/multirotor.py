@@ -56,10 +56,15 @@ def revise(result: Estimate, sources: Sequence[Source], before: Parameters) -> R
             widths[noise] = np.maximum(widths[noise], _level_and_up(before[noise]))
         stated = _level_and_up(before[bias]) + _level_and_up(before[noise])
         together = np.where(np.isnan(figures), stated, (1 + ACCURACY_ROOM) * figures)
+        if kind == "position":
+            # `fly` counts positions from its first measurement, which shows that the bias is no
+            # larger than the noise. So a drift from there is covered to twice the noise at most.
+            widths[noise] = np.maximum(widths[noise], together / 2)
         widths[noise] = np.array([rounded_up(value) for value in widths[noise]])
         widths[bias] = np.maximum(widths[bias], together - widths[noise])
         remarks[bias] = f"{unit}; {_admission(figures)}"
         remarks[noise] = f"{unit}; the largest seen was {seen.parts[noise].max():.3f}"
+    remarks["position_noise"] += ", and it takes half of the drift from the start"
 
     fitted |= {name: [rounded_up(v) for v in width[[0, 0, 1]]] for name, width in widths.items()}
     fitted |= {"angle_noise": _angle_noise(result, seen.angle_noise, before)} | allowance

@@ -12,6 +12,7 @@ from uaro.arrays import Array
 from uaro.sets import ConvexSet
 
 MOST_PANELS = 9
+IDENTIFIABLE = ("corridor-climb", "shaft-climb", "gate-dash")
 
 
 def bound_section(flight: Flight) -> Html:
@@ -41,7 +42,8 @@ def bound_section(flight: Flight) -> Html:
         finding += f" It first weakened at step {weaker.argmax()}."
     if cost < flight.plan.bound - verdict.TOLERANCE:
         spare = words.number(flight.plan.bound - cost, 3)
-        finding += f" The flight ended {spare}{unit} better than promised."
+        ended = "fitted path" if flight.plan.model.uncertain else "flight"
+        finding += f" The {ended} ended {spare}{unit} better than promised."
     picture = charts.inline(figure, "The bound at each step against the cost reached")
     return section("bound", "Bound", finding, picture)
 
@@ -78,15 +80,30 @@ def disturbance_section(flight: Flight) -> Html:
     if np.isnan(shares).all():
         finding = "No step ended, so no disturbance could be inferred."
     else:
-        largest = f"{np.nanmax(shares):.0%} of the way to its edge, at step {np.nanargmax(shares)}"
-        finding = f"Every inferred disturbance lay in W. The largest went {largest}."
-        if outside.any():
-            finding = f"The disturbance left W in {words.counted(int(outside.sum()), 'step')}. "
-            finding += f"The largest went {largest}."
-        if flight.plan.mission == "corridor-climb":
+        finding = (
+            f"{_inference(flight, int(outside.sum()))} The largest went {np.nanmax(shares):.0%} of "
+            f"the way to its edge, at step {np.nanargmax(shares)}."
+        )
+        if flight.plan.mission in IDENTIFIABLE:
             finding += " “uaro identify” fits the model and W to this flight."
     picture = charts.inline(figure, "The inferred disturbances against the set W")
     return section("disturbances", "Disturbances", finding, picture)
+
+
+def _inference(flight: Flight, steps_outside: int) -> str:
+    if flight.plan.model.uncertain and verdict.void_cause(flight):
+        return (
+            "The guarantee was void, so these disturbances need not explain the flight: the fit "
+            "keeps them in W, whatever really acted."
+        )
+    if flight.plan.model.uncertain:
+        return (
+            "These disturbances in W are one explanation of the measurements. With other "
+            "constants, bias or noise, others would do as well."
+        )
+    if steps_outside:
+        return f"The disturbance left W in {words.counted(steps_outside, 'step')}."
+    return "Every inferred disturbance lay in W."
 
 
 def input_section(flight: Flight) -> Html:

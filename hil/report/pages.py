@@ -19,6 +19,7 @@ from hil.report import (
     verdict,
     words,
 )
+from hil.report.gate import Gate
 from hil.report.markup import Html, folded, section, table
 from hil.report.sideways import largest_sideways_m
 from onboard.flight_log import Flight, Tlog
@@ -144,10 +145,16 @@ def _headlines(flight: Flight) -> list[tuple[str, str]]:
         figures = [("Promised cost", bound, "{:.4g}"), ("Cost", cost, "{:.4g}")]
     clearance, sideways_m = path.wall_clearance(flight), largest_sideways_m(flight)
     wall = "the wall" if path.axis(flight.plan.model, "right") is not None else "the wall, in plane"
+    if gate := Gate.of(flight.plan):
+        wall, clearance = "the gate's frame", gate.clearance_m(verdict.manoeuvre(flight)[1])
+    # Where noise could explain a miss as well, the share of W says little.
+    share = (
+        math.nan if flight.plan.model.uncertain else np.fmax.reduce(decisions.used_share(flight))
+    )
     figures += [
         (f"Past {wall}" if clearance < 0 else f"Nearest {wall}", abs(clearance), "{:.2f} m"),
         ("Furthest sideways", math.nan if sideways_m is None else sideways_m, "{:.2f} m"),
-        ("Share of W used", np.fmax.reduce(decisions.used_share(flight)), "{:.0%}"),
+        ("Share of W used", share, "{:.0%}"),
         ("Slowest solve", 1e3 * np.fmax.reduce(flight.solve_s), "{:.1f} ms"),
     ]
     return [(label, form.format(value)) for label, value, form in figures if math.isfinite(value)]

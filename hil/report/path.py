@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from hil.report import charts, verdict, words
+from hil.report.gate import Gate
 from hil.report.markup import Html, section
 from onboard.flight_log import Flight
 from uaro.arrays import Array
@@ -90,11 +91,11 @@ def _finding(flight: Flight) -> str:
         sentences = ["No state was recorded at a sample."]
     elif past.max() > verdict.TOLERANCE:
         k, index = (int(at) for at in np.unravel_index(past.argmax(), past.shape))
-        name = model.state_names[index]
+        name = verdict.measured_name(model, index)
         amount = f"{words.number(past.max(), 2)}{words.state_unit(model, index)}"
         sentences = [f"At sample {k}, {name} was {amount} past its limit."]
     else:
-        sentences = ["At the samples, every state kept its limits."]
+        sentences = [f"At the samples, every {'measured ' * model.uncertain}state kept its limits."]
     further = [
         verdict.excursion_clause(flight, item)
         for item in verdict.excursions(flight)
@@ -102,13 +103,38 @@ def _finding(flight: Flight) -> str:
     ]
     if further:
         sentences.append(f"Between samples, {' and '.join(further)}.")
-        if not flight.plan.parameters.get("between_samples"):
+        if model.path is None and not flight.plan.parameters.get("between_samples"):
             sentences.append("The guarantee covers the samples only.")
         if flight.plan.parameters.get("between_samples") is False:
             sentences.append("Plan with between_samples=true to hold the corridor throughout.")
+    elif broken := _broken_path_constraint(flight):
+        sentences.append(broken)
     elif len(flight.path):
         sentences.append("There was no excursion between samples.")
+    if model.bias is not None or model.noise is not None:
+        sentences.append("The pictures show what was measured; the guarantee is about the truth.")
     return " ".join(sentences)
+
+
+def _broken_path_constraint(flight: Flight) -> str | None:
+    """Of those that are no plain limit on one state, such as a gate."""
+    model, (time_s, states) = flight.plan.model, verdict.manoeuvre(flight)
+    if model.path is None or model.step_s is None or not len(states):
+        return None
+    import casadi as ca  # It takes a while to load, and is seldom needed.
+
+    x, u = ca.SX.sym("x", model.nx), ca.SX.sym("u", model.nu)
+    inputs = flight.inputs.take((time_s / model.step_s + 1e-6).astype(int), axis=0, mode="clip")
+    values = ca.Function("path", [x, u], [model.path(x, u)])(states.T, inputs.T).full()
+    rows = model.constraints[-len(values) :]
+    values[np.isnan(values) | np.array([[row.limit is not None] for row in rows])] = -np.inf
+    if values.max() <= verdict.TOLERANCE:
+        return None
+    worst, at = np.unravel_index(values.argmax(), values.shape)
+    return (
+        f"The measured path broke the constraint {rows[worst].group or rows[worst].name} by "
+        f"{words.number(values.max(), 2)} at {time_s[at]:.2f} s."
+    )
 
 
 def _view(axes: Axes, flight: Flight, tree: Array, across: int, up: int) -> None:
@@ -120,6 +146,8 @@ def _view(axes: Axes, flight: Flight, tree: Array, across: int, up: int) -> None
     for index, draw in ((across, axes.axvline), (up, axes.axhline)):
         for side in filter(np.isfinite, (lower[index], upper[index])):
             draw(side, color=charts.LIMIT, label="limit")
+    if gate := Gate.of(flight.plan):
+        gate.draw(axes, across, up)
     if up == axis(model, "height") and verdict.climbs(flight.plan):
         axes.axhline(-flight.plan.bound, color=charts.GOOD, linestyle="--", label="promised height")
     if np.isfinite([lower[shown], upper[shown]]).all(axis=0).any():

@@ -12,6 +12,7 @@ from onboard.flight.verdict import caveats, cost_is_depth
 from onboard.flight.wind import Wind
 from onboard.flight_log import Flight
 from uaro.arrays import Array
+from uaro.model import Model
 from uaro.models import MODELS
 from uaro.plan import Plan
 from uaro.vehicle import Vehicle
@@ -119,13 +120,19 @@ def _judge_guarantee(flight: Flight) -> Verdict:
             f"the cost was {words.number(cost)}, and the plan promised at most "
             f"{words.number(flight.plan.bound)}"
         )
+    # With noise, bias or constants, the result is that of one path which explains the measurements.
+    fitted = "on the path fitted to the measurements, " if flight.plan.model.uncertain else ""
+    reached = fitted + reached
     if flight.summary.get("guarantee_held") is True:
         if strayed := excursions(flight):
-            reached += f"; but between samples, {excursion_clause(flight, strayed[0])}"
+            when = "" if fitted else "between samples, "
+            reached += f"; but {when}{excursion_clause(flight, strayed[0])}"
         return Verdict("good", f"The guarantee held: {reached}.")
     broke = violation > TOLERANCE
     limits = (
-        f"{_worst_constraint(flight)} was broken by {words.number(violation, 2)}" if broke else ""
+        f"{fitted}{_worst_constraint(flight)} was broken by {words.number(violation, 2)}"
+        if broke
+        else ""
     )
     if void:
         kept = not broke and cost <= flight.plan.bound + TOLERANCE
@@ -149,15 +156,20 @@ def _worst_constraint(flight: Flight) -> str:
 def excursion_clause(flight: Flight, item: Excursion) -> str:
     model = flight.plan.model
     amount = f"{words.number(item.amount, 2)}{words.state_unit(model, item.state)}"
-    return f"{model.state_names[item.state]} went {amount} past its limit at {item.time_s:.2f} s"
+    return f"{measured_name(model, item.state)} went {amount} past its limit at {item.time_s:.2f} s"
+
+
+def measured_name(model: Model, index: int) -> str:
+    """A plan with noise or bias is about the true state, which a measurement need not be."""
+    return f"{'the measured ' if model.uncertain else ''}{model.state_names[index]}"
 
 
 def walls(plan: Plan) -> tuple[Array, Array]:
     """For each state, the lower and upper limit that every sample after the start shares."""
     lower, upper = plan.model.state_limits()
     lower, upper = lower[1:].min(axis=0), upper[1:].max(axis=0)
-    if plan.mission in MODELS and plan.parameters.get("between_samples"):
-        # The samples then keep clear of the real wall, to leave room for what lies between.
+    if plan.mission in MODELS and plan.parameters.get("between_samples") and not plan.model.path:
+        # The first release had no path constraints, and kept the samples clear of the real wall.
         lower[0], upper[0] = -plan.parameters["c"], plan.parameters["c"]
     return lower, upper
 
