@@ -19,9 +19,9 @@ SHORTEST_LAG_S = 0.032
 STANDARD_ERRORS = 3.0
 # No number of flights tells a constant better than this share of it: the model is not exact.
 LEAST_SHARE = {"tilt_lag": 0.05, "thrust_lag": 0.1, "drag": 0.1, "thrust_scale": 0.02}
-LEAST_WIDTH = {
+LEAST_WIDTH: dict[str, Any] = {
     "wind": 0.15,
-    "position_bias": 0.0,
+    "position_bias": 0.02,
     "position_noise": 0.02,
     "speed_bias": 0.0,
     "speed_noise": 0.04,
@@ -38,10 +38,24 @@ def constants(before: Parameters) -> Constants:
 
 def revise(result: Estimate, sources: Sequence[Source], before: Parameters) -> Revision:
     fitted: dict[str, Any] = {name: _range(result, name, before) for name in result.errors}
+    # No log shows an estimate that drifts smoothly, so none takes back the error that was stated.
+    admitted = np.fmax.reduce([source.admitted_error for source in sources])
+    stated = [
+        _level_and_up(before[f"{k}_bias"]) + _level_and_up(before[f"{k}_noise"]) for k in ERRORS
+    ]
+    errors = np.fmax(stated, (1 + ACCURACY_ROOM) * admitted)
+    # `fly` counts positions from its first measurement, which shows that the bias is no larger
+    # than the noise. So a drift from there is covered only up to twice the noise.
+    least = LEAST_WIDTH | {
+        "position_noise": np.maximum(errors[0] / 2, LEAST_WIDTH["position_noise"])
+    }
     middle = constants({**before, **fitted})
-    seen = smoothing.reach(result.tracks, middle, before["horizon"], before["start_angle"])
-    more = 1 + result.margin
-    widths = {name: np.maximum(more * seen.parts[name], LEAST_WIDTH[name]) for name in LEAST_WIDTH}
+    seen = smoothing.reach(
+        result.tracks, middle, before["horizon"], before["start_angle"], least["position_noise"]
+    )
+    widths = {
+        name: np.maximum((1 + result.margin) * seen.parts[name], least[name]) for name in least
+    }
     largest = seen.parts["wind"].tolist()
     allowance, told = revision.allowance(result, before)
     remarks = revision.constant_remarks(result)
@@ -49,22 +63,14 @@ def revise(result: Estimate, sources: Sequence[Source], before: Parameters) -> R
 
     # Other logs lack the error of the prediction that `fly` gives the controller.
     predicted = any(track.prediction_error is not None for track in result.tracks)
-    admitted = np.fmax.reduce([source.admitted_error for source in sources])
-    for (kind, unit), figures in zip(ERRORS.items(), admitted, strict=True):
+    for (kind, unit), together, figures in zip(ERRORS.items(), errors, admitted, strict=True):
         bias, noise = f"{kind}_bias", f"{kind}_noise"
-        if not predicted:
-            widths[noise] = np.maximum(widths[noise], _level_and_up(before[noise]))
-        stated = _level_and_up(before[bias]) + _level_and_up(before[noise])
-        together = np.where(np.isnan(figures), stated, (1 + ACCURACY_ROOM) * figures)
-        if kind == "position":
-            # `fly` counts positions from its first measurement, which shows that the bias is no
-            # larger than the noise. So a drift from there is covered to twice the noise at most.
-            widths[noise] = np.maximum(widths[noise], together / 2)
-        widths[noise] = np.array([rounded_up(value) for value in widths[noise]])
+        floor = 0.0 if predicted else _level_and_up(before[noise])
+        widths[noise] = np.array([rounded_up(value) for value in np.maximum(widths[noise], floor)])
         widths[bias] = np.maximum(widths[bias], together - widths[noise])
-        remarks[bias] = f"{unit}; {_admission(figures)}"
+        remarks[bias] = f"{unit}; with the noise, no less than before{_admission(figures)}"
         remarks[noise] = f"{unit}; the largest seen was {seen.parts[noise].max():.3f}"
-    remarks["position_noise"] += ", and it takes half of the drift from the start"
+    remarks["position_noise"] += "; at least half of their sum, for drift"
 
     fitted |= {name: [rounded_up(v) for v in width[[0, 0, 1]]] for name, width in widths.items()}
     fitted |= {"angle_noise": _angle_noise(result, seen.angle_noise, before)} | allowance
@@ -103,5 +109,5 @@ def _level_and_up(widths: Any) -> Array:
 
 def _admission(figures: Array) -> str:
     if np.isnan(figures).all():
-        return "with the noise, no less than before: the autopilot admits to no figure"
-    return f"with the noise, it covers the {np.nanmax(figures):.2f} that the autopilot admits to"
+        return ""
+    return f", nor than the autopilot's own {np.nanmax(figures):.2f}"

@@ -25,6 +25,7 @@ FIRST_SPREADS = (0.3, 0.02, 0.02, 0.05, 0.05)
 SPREAD_LIMITS = (2e-3, 50.0)
 START_SPREAD_M_S = 0.1  # of the true speed, about the hover that a flight starts in
 UNIFORM_REACH = np.sqrt(3)  # in standard deviations
+GRANTED_REACH = 4.0  # likewise: so many that the likeliest noise stays within what is granted
 
 
 @dataclass(frozen=True)
@@ -45,15 +46,24 @@ class _Window:
     angle_miss: float
 
 
-def reach(tracks: Sequence[Track], constants: Constants, horizon: int, start_angle: float) -> Reach:
+def reach(
+    tracks: Sequence[Track],
+    constants: Constants,
+    horizon: int,
+    start_angle: float,
+    position_noise: Array,
+) -> Reach:
+    """`position_noise`, horizontal and vertical, is granted anyway, so it explains what it can."""
     step = _Step.of(constants.drag, tracks[0].interval_s)
     windows = [
         window
         for track in tracks
         for window in _windows(track, constants, step, horizon, start_angle)
     ]
-    level = _smooth([row for window in windows for row in window.horizontal], step)
-    vertical = _smooth([window.vertical for window in windows], step)
+    level = _smooth(
+        [row for window in windows for row in window.horizontal], step, position_noise[0]
+    )
+    vertical = _smooth([window.vertical for window in windows], step, position_noise[1])
     start, *parts = np.column_stack([level, vertical])
     return Reach(
         dict(zip(PARTS, parts, strict=True)),
@@ -128,7 +138,7 @@ def _driven(track: Track, constants: Constants) -> tuple[Array, Array]:
     return np.concatenate(drives), np.vstack([both[:, 0], both[-1, 1]])
 
 
-def _smooth(misses: Sequence[Array], step: _Step) -> Array:
+def _smooth(misses: Sequence[Array], step: _Step, position_noise: float) -> Array:
     """How far the start's speed and each of PARTS reach."""
     by_size = defaultdict(list)
     for row in misses:
@@ -147,9 +157,10 @@ def _smooth(misses: Sequence[Array], step: _Step) -> Array:
             total += np.trace(np.linalg.solve(matrix, rows @ rows.T))
         return total / len(misses)
 
-    bounds = [tuple(np.log(SPREAD_LIMITS))] * len(PARTS)
+    bounds = np.tile(np.log(SPREAD_LIMITS), (len(PARTS), 1))
     fitted = np.exp(minimize(surprise, np.log(FIRST_SPREADS), bounds=bounds).x)
-    spreads = np.r_[START_SPREAD_M_S, fitted]
+    granted = np.where(np.array(PARTS) == "position_noise", position_noise / GRANTED_REACH, 0.0)
+    spreads = np.r_[START_SPREAD_M_S, np.maximum(fitted, granted)]
     # The likeliest values are smaller than the true ones, which the spreads still show.
     largest = np.r_[0.0, UNIFORM_REACH * fitted]
     for effects, rows in groups:
