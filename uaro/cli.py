@@ -11,6 +11,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import NoReturn
 
+from uaro.command import outliving_readers
 from uaro.errors import BadInput, Error, Unavailable
 from uaro.shadowing import prefer_our_packages
 from uaro.spelling import nearest
@@ -21,6 +22,7 @@ INTERRUPTED = 130
 COMMANDS = {
     "demo": ("hil.commands.demo", "plan, compile, fly the simulator and report"),
     "plan": ("offline.commands.plan", "find a controller and its worst-case bound"),
+    "prove": ("offline.commands.prove", "prove a plan's bound, or refute it"),
     "verify": ("hil.commands.verify", "search for disturbances that beat the controller"),
     "simulate": ("hil.commands.simulate", "closed-loop Monte Carlo on the plan's own model"),
     "reproduce": ("hil.commands.reproduce", "the paper's table and figure, beside ours"),
@@ -39,6 +41,7 @@ class _Parser(argparse.ArgumentParser):
         raise BadInput(f"{message}. See `{self.prog} --help`.")
 
 
+@outliving_readers()
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if not words or words[0] in ("-h", "--help"):

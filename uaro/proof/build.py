@@ -1,0 +1,37 @@
+"""Compiling the prover. It reads models as data, so one library serves them all."""
+
+import contextlib
+import functools
+from pathlib import Path
+
+from uaro.native import toolchain
+from uaro.native.cache import cached, digest_of_files
+
+SOURCES = Path(__file__).parent / "csrc"
+LIBRARY = f"libuaro_proof{toolchain.SUFFIX}"
+OPTIONS = ("-O3", "-fno-trapping-math", "-pthread", "-shared")
+
+
+@functools.cache
+def source_digest() -> str:
+    return digest_of_files([*SOURCES.glob("*.[ch]"), Path(__file__), Path(toolchain.__file__)])
+
+
+def _vector_options() -> list[str]:
+    """Wider vectors where this processor has them. They change no result."""
+    with contextlib.suppress(OSError):
+        features = set(Path("/proc/cpuinfo").read_text().split())
+        if toolchain.machine() == "x86_64" and {"avx2", "fma"} <= features:
+            return ["-mavx2", "-mfma"]
+    return []
+
+
+def library_path() -> Path:
+    options = [*OPTIONS, *_vector_options()]
+
+    def make(folder: Path) -> None:
+        sources = sorted(SOURCES.glob("*.c"))
+        toolchain.native().run(folder, *options, "-o", LIBRARY, *sources, "-lm")
+
+    identity = {"machine": toolchain.machine(), "options": " ".join(options)}
+    return cached("proof", identity, source_digest(), make) / LIBRARY
