@@ -62,6 +62,27 @@ def test_wind_and_noise_size_w_and_leave_the_lags_alone(identify):
     assert found["parameters"]["wind"] == pytest.approx(wind + 0.005, abs=0.005)
 
 
+def test_a_steady_wind_becomes_an_allowance_and_leaves_w_to_the_gusts(identify):
+    assert "wind_allowance" not in identify(flight(wind=0.3))[1]["parameters"]
+    found = identify(flight(wind=0.3, headwind=1.5))[1]
+    assert_recovered(found["parameters"], 0.1)
+    assert found["steady_wind"] == pytest.approx(1.5, abs=0.15)
+    assert found["largest_disturbance"] == pytest.approx([0.35, 0.35], abs=0.1)
+    vehicle = missions.load("mission.toml").problem.model.vehicle
+    assert vehicle.wind_allowance == pytest.approx(1.3 * found["steady_wind"], abs=0.01)
+
+
+def test_anyones_log_gives_ranges_and_keeps_the_errors_that_it_cannot_show(identify):
+    found = identify(flight(wind=0.3, noise=0.005), "--model", "gate-dash")[1]["parameters"]
+    for name, true in TRUE.items():
+        assert found[name][0] <= true <= found[name][1]
+        assert np.ptp(found[name]) < np.ptp(missions.load("gate-dash").parameters[name])
+    # Every gust is at a corner, and identify takes them to fill their range evenly.
+    assert found["wind"] == pytest.approx([1.3 * math.sqrt(3) * 0.3] * 3, abs=0.1)
+    assert (found["speed_bias"], found["speed_noise"]) == ([0.08] * 3, [0.12] * 3)
+    assert missions.load("mission.toml").name == "gate-dash"
+
+
 def test_setpoints_that_a_pilot_overrode_are_left_out(identify):
     assert_recovered(identify(flight(ignored_after_s=12.3))[1]["parameters"], 0.02)
 

@@ -28,11 +28,12 @@ class Sample:
 
 
 @functools.cache
-def samples(tilt=0.2, thrust=2.5, wind=0.0, noise=0.0, ignored_after_s=math.inf):
+def samples(tilt=0.2, thrust=2.5, wind=0.0, noise=0.0, ignored_after_s=math.inf, headwind=0.0):
     """At 50 Hz: it hovers 20 m up for 3 s and then follows random steps for 17 s."""
     rng = np.random.default_rng(0)
     position, velocity = np.array([0, 0, -20.0]), np.zeros(3)
-    state = command = np.array([0, 0, 9.81])  # roll, pitch, specific thrust
+    # Roll, pitch and specific thrust.
+    state = command = np.array([0, -math.atan2(headwind, 9.81), math.hypot(headwind, 9.81)])
     lags, w, found = np.array([TRUE["tilt_lag"]] * 2 + [TRUE["thrust_lag"]]), np.zeros(3), []
     for tick in range(1000):
         obeying = tick / 50 < ignored_after_s
@@ -49,6 +50,7 @@ def samples(tilt=0.2, thrust=2.5, wind=0.0, noise=0.0, ignored_after_s=math.inf)
         turns = Rotation.from_euler("ZYX", np.column_stack([[YAW] * 10, middles[:, 1::-1]]))
         for push in turns.apply([0, 0, -1.0]) * middles[:, 2:]:
             acceleration = push + np.array([0, 0, 9.81]) - TRUE["drag"] * velocity + w
+            acceleration[:2] += headwind * -np.array([math.cos(YAW), math.sin(YAW)])
             position = position + 0.002 * velocity + 2e-6 * acceleration
             velocity = velocity + 0.002 * acceleration
     return found

@@ -1,0 +1,166 @@
+"""shaft-climb on simulated autopilots, and the log commands on those flights."""
+
+import dataclasses
+import json
+
+import numpy as np
+import pytest
+
+import offline
+from hil.report import charts
+from hil.report.gate import Gate
+from hil.report.path import path_section
+from onboard import Controller
+from onboard.flight_log import load_flight
+from tests.hil.logs.test_report import finding
+from tests.onboard.flight.flights import STOCK, flown
+from tests.onboard.flight_log.test_mcap import topics
+from uaro import Plan, missions
+from uaro.cli import main
+from uaro.evaluation import Evaluator
+
+HORIZON = 6
+VEHICLE = {"tilt_lag": 0.21, "thrust_lag": 0.05, "drag": 0.4, "thrust_scale": 0.93}
+# With a gentle W, and sensors whose only error is the one that a test asks for.
+QUIET = {
+    "wind": 0.3,
+    "position_bias": 0,
+    "position_noise": 0,
+    "speed_bias": 0,
+    "speed_noise": 0,
+    "angle_noise": 0,
+}
+SIGNALS = ("forward", "right", "height", "forward_speed", "right_speed", "climb_rate")
+
+
+@pytest.fixture(scope="module")
+def plan(plan_file):
+    return Plan.load(plan_file("shaft-climb", horizon=HORIZON, c=1.0))
+
+
+@pytest.fixture(scope="module")
+def fly(plan, tmp_path_factory):
+    def run(autopilot, *words, **settings):
+        words = *words, *(f"--set={key}={value}" for key, value in settings.items())
+        folder = tmp_path_factory.mktemp("flights")
+        done = flown(plan, folder, "shaft-climb", "--autopilot", autopilot, *words, take_off_m=3)
+        assert done.flight.outcome == "completed", done.flight.reason
+        return done
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def windy(fly):
+    """Flights of one vehicle, whose drag makes this wind 1.2 m/s²."""
+    words = "--wind=3,60", "--disturbance=random"
+    return [
+        fly("px4", *words, f"--seed={seed}", **VEHICLE, **QUIET).flight.log for seed in range(4)
+    ]
+
+
+@pytest.fixture
+def answer(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+
+    def run(*words):
+        assert main([*map(str, words), "--json"]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    return run
+
+
+@pytest.mark.parametrize("autopilot", STOCK)
+def test_shaft_climb_holds_in_truth_at_the_corners_of_its_sets(fly, plan, autopilot):
+    done = fly(autopilot, "--disturbance=corners", f"--seed={len(autopilot)}")
+    assert (done.flight.guarantee_held, done.flight.estimate_covered) == (True, True)
+    start_s = done.flight.steps[0].time_s
+    samples = [r["signals"] for r in done.records("sample") if r["time_s"] > start_s - 1e-3]
+    true = np.array([[signals[name] for name in SIGNALS] for signals in samples[: HORIZON + 1]])
+    true[:, :3] -= true[0, :3]
+    assert len(true) == HORIZON + 1
+    assert true[-1, 2] >= -plan.bound
+    assert np.abs(true[:, :2]).max() <= plan.parameters["c"]
+    assert np.abs(true[-1, 3:]).max() <= plan.parameters["final_speed"]
+
+
+def test_more_flights_narrow_ranges_that_hold_the_vehicle(windy, answer):
+    one, four = (answer("identify", *logs)["parameters"] for logs in (windy[:1], windy))
+    for name, true in VEHICLE.items():
+        assert four[name][0] <= true <= four[name][1]
+    for name in ("drag", "thrust_scale"):
+        assert np.ptp(four[name]) < 0.8 * np.ptp(one.get(name, np.inf))
+
+
+def test_steady_wind_and_gusts_are_told_apart(windy, answer):
+    found = answer("identify", *windy, "--set=wind_allowance=1.0")
+    assert (found["model"], found["steady_wind"]) == ("shaft-climb", pytest.approx(1.2, abs=0.1))
+    assert found["parameters"]["wind_allowance"] == pytest.approx(1.3 * 1.2, abs=0.15)
+    assert found["largest_disturbance"] == pytest.approx([0.3, 0.3], abs=0.1)
+    assert max(found["parameters"]["speed_noise"]) <= 0.06
+
+
+def test_a_poor_estimate_is_not_taken_for_gusts_and_is_covered(fly, answer):
+    done = fly("px4", "--estimate-error=1", "--disturbance=none", **VEHICLE, **QUIET)
+    assert not done.flight.estimate_covered
+    found = answer("identify", done.flight.log, "--margin=0.3")["parameters"]
+    assert max(found["wind"]) < 0.4 and min(found["speed_noise"]) > 0.06
+    # What the simulator reports: one standard deviation of position, and three of speed.
+    for kind, needed in (("position", [0.21, 0.21, 0.3]), ("speed", [0.36] * 3)):
+        assert (np.add(found[f"{kind}_bias"], found[f"{kind}_noise"]) >= needed).all()
+    assert (2 * np.array(found["position_noise"]) >= [0.21, 0.21, 0.3]).all()
+
+
+def test_with_no_margin_the_written_mission_still_explains_its_flights(windy, answer):
+    answer("identify", *windy, "--margin=0", "-o", "vehicle.toml")
+    mission = missions.load("vehicle.toml")
+    assert (mission.name, mission.parameters["horizon"]) == ("shaft-climb", HORIZON)
+    controller = Controller(offline.solve(mission.problem), solver=False)
+    evaluator = Evaluator(mission.problem.model)
+    for flight in map(load_flight, windy):
+        states = np.vstack([flight.given_states, flight.states[-1]])
+        for k, u in enumerate(flight.inputs):  # The thrust is not measured, but the plan's own.
+            states[k + 1, 8] = evaluator.step(k, states[[k]], u[None], np.zeros((1, 3)))[0, 8]
+        assert controller.audit(states, flight.inputs).void is None
+        states[3:, 4] += 1.0
+        assert controller.audit(states, flight.inputs).void is not None
+
+
+def test_the_report_says_what_is_fitted_and_replay_and_mcap_work(windy, answer, tmp_path):
+    facts = answer("report", windy[0], "-o", "page.html", "--mcap")
+    assert facts["verdict"].startswith("The guarantee held: on the path fitted to the measurements")
+    assert "one explanation" in finding(tmp_path / "page.html", "disturbances")
+    assert "Share of W" not in (tmp_path / "page.html").read_text()
+    assert len(topics(tmp_path / "page.mcap")["/controller/step"]) == HORIZON
+    assert answer("replay", windy[0])["differing_steps"] == []
+
+
+def test_a_measurement_past_the_wall_is_not_called_a_gap_between_samples(windy):
+    flight = load_flight(windy[0])
+    flight.path[10, 1] = flight.plan.parameters["c"] + 0.25
+    with charts.style():
+        text = path_section(flight)
+    assert "the measured right went 0.25 m past its limit" in text
+    assert "samples only" not in text
+
+
+def test_a_path_that_misses_the_gate_is_told_and_the_gate_is_drawn(windy):
+    mission = missions.load("gate-dash", [f"horizon={HORIZON}"])
+    flight = load_flight(windy[0])
+    plan = dataclasses.replace(
+        flight.plan,
+        model=mission.problem.model,
+        mission=mission.name,
+        parameters=mission.parameters,
+    )
+    flight = dataclasses.replace(flight, plan=plan)
+    flight.path[10, :3] = 2.0, 1.9, 0.5
+    with charts.style():
+        text = path_section(flight)
+    assert "broke the constraint gate_width by 0.4 " in text
+    assert ">gate<" in text and ">goal<" in text
+    gate = Gate.of(plan)
+    assert gate.clearance_m(np.array([[1.0, 1.0, 0.0], [3.0, 1.4, 0.0]])) == pytest.approx(0.3)
+    assert gate.clearance_m(np.array([[1.0, 0.0, 2.0], [3.0, 0.0, 2.4]])) == pytest.approx(-0.2)
+    assert np.isnan(gate.clearance_m(np.zeros((2, 3))))
