@@ -10,6 +10,7 @@ from onboard.decision import Decision
 from onboard.flight_log import Flight
 from uaro.arrays import Array
 from uaro.errors import BadInput
+from uaro.evaluation import Evaluator
 from uaro.model import Model
 from uaro.plan import Plan
 
@@ -31,12 +32,19 @@ def replay(flight: Flight, other: Plan | None = None) -> Replay:
     if not count:
         raise BadInput(f"{flight.folder} holds no step to replay. `uaro report` says why.")
     controller, decisions = Controller(plan, deadline_s=math.inf), []
+    thrust = plan.model.vehicle and plan.model.vehicle.state_index("specific_thrust")
+    carried = thrust is not None and not same and plan.model.uncertain
+    states, evaluator = flight.given_states.copy(), Evaluator(plan.model)
     for k in range(count):
+        if k and carried:
+            # It is not measured: `fly` would have given what this plan's model makes of it.
+            step = states[k - 1], flight.inputs[k - 1], plan.model.disturbances.centre
+            states[k, thrust] = evaluator.step(k - 1, *(part[None] for part in step))[0, thrust]
         w = flight.given_disturbances[k]
         was_late = same and flight.sources[k] == "fallback" and math.isfinite(flight.deadline_s[k])
         decisions.append(
             controller.step(
-                flight.given_states[k],
+                states[k],
                 w if np.isfinite(w).all() and len(w) == plan.model.nw else None,
                 deadline_s=0.0 if was_late else None,
                 applied=flight.inputs[k - 1] if k else None,
