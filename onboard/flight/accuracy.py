@@ -8,6 +8,7 @@ from uaro.plan import Plan
 from uaro.vehicle import STATE_SIGNALS, Vehicle
 
 # Positions count from the start, so only their drift matters, and most of their error is older.
+POSITIONS = ("forward", "right", "height")
 POSITION_DEVIATIONS = 1.0
 SPEED_DEVIATIONS = 3.0
 NO_ROOM = (
@@ -47,7 +48,11 @@ def uncovered(
     if room is None:
         worse = _shortfall(vehicle, vehicle.tolerance, "its tolerance is", figures)
         return f"{NO_ROOM}: {worse}" if worse else NO_ROOM
-    widths = [noise + bias for noise, bias in zip(room.noise, room.bias, strict=True)]
+    # A position's error is zero at the start, so its bias is no larger than that first noise.
+    widths = [
+        noise + (min(bias, noise) if signal.name in POSITIONS else bias)
+        for signal, noise, bias in zip(vehicle.states, room.noise, room.bias, strict=True)
+    ]
     if worse := _shortfall(vehicle, widths, "the plan's noise and bias cover", figures):
         return worse
     return None if figures and len(figures) == len(reports) else NO_FIGURES

@@ -45,8 +45,8 @@ class Multirotor:
     delay: float = 0.0  # from a command to its effect, beyond what `fly` measures, s
     wind: Widths = (0.5, 0.5, 1.0)  # gusts and the model's error, m/s²
     wind_allowance: float = 2.0  # the steady wind that may be flown as a trim, m/s²
-    position_bias: Widths = 0.17  # m
-    position_noise: Widths = 0.06  # m
+    position_bias: Widths = 0.11  # m
+    position_noise: Widths = 0.11  # m
     speed_bias: Widths = 0.08  # m/s
     speed_noise: Widths = 0.12  # m/s
     angle_noise: float = 0.07  # which includes what a single lag leaves out, rad

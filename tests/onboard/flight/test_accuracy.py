@@ -7,7 +7,7 @@ from onboard.flight.accuracy import NO_FIGURES, NO_ROOM, ErrorRoom, uncovered
 VEHICLE = uaro.Vehicle(
     [uaro.Signal("right", scale=-100), "height", "climb_rate", "roll"], ["roll"], [50, 1, 1, 1]
 )
-ROOM = ErrorRoom(noise=[10, 0.1, 0.1, 0], bias=[15, 0.2, 0.25, 0])
+ROOM = ErrorRoom(noise=[15, 0.2, 0.1, 0], bias=[10, 0.1, 0.25, 0])
 GOOD = Accuracy(0.24, 0.29, 5.0, 0.11)  # The plan has no level speed.
 
 
@@ -28,6 +28,11 @@ def test_noise_and_bias_together_cover_the_figures():
 )
 def test_one_worse_report_is_enough_and_the_worst_state_is_named(worse, clause):
     assert clause in uncovered(VEHICLE, ROOM, [GOOD, worse, GOOD])
+
+
+def test_a_positions_bias_covers_no_more_drift_than_its_noise():
+    room = ErrorRoom(noise=[5, 1, 1, 0], bias=[100, 1, 1, 0])
+    assert uncovered(VEHICLE, room, [GOOD]).endswith("cover 0.1 m")
 
 
 @pytest.mark.parametrize("reports", [[], [None], [GOOD, None]])
