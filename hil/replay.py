@@ -32,11 +32,10 @@ def replay(flight: Flight, other: Plan | None = None) -> Replay:
     if not count:
         raise BadInput(f"{flight.folder} holds no step to replay. `uaro report` says why.")
     controller, decisions = Controller(plan, deadline_s=math.inf), []
-    thrust = plan.model.vehicle and plan.model.vehicle.state_index("specific_thrust")
-    carried = thrust is not None and not same and plan.model.uncertain
+    thrust = None if same else _carried_thrust(plan.model)
     states, evaluator = flight.given_states.copy(), Evaluator(plan.model)
     for k in range(count):
-        if k and carried:
+        if k and thrust is not None:
             # It is not measured: `fly` would have given what this plan's model makes of it.
             step = states[k - 1], flight.inputs[k - 1], plan.model.disturbances.centre
             states[k, thrust] = evaluator.step(k - 1, *(part[None] for part in step))[0, thrust]
@@ -53,6 +52,12 @@ def replay(flight: Flight, other: Plan | None = None) -> Replay:
     differences = np.abs([decision.input for decision in decisions] - flight.inputs[:count])
     repeatable = same and bool(np.isinf(flight.deadline_s).all())
     return Replay(tuple(decisions), differences.max(axis=1), repeatable)
+
+
+def _carried_thrust(model: Model) -> int | None:
+    """The thrust's index, where a plan's noise rests on its being the plan's own prediction."""
+    vehicle = model.vehicle
+    return vehicle.state_index("specific_thrust") if vehicle and model.uncertain else None
 
 
 def _check_fits(other: Model, flown: Model) -> None:

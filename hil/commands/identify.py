@@ -125,7 +125,7 @@ def _flown(logs: list[Log], model: str | None) -> tuple[str, dict[str, Any]]:
     wanted = (model,) if model else MODELS
     for log in reversed(logs):
         if isinstance(log, Flight) and log.plan.mission in wanted:
-            return log.plan.mission, dict(log.plan.parameters)
+            return str(log.plan.mission), dict(log.plan.parameters)
     return wanted[0], {}
 
 
@@ -143,7 +143,7 @@ def _findings(
     result: Estimate, revised: Revision, before: Parameters, after: Parameters
 ) -> list[str]:
     lines = [
-        *table(revised.remarks, before, after),
+        *table(revised, before, after),
         "",
         f"Error after one step of {after['step']:g} s (RMS), on steps left out of the fit:",
         f"{'':14}{'mean tilt, rad':<17}{'horizontal, m/s':<18}vertical, m/s",

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from hil.identification import revision, smoothing
 from hil.identification.estimate import Estimate
@@ -16,7 +17,7 @@ from uaro.models.multirotor import GRAVITY
 
 # The shortest that the model's four substeps integrate at a step of 0.25 s; see corridor.py.
 SHORTEST_LAG_S = 0.032
-STANDARD_ERRORS = 3.0
+CONFIDENCE = 0.99865  # on each side: three standard errors, and more for a few steps
 # No number of flights tells a constant better than this share of it: the model is not exact.
 LEAST_SHARE = {"tilt_lag": 0.05, "thrust_lag": 0.1, "drag": 0.1, "thrust_scale": 0.02}
 LEAST_WIDTH: dict[str, Any] = {
@@ -84,7 +85,8 @@ def revise(result: Estimate, sources: Sequence[Source], before: Parameters) -> R
 
 def _range(result: Estimate, name: str, before: Parameters) -> list[float]:
     value = getattr(result.measured, name)
-    half = float(np.hypot(STANDARD_ERRORS * result.errors[name], LEAST_SHARE[name] * value))
+    reach = stdtrit(max(result.steps - len(result.errors), 1), CONFIDENCE)
+    half = float(np.hypot(reach * result.errors[name], LEAST_SHARE[name] * value))
     least = SHORTEST_LAG_S if name.endswith("lag") else LIMITS[name][0]
     low, high = max(value - half, least), max(value + half, least)
     # Where the logs say little, they do not take back what was stated. An exact value is a guess.
@@ -108,6 +110,6 @@ def _level_and_up(widths: Any) -> Array:
 
 
 def _admission(figures: Array) -> str:
-    if np.isnan(figures).all():
+    if not (figures >= 0.01).any():
         return ""
     return f", nor than the autopilot's own {np.nanmax(figures):.2f}"

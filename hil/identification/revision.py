@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hil.identification.estimate import Estimate
+from onboard.flight.wind import STILL_AIR_M_S2
 from uaro.settings import spell
 
 Parameters = Mapping[str, Any]
@@ -48,16 +49,18 @@ def wind_remark(largest: list[float], margin: float) -> str:
 def allowance(result: Estimate, before: Parameters) -> tuple[dict[str, Any], dict[str, str]]:
     """The change to `wind_allowance`, which only grows, and the remark on it."""
     given, wind = before["wind_allowance"], result.steady_wind
-    if given is None and not wind:
+    if given is None and wind <= STILL_AIR_M_S2:
         return {}, {}
     needed = max(given or 0.0, rounded_up((1 + result.margin) * wind))
     remark = f"m/s²; the strongest steady wind was {wind:.2f}, which `fly` cancels with a trim"
     return {"wind_allowance": needed}, {"wind_allowance": remark}
 
 
-def table(remarks: Mapping[str, str], before: Parameters, after: Parameters) -> list[str]:
+def table(revised: Revision, before: Parameters, after: Parameters) -> list[str]:
     rows = [("", "before", "now", "")]
-    for key, text in remarks.items():
+    for key, text in revised.remarks.items():
+        if key in revised.adjusted and after[key] == before[key]:
+            continue  # The user has set it.
         was, now = ("none" if p[key] is None else spell(p[key]) for p in (before, after))
         rows.append((key, was, now, text))
     widths = [max(len(row[column]) for row in rows) for column in range(3)]

@@ -90,7 +90,7 @@ class _Step:
         states = [np.stack([np.zeros_like(speeds), speeds])]
         for drive in drives:
             states.append(self.carried @ states[-1] + drive)
-        return np.hstack(np.transpose(states, (1, 2, 0)))
+        return np.transpose(states, (2, 1, 0)).reshape(len(speeds), -1)
 
     def effects(self, steps: int) -> list[Array]:
         """G, by part: the start's speed, and then those of PARTS."""
@@ -110,8 +110,8 @@ def _windows(
     own = track.prediction_error is not None
     if track.prediction_error is not None:
         measured += track.prediction_error[: len(samples)]
-        first = np.clip(track.tilt[:1], -start_angle, start_angle)
-        track = replace(track, tilt=np.vstack([first, track.tilt[1:]]))
+        start = np.clip(track.tilt[:1], -start_angle, start_angle)
+        track = replace(track, tilt=np.vstack([start, track.tilt[1:]]))
     drives, tilts = _driven(track, constants)
     position, speed, tilt = np.split(measured, [axes, 2 * axes], axis=1)
     for first in range(0, len(starts), horizon):
@@ -167,4 +167,4 @@ def _smooth(misses: Sequence[Array], step: _Step, position_noise: float) -> Arra
         weights = np.linalg.solve(covariance(effects, spreads), rows)
         values = [s**2 * np.abs(g.T @ weights).max() for g, s in zip(effects, spreads, strict=True)]
         largest = np.maximum(largest, values)
-    return largest
+    return np.asarray(largest)

@@ -95,9 +95,9 @@ def own_tracks(flight: Flight, step_s: float) -> list[Track]:
     assert vehicle is not None and model.step_s is not None
     time_s = np.concatenate([flight.path_time_s, flight.time_s])
     seen = _rows(vehicle, np.vstack([flight.path, flight.states]))
-    motion, tilt = (
-        Series.tidy(time_s, part) for part in np.hsplit(seen, [-len(_names(vehicle)[2])])
-    )
+    axes = len(_names(vehicle)[0])
+    seen[:, :axes] -= _rows(vehicle, model.x0[None])[:, :axes]
+    motion, tilt = (Series.tidy(time_s, part) for part in np.hsplit(seen, [2 * axes]))
     sent = _by_name(vehicle.inputs, flight.inputs)
     inputs = np.column_stack([*_leans(sent, vehicle), sent["specific_thrust"]])
     # Past a step that the journal lost, the command is not known.
@@ -123,7 +123,7 @@ def own_tracks(flight: Flight, step_s: float) -> list[Track]:
         replace(
             track,
             as_flown=as_flown,
-            hover_wind=None if wind is None else wind[: tilt.values.shape[1]],
+            hover_wind=None if wind is None else wind[: axes - 1],
             trimmed=wind is not None and vehicle.wind_allowance is not None,
             prediction_error=error,
         )

@@ -45,8 +45,9 @@ class Gate:
         axes.plot(*self.goal[shown], "*", color=charts.GOOD, markersize=13, label="goal", zorder=3)
         if FORWARD not in shown:
             corner, size = (self.middle - self.half_size)[shown], 2 * self.half_size[shown]
-            style = {"facecolor": charts.ALLOWED, "edgecolor": charts.LIMIT, "linewidth": 3}
-            axes.add_patch(Rectangle(tuple(corner), *size, zorder=0, **style))
+            opening = Rectangle(tuple(corner), *size, zorder=0, linewidth=3)
+            opening.set(facecolor=charts.ALLOWED, edgecolor=charts.LIMIT)
+            axes.add_patch(opening)
             return
         side = np.eye(3)[across if up == FORWARD else up]
         along = np.linspace(0.0, self.goal[FORWARD], 40) - self.middle[FORWARD]

@@ -21,9 +21,9 @@ class Unknowns:
     def __init__(self, model: Model | None, kind: str, seed: int) -> None:
         self._signals = model.vehicle.states if model and model.vehicle else ()
         self._kind, self._seed = kind, seed
-        self.constants = self._once(model and model.constants, CONSTANTS)
-        self.bias = self._once(model and model.bias, BIAS)
-        self._noise = model and model.noise and self._draws(model.noise, NOISE, NOISE_SHARE)
+        constants, bias, noise = (model.constants, model.bias, model.noise) if model else [None] * 3
+        self.constants, self.bias = self._once(constants, CONSTANTS), self._once(bias, BIAS)
+        self._noise = None if noise is None else self._draws(noise, NOISE, NOISE_SHARE)
         self._last: tuple[int, tuple[float, ...]] = (-1, ())
 
     def noise(self, step: int) -> tuple[float, ...]:

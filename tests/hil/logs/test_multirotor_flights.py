@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -99,6 +100,16 @@ def test_steady_wind_and_gusts_are_told_apart(windy, answer):
     assert found["parameters"]["wind_allowance"] == pytest.approx(1.3 * 1.2, abs=0.15)
     assert found["largest_disturbance"] == pytest.approx([0.3, 0.3], abs=0.1)
     assert max(found["parameters"]["speed_noise"]) <= 0.06
+
+
+def test_a_flight_that_was_cut_short_or_never_began_adds_what_it_has(windy, answer, tmp_path):
+    lines = (windy[1] / "flight.jsonl").read_text().splitlines()
+    fourth = next(i for i, line in enumerate(lines) if json.loads(line).get("index") == 3)
+    for name, count in (("cut", fourth + 1), ("refused", 2)):
+        shutil.copytree(windy[1], tmp_path / name)
+        (tmp_path / name / "flight.jsonl").write_text("\n".join(lines[:count]))
+    assert answer("identify", windy[0], "cut", "refused")["steps"] == HORIZON + 2
+    assert "after 4 of 6 steps" in answer("report", "cut")["verdict"]
 
 
 def test_a_poor_estimate_is_not_taken_for_gusts_and_is_covered(fly, answer):

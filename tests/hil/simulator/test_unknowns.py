@@ -11,6 +11,7 @@ LAGS = {"tilt_lag": (0.14, 0.24), "thrust_lag": (0.035, 0.09)}
 RANGES = np.array([*LAGS.values(), (0.15, 1.0), (0.88, 1.12)])
 LIFT = """
 import uaro
+centimetres = [uaro.Signal("height", 100.0), uaro.Signal("climb_rate", 100.0)]
 problem = uaro.Problem(
     x0=[0.0, 0.0],
     horizon=4,
@@ -20,7 +21,7 @@ problem = uaro.Problem(
     cost=lambda x, u, w: -x[-1][0],
     constants=uaro.Box([0.5], [1.5]),
     bias=uaro.Box([-20.0, 0.0], [20.0, 0.0]),
-    vehicle=uaro.Vehicle([uaro.Signal("height", 100.0), uaro.Signal("climb_rate", 100.0)], ["specific_thrust"], [1, 1]),
+    vehicle=uaro.Vehicle(centimetres, ["specific_thrust"], [1, 1]),
 )
 """
 
