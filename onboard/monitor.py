@@ -37,16 +37,18 @@ def exact_misses(plan: Plan) -> Array:
     return EXACT * _sizes(plan)
 
 
+def tolerances(plan: Plan) -> Array:
+    """For each state, how far a step may end from the model."""
+    vehicle = plan.model.vehicle
+    return DEFAULT_TOLERANCE * _sizes(plan) if vehicle is None else np.array(vehicle.tolerance)
+
+
 class Monitor:
     def __init__(self, plan: Plan, solver: Solver) -> None:
         self._model, self._solver = plan.model, solver
         model, region = plan.model, plan.model.disturbances
         self._exact = exact_misses(plan)
-        self.tolerance = (
-            DEFAULT_TOLERANCE * _sizes(plan)
-            if model.vehicle is None
-            else np.array(model.vehicle.tolerance)
-        )
+        self.tolerance = tolerances(plan)
         self._scan = region.to_unit(scan_points(region, plan.resolution))
         self._rough = is_rough(model, plan.resolution)
         self._inside, self._anywhere = (

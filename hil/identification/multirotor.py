@@ -51,12 +51,20 @@ def revise(result: Estimate, sources: Sequence[Source], before: Parameters) -> R
         "position_noise": np.maximum(errors[0] / 2, LEAST_WIDTH["position_noise"])
     }
     middle = constants({**before, **fitted})
+    sets = {name: _level_and_up(before[name]) for name in ("start_speed", *smoothing.PARTS)}
     seen = smoothing.reach(
-        result.tracks, middle, before["horizon"], before["start_angle"], least["position_noise"]
+        *(result.tracks, middle, before["horizon"], before["start_angle"]),
+        *(least["position_noise"], np.array(list(sets.values()))),
     )
     widths = {
         name: np.maximum((1 + result.margin) * seen.parts[name], least[name]) for name in least
     }
+    # The likeliest split gives a jump of the estimate to the wind and the noise both. Where the
+    # stated sets explain everything with less of each, they stay.
+    scale = np.maximum((1 + result.margin) * seen.least_scale, 1.0)
+    kept = {name: sets[name] * (scale if name in smoothing.SCALED else 1) for name in least}
+    stays = np.all([kept[name] < widths[name] for name in smoothing.SCALED], axis=0)
+    widths = {name: np.where(stays, kept[name], widths[name]) for name in least}
     largest = seen.parts["wind"].tolist()
     allowance, told = revision.allowance(result, before)
     remarks = revision.constant_remarks(result)
@@ -71,6 +79,8 @@ def revise(result: Estimate, sources: Sequence[Source], before: Parameters) -> R
         widths[bias] = np.maximum(widths[bias], together - widths[noise])
         remarks[bias] = f"{unit}; with the noise, no less than before{_admission(figures)}"
         remarks[noise] = f"{unit}; the largest seen was {seen.parts[noise].max():.3f}"
+    if stays.any():
+        remarks["wind"] += "; the stated sets explain such gusts in part as noise, and stay"
     remarks["position_noise"] += "; at least half of their sum, for drift"
 
     fitted |= {name: [rounded_up(v) for v in width[[0, 0, 1]]] for name, width in widths.items()}

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import linprog, minimize
 
 from hil.identification import response
 from hil.identification.response import Constants
@@ -21,6 +21,7 @@ from hil.identification.tracks import INTERVALS, Track
 from uaro.arrays import Array
 
 PARTS = ("wind", "position_bias", "position_noise", "speed_bias", "speed_noise")
+SCALED = ("wind", "speed_noise")
 FIRST_SPREADS = (0.3, 0.02, 0.02, 0.05, 0.05)
 SPREAD_LIMITS = (2e-3, 50.0)
 START_SPREAD_M_S = 0.1  # of the true speed, about the hover that a flight starts in
@@ -35,6 +36,7 @@ class Reach:
     parts: dict[str, Array]  # for each of PARTS: horizontal and vertical
     angle_noise: float
     start_speed: float
+    least_scale: Array  # of the stated wind and speed noise, for the stated sets to explain all
 
 
 @dataclass(frozen=True)
@@ -52,23 +54,24 @@ def reach(
     horizon: int,
     start_angle: float,
     position_noise: Array,
+    stated: Array,
 ) -> Reach:
-    """`position_noise`, horizontal and vertical, is granted anyway, so it explains what it can."""
+    """`position_noise`, horizontal and vertical, is granted anyway, so it explains what it can.
+    `stated` has the mission's half-widths for those two: of the start's speed, and of PARTS."""
     step = _Step.of(constants.drag, tracks[0].interval_s)
     windows = [
         window
         for track in tracks
         for window in _windows(track, constants, step, horizon, start_angle)
     ]
-    level = _smooth(
-        [row for window in windows for row in window.horizontal], step, position_noise[0]
-    )
-    vertical = _smooth([window.vertical for window in windows], step, position_noise[1])
-    start, *parts = np.column_stack([level, vertical])
+    misses = [row for window in windows for row in window.horizontal], [w.vertical for w in windows]
+    start, *parts = np.column_stack([_smooth(misses[i], step, position_noise[i]) for i in (0, 1)])
+    scales = [max(_least_scale(row, step, stated[:, i]) for row in misses[i]) for i in (0, 1)]
     return Reach(
         dict(zip(PARTS, parts, strict=True)),
         max(window.angle_miss for window in windows),
         float(start.max()),
+        np.array(scales),
     )
 
 
@@ -168,3 +171,22 @@ def _smooth(misses: Sequence[Array], step: _Step, position_noise: float) -> Arra
         values = [s**2 * np.abs(g.T @ weights).max() for g, s in zip(effects, spreads, strict=True)]
         largest = np.maximum(largest, values)
     return np.asarray(largest)
+
+
+def _least_scale(missed: Array, step: _Step, stated: Array) -> float:
+    """A linear program, in each part's unit coordinates and the scale."""
+    effects = step.effects(len(missed) // 2 - 1)
+    scaled = np.repeat(
+        [name in SCALED for name in ("start", *PARTS)], [g.shape[1] for g in effects]
+    )
+    matrix = np.hstack([g * width for g, width in zip(effects, stated, strict=True)])
+    within = np.eye(len(scaled))[scaled]
+    found = linprog(
+        np.eye(1, len(scaled) + 1, len(scaled))[0],
+        np.c_[np.r_[within, -within], -np.ones(2 * len(within))],
+        np.zeros(2 * len(within)),
+        np.c_[matrix, np.zeros(len(matrix))],
+        missed,
+        [(None, None) if free else (-1, 1) for free in (*scaled, True)],
+    )
+    return float(found.fun) if found.success else np.inf

@@ -8,7 +8,7 @@ import numpy as np
 from hil.report import words
 from hil.report.sideways import largest_sideways_m
 from onboard.flight import accuracy
-from onboard.flight.verdict import caveats, cost_is_depth
+from onboard.flight.verdict import caveats, cost_is_depth, proof_sentence
 from onboard.flight.wind import Wind
 from onboard.flight_log import Flight
 from uaro.arrays import Array
@@ -72,8 +72,13 @@ def judge(flight: Flight) -> Verdict:
     return Verdict(
         "doubt" if doubtful and judged.tone == "good" else judged.tone,
         judged.sentence,
-        tuple(caveats(vehicle, sideways_m, steady_wind(flight), uncovered)),
+        (*caveats(vehicle, sideways_m, steady_wind(flight), uncovered), _proof(flight)),
     )
+
+
+def _proof(flight: Flight) -> str:
+    steps = result(flight, "proved_steps")
+    return proof_sentence(flight.plan.proved, int(steps) if steps >= 0 else None, flight.steps)
 
 
 def _uncovered(flight: Flight, vehicle: Vehicle) -> str | None:

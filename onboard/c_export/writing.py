@@ -9,6 +9,7 @@ from pathlib import Path
 from onboard.bundle.packing import check_folder
 from onboard.c_export import answers, source
 from onboard.controller import Controller
+from onboard.monitor import tolerances
 from uaro.errors import BadInput, Unavailable
 from uaro.files import replacing
 from uaro.native import toolchain
@@ -32,7 +33,7 @@ def write_c(plan: Plan, folder: Path, progress: Callable[[str], None]) -> None:
     controller = Controller(plan, solver=False, progress=progress)
     texts = {
         HEADER: source.header(plan),
-        IMPLEMENTATION: source.implementation(plan, controller.monitor.tolerance),
+        IMPLEMENTATION: source.implementation(plan, tolerances(plan)),
         EXAMPLE: source.part("example.c"),
     }
     progress("recording answers")

@@ -80,7 +80,7 @@ class Manoeuvre:
     def evidence(self) -> list[Array]:
         """The states that the verdict is about. Noise is an assumption about those that the
         controller was given."""
-        given = [step.state for step in self.steps] if self._model.uncertain else []
+        given = [np.asarray(step.state) for step in self.steps] if self._model.uncertain else []
         return given + self.measured[len(given) :]
 
     @property

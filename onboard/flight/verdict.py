@@ -27,9 +27,11 @@ def caveats(
     return [f"{sentence}." for sentence in sentences]
 
 
-def proof_sentence(plan_proved: bool, proved_steps: int, steps: int) -> str:
+def proof_sentence(plan_proved: bool, proved_steps: int | None, steps: int) -> str:
     if not plan_proved:
         return "The plan is not proved: its bound is the worst case that a search found."
+    if proved_steps is None:
+        return "The plan is proved."
     return f"The plan is proved, and so was the policy flown at {proved_steps} of {steps} steps."
 
 

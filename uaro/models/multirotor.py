@@ -124,7 +124,8 @@ class Multirotor:
         scale, scale_error = box.upper[3], box.upper[3] - box.centre[3]
         thrust = reach * (scale_error + 2 * scale * (slowest - fastest) / (1 - slowest))
         speeds = self._by_axis("speed_noise")
-        return np.r_[self._by_axis("position_noise"), speeds, [self.angle_noise] * 2, thrust]
+        angles = [self.angle_noise] * 2
+        return np.concatenate([self._by_axis("position_noise"), speeds, angles, [thrust]])
 
     def _range(self, name: str) -> Array:
         given = finite_array(getattr(self, name), name)
