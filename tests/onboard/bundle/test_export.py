@@ -85,6 +85,13 @@ def test_a_moved_bundle_flies_with_only_the_three_packages(bundle, board, tmp_pa
     assert list(Path(flight["log"]).glob("*.tlog"))
 
 
+def test_it_proves_policies_in_flight_with_no_compiler(bundle, board, tmp_path):
+    with running("planar-quadrotor", "--lockstep", truth=False) as simulator:
+        words = ["--connect", simulator.url, "--arm", "--proved", "--log", tmp_path, "--json"]
+        flight = json.loads(board(bundle / "fly", *words).stdout)
+    assert flight["guarantee_held"] and flight["plan_proved"] and flight["proved_steps"] > 1
+
+
 def test_it_holds_no_path_of_the_machine_that_made_it(exported, run_folder):
     paths = [str(run_folder).encode(), str(Path(targets.__file__).parents[2] / "onboard").encode()]
     for file in exported.rglob("*"):

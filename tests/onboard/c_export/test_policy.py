@@ -84,6 +84,10 @@ def test_a_built_in_mission_flies_alike(mission, plan_file, tmp_path):
     assert_flies_alike(uaro.Plan.load(plan_file(mission)), tmp_path)
 
 
+def test_a_mission_with_noise_and_constants_flies_alike(plan_file, tmp_path):
+    assert_flies_alike(uaro.Plan.load(plan_file("shaft-climb", horizon=6, c=1.0)), tmp_path)
+
+
 @pytest.mark.parametrize("file", sorted(VERSION_1.glob("*.plan")), ids=lambda file: file.stem)
 def test_every_kind_of_version_1_plan_flies_alike(file, tmp_path):
     assert_flies_alike(uaro.Plan.load(file), tmp_path)
