@@ -29,6 +29,7 @@ import sys, onboard, uaro
 plan = uaro.Plan.load(sys.argv[1])
 onboard.Controller(plan).step(plan.model.x0)
 """
+CLIMB_3D = f"{Path(__file__).parents[1]}/tests/uncertain_problems.py:climb"
 MISSIONS = {
     "scenario-1": ("planar-quadrotor",),
     "scenario-2": ("planar-quadrotor", "c=0.1"),
@@ -36,6 +37,8 @@ MISSIONS = {
     "rk4": ("planar-quadrotor", "scheme=rk4"),
     "climb-20": ("corridor-climb", "horizon=20", "step=0.25"),
     "climb-50": ("corridor-climb", "horizon=50", "step=0.1"),
+    "climb-3d-12": (CLIMB_3D, "horizon=12"),
+    "climb-3d-20": (CLIMB_3D, "horizon=20"),
     "shaft-climb": ("shaft-climb",),
 }
 MOST_STEPS_TIMED = 4000  # of one mission, which keeps the long horizons short
@@ -78,8 +81,10 @@ TARGETS = (
     Target("climb-50", PLANNING, 40),
     Target("climb-50", GUARANTEED, 19.5, at_least=True),
     Target("climb-50", P99, 20),
-    Target("shaft-climb", PLANNING, 60),
-    Target("shaft-climb", P99, 25),
+    Target("climb-3d-12", GUARANTEED, 4.6, at_least=True),
+    Target("climb-3d-20", GUARANTEED, 12, at_least=True),
+    Target("climb-3d-20", PLANNING, 60),
+    Target("climb-3d-20", P99, 25),
 )
 
 

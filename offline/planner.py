@@ -33,7 +33,8 @@ from uaro.worst_case.rows import COST, output_count
 DEFAULT_BUDGET = 200
 MAX_BUDGET = 1000
 MAX_BASINS = 3
-MAX_REFINEMENTS = 4
+MAX_REFINEMENTS = 6
+FAR = 0.02  # of the cost's size, above the relaxed optimum
 # Of the bound: what a tree must have left to gain, for each of its nodes. It slows every step.
 GAIN_PER_NODE = 2e-5
 LEAST_GAIN = 1e-4  # of the cost's size
@@ -145,7 +146,7 @@ class _Planner:
 
     def add_branches(self, relaxed: Relaxed, first: Start, attempt: Attempt) -> None:
         """Where worst cases lie inside W, and for as long as that lowers the bound."""
-        start = first
+        start, futile = first, False
         for _ in range(MAX_REFINEMENTS):
             loop = start.reduction.reduced.loop
             branchings = refinement.more_branches(
@@ -161,10 +162,14 @@ class _Planner:
             known = first.optimum.paths + _paths(start, attempt)
             start = restart(self._setting, relaxed, start, policy, known)
             before, attempt = attempt, self.reduce(relaxed, start)
-            if not attempt.rank < before.rank or (
+            gained = attempt.rank < before.rank and not (
                 before.holds and before.bound - attempt.bound < _enough(start, attempt.bound)
-            ):
+            )
+            # One branch may gain nothing where two do, as a parabola adds nothing to an odd law.
+            far = attempt.holds and attempt.bound - start.optimum.cost > FAR * _cost_size(start)
+            if not gained and (futile or not far):
                 return
+            futile = not gained
 
     def settle(self, hurried: bool, insist: bool) -> Plan:
         """The prover searches last: in few dimensions, or if a proof is asked for. What it refutes
@@ -250,12 +255,14 @@ class _Planner:
         return lifted.lowered(self._stated)
 
 
+def _cost_size(start: Start) -> float:
+    return float(start.reduction.reduced.sizes[COST])
+
+
 def _enough(start: Start, bound: float) -> float:
     """The least gain that is worth another attempt."""
     nodes = sum(map(len, start.points[0].policy.nodes))
-    return float(
-        LEAST_GAIN * start.reduction.reduced.sizes[COST] + GAIN_PER_NODE * nodes * abs(bound)
-    )
+    return float(LEAST_GAIN * _cost_size(start) + GAIN_PER_NODE * nodes * abs(bound))
 
 
 def _paths(start: Start, attempt: Attempt) -> Paths:

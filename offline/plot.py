@@ -131,4 +131,5 @@ def _label(model: Model, index: int) -> str:
     signal = model.vehicle.states[index] if model.vehicle else None
     if signal is None or (signal.scale, signal.offset) != (1.0, 0.0):
         return name
-    return f"{name}: {signal.name.replace('_', ' ')} ({STATE_SIGNALS[signal.name]})"
+    meaning = f"{signal.name.replace('_', ' ')} ({STATE_SIGNALS[signal.name]})"
+    return meaning if name == signal.name else f"{name}: {meaning}"

@@ -35,7 +35,7 @@ BIAS = about([0] * 9, [0.05] * 6 + [0] * 3)
 NOISE = about([0] * 9, [0.05] * 6 + [0.02, 0.02, 0])
 
 
-def climb(horizon, **changes):
+def climb(horizon=12):
     """A quadrotor in a shaft of ±1 m: position, velocity, roll, tilt and specific thrust."""
 
     def ode(x, u, w, p):
@@ -47,7 +47,7 @@ def climb(horizon, **changes):
         within = [*(state[:2] for state in x[1:]), x[-1][3:6]]
         return [[part - 1, -part - 1] for part in within]
 
-    fields = {"constants": LAG_AND_DRAG, "bias": BIAS, "noise": NOISE} | changes
+    fields = {"constants": LAG_AND_DRAG, "bias": BIAS, "noise": NOISE}
     inputs, dynamics = Box([-0.3, -0.3, 6], [0.3, 0.3, 13]), uaro.discretise(ode, 0.25, "rk4", 4)
     return uaro.Problem(
         START, horizon, inputs, GUSTS, dynamics, lambda x, u, w: -x[-1][2], limits, **fields

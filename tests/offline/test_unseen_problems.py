@@ -65,11 +65,19 @@ def test_the_optimistic_bound_is_below_the_exact_value(make, exact):
     assert offline.solve(make()).optimistic_bound <= exact
 
 
+def cancelling(power):
+    """The last input can cancel x to that power exactly, which leaves the last disturbance: 1."""
+    return integrator(2, inputs=Box([-3], [3]), dynamics=lambda x, u, w: x**power + u + w)
+
+
+def test_a_law_that_a_third_branch_cannot_improve_gets_a_fourth():
+    assert 1 <= offline.solve(cancelling(3)).bound <= 1.03
+
+
 def test_the_optimistic_bound_shows_up_a_poor_plan():
-    """With no branch at all, the quadrotor has only linear feedback."""
-    plan = offline.solve(PlanarQuadrotor(c=0.5).problem(), budget=1)
-    better = offline.solve(PlanarQuadrotor(c=0.5).problem())
-    assert plan.optimistic_bound <= better.bound < plan.bound - 0.1
+    """With no branch at all, a line through x² misses by a half: 1.5²."""
+    plan = offline.solve(cancelling(2), budget=1)
+    assert (plan.optimistic_bound, plan.bound) == pytest.approx((1, 2.25), abs=1e-3)
     assert f"up to about {plan.bound - plan.optimistic_bound:.3g}" in "\n".join(describe(plan, 0))
 
 

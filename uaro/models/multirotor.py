@@ -63,7 +63,9 @@ class Multirotor:
         for name in ("wind", "position_bias", "position_noise", "speed_bias", "speed_noise"):
             self._by_axis(name)
         if self._substeps() > MAX_SUBSTEPS:
-            raise BadInput("step is over 200 times the shortest lag. Shorten it, or raise the lag.")
+            raise BadInput(
+                "step is over 200 times a lag, or 1 / drag. Shorten it, or check their units."
+            )
 
     @staticmethod
     def ode(x: Any, u: Any, w: Any, p: Any) -> list[Any]:
