@@ -101,7 +101,7 @@ def _range(result: Estimate, name: str, before: Parameters) -> list[float]:
     low, high = max(value - half, least), max(value + half, least)
     # Where the logs say little, they do not take back what was stated. An exact value is a guess.
     stated = np.broadcast_to(before[name], 2)
-    if low < stated[1] and stated[0] < high and 0 < np.ptp(stated) < high - low:
+    if stated[0] <= value <= stated[1] and 0 < np.ptp(stated) < high - low:
         low, high = stated
     return [float(np.floor(1e3 * low + 1e-9) / 1e3), float(np.ceil(1e3 * high - 1e-9) / 1e3)]
 

@@ -3,12 +3,13 @@
 import dataclasses
 import json
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import offline
-from hil.identification import smoothing
+from hil.identification import multirotor, smoothing
 from hil.identification.tracks import INTERVALS
 from hil.report import charts
 from hil.report.gate import Gate
@@ -187,3 +188,13 @@ def test_a_jump_of_the_estimate_is_shared_between_the_stated_wind_and_noise():
         assert smoothing._least_scale(np.array([0, 0, 0, jump]), step, stated) == pytest.approx(
             scale
         )
+
+
+@pytest.mark.parametrize(("fit", "stays"), [(0.2, True), (0.25, False)])
+def test_a_stated_range_stays_only_if_it_holds_a_vague_fit(fit, stays):
+    vague = SimpleNamespace(
+        measured=SimpleNamespace(tilt_lag=fit), steps=90, errors={"tilt_lag": 0.02}
+    )
+    low, high = multirotor._range(vague, "tilt_lag", {"tilt_lag": [0.14, 0.24]})
+    assert low < fit < high
+    assert ((low, high) == (0.14, 0.24)) == stays
