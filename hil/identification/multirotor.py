@@ -84,8 +84,14 @@ def revise(result: Estimate, sources: Sequence[Source], before: Parameters) -> R
     remarks["position_noise"] += "; at least half of their sum, for drift"
 
     fitted |= {name: [rounded_up(v) for v in width[[0, 0, 1]]] for name, width in widths.items()}
-    fitted |= {"angle_noise": _angle_noise(result, seen.angle_noise, before)} | allowance
-    remarks["angle_noise"] = f"rad; the largest seen was {seen.angle_noise:.3f}"
+    # A single lag misses most on sharp steps, and a better plan flies sharper ones than these.
+    angle = max(
+        (1 + result.margin) * seen.angle_noise, before["angle_noise"], LEAST_ANGLE_NOISE_RAD
+    )
+    fitted |= {"angle_noise": rounded_up(angle)} | allowance
+    remarks["angle_noise"] = (
+        f"rad; the largest seen was {seen.angle_noise:.3f}; no less than before"
+    )
     adjusted = {}
     if seen.start_speed > before["start_speed"]:
         adjusted["start_speed"] = rounded_up(seen.start_speed)
@@ -104,14 +110,6 @@ def _range(result: Estimate, name: str, before: Parameters) -> list[float]:
     if stated[0] <= value <= stated[1] and 0 < np.ptp(stated) < high - low:
         low, high = stated
     return [float(np.floor(1e3 * low + 1e-9) / 1e3), float(np.ceil(1e3 * high - 1e-9) / 1e3)]
-
-
-def _angle_noise(result: Estimate, seen: float, before: Parameters) -> float:
-    """A single lag misses a real attitude loop in proportion to the step that it is given, and the
-    next plan may step from one limit to the other."""
-    step = max(np.abs(track.tilt_command - track.tilt[:-1]).max() for track in result.tracks)
-    possible = min(seen * 2 * before["tilt_max"] / max(step, 1e-9), before["angle_noise"])
-    return rounded_up(max((1 + result.margin) * seen, possible, LEAST_ANGLE_NOISE_RAD))
 
 
 def _level_and_up(widths: Any) -> Array:

@@ -105,6 +105,10 @@ def test_steady_wind_and_gusts_are_told_apart(windy, answer):
     assert max(found["parameters"]["speed_noise"]) <= 0.06
 
 
+def test_gentle_flights_do_not_take_back_the_angles_noise(windy, answer):
+    assert answer("identify", *windy)["parameters"]["angle_noise"] == 0.07
+
+
 def test_a_flight_that_was_cut_short_or_never_began_adds_what_it_has(windy, answer, tmp_path):
     lines = (windy[1] / "flight.jsonl").read_text().splitlines()
     fourth = next(i for i, line in enumerate(lines) if json.loads(line).get("index") == 3)
