@@ -79,6 +79,8 @@ def _climb(
         if not height > best[0]:
             break
         best = height, start, ws
+        if not np.isfinite([base, height]).all():
+            break
         on_start, on_ws = np.split(np.nan_to_num(np.array(probed) - base), ends)
         start = model.start.support(on_start @ model.start.inverse_axes)
         ws = model.disturbances.support(on_ws.reshape(ws.shape) @ model.disturbances.inverse_axes)

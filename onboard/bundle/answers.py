@@ -90,7 +90,8 @@ def compare(plan: Plan, answers: Path) -> Comparison:
 
 def _measured(plan: Plan, x: Array) -> Array:
     """With any bias and noise at their middle."""
-    return x + sum(part.centre for part in (plan.model.bias, plan.model.noise) if part is not None)
+    errors = [part.centre for part in (plan.model.bias, plan.model.noise) if part is not None]
+    return np.sum([x, *errors], axis=0)
 
 
 def _ask(controller: Controller, flight: Flight, k: int, x: Array) -> Decision:
