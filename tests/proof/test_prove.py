@@ -276,7 +276,12 @@ def test_the_command_gives_each_answer(uaro_command, quadrotor, endless, tmp_pat
 
 def test_ctrl_c_ends_the_command_cleanly(endless):
     command = [sys.executable, "-m", "uaro", "prove", str(endless)]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
         assert any("boxes" in line for line in process.stderr)
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 130

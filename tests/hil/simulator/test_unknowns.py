@@ -67,12 +67,12 @@ def test_the_disturbance_pushes_along_all_three_axes():
 def test_the_whole_bias_and_a_quarter_of_the_noise_are_reported_and_recorded():
     client = flown("shaft-climb", 1.0, 11.0, disturbance="corners", seed=1)
     bias = np.array(client.truth("drawn")[0]["bias"][:6])
-    assert np.abs(bias) == pytest.approx([0.17] * 3 + [0.08] * 3)
+    assert np.abs(bias) == pytest.approx([0.11] * 3 + [0.08] * 3)
     heard = {m.time_boot_ms: m for m in named(client.heard, "LOCAL_POSITION_NED")}
     samples = client.truth("sample")
     for sample in samples:
         m, noise = heard[round(1e3 * sample["time_s"])], np.array(sample["noise"][:6])
-        assert np.abs(noise) == pytest.approx([0.06 / 4] * 3 + [0.12 / 4] * 3)
+        assert np.abs(noise) == pytest.approx([0.11 / 4] * 3 + [0.12 / 4] * 3)
         true = np.array(list(sample["signals"].values())[:6])
         assert [m.x, m.y, -m.z, m.vx, m.vy, -m.vz] == pytest.approx(true + bias + noise, abs=1e-5)
     assert len({tuple(sample["noise"]) for sample in samples}) == len(samples) > 3

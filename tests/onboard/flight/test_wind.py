@@ -126,7 +126,7 @@ def test_a_planar_flight_keeps_its_sideways_trim_and_says_that_it_promises_nothi
     assert np.abs(true_path(result)[:, 1]).max() < 0.1  # Untrimmed, it drifts over a metre.
     assert "planar, and promises nothing about that" in result.flight.caveats[0]
     assert result.flight.estimate_covered is False
-    assert "covers neither its tolerance nor the estimate's error" in result.flight.caveats[-1]
+    assert "covers neither its tolerance nor the estimate's error" in result.flight.caveats[-2]
 
 
 def test_a_plan_with_no_allowance_is_flown_untrimmed_in_a_wind_that_its_w_covers(climb, tmp_path):
@@ -184,7 +184,7 @@ def test_an_estimate_worse_than_the_plans_sets_is_told_before_take_off_and_after
 def test_the_report_draws_three_views_and_repeats_the_flights_caveats(up_the_shaft):
     flight = up_the_shaft("ardupilot", "--wind", "4,30", "--estimate-error", 0.5).flight
     report = write_report(flight.log)
-    assert len(flight.caveats) == 3 and report.verdict.endswith(" ".join(flight.caveats))
+    assert len(flight.caveats) == 4 and report.verdict.endswith(" ".join(flight.caveats))
     page = report.page.read_text()
     assert all(f">From {view}<" in page for view in ("above", "the side", "behind"))
     assert "planar" not in report.verdict
