@@ -11,8 +11,10 @@ from uaro.arrays import Array
 from uaro.model import Model
 from uaro.paths import Paths
 
-# What stays unproved is mostly the enclosure's own width, which shrinks fast with a little room.
-FIRST_SHARE, GROWTH = 0.1, 2.0
+# Of its gap, by round. A little room often ends a long search. Where it does not, the gap is the
+# enclosure's own width, and all of it has to be given.
+SHARES = (0.1, 0.4, 1.2)
+LEAST_GROWTH = 1.1
 LEAST_BACK_OFF = 2.0  # in tolerances
 
 
@@ -22,6 +24,7 @@ class Lessons:
 
     counterexamples: Paths
     back_offs: Array  # of the cost and each constraint, in its own unit
+    doubts: int = 0  # proofs that were undecided
 
     @classmethod
     def none(cls, model: Model) -> "Lessons":
@@ -38,16 +41,14 @@ class Lessons:
         return dataclasses.replace(self, counterexamples=self.counterexamples + found)
 
     def after_doubt(self, proof: Proof) -> "Lessons":
-        back_offs = self.back_offs.copy()
+        back_offs, share = self.back_offs.copy(), SHARES[min(self.doubts, len(SHARES) - 1)]
         for index, row in enumerate(proof.rows):
             if not row.proved:
                 # A row may have had room before, which a back-off has to go beyond.
                 room = max(row.limit - row.worst_found, 0.0) if index else back_offs[index]
-                more = max(
-                    FIRST_SHARE * (row.proved_bound - row.limit), LEAST_BACK_OFF * row.tolerance
-                )
-                back_offs[index] = max(GROWTH * back_offs[index], room + more)
-        return dataclasses.replace(self, back_offs=back_offs)
+                more = max(share * (row.proved_bound - row.limit), LEAST_BACK_OFF * row.tolerance)
+                back_offs[index] = max(LEAST_GROWTH * back_offs[index], room + more)
+        return dataclasses.replace(self, back_offs=back_offs, doubts=self.doubts + 1)
 
 
 def is_beyond_reach(proof: Proof, spreads: Array) -> bool:

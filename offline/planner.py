@@ -247,6 +247,7 @@ class _Planner:
             output_scales=relaxed.scaling.output_scales,
             state_sizes=deviations(self._setting, relaxed, paths),
             stopped_early=hurried or attempt.hurried,
+            search_refuted=len(relaxed.lessons.counterexamples) > 0,
             # A relaxed optimum above a real bound is only a poor local one.
             optimistic_bound=optimistic
             if optimistic is None or optimistic <= attempt.bound

@@ -26,6 +26,7 @@ TOLERANCE = 1e-3  # the guarantee's, in each output's scale
 DEFAULT_TIME_LIMIT_S = 300.0
 MOST_WORKERS = 1024
 ROUNDS, MOST_WITNESSES = 5, 60
+FEW_BOXES, MORE_WORK = 400, 4  # a proof whose boxes are this dear gets this much more work
 POLL_S = 0.1
 WORSENING_S = 0.5  # after a first counterexample, to look for worse ones and for other rows'
 
@@ -140,7 +141,8 @@ class _Attempt:
         self._allowed = np.nextafter(self._limits + self._tolerances, -np.inf)
         self._described = Description(plan.model, policy, max(map(len, policy.nodes)))
         self._prover = Prover(self._described, workers)
-        self._prover.begin(Claim(self._allowed, policy.depth, np.concatenate(policy.nodes)))
+        nodes = np.concatenate(policy.nodes)
+        self._prover.begin(Claim(self._allowed, policy.depth, nodes, scales=plan.output_scales))
         self._found = Counterexamples(plan)
         self._tried = self._allowed.copy()  # the highest value whose witness was flown
 
@@ -159,7 +161,8 @@ class _Attempt:
         alarm.start()
         try:
             for _ in range(MOST_WITNESSES):
-                if status in (Status.PROVED, Status.EXHAUSTED) or share > work:
+                most = work * (MORE_WORK if self._prover.report().boxes < FEW_BOXES else 1)
+                if status in (Status.PROVED, Status.EXHAUSTED) or share > most:
                     break
                 status = interrupts.interruptible(functools.partial(self._prover.run, 0, share))
                 share *= 2 if status == Status.PAUSED else 1

@@ -39,6 +39,7 @@ class Controller:
     `step` returns within `deadline_s`: by default 80 % of the problem's step. With `math.inf`
     the same states always give the same inputs. `solver=False` flies the plan's policy alone.
     `proved=True` needs a proved plan, and adopts a new policy only if that is proved in time too.
+    So does any controller of a plan whose search the prover refuted.
     `libraries` names a folder of prebuilt solvers, instead of the cache. `progress` is given a
     line of text for each part of a first compile.
 
@@ -71,7 +72,8 @@ class Controller:
     def _load(self, progress: Callable[[str], None] | None = None) -> None:
         self._solver = Solver(self.plan, self._libraries, progress or log.info)
         self.monitor = (SetMonitor if self._model.uncertain else Monitor)(self.plan, self._solver)
-        self._examiner = Examiner(self.plan) if self.only_proved else None
+        proving = self._solving and (self.only_proved or self.plan.search_refuted)
+        self._examiner = Examiner(self.plan) if proving else None
 
     def __getstate__(self) -> dict[str, Any]:
         loaded = "_solver", "monitor", "_examiner", "_xs", "_us", "_ws"
@@ -227,7 +229,8 @@ class Controller:
             if examiner.passes(self._policy, self._bound, self._history, left_s):
                 self._proved = True
             else:
-                self._policy, self._bound, self._trusted = before
+                self._policy, bound, self._trusted = before
+                self._bound = max(self._bound, bound)  # a cost that was found is not taken back
         return "fallback" if solution.status == Status.UNSOLVED else "solver"
 
     def _judge(self, solution: Solution) -> None:

@@ -45,6 +45,8 @@ class Plan:
     optimistic_bound: float | None = None  # the best cost found for a relaxed problem; no proof
     hidden_states: Array | None = field(default=None, repr=False)  # of `trajectories`, if lifted
     proved_claim: str | None = field(default=None, repr=False)  # the `claim` that a proof was about
+    # The prover found a worst case that the search had missed, so no search is trusted in flight.
+    search_refuted: bool = field(default=False, repr=False)
 
     @property
     def claim(self) -> str:
@@ -127,6 +129,8 @@ class Plan:
         }
         if self.proved:
             content["proved_claim"] = self.proved_claim
+        if self.search_refuted:
+            content["search_refuted"] = True
         if self.hidden_states is not None:
             content["hidden_states"] = self.hidden_states.tolist()
         document = {
@@ -193,6 +197,7 @@ class Plan:
             optimistic_bound=None if optimistic is None else float(optimistic),
             hidden_states=hidden,
             proved_claim=content.get("proved_claim"),
+            search_refuted=bool(content.get("search_refuted")),
         )
 
 

@@ -42,7 +42,8 @@ def write_bundle(plan: Plan, target: Target, folder: Path, progress: Callable[[s
     check_destination(folder)
     progress(f"compiling for {target.machine}")
     libraries = build(plan, target, progress)
-    prover = proof_build.folder_for(target.compiler) if plan.proved else None
+    proves = plan.proved or plan.search_refuted
+    prover = proof_build.folder_for(target.compiler) if proves else None
     progress("recording the self-test's answers")
     recorded = answers.record(plan)
     progress("writing")

@@ -1,6 +1,7 @@
 """The prover inside the planner, the plan's record of it, and flying only what is proved."""
 
 import dataclasses
+import itertools
 import json
 import math
 
@@ -45,6 +46,16 @@ def test_a_peak_that_no_search_finds_gets_a_true_bound():
     for ws in ([PEAK, PEAK], [-np.ones(3), PEAK], [PEAK, -np.ones(3)]):
         outputs, decisions = fly(controller, ws)
         assert outputs[0] <= decisions[-1].bound + 1e-3
+
+
+def test_a_search_that_was_refuted_is_not_trusted_in_flight(quadrotor):
+    """Left to its search, this controller promises 0.67 less than the peak then costs."""
+    plan = uaro.Plan.from_bytes(offline.solve(peaked(0.8), "ro").to_bytes())
+    assert (plan.search_refuted, quadrotor.search_refuted) == (True, False)
+    controller = onboard.Controller(plan, deadline_s=math.inf)
+    for ws in itertools.product([PEAK, -np.ones(3), np.zeros(3), np.ones(3)], repeat=2):
+        outputs, decisions = fly(controller, ws)
+        assert outputs[0] <= min(decision.bound for decision in decisions) + 1e-3
 
 
 def test_a_plan_that_stays_refuted_is_not_returned(monkeypatch):

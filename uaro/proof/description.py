@@ -11,6 +11,7 @@ from uaro.arrays import Array
 from uaro.model import Model
 from uaro.paths import Paths
 from uaro.policy import Policy
+from uaro.proof.path_points import Rows
 from uaro.proof.regions import Kind, Region
 from uaro.proof.tape import CTape, Tape
 
@@ -42,7 +43,7 @@ class _Axis(ctypes.Structure):
 
 class CModel(ctypes.Structure):
     _fields_ = (
-        *_fields(ctypes.c_int, "horizon nx nu nw"),
+        *_fields(ctypes.c_int, "horizon nx nu nw first_constant constant_count point_count"),
         *_fields(_Region, "start disturbances"),
         *_fields(ctypes.c_void_p, "inputs rules schedule"),
         ("outputs", CTape),
@@ -65,8 +66,10 @@ class Description:
         self.origins = list(FIRST_ORIGINS)
         self.start, self.disturbances = Region.of(model.start), Region.of(model.disturbances)
         self._owned: list[object] = []
-        outputs = Tape.of(model.outputs, "the cost or the constraints", self.origins)
-        steps = [Tape.of(item.function, "the dynamics", self.origins) for item in model.transitions]
+        self.rows = rows = Rows.of(model, policy)
+        outputs = Tape.of(rows.outputs, "the cost or the constraints", self.origins)
+        steps = [Tape.of(function, "the dynamics", self.origins) for function in rows.transitions]
+        due = np.maximum(rows.steps, _steps(model, outputs, rows.point_count))
         self._owned += [outputs, steps]
         rules = [
             _Rule(tape.in_c(), item.states and self._sides(item.states.lower, item.states.upper))
@@ -79,11 +82,12 @@ class Description:
         ]
         self.in_c = CModel(
             *(model.horizon, model.nx, model.nu, model.nw),
+            *(model.layout.places["constants"].start, model.layout.constants, rows.point_count),
             *(self._region(self.start), self._region(self.disturbances)),
             self._sides(model.inputs.lower, model.inputs.upper),
             self._own_structures(_Rule, rules),
             self._own(model.schedule, np.int32),
-            *(outputs.in_c(), len(outputs.results), self._own(_steps(model, outputs), np.int32)),
+            *(outputs.in_c(), len(outputs.results), self._own(due, np.int32)),
             *(len(axes), self._own_structures(_Axis, axes)),
             *(self._own(policy.gains), self._own(policy.reference)),
             *(most_nodes, self.coordinates),
@@ -140,8 +144,8 @@ class Description:
         return _Region(region.kind, len(region.bounds), faces, len(region.parts), *arrays, parts)
 
 
-def _steps(model: Model, outputs: Tape) -> list[int]:
+def _steps(model: Model, outputs: Tape, points: int) -> list[int]:
     """The last state that each output needs. The cost takes all, so that all are shown finite."""
     steps = np.arange(model.horizon + 1)
     times = [steps.repeat(model.nx), steps[1:].repeat(model.nu), steps[1:].repeat(model.nw)]
-    return [model.horizon, *outputs.latest(times)[1:]]
+    return [model.horizon, *outputs.latest([*times, np.zeros(points, np.intp)])[1:]]

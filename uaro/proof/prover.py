@@ -2,6 +2,7 @@
 
 import bisect
 import ctypes
+import dataclasses
 import enum
 import functools
 import math
@@ -10,8 +11,9 @@ import weakref
 from dataclasses import dataclass
 
 import numpy as np
+import numpy.typing as npt
 
-from uaro.arrays import Array, dense
+from uaro.arrays import Array, Indices, dense
 from uaro.errors import Unavailable
 from uaro.native.cache import Signatures, load
 from uaro.paths import Paths
@@ -48,7 +50,7 @@ class Status(enum.IntEnum):
 class CClaim(ctypes.Structure):
     _fields_ = (
         *((name, _INT) for name in ("first", "depth")),
-        *((name, _POINTER) for name in ("nodes", "history", "limits")),
+        *((name, _POINTER) for name in ("nodes", "history", "limits", "scales")),
     )
 
 
@@ -61,10 +63,11 @@ class Claim:
     nodes: Array  # of every step from `first`, one to a row
     first: int = 0
     history: Array | None = None  # a flat path, read up to the state at `first`; None for the start
+    scales: Array | None = None  # of the outputs, to compare their gaps
 
     def in_c(self) -> tuple[CClaim, object]:
         """The structure, and the copies that it points into."""
-        given = self.nodes, self.history, self.limits
+        given = self.nodes, self.history, self.limits, self.scales
         arrays = [None if array is None else dense(array).copy() for array in given]
         pointers = (None if array is None else array.ctypes.data for array in arrays)
         return CClaim(self.first, self.depth, *pointers), arrays
@@ -125,12 +128,14 @@ class Prover:
             not 0 <= claim.first < model.horizon
             or claim.nodes.shape != (sum(sizes), model.nu)
             or max(sizes) > limits.most_nodes
-            or claim.limits.shape != (limits.output_count,)
+            or claim.limits.shape != (len(model.outputs.results),)
             or np.isnan(claim.limits).any()
             or (known != Paths.flat_size(model) and (claim.first or claim.history is not None))
         ):
             raise ValueError("the claim does not fit its model")
-        self._claim = claim.in_c()
+        owners = self._described.rows.owners
+        scales = None if claim.scales is None else claim.scales[owners]
+        self._claim = dataclasses.replace(claim, limits=claim.limits[owners], scales=scales).in_c()
         self._library.uaro_prover_begin(self._own, ctypes.byref(self._claim[0]))
 
     def run(self, worker: int = 0, work: float = math.inf) -> Status:
@@ -141,9 +146,9 @@ class Prover:
 
     def report(self) -> Report:
         model, count = self._described.model, self._described.in_c.output_count
-        rows = np.zeros(count + model.horizon * (1 + 2 * model.nu), REPORT)
-        boxes = self._library.uaro_prover_report(self._own, rows.ctypes.data)
-        outputs, existence, lemmas = np.split(rows, [count, count + model.horizon])
+        boxes, rows = self._rows()
+        existence, lemmas = np.split(rows[count:], [model.horizon])
+        outputs = rows[self._highest(rows, "bound")]
         names = dict(enumerate(self._described.origins))
         names[OUT_OF_BOXES] = "more boxes than its memory holds"
         doubtful = (
@@ -153,7 +158,7 @@ class Prover:
         )
         return Report(
             bounds=outputs["bound"],
-            attained=outputs["attained"],
+            attained=rows["attained"][self._highest(rows, "attained")],
             obstacles=tuple(names[origin] or None for origin in outputs["obstacle"].tolist()),
             demands=lemmas["bound"].reshape(model.horizon, model.nu, 2)[..., ::-1] * [-1, 1],
             doubtful_step=next(doubtful, None),
@@ -163,8 +168,20 @@ class Prover:
     def witness(self, output: int) -> Paths:
         """As `Description.scenario`, for an output that has attained a value."""
         point = np.empty(self._described.coordinates)
-        self._library.uaro_prover_witness(self._own, output, point.ctypes.data)
+        row = int(self._highest(self._rows()[1], "attained")[output])
+        self._library.uaro_prover_witness(self._own, row, point.ctypes.data)
         return self._described.scenario(point)
+
+    def _rows(self) -> tuple[float, npt.NDArray[np.void]]:
+        model, count = self._described.model, self._described.in_c.output_count
+        rows = np.zeros(count + model.horizon * (1 + 2 * model.nu), REPORT)
+        return self._library.uaro_prover_report(self._own, rows.ctypes.data), rows
+
+    def _highest(self, rows: npt.NDArray[np.void], field: str) -> Indices:
+        """For each output, which of its rows is highest in `field`."""
+        owners = self._described.rows.owners
+        order = np.lexsort((rows[field][: len(owners)], owners))
+        return order[np.flatnonzero(np.diff(owners, append=-1))]
 
 
 def _destroy(loaded: ctypes.CDLL, prover: int, block: object) -> None:

@@ -62,7 +62,7 @@ typedef struct {
 } tape;
 
 typedef struct {
-    tape function;          /* of (x, u, w, x_next) */
+    tape function;          /* of (x, u, w, x_next). The model's points follow its own results */
     const interval *states; /* NULL, or the box in which the function's roots are the next states */
 } step_rule;
 
@@ -85,11 +85,13 @@ typedef struct {
 
 typedef struct {
     int horizon, nx, nu, nw;
+    int first_constant, constant_count; /* among the start's coordinates */
+    int point_count;                    /* values from within a step: see ../path_points.py */
     region start, disturbances;
     const interval *inputs;
     const step_rule *rules;
     const int *schedule;
-    tape outputs; /* of all states, inputs and disturbances */
+    tape outputs; /* of all states, inputs and disturbances, and the last step's points */
     int output_count;
     const int *output_steps; /* the last state that each needs */
     int axis_count;
@@ -106,6 +108,7 @@ typedef struct {
     const double *history; /* all states, inputs and disturbances, read up to the state at `first`;
                               or NULL, to start at step 0 from anywhere in the model's start */
     const double *limits;  /* an infinite one needs no proof */
+    const double *scales;  /* of the outputs, to compare their gaps; or NULL for 1 */
 } proof_claim;
 
 enum { OUT_OF_BOXES = -1 };

@@ -6,6 +6,7 @@
 
 #define NARROWEST_SIDE 0x1p-44 /* of the claim's side, or of the coordinate's size */
 #define SHRUNK 0.75            /* of the blame: a box that kept less is not split as well */
+#define WORTH_SHARING 0.02     /* of a row's excess: the least blame that divides the constants */
 #define ONE_ROOT 1e-7          /* of a state's size: a witness's root must be this narrow */
 
 int step_of_row(const proof_model *model, int row) {
@@ -25,6 +26,8 @@ void examiner_lay_out(examiner *e, const proof_model *model, storage *memory) {
     e->demands = storage_take(memory, model->horizon * model->nu, sizeof(interval));
     e->witness = storage_take(memory, box_coordinates(model), sizeof(interval));
     e->scores = storage_take(memory, box_coordinates(model), sizeof(double));
+    e->cell = storage_take(memory, box_coordinates(model), sizeof(interval));
+    e->bounds = storage_take(memory, row_total(model), sizeof(double));
 }
 
 static step_outcome enclose_output(rollout *r, int output, const form **value) {
@@ -220,43 +223,106 @@ static void bound_demands(examiner *e, double *bounds) {
     for (int i = 0; i < model->nu; i++) {
         const form *demand = r->demands + i;
         interval limits = model->inputs[i];
-        interval range = demand->range;
-        if (range.hi > limits.hi)
-            range.hi = rollout_peak(r, demand, 1, limits.hi);
-        if (range.lo < limits.lo)
-            range.lo = -rollout_peak(r, demand, -1, -limits.lo);
-        e->demands[r->k * model->nu + i] = range;
-        bounds[lemma_row(model, r->k, i, false)] = range.hi;
-        bounds[lemma_row(model, r->k, i, true)] = -range.lo;
+        double *highest = bounds + lemma_row(model, r->k, i, false);
+        double *negated = bounds + lemma_row(model, r->k, i, true);
+        *highest = smaller(*highest, demand->range.hi);
+        *negated = smaller(*negated, -demand->range.lo);
+        if (*highest > limits.hi)
+            *highest = smaller(*highest, rollout_peak(r, demand, 1, limits.hi));
+        if (*negated > -limits.lo)
+            *negated = smaller(*negated, rollout_peak(r, demand, -1, -limits.lo));
+        e->demands[r->k * model->nu + i] = (interval){-*negated, *highest};
     }
 }
 
-bool examine_all(examiner *e, interval *box, double *bounds) {
+/* The constant that is most to blame, unless they are all to blame for too little of `gap`. */
+static int choose_constant(examiner *e, const interval *box, const form *value, double gap) {
+    const proof_model *model = e->rollout.model;
+    int chosen = NO_SPLIT;
+    double blame = 0;
+    double total = 0;
+    score(e, value);
+    for (int i = 0; i < e->rollout.machine.basis.coordinates; i++) {
+        int constant = i - model->first_constant;
+        total += e->scores[i];
+        if (constant < 0 || constant >= model->constant_count || !relative_width(e, box, i))
+            continue;
+        blame += e->scores[i];
+        if (chosen == NO_SPLIT || e->scores[i] > e->scores[chosen])
+            chosen = i;
+    }
+    return blame > WORTH_SHARING * (value->fault ? total : gap) ? chosen : NO_SPLIT;
+}
+
+static void note_fault(examiner *e, const interval *box, survey *found) {
+    int split = choose_constant(e, box, e->rollout.fault, INFINITY);
+    if (split != NO_SPLIT) {
+        found->excess = INFINITY;
+        found->split = split;
+    }
+}
+
+/* For an output of the present step. False if it was cut short. */
+static bool bound_output(examiner *e, const interval *box, int row, double *bound, survey *found) {
+    rollout *r = &e->rollout;
+    double limit = e->claim->limits[row];
+    const form *value;
+    step_outcome outcome = enclose_output(r, row, &value);
+    if (outcome == STEP_FAULT)
+        note_fault(e, box, found);
+    if (outcome != STEP_TAKEN)
+        return outcome != STEP_CUT_SHORT;
+    *bound = smaller(*bound, value->range.hi);
+    if (*bound > limit)
+        *bound = smaller(*bound, rollout_peak(r, value, 1, limit));
+    double excess = (*bound - limit) / (e->claim->scales ? e->claim->scales[row] : 1);
+    if (!r->model->constant_count || excess <= found->excess)
+        return true;
+    int split = choose_constant(e, box, value, *bound - limit);
+    if (split != NO_SPLIT) {
+        const quadratic_peak *peak = &r->maximiser.peak;
+        bool promising = peak->best > limit && choose_witness(e, box, peak->point);
+        *found = (survey){false, excess, row, split, promising, -INFINITY};
+    }
+    return true;
+}
+
+static step_outcome bound_outputs(examiner *e, const interval *box, double *bounds, survey *found) {
+    rollout *r = &e->rollout;
+    for (int row = 0; row < r->model->output_count; row++) {
+        int step = step_of_row(r->model, row);
+        bool due = r->k == (step > e->claim->first ? step : e->claim->first);
+        if (!due || bounds[row] <= e->claim->limits[row])
+            continue;
+        basis_mark mark = basis_here(&r->machine.basis);
+        if (!bound_output(e, box, row, bounds + row, found))
+            return STEP_CUT_SHORT;
+        basis_return(&r->machine.basis, mark);
+    }
+    return STEP_TAKEN;
+}
+
+survey examine_all(examiner *e, interval *box, double *bounds) {
     rollout *r = &e->rollout;
     const proof_model *model = r->model;
-    for (int row = 0; row < row_total(model); row++)
-        bounds[row] = INFINITY;
+    survey found = {.split = NO_SPLIT, .attained = -INFINITY};
     step_outcome outcome = rollout_begin(r, e->claim, box);
+    for (int row = 0; outcome == STEP_EMPTY && row < row_total(model); row++)
+        bounds[row] = -INFINITY;
     while (outcome == STEP_TAKEN) {
-        for (int row = 0; row < model->output_count; row++) {
-            int step = step_of_row(model, row);
-            const form *value;
-            if (r->k != (step > e->claim->first ? step : e->claim->first))
-                continue;
-            basis_mark mark = basis_here(&r->machine.basis);
-            step_outcome own = enclose_output(r, row, &value);
-            if (own == STEP_CUT_SHORT)
-                return false;
-            if (own == STEP_TAKEN && value->range.hi <= e->claim->limits[row])
-                bounds[row] = value->range.hi;
-            else if (own == STEP_TAKEN)
-                bounds[row] = rollout_peak(r, value, 1, e->claim->limits[row]);
-            basis_return(&r->machine.basis, mark);
-        }
-        if (r->k == model->horizon || rollout_demand(r) != STEP_TAKEN)
+        outcome = bound_outputs(e, box, bounds, &found);
+        if (outcome != STEP_TAKEN || r->k == model->horizon)
+            break;
+        outcome = rollout_demand(r);
+        if (outcome != STEP_TAKEN)
             break;
         bound_demands(e, bounds);
         outcome = rollout_advance(r, e->demands + r->k * model->nu);
     }
-    return outcome != STEP_CUT_SHORT;
+    if (outcome == STEP_FAULT)
+        note_fault(e, box, &found);
+    found.cut_short = outcome == STEP_CUT_SHORT;
+    if (found.promising && !found.cut_short)
+        found.attained = value_at_witness(e, found.row);
+    return found;
 }

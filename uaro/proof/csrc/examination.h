@@ -27,6 +27,17 @@ typedef struct {
     double attained; /* at the witness; infinite if the row may be undefined there */
 } finding;
 
+/* Of the output that is furthest above its limit in a box, among those that splitting a constant
+ * would help. */
+typedef struct {
+    bool cut_short;
+    double excess; /* in its scale; 0 if there is none */
+    int row;
+    int split; /* a constant's coordinate, or NO_SPLIT */
+    bool promising; /* the witness may break its limit */
+    double attained;
+} survey;
+
 typedef struct {
     rollout rollout;
     const proof_claim *claim;
@@ -34,6 +45,8 @@ typedef struct {
     interval *demands;     /* what is proved of them, by step and input */
     interval *witness;
     double *scores;
+    interval *cell; /* room for a survey's box, */
+    double *bounds; /* and for its bounds */
 } examiner;
 
 static inline int goal_total(const proof_model *model) {
@@ -56,7 +69,7 @@ void examiner_lay_out(examiner *e, const proof_model *model, storage *memory);
  * the box needs a bound: it holds no scenario, or the row's next state is shown to exist. */
 step_outcome enclose_row(examiner *e, int row, interval *box, const form **value);
 finding examine(examiner *e, question asked, interval *box);
-/* Bounds every row over the whole box, in one rollout. False if it was cut short. */
-bool examine_all(examiner *e, interval *box, double *bounds);
+/* Lowers the bounds of all rows over the box, in one rollout. */
+survey examine_all(examiner *e, interval *box, double *bounds);
 
 #endif

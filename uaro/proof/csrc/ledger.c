@@ -52,7 +52,7 @@ void ledger_open(ledger *book, const proof_claim *claim) {
                                         .queue = {NO_BOX, NO_BOX}};
 }
 
-void ledger_start(ledger *book, const double *bounds) {
+void ledger_learn(ledger *book, const double *bounds) {
     const proof_model *model = book->model;
     book->examined++;
     for (int row = 0; row < row_total(model); row++) {
@@ -236,6 +236,18 @@ static void divide(ledger *book, assignment held, finding found) {
     enqueue(book, held.asked.row, held.box, notes);
 }
 
+bool ledger_note(ledger *book, int row, double attained, const interval *witness) {
+    row_account *own = book->rows + row;
+    if (!(attained > own->report.attained))
+        return false;
+    own->report.attained = attained;
+    if (is_lemma(book, row))
+        return false;
+    for (int i = 0; i < book->pool.coordinates; i++)
+        book->witnesses[(size_t)row * book->pool.coordinates + i] = iv_middle(witness[i]);
+    return attained > own->limit;
+}
+
 bool ledger_record(ledger *book, int worker, finding found, const interval *witness) {
     assignment held = book->assignments[worker];
     int row = held.asked.row;
@@ -249,13 +261,7 @@ bool ledger_record(ledger *book, int worker, finding found, const interval *witn
     }
     book->examined++;
     divide(book, held, found);
-    bool higher = found.attained > own->report.attained;
-    if (higher)
-        own->report.attained = found.attained;
+    bool exceeded = ledger_note(book, row, found.attained, witness);
     update_bound(book, row);
-    if (!higher || is_lemma(book, row))
-        return false;
-    for (int i = 0; i < book->pool.coordinates; i++)
-        book->witnesses[(size_t)row * book->pool.coordinates + i] = iv_middle(witness[i]);
-    return found.attained > own->limit;
+    return exceeded;
 }

@@ -42,14 +42,16 @@ typedef struct {
 void ledger_lay_out(ledger *book, const proof_model *model, int workers, int boxes,
                     storage *memory);
 void ledger_open(ledger *book, const proof_claim *claim);
-/* Takes in the first bounds, of examine_all. */
-void ledger_start(ledger *book, const double *bounds);
+/* Takes in the bounds of the shared cells. No row may have begun its own boxes. */
+void ledger_learn(ledger *book, const double *bounds);
+/* True if the witness breaks a goal's limit by more than any before. */
+bool ledger_note(ledger *book, int row, double attained, const interval *witness);
 bool ledger_is_finished(const ledger *book);
 void ledger_demands(const ledger *book, interval *demands);
 
 /* Gives the worker a box. False if it must wait for the others, or all is finished. */
 bool ledger_assign(ledger *book, int worker);
-/* Takes the box back. True if the witness breaks a goal's limit by more than any before. */
+/* Takes the box back, and notes its witness. */
 bool ledger_record(ledger *book, int worker, finding found, const interval *witness);
 
 #endif

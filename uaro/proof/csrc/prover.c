@@ -4,14 +4,12 @@
 #include <string.h>
 
 #include "ledger.h"
-
-typedef enum { UNSTARTED, STARTING, STARTED } stage;
+#include "partition.h"
 
 struct prover {
     ledger book;
     examiner **examiners;
-    double *first_bounds;
-    stage stage;
+    partition shared;
     volatile int halted;
     pthread_mutex_t lock; /* of all the above, but for each worker's own examiner and box */
     pthread_cond_t changed;
@@ -22,7 +20,7 @@ static prover *lay_out(const proof_model *model, int workers, int boxes, storage
     prover *placed = storage_take(memory, 1, sizeof(prover));
     prover *p = placed ? placed : &counted;
     ledger_lay_out(&p->book, model, workers, boxes, memory);
-    p->first_bounds = storage_take(memory, row_total(model), sizeof(double));
+    partition_lay_out(&p->shared, model, memory);
     p->examiners = storage_take(memory, workers, sizeof(examiner *));
     for (int worker = 0; worker < workers; worker++) {
         examiner made = {.claim = &p->book.claim, .whole = p->book.whole};
@@ -57,19 +55,24 @@ void uaro_prover_destroy(prover *p) {
 
 void uaro_prover_begin(prover *p, const proof_claim *claim) {
     ledger_open(&p->book, claim);
-    p->stage = UNSTARTED;
+    partition_open(&p->shared, p->book.whole);
     p->halted = false;
 }
 
-static void start(prover *p, examiner *e) {
-    p->stage = STARTING;
+static int assign_cell(prover *p, examiner *e) {
+    box_of_claim(p->book.model, e->claim, e->cell);
+    return partition_assign(&p->shared, e->cell, e->bounds);
+}
+
+static bool examine_cell(prover *p, examiner *e, int cell) {
     pthread_mutex_unlock(&p->lock);
-    box_of_claim(p->book.model, e->claim, e->witness);
-    bool whole = examine_all(e, e->witness, p->first_bounds);
+    survey found = examine_all(e, e->cell, e->bounds);
     pthread_mutex_lock(&p->lock);
-    if (whole)
-        ledger_start(&p->book, p->first_bounds);
-    p->stage = whole ? STARTED : UNSTARTED;
+    partition_record(&p->shared, cell, found, e->bounds);
+    if (found.cut_short)
+        return false;
+    ledger_learn(&p->book, p->shared.highest);
+    return ledger_note(&p->book, found.row, found.attained, e->witness);
 }
 
 static bool examine_assigned(prover *p, int worker) {
@@ -96,9 +99,10 @@ proof_status uaro_prover_run(prover *p, int worker, double work) {
     bool exceeded = false;
     pthread_mutex_lock(&p->lock);
     while (!exceeded && !ledger_is_finished(&p->book) && !machine_is_spent(m)) {
-        if (p->stage == UNSTARTED) {
-            start(p, p->examiners[worker]);
-        } else if (p->stage == STARTED && ledger_assign(&p->book, worker)) {
+        int cell = p->shared.over ? NO_CELL : assign_cell(p, p->examiners[worker]);
+        if (cell != NO_CELL) {
+            exceeded = examine_cell(p, p->examiners[worker], cell);
+        } else if (p->shared.over && ledger_assign(&p->book, worker)) {
             exceeded = examine_assigned(p, worker);
         } else if (!ledger_is_finished(&p->book)) {
             pthread_cond_wait(&p->changed, &p->lock);

@@ -67,13 +67,18 @@ static void lay_out_history(rollout *r, storage *memory) {
     }
     for (int i = 0; i < model->outputs.length; i++) {
         const instruction *step = model->outputs.instructions + i;
-        form *kept = step->op == OP_INPUT ? forms_lay_out(&r->machine.basis, 1, memory) : NULL;
+        bool read = step->op == OP_INPUT && step->first < 3;
+        form *kept = read ? forms_lay_out(&r->machine.basis, 1, memory) : NULL;
         if (kept)
             entries[step->first][step->count] = kept;
     }
     r->xs = entries[0];
     r->us = entries[1];
     r->ws = entries[2];
+    form *points = forms_lay_out(&r->machine.basis, model->point_count, memory);
+    r->points = storage_take(memory, model->point_count, sizeof(form *));
+    for (int i = 0; points && i < model->point_count; i++)
+        r->points[i] = points + i;
 }
 
 void rollout_lay_out(rollout *r, const proof_model *model, storage *memory) {
@@ -163,6 +168,8 @@ step_outcome rollout_begin(rollout *r, const proof_claim *claim, interval *box) 
     while (r->axis < model->axis_count && model->axes[r->axis].step < claim->first)
         r->axis++;
     basis_clear(&r->machine.basis);
+    for (int i = 0; i < model->point_count; i++)
+        form_constant(&r->machine.basis, r->points[i], exactly(NAN));
     step_outcome outcome;
     if (claim->history) {
         const double *us = claim->history + (model->horizon + 1) * model->nx;
@@ -276,9 +283,10 @@ static step_outcome enclose_next_state(rollout *r, tape_arguments arguments) {
         basis_mark mark = basis_here(b);
         if (!tape_run(&r->machine, &rule->function, arguments))
             return STEP_CUT_SHORT;
-        for (int i = 0; i < model->nx; i++) {
-            form_copy(next[i], tape_result(&r->machine, &rule->function, i));
-            form_forget(b, next[i], mark.length);
+        for (int i = 0; i < model->nx + model->point_count; i++) {
+            form *result = i < model->nx ? next[i] : r->points[i - model->nx];
+            form_copy(result, tape_result(&r->machine, &rule->function, i));
+            form_forget(b, result, mark.length);
         }
         basis_return(b, mark);
     }
@@ -363,7 +371,7 @@ step_outcome rollout_advance(rollout *r, const interval *known) {
 
 const form *rollout_output(rollout *r, int output) {
     tape_arguments arguments = {entries_at(r->xs, 0, 0), entries_at(r->us, 0, 0),
-                                entries_at(r->ws, 0, 0)};
+                                entries_at(r->ws, 0, 0), entries_at(r->points, 0, 0)};
     if (!tape_run_one(&r->machine, &r->model->outputs, arguments, output))
         return NULL;
     return tape_result(&r->machine, &r->model->outputs, output);

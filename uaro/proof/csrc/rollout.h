@@ -23,6 +23,7 @@ typedef struct {
     maximiser maximiser;
     blender tree;
     form **xs, **us, **ws;
+    form **points; /* of step k - 1 */
     form *demands; /* the inputs of step k, before they are clipped */
     form *scratch;
 } rollout;
