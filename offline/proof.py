@@ -26,7 +26,7 @@ TOLERANCE = 1e-3  # the guarantee's, in each output's scale
 DEFAULT_TIME_LIMIT_S = 300.0
 MOST_WORKERS = 1024
 ROUNDS, MOST_WITNESSES = 5, 60
-FEW_BOXES, MORE_WORK = 400, 4  # a proof whose boxes are this dear gets this much more work
+FEW_BOXES, MORE_WORK = 2500, 8  # a proof whose boxes are this dear gets this much more work
 POLL_S = 0.1
 WORSENING_S = 0.5  # after a first counterexample, to look for worse ones and for other rows'
 

@@ -17,6 +17,9 @@ from uaro.proof.tape import CTape, Tape
 
 # By the origins that csrc/claim.h names.
 FIRST_ORIGINS = ("", "a value over 1e100 in the policy or a set", "the roots of the dynamics")
+# A rollout's work grows as the square of its dimensions, and of so many, few are ever split.
+MANY_COORDINATES = 100
+FAINT = 0.01  # of the most that all noise moves an input at any step
 
 
 def _fields(kind: Any, names: str) -> list[tuple[str, Any]]:
@@ -50,7 +53,7 @@ class CModel(ctypes.Structure):
         ("output_count", ctypes.c_int),
         ("output_steps", ctypes.c_void_p),
         ("axis_count", ctypes.c_int),
-        *_fields(ctypes.c_void_p, "axes gains reference"),
+        *_fields(ctypes.c_void_p, "axes gains reference faint"),
         *_fields(ctypes.c_int, "most_nodes most_curved"),
     )
 
@@ -90,6 +93,7 @@ class Description:
             *(outputs.in_c(), len(outputs.results), self._own(due, np.int32)),
             *(len(axes), self._own_structures(_Axis, axes)),
             *(self._own(policy.gains), self._own(policy.reference)),
+            self._own(self._faint(), np.int32),
             *(most_nodes, self.coordinates),
         )
 
@@ -123,6 +127,20 @@ class Description:
             if model.transition(k).states is not None:
                 path.xs[0, k + 1], point = point[: model.nx], point[model.nx :]
         return path
+
+    def _faint(self) -> npt.NDArray[np.bool_]:
+        """For each side of a box, whether it is noise that the policy all but ignores."""
+        model, faint = self.model, np.zeros(self.coordinates, bool)
+        noise = model.layout.places["noise"]
+        if model.layout.noise and not model.implicit and self.coordinates > MANY_COORDINATES:
+            widths = (model.start.upper - model.start.lower)[noise]
+            effects = np.abs(self.policy.gains[..., noise]) * widths
+            most = effects.sum(axis=2).max(axis=0)
+            slight = (effects <= FAINT * most[:, None]).all(axis=1)
+            faint[noise] = slight[0]
+            by_step = faint[model.nx :].reshape(model.horizon, model.nw)
+            by_step[:-1, model.layout.disturbances :] = slight[1:]
+        return faint
 
     def _own(self, values: npt.ArrayLike, kind: npt.DTypeLike = float) -> int:
         array = np.array(values, kind, order="C")

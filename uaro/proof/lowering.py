@@ -1,5 +1,6 @@
 """An `Expression` in the prover's few operations, with its linear operations fused exactly."""
 
+import collections
 import enum
 import math
 from collections.abc import Mapping
@@ -11,7 +12,7 @@ from uaro.errors import BadInput
 from uaro.expression import Expression
 
 MOST_SUMMED = 64  # as in csrc/claim.h
-SHORT_SUM = 8  # a longer sum is not written out again, once it has been computed
+SHORT_SUM = 4  # a longer sum is computed once, if it is needed again
 LONGEST_FRACTION = 1200  # bits: a sum is computed before its weights grow past this
 LARGEST = 10**100
 
@@ -66,9 +67,14 @@ class _Lowering:
         self._known: dict[Node, int] = {}
         self._long: dict[int, tuple[Sum, Sum]] = {}  # by identity: a long sum, and its node
         self._source = ""
-        for name, *operands in expression.operations:
+        computing = (item for item in expression.operations if item[0] not in ("input", "constant"))
+        uses = collections.Counter(operand for item in computing for operand in item[1:])
+        for position, (name, *operands) in enumerate(expression.operations):
             self._source = name
-            self.values.append(self._value(name, operands))
+            value = self._value(name, operands)
+            if uses[position] > 1 and len(value.terms) > SHORT_SUM:
+                self.computed(value)
+            self.values.append(value)
 
     def computed(self, value: Sum) -> int:
         if value.offset == 0 and list(value.terms.values()) == [1]:

@@ -97,8 +97,9 @@ typedef struct {
     int axis_count;
     const spline_axis *axes; /* in the order of their steps */
     const double *gains, *reference;
-    int most_nodes;  /* at one step, of any policy that will be given */
-    int most_curved; /* uncertain values that get second-order terms */
+    const int *faint; /* for each side of a box: whether its effect is too slight to follow */
+    int most_nodes;   /* at one step, of any policy that will be given */
+    int most_curved;  /* uncertain values that get second-order terms */
 } proof_model;
 
 /* That a policy keeps each output at or below its limit, from step `first` on. */

@@ -33,7 +33,7 @@ typedef struct {
     bool cut_short;
     double excess; /* in its scale; 0 if there is none */
     int row;
-    int split; /* a constant's coordinate, or NO_SPLIT */
+    int split;      /* a constant's coordinate, or NO_SPLIT */
     bool promising; /* the witness may break its limit */
     double attained;
 } survey;

@@ -139,6 +139,13 @@ void form_coordinate(basis *b, form *out, int coordinate, interval side) {
     settle(b, out, side);
 }
 
+void form_faint_coordinate(basis *b, form *out, int coordinate, interval side) {
+    form_constant(b, out, side);
+    b->coordinates = coordinate + 1;
+    if (!out->fault)
+        form_keep_error(b, out);
+}
+
 void form_copy(form *out, const form *a) {
     form copy = *a;
     copy.terms = memcpy(out->terms, a->terms, a->length * sizeof(double));

@@ -77,6 +77,8 @@ static inline double form_term(const form *a, int place) {
 void form_constant(const basis *b, form *out, interval value);
 /* A new dimension, unless `side` is a point. */
 void form_coordinate(basis *b, form *out, int coordinate, interval side);
+/* A new symbol instead: it gets no second-order terms, and no blame. */
+void form_faint_coordinate(basis *b, form *out, int coordinate, interval side);
 void form_copy(form *out, const form *a);
 /* Takes in that the value also lies in `range`. */
 void form_restrict(const basis *b, form *a, interval range);

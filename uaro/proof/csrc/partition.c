@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-enum { MOST_CELLS = 1024 };
+enum { MOST_CELLS = 2048 };
 
 static interval *sides_of(const partition *p, int cell) {
     return p->sides + (size_t)cell * p->model->constant_count;

@@ -71,6 +71,7 @@ static bool examine_cell(prover *p, examiner *e, int cell) {
     partition_record(&p->shared, cell, found, e->bounds);
     if (found.cut_short)
         return false;
+    e->rollout.machine.basis.work += (double)p->shared.count * row_total(p->book.model);
     ledger_learn(&p->book, p->shared.highest);
     return ledger_note(&p->book, found.row, found.attained, e->witness);
 }

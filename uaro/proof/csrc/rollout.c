@@ -117,7 +117,10 @@ static step_outcome enclose_part(rollout *r, const region *set, int first, form 
         return STEP_EMPTY;
     for (int i = 0; i < set->size; i++) {
         form *own = set->kind == REGION_BALL ? r->scratch + i : points[i];
-        form_coordinate(b, own, first + i, sides[i]);
+        if (set->kind == REGION_BOX && r->model->faint[first + i])
+            form_faint_coordinate(b, own, first + i, sides[i]);
+        else
+            form_coordinate(b, own, first + i, sides[i]);
         coordinates[i] = own;
     }
     for (int i = 0; i < set->size && set->kind == REGION_BALL; i++) {
