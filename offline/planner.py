@@ -147,6 +147,8 @@ class _Planner:
     def add_branches(self, relaxed: Relaxed, first: Start, attempt: Attempt) -> None:
         """Where worst cases lie inside W, and for as long as that lowers the bound."""
         start, futile = first, False
+        if not attempt.holds and attempt.bound > self._bound():
+            return  # even with its violations it costs more than a plan in hand
         for _ in range(MAX_REFINEMENTS):
             loop = start.reduction.reduced.loop
             branchings = refinement.more_branches(

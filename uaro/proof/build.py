@@ -9,7 +9,7 @@ from uaro.native.cache import cached, digest_of_files
 from uaro.native.toolchain import Compiler
 
 SOURCES = Path(__file__).parent / "csrc"
-PREBUILT = Path(__file__).parent / "_prebuilt"  # in the bundle of a proved plan
+PREBUILT = Path(__file__).parent / "_prebuilt"  # in a bundle whose plan needs it
 LIBRARY = f"libuaro_proof{toolchain.SUFFIX}"
 OPTIONS = ("-O3", "-fno-trapping-math", "-pthread", "-shared")
 
