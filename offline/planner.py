@@ -42,6 +42,7 @@ KEPT_SCENARIOS = 400
 MAX_PROOFS = 12
 # In the prover's operations: a second or two, and about a minute.
 PROOF_WORK, INSISTED_PROOF_WORK = 1e9, 3e10
+MOST_DOUBLINGS = 4
 
 
 def solve(
@@ -185,7 +186,8 @@ class _Planner:
         for rounds_left in reversed(range(MAX_PROOFS)):
             setting.progress("proving")
             attempt, start, relaxed = self._best
-            proof = settle(plan.lifted, work, setting.deadline - time.monotonic())
+            most_work = work * 2 ** min(relaxed.lessons.doubts, MOST_DOUBLINGS)
+            proof = settle(plan.lifted, work, most_work, setting.deadline - time.monotonic())
             if proof.proved:
                 return dataclasses.replace(plan, proved_claim=plan.claim)
             if proof.counterexample is not None:

@@ -26,7 +26,7 @@ TOLERANCE = 1e-3  # the guarantee's, in each output's scale
 DEFAULT_TIME_LIMIT_S = 300.0
 MOST_WORKERS = 1024
 ROUNDS, MOST_WITNESSES = 5, 60
-FEW_BOXES, MORE_WORK = 2500, 8  # a proof whose boxes are this dear gets this much more work
+FEW_BOXES = 4000  # a proof that has examined no more is short of work, rather than of room
 POLL_S = 0.1
 WORSENING_S = 0.5  # after a first counterexample, to look for worse ones and for other rows'
 
@@ -102,9 +102,10 @@ def prove(
         )
 
 
-def settle(lifted: Plan, work: float, limit_s: float) -> Proof:
-    """The planner's call. The `work` is counted, so with no time limit the answer repeats."""
-    return _Attempt(lifted, 1, limit_s).spend(work)
+def settle(lifted: Plan, work: float, most_work: float, limit_s: float) -> Proof:
+    """The planner's call. It goes past `work` only while it has examined few boxes. Work is
+    counted, so with no time limit the answer repeats."""
+    return _Attempt(lifted, 1, limit_s).spend(work, most_work)
 
 
 def _lowered(proof: Proof, model: Model) -> Proof:
@@ -151,7 +152,7 @@ class _Attempt:
             self._work(show)
         return self._proof(self._look())
 
-    def spend(self, work: float) -> Proof:
+    def spend(self, work: float, most_work: float) -> Proof:
         """In rounds of doubling work, since a box that is cut short is begun again."""
         share = work / 2**ROUNDS
         status = Status.EXHAUSTED if self._described.unsupported else Status.PAUSED
@@ -161,7 +162,7 @@ class _Attempt:
         alarm.start()
         try:
             for _ in range(MOST_WITNESSES):
-                most = work * (MORE_WORK if self._prover.report().boxes < FEW_BOXES else 1)
+                most = most_work if self._prover.report().boxes < FEW_BOXES else work
                 if status in (Status.PROVED, Status.EXHAUSTED) or share > most:
                     break
                 status = interrupts.interruptible(functools.partial(self._prover.run, 0, share))
