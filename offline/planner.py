@@ -42,7 +42,7 @@ KEPT_SCENARIOS = 400
 MAX_PROOFS = 12
 # In the prover's operations: a second or two, and about a minute.
 PROOF_WORK, INSISTED_PROOF_WORK = 1e9, 3e10
-MOST_DOUBLINGS = 4
+MOST_INSISTED_WORK = 16 * INSISTED_PROOF_WORK
 
 
 def solve(
@@ -182,12 +182,12 @@ class _Planner:
         plan = self._plan_of(*self._best, hurried)
         if not insist and not has_few_dimensions(model, model.horizon, start_known=False):
             return plan
-        work, undecided = INSISTED_PROOF_WORK if insist else PROOF_WORK, None
+        works = (INSISTED_PROOF_WORK, MOST_INSISTED_WORK) if insist else (PROOF_WORK, PROOF_WORK)
+        undecided = None
         for rounds_left in reversed(range(MAX_PROOFS)):
             setting.progress("proving")
             attempt, start, relaxed = self._best
-            most_work = work * 2 ** min(relaxed.lessons.doubts, MOST_DOUBLINGS)
-            proof = settle(plan.lifted, work, most_work, setting.deadline - time.monotonic())
+            proof = settle(plan.lifted, *works, setting.deadline - time.monotonic())
             if proof.proved:
                 return dataclasses.replace(plan, proved_claim=plan.claim)
             if proof.counterexample is not None:

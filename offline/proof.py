@@ -26,7 +26,7 @@ TOLERANCE = 1e-3  # the guarantee's, in each output's scale
 DEFAULT_TIME_LIMIT_S = 300.0
 MOST_WORKERS = 1024
 ROUNDS, MOST_WITNESSES = 5, 60
-FEW_BOXES = 4000  # a proof that has examined no more is short of work, rather than of room
+CLOSING = 2 / 3  # of its gap: a proof that keeps less when its work doubles is likely to succeed
 POLL_S = 0.1
 WORSENING_S = 0.5  # after a first counterexample, to look for worse ones and for other rows'
 
@@ -103,7 +103,7 @@ def prove(
 
 
 def settle(lifted: Plan, work: float, most_work: float, limit_s: float) -> Proof:
-    """The planner's call. It goes past `work` only while it has examined few boxes. Work is
+    """The planner's call. It goes past `work` only while its gap is closing. Work is
     counted, so with no time limit the answer repeats."""
     return _Attempt(lifted, 1, limit_s).spend(work, most_work)
 
@@ -154,7 +154,7 @@ class _Attempt:
 
     def spend(self, work: float, most_work: float) -> Proof:
         """In rounds of doubling work, since a box that is cut short is begun again."""
-        share = work / 2**ROUNDS
+        share, gaps = work / 2**ROUNDS, [math.inf, math.inf]
         status = Status.EXHAUSTED if self._described.unsupported else Status.PAUSED
         alarm = threading.Timer(
             min(self._deadline - self._began, threading.TIMEOUT_MAX), self._prover.halt
@@ -162,12 +162,13 @@ class _Attempt:
         alarm.start()
         try:
             for _ in range(MOST_WITNESSES):
-                most = most_work if self._prover.report().boxes < FEW_BOXES else work
+                most = most_work if gaps[-1] < CLOSING * gaps[-2] else work
                 if status in (Status.PROVED, Status.EXHAUSTED) or share > most:
                     break
                 status = interrupts.interruptible(functools.partial(self._prover.run, 0, share))
-                share *= 2 if status == Status.PAUSED else 1
-                self._look()
+                excess = (self._look().bounds - self._allowed) / self._tolerances
+                if status == Status.PAUSED:
+                    share, gaps = 2 * share, [*gaps, excess.max()]
                 if status == Status.PAUSED and (self._found.worst > self._allowed).any():
                     break
         finally:

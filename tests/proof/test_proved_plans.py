@@ -66,6 +66,7 @@ def test_a_plan_that_stays_refuted_is_not_returned(monkeypatch):
 
 def test_only_the_rows_that_stay_undecided_are_backed_off(monkeypatch):
     monkeypatch.setattr(planner, "INSISTED_PROOF_WORK", 3e7)
+    monkeypatch.setattr(planner, "MOST_INSISTED_WORK", 3e7)
     problem = CorridorClimb(horizon=8).problem()
     plain, proved = (offline.solve(problem, prove=prove) for prove in (False, True))
     assert (plain.proved, proved.proved) == (False, True)
