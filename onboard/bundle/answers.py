@@ -91,7 +91,7 @@ def compare(plan: Plan, answers: Path) -> Comparison:
 def _measured(plan: Plan, x: Array) -> Array:
     """With any bias and noise at their middle."""
     errors = [part.centre for part in (plan.model.bias, plan.model.noise) if part is not None]
-    return np.sum([x, *errors], axis=0)
+    return sum(errors, start=x)
 
 
 def _ask(controller: Controller, flight: Flight, k: int, x: Array) -> Decision:
