@@ -16,6 +16,7 @@ from uaro.paths import Paths
 SHARES = (0.1, 0.4, 1.2)
 LEAST_GROWTH = 1.1
 LEAST_BACK_OFF = 2.0  # in tolerances
+MOST_INPUT_BACK_OFF = 0.05  # of its range
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +25,14 @@ class Lessons:
 
     counterexamples: Paths
     back_offs: Array  # of the cost and each constraint, in its own unit
+    input_back_offs: Array  # of each input's upper limits, and then its lower ones
     doubts: int = 0  # proofs that were undecided
 
     @classmethod
     def none(cls, model: Model) -> "Lessons":
         nothing = Paths.from_flat(model, np.zeros((0, Paths.flat_size(model))))
-        return cls(nothing, np.zeros(1 + len(model.constraints)))
+        inputs = np.zeros(2 * model.horizon * model.nu)
+        return cls(nothing, np.zeros(1 + len(model.constraints)), inputs)
 
     def after_refutation(self, model: Model, proof: Proof) -> "Lessons":
         rows = [row for row in proof.rows if row.counterexample is not None]
@@ -40,7 +43,8 @@ class Lessons:
         )
         return dataclasses.replace(self, counterexamples=self.counterexamples + found)
 
-    def after_doubt(self, proof: Proof) -> "Lessons":
+    def after_doubt(self, model: Model, proof: Proof, worst: Array) -> "Lessons":
+        """`worst` is what the search found for each row, the inputs' included."""
         back_offs, share = self.back_offs.copy(), SHARES[min(self.doubts, len(SHARES) - 1)]
         for index, row in enumerate(proof.rows):
             if not row.proved:
@@ -48,7 +52,20 @@ class Lessons:
                 room = max(row.limit - row.worst_found, 0.0) if index else back_offs[index]
                 more = max(share * (row.proved_bound - row.limit), LEAST_BACK_OFF * row.tolerance)
                 back_offs[index] = max(LEAST_GROWTH * back_offs[index], room + more)
-        return dataclasses.replace(self, back_offs=back_offs, doubts=self.doubts + 1)
+        inputs = self.input_back_offs
+        if self.doubts:
+            inputs = np.maximum(inputs, _room_for_demands(model, proof, worst[len(back_offs) :]))
+        return Lessons(self.counterexamples, back_offs, inputs, self.doubts + 1)
+
+
+def _room_for_demands(model: Model, proof: Proof, worst: Array) -> Array:
+    """An input that only seems to saturate is enclosed with its clip, which widens every later
+    state. Keeping it off its limit by the enclosure's excess ends that."""
+    limits = model.inputs
+    excess = np.ravel([proof.demands[..., 1] - limits.upper, limits.lower - proof.demands[..., 0]])
+    most = MOST_INPUT_BACK_OFF * np.tile(limits.upper - limits.lower, 2 * model.horizon)
+    room = np.where(excess > 0, np.clip(excess - worst, 0.0, most), 0.0)
+    return np.where(np.isfinite(room), room, 0.0)
 
 
 def is_beyond_reach(proof: Proof, spreads: Array) -> bool:

@@ -252,7 +252,8 @@ class LocalReduction:
         margins = reserve + BACK_OFF * point.spread + overshoot
         outputs = output_count(self.setting.model)
         margins[:outputs] += self.lessons.back_offs / self.reduced.sizes[:outputs]
-        margins[COST] = margins[outputs:] = 0.0
+        margins[outputs:] = self.lessons.input_back_offs / self.reduced.sizes[outputs:]
+        margins[COST] = 0.0
         return np.asarray(margins)
 
     def _seed(self) -> int:

@@ -194,8 +194,9 @@ class _Planner:
                 lessons, undecided = relaxed.lessons.after_refutation(model, proof), None
             else:
                 undecided = undecided or plan
-                spreads = attempt.point.spread * start.reduction.reduced.sizes
-                lessons = relaxed.lessons.after_doubt(proof)
+                sizes = start.reduction.reduced.sizes
+                spreads = attempt.point.spread * sizes
+                lessons = relaxed.lessons.after_doubt(model, proof, attempt.point.worst * sizes)
                 if not insist or proof.obstacles or is_beyond_reach(proof, spreads):
                     break
             if not rounds_left or not self._plan_again(lessons):

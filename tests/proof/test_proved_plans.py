@@ -12,6 +12,7 @@ import offline
 import onboard
 import uaro
 from offline import planner
+from offline.closing import Lessons
 from onboard.proving import Examiner
 from onboard.solver.binding import Solver, Status
 from tests.onboard.flight.flights import flown
@@ -72,6 +73,17 @@ def test_only_the_rows_that_stay_undecided_are_backed_off(monkeypatch):
     assert (plain.proved, proved.proved) == (False, True)
     assert plain.bound < proved.bound < plain.bound + 0.3
     assert offline.prove(proved).proved
+
+
+def test_an_input_that_seems_to_saturate_is_kept_off_its_limit_after_a_second_doubt():
+    plan = offline.solve(drifting(inputs=about([0], [1])))
+    demands = np.array([[[-1.0, 1.0]], [[-1.02, 0.9]], [[-0.5, np.inf]]])
+    proof = dataclasses.replace(offline.prove(plan), demands=demands)
+    worst = np.r_[np.zeros(len(proof.rows)), np.full(6, -0.01)]
+    once = Lessons.none(plan.model).after_doubt(plan.model, proof, worst)
+    twice = once.after_doubt(plan.model, proof, worst)
+    assert not once.input_back_offs.any()
+    assert twice.input_back_offs == pytest.approx([0, 0, 0.1, 0, 0.03, 0])
 
 
 def test_an_edited_plan_is_not_proved(quadrotor):
