@@ -69,7 +69,7 @@ def test_the_cross_compiled_solver_gives_the_native_answers(
     (tmp_path / "made").rename(bundle)
     assert json.loads((bundle / layout.MANIFEST).read_text())["target"] == "aarch64"
     machines = [struct.unpack_from("<H", so.read_bytes(), 18) for so in bundle.rglob("*.so")]
-    assert machines == [(EM_AARCH64,)] * 4
+    assert machines == [(EM_AARCH64,)] * (4 + uaro.Plan.load(file).proved)  # with the prover
 
     plan = uaro.Plan.load(bundle / layout.PLAN)
     command = emulated_command(bundle / layout.LIBRARIES, tmp_path / "solve_once")

@@ -11,6 +11,7 @@ import offline
 import onboard
 import uaro
 from onboard.c_export import source
+from onboard.monitor import tolerances
 from tests.onboard.c_export.compiled import (
     DECIDED,
     FINISHED,
@@ -63,7 +64,7 @@ def largest_difference(plan, compiled, gusts=1.0, noise=0.0):
         compiled.reset()
         x = model.start.sample(rng, 1)[0]
         for k in range(model.horizon):
-            measured = x + noise * controller.monitor.tolerance * rng.uniform(-1, 1, model.nx)
+            measured = x + noise * tolerances(plan) * rng.uniform(-1, 1, model.nx)
             assert compiled.step(measured) == DECIDED
             decided = controller.step(measured).input
             largest = max(largest, np.abs(compiled.input - decided).max())
