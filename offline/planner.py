@@ -74,7 +74,7 @@ def solve(
     limit_s = math.inf if time_limit_s is None else time_limit_s
     if not isinstance(limit_s, numbers.Real) or not limit_s > 0:
         raise BadInput(f"the time limit must be a positive number of seconds, not {limit_s!r}.")
-    # One BLAS thread keeps the rounding, and so the plan, the same on any number of cores.
+    # One thread keeps numpy's and scipy's rounding fixed. CasADi's own BLAS is not limited.
     with threadpool_limits(1), np.errstate(all="ignore"):
         setting = Setting(
             Evaluator(problem.model.with_room(), workers or os.cpu_count() or 1),
