@@ -9,9 +9,8 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from offline import refusal, survey
+from offline import blas, refusal, survey
 from offline.audit import Attempt
 from offline.closing import Lessons, is_beyond_reach
 from offline.first_policy import Start, deviations, first_policy, restart
@@ -74,8 +73,7 @@ def solve(
     limit_s = math.inf if time_limit_s is None else time_limit_s
     if not isinstance(limit_s, numbers.Real) or not limit_s > 0:
         raise BadInput(f"the time limit must be a positive number of seconds, not {limit_s!r}.")
-    # One thread keeps numpy's and scipy's rounding fixed. CasADi's own BLAS is not limited.
-    with threadpool_limits(1), np.errstate(all="ignore"):
+    with blas.one_thread(), np.errstate(all="ignore"):
         setting = Setting(
             Evaluator(problem.model.with_room(), workers or os.cpu_count() or 1),
             method.lower() == "uaro",

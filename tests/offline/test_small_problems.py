@@ -1,6 +1,7 @@
 import casadi as ca
 import numpy as np
 import pytest
+import threadpoolctl
 
 import offline
 import uaro
@@ -111,3 +112,10 @@ def test_the_plan_does_not_depend_on_the_number_of_cores(monkeypatch):
     one, three = (offline.solve(known.interior(), seed=7, workers=count) for count in (1, 3))
     assert one.to_bytes() == three.to_bytes()
     assert np.isfinite(one.bound)
+
+
+def test_every_blas_has_one_thread_while_planning_casadis_too():
+    seen = []
+    offline.solve(integrator(), progress=lambda _: seen.extend(threadpoolctl.threadpool_info()))
+    assert any("casadi" in library["prefix"] for library in seen)
+    assert {library["num_threads"] for library in seen} == {1}
