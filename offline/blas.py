@@ -6,7 +6,7 @@ import casadi as ca
 import threadpoolctl
 
 
-class _CasadiBlas(threadpoolctl.OpenBLASController):
+class _CasadiBlas(threadpoolctl.OpenBLASController):  # type: ignore[misc]
     """IPOPT's OpenBLAS, which threadpoolctl does not know by the name that CasADi gives it."""
 
     filename_prefixes = ("libcasadi-tp-openblas",)
