@@ -30,23 +30,34 @@ def limits(x, u, w):
     return [[value - limit, -value - limit] for value, limit in within]
 
 
+def limits_with_a_lean(x, u, w):
+    """The first input must roll left and tilt forward at once, whatever else a plan prefers."""
+    return [*limits(x, u, w), [u[0][0] + 0.15, 0.15 - u[0][1]]]
+
+
 ATTITUDE = ["roll", "tilt", "specific_thrust"]
-problem = uaro.Problem(
-    x0=uaro.Box(
-        *([at + side * by for at, by in zip(START, SPREAD, strict=True)] for side in (-1, 1))
-    ),
-    horizon=8,
-    inputs=uaro.Box([-0.25, -0.25, 6.5], [0.25, 0.25, 12.5]),
-    disturbances=uaro.Box([-0.8] * 3, [0.8] * 3),
-    dynamics=uaro.discretise(motion, 0.25, "rk4", substeps=4),
-    cost=lambda x, u, w: -x[-1][2],
-    constraints=limits,
-    vehicle=uaro.Vehicle(
-        ["forward", "right", "height", "forward_speed", "right_speed", "climb_rate", *ATTITUDE],
-        ATTITUDE,
-        [0.08] * 3 + [0.15] * 3 + [0.1, 0.1, 1.5],
-        wind_allowance=ALLOWANCE_M_S2,
-    ),
-    state_names=["x", "y", "z", "vx", "vy", "vz", "phi", "psi", "a"],
-    input_names=["phi_c", "psi_c", "a_c"],
-)
+
+
+def climb(constraints):
+    return uaro.Problem(
+        x0=uaro.Box(
+            *([at + side * by for at, by in zip(START, SPREAD, strict=True)] for side in (-1, 1))
+        ),
+        horizon=8,
+        inputs=uaro.Box([-0.25, -0.25, 6.5], [0.25, 0.25, 12.5]),
+        disturbances=uaro.Box([-0.8] * 3, [0.8] * 3),
+        dynamics=uaro.discretise(motion, 0.25, "rk4", substeps=4),
+        cost=lambda x, u, w: -x[-1][2],
+        constraints=constraints,
+        vehicle=uaro.Vehicle(
+            ["forward", "right", "height", "forward_speed", "right_speed", "climb_rate", *ATTITUDE],
+            ATTITUDE,
+            [0.08] * 3 + [0.15] * 3 + [0.1, 0.1, 1.5],
+            wind_allowance=ALLOWANCE_M_S2,
+        ),
+        state_names=["x", "y", "z", "vx", "vy", "vz", "phi", "psi", "a"],
+        input_names=["phi_c", "psi_c", "a_c"],
+    )
+
+
+problem = climb(limits)

@@ -28,9 +28,14 @@ def controller():
     return onboard.Controller(uaro.Plan.from_bytes(offline.solve(shaft.problem).to_bytes()))
 
 
+@pytest.fixture(scope="module")
+def leaning():
+    return onboard.Controller(offline.solve(shaft.climb(shaft.limits_with_a_lean)))
+
+
 @pytest.fixture
 def up_the_shaft(controller, tmp_path):
-    def fly(autopilot, *words, arm=False):
+    def fly(autopilot, *words, arm=False, controller=controller):
         words = (shaft.__file__, "--autopilot", autopilot, "--heading", 30, *words)
         words += HANDED_OVER * (not arm)
         return flown(
@@ -57,8 +62,8 @@ def assert_kept_in_truth(result):
 
 
 @pytest.mark.parametrize("autopilot", STOCK)
-def test_roll_tilt_and_thrust_together_do_what_the_model_says(up_the_shaft, autopilot):
-    result = up_the_shaft(autopilot, "--disturbance", "corners")
+def test_roll_tilt_and_thrust_together_do_what_the_model_says(up_the_shaft, leaning, autopilot):
+    result = up_the_shaft(autopilot, "--disturbance", "corners", controller=leaning)
     assert_kept_in_truth(result)
     log = load_flight(result.flight.log)
     assert np.abs(log.inputs[:, :2]).min(axis=1).max() > 0.1
