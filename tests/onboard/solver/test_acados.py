@@ -77,11 +77,11 @@ def test_the_decisions_are_acados_answers(fly):
 @pytest.mark.parametrize("fault", [QP_FAILS, NAN_ANSWER, NAN_INSIDE])
 def test_a_failed_solve_falls_back_and_the_same_solver_recovers(fly, fault):
     """On ten steps of a tube, neighbouring steps use the same acados solver."""
-    faults = [HEALTHY, HEALTHY, fault, HEALTHY, HEALTHY]
+    faults = [HEALTHY] * 3 + [fault] + [HEALTHY] * 2
     failed = fly(faults, "corridor-climb", horizon=10)["steps"]
-    assert [step["source"] for step in failed] == ["solver"] * 2 + ["fallback"] + ["solver"] * 2
+    assert [step["source"] for step in failed] == ["solver"] * 3 + ["fallback"] + ["solver"] * 2
     assert {step["void"] for step in failed} == {None}
-    assert failed[3]["bound"] < failed[2]["bound"] - 0.1
+    assert failed[4]["bound"] < failed[3]["bound"] - 0.1
 
 
 @pytest.mark.parametrize(
