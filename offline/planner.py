@@ -144,8 +144,8 @@ class _Planner:
         return min(attempts, key=lambda attempt: attempt.rank)
 
     def add_branches(self, relaxed: Relaxed, first: Start, attempt: Attempt) -> None:
-        """Where worst cases lie inside W, and for as long as that lowers the bound."""
-        start, futile = first, False
+        """Where worst cases lie inside W, while that lowers the bound or the bound is far off."""
+        start = first
         if not attempt.holds and attempt.bound > self._bound():
             return  # even with its violations it costs more than a plan in hand
         for _ in range(MAX_REFINEMENTS):
@@ -166,11 +166,10 @@ class _Planner:
             gained = attempt.rank < before.rank and not (
                 before.holds and before.bound - attempt.bound < _enough(start, attempt.bound)
             )
-            # One branch may gain nothing where two do, as a parabola adds nothing to an odd law.
+            # One branch may gain nothing where more do, as a parabola adds nothing to an odd law.
             far = attempt.holds and attempt.bound - start.optimum.cost > FAR * _cost_size(start)
-            if not gained and (futile or not far):
+            if not gained and not far:
                 return
-            futile = not gained
 
     def settle(self, hurried: bool, insist: bool) -> Plan:
         """The prover searches last: in few dimensions, or if a proof is asked for. What it refutes
