@@ -22,15 +22,20 @@ def step(model: Model, transition: Transition, name: str = "step") -> ca.Functio
     at a root its derivatives are those of the implicit function.
     """
     symbols = step_symbols(model)
-    value = transition.function.evaluate(symbols, _with_finite_slope)
+    value = transition.function.evaluate(symbols, _operate)
     if transition.states is not None:
         guess = symbols[3]
         value = guess - ca.solve(ca.jacobian(value, guess), value)
     return function(name, symbols, [value])
 
 
-def _with_finite_slope(name: str, *operands: Any) -> Any:
-    return ca.sqrt(operands[0] + TINY) if name == "sqrt" else apply(name, *operands)
+def _operate(name: str, *operands: Any) -> Any:
+    if name == "sqrt":
+        return ca.sqrt(operands[0] + TINY)
+    # An integrator's stages wait for each other, and a division takes four times as long.
+    if name == "div" and operands[1].is_constant() and TINY < abs(float(operands[1])) < 1 / TINY:
+        return operands[0] * (1 / float(operands[1]))
+    return apply(name, *operands)
 
 
 def output_symbols(model: Model) -> list[ca.SX]:

@@ -16,9 +16,13 @@ class Point(ctypes.Structure):
 @pytest.fixture(scope="module")
 def on_circle(tmp_path_factory):
     folder = tmp_path_factory.mktemp("trigonometry")
-    options = "-O3", "-shared", "-fvisibility=default", "-o", "circle.so"
-    toolchain.native().run(folder, *options, SOURCES / "trigonometry.c", "-lm")
-    function = ctypes.CDLL(str(folder / "circle.so")).point_on_circle
+    (folder / "circle.c").write_text(
+        '#include "trigonometry.h"\n'
+        "circle_point on_circle(double angle) { return point_on_circle(angle); }\n"
+    )
+    options = "-O2", "-shared", "-fvisibility=default", f"-I{SOURCES}", "-o", "circle.so"
+    toolchain.native().run(folder, *options, "circle.c", SOURCES / "trigonometry.c", "-lm")
+    function = ctypes.CDLL(str(folder / "circle.so")).on_circle
     function.restype, function.argtypes = Point, [ctypes.c_double]
     return lambda angles: np.array([(p.sine, p.cosine) for p in map(function, angles)]).T
 
