@@ -9,9 +9,9 @@ On these steps PIQP took three times as long, and DAQP often failed on the repea
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
+from offline.scatter import scatter_of
 from uaro.arrays import Array, Indices
 
 ITERATIONS = 50
@@ -40,14 +40,14 @@ def solve(problem: Minimax, gap: float) -> tuple[Array, Array] | None:
     high, low = (np.flatnonzero(np.isfinite(side)) for side in (problem.upper, problem.lower))
     bounded, sign = np.r_[high, low], np.r_[np.ones(len(high)), -np.ones(len(low))]
     limit = np.r_[-problem.values, problem.upper[high], -problem.lower[low]]
-    squares = np.einsum("ij,ij->i", rows, rows)
-    lengths = squares + np.bincount(groups, squares)[groups] / np.bincount(groups)[groups]
+    scatter, felt = scatter_of(rows, groups), FELT * problem.hessian.diagonal().min()
+    forward, back = scatter.rows, scatter.rows.T
 
     def times(x: Array, top: Array) -> Array:
-        return np.concatenate([rows @ x - top[groups], sign * x[bounded]])
+        return np.concatenate([forward @ x - top[groups], sign * x[bounded]])
 
     def transposed(y: Array) -> Array:
-        return np.asarray(y[:count] @ rows + np.bincount(bounded, sign * y[count:], size))
+        return np.asarray(back @ y[:count] + np.bincount(bounded, sign * y[count:], size))
 
     x, top = np.zeros(size), np.full(len(prices), -np.inf)
     np.maximum.at(top, groups, problem.values)
@@ -70,16 +70,8 @@ def solve(problem: Minimax, gap: float) -> tuple[Array, Array] | None:
             break
         weight = y / s
         total = np.bincount(groups, weight[:count])
-        # A row far from binding adds next to nothing to the matrix, and most are far.
-        heavy = np.flatnonzero(weight[:count] * lengths > FELT * problem.hessian.diagonal().min())
-        by_group = sparse.csr_array((weight[:count] / total[groups], (groups, np.arange(count))))
-        means = by_group @ rows
-        centred = (rows[heavy] - means[groups[heavy]]) * np.sqrt(weight[heavy, None])
-        matrix = (
-            blas.dsyrk(1.0, centred.T, 1.0, problem.hessian.T, lower=1)
-            if len(heavy)
-            else problem.hessian.copy()
-        )
+        means = scatter.means(weight[:count] / total[groups])
+        matrix = scatter.added_to(problem.hessian, weight[:count], means, felt)
         diagonal = matrix.diagonal() * (1 + 1e-13) + np.bincount(bounded, weight[count:], size)
         np.fill_diagonal(matrix, diagonal)
         factor, failed = lapack.dpotrf(matrix, lower=1, overwrite_a=1, clean=0)
