@@ -76,8 +76,8 @@ def build(
 
 def _reduction(target: Target) -> Path:
     def make(folder: Path) -> None:
-        sources = sorted(SOURCES.glob("*.c"))
-        target.compiler.run(folder, "-O2", f"-I{search.SOURCES}", *target.includes, "-c", *sources)
+        options = "-O2", f"-I{search.SOURCES}", *target.includes
+        target.compiler.objects(folder, SOURCES.glob("*.c"), *options)
 
     return cached("reduction", {"machine": target.machine}, _source_digest(), make)
 

@@ -6,6 +6,8 @@ import shlex
 import shutil
 import subprocess
 import sys
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -45,6 +47,16 @@ class Compiler:
                 f"the C compiler {name} failed: {cause:.200}. Check that it can build a shared "
                 "library (apt install gcc libc6-dev), or point CC at another."
             )
+
+    def objects(self, folder: Path, sources: Iterable[Path], *options: str) -> list[str]:
+        """Compile each source into `folder`, on every core. Returns the objects' names."""
+
+        def compile_one(source: Path) -> str:
+            self.run(folder, *options, "-c", source)
+            return f"{source.stem}.o"
+
+        with ThreadPoolExecutor(os.cpu_count()) as cores:
+            return list(cores.map(compile_one, sorted(sources)))
 
 
 def machine() -> str:

@@ -11,7 +11,7 @@ from uaro.native.toolchain import Compiler
 SOURCES = Path(__file__).parent / "csrc"
 PREBUILT = Path(__file__).parent / "_prebuilt"  # in a bundle whose plan needs it
 LIBRARY = f"libuaro_proof{toolchain.SUFFIX}"
-OPTIONS = ("-O3", "-fno-trapping-math", "-pthread", "-shared")
+OPTIONS = ("-O3", "-fno-trapping-math", "-pthread")
 
 
 @functools.cache
@@ -33,8 +33,11 @@ def folder_for(compiler: Compiler | None = None) -> Path:
     options = [*OPTIONS, *([] if compiler else _vector_options())]
 
     def make(folder: Path) -> None:
-        sources = sorted(SOURCES.glob("*.c"))
-        (compiler or toolchain.native()).run(folder, *options, "-o", LIBRARY, *sources, "-lm")
+        tool = compiler or toolchain.native()
+        objects = tool.objects(folder, SOURCES.glob("*.c"), *options)
+        tool.run(folder, *options, "-shared", "-o", LIBRARY, *objects, "-lm")
+        for name in objects:
+            (folder / name).unlink()
 
     machine = compiler.machine if compiler else toolchain.machine()
     return cached(

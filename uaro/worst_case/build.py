@@ -37,7 +37,7 @@ def objects(model: Model, compiler: Compiler) -> list[Path]:
     """The model and the search, compiled and ready to link."""
 
     def compile_search(folder: Path) -> None:
-        compiler.run(folder, "-O3", "-fno-trapping-math", "-c", *sorted(SOURCES.glob("*.c")))
+        compiler.objects(folder, SOURCES.glob("*.c"), "-O3", "-fno-trapping-math")
 
     def compile_model(folder: Path) -> None:
         from uaro.worst_case.codegen import model_source  # needs CasADi; a cached model does not
