@@ -136,18 +136,32 @@ static bool reduce(reduction *r, rival best) {
     return answered;
 }
 
-/* Move the policy back toward `safe` until it beats the rival on the pool's scenarios. */
+/* More scenarios cannot save a policy that has lost, so the rest are then left out. */
+static bool beats_on_pool(reduction *r, rival other) {
+    pool *found = &r->searcher->pool;
+    pool_forget(found);
+    for (int first = 0; first < found->count; first = 2 * first + 1) {
+        pool_evaluate_range(found, first, (int)smaller(2 * first + 1, found->count));
+        if (!beats(r, other))
+            return false;
+    }
+    return true;
+}
+
+/* Move the policy back toward `safe` until it beats the rival on the pool's scenarios. If it never
+ * does, the pool is left half evaluated. */
 static bool retreat(reduction *r, const double *safe, rival other) {
     static const double shares[] = {0.15, 0.4, 0.65, 1};
     double *nodes = r->searcher->loop.policy.nodes;
-    for (size_t i = 0; i < sizeof shares / sizeof *shares && !beats(r, other); i++) {
+    bool won = beats(r, other);
+    for (size_t i = 0; i < sizeof shares / sizeof *shares && !won; i++) {
         if (safe == r->given && shares[i] == 1)
             break;
         for (int entry = 0; entry < node_entries(r); entry++)
             nodes[entry] += shares[i] * (safe[entry] - nodes[entry]);
-        pool_evaluate(&r->searcher->pool);
+        won = beats_on_pool(r, other);
     }
-    return beats(r, other);
+    return won;
 }
 
 typedef enum { PASSED, FAILED, UNCHECKED, UNANSWERED } outcome;
@@ -188,7 +202,7 @@ static bool come_nearest(reduction *r) {
 
 static void look_at_policy_in_hand(reduction *r, const uaro_question *question) {
     searcher *s = r->searcher;
-    if (is_tree(r) && !s->problem.rough && 1 << loop_dimensions(&s->loop) <= MOST_CORNERS)
+    if (is_tree(r) && !s->problem.rough && 1 << s->loop.dimensions <= MOST_CORNERS)
         grid_add_corners(&s->grid);
     if (is_tree(r) || !question->trusted)
         search_quickly(r);

@@ -57,7 +57,7 @@ int add_pulled_back(const adjoint *a, int j, const double *costate, double *grad
         }
         full_rows++;
         if (costate[i] != 0)
-            add_scaled(gradient, costate[i], a->jacobians + (j * p->nx + i) * width, width);
+            add_live(p, gradient, costate[i], a->jacobians + (j * p->nx + i) * width);
     }
     return full_rows;
 }

@@ -40,21 +40,13 @@ void loop_open(closed_loop *loop, int k, int depth, const double *history, bool 
     }
     loop->recalls = measured && p->hidden.uncertain;
     loop->first_block = loop->recalls || (!measured && p->start.wide_count) ? 0 : k + 1;
+    loop->dimensions = 0;
+    for (int b = loop->first_block; b <= p->N; b++)
+        loop->dimensions += p->blocks[b].set->wide_count;
     copy(loop->measurements, history, state_count(p));
     copy(loop->path.xs, history, path_size(p));
     clear(loop->rows, p->rows);
     loop_load_nominal(loop);
-}
-
-int loop_dimensions(const closed_loop *loop) {
-    int count = 0;
-    for (int b = loop->first_block; b <= loop->problem->N; b++)
-        count += loop->problem->blocks[b].set->wide_count;
-    return count;
-}
-
-bool loop_has_few_dimensions(const closed_loop *loop) {
-    return loop_dimensions(loop) <= loop->problem->few_dimensions;
 }
 
 bool input_is_averaged(const problem *p, int j, int i) {

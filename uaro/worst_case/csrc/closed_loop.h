@@ -21,6 +21,7 @@ typedef struct {
     meter meter;
     policy policy;
     int first_block; /* those before it are known, and stay as the path has them */
+    int dimensions;  /* how many uncertain values remain */
     bool recalls;    /* up to step k, the states are those that recall.h gives for ξ */
     double *measurements;
     double *scenario;
@@ -43,9 +44,9 @@ closed_loop loop_create(const problem *p, arena *memory);
  * anywhere in the start set. */
 void loop_open(closed_loop *loop, int k, int depth, const double *history, bool measured);
 
-/* How many uncertain values remain. */
-int loop_dimensions(const closed_loop *loop);
-bool loop_has_few_dimensions(const closed_loop *loop);
+static inline bool loop_has_few_dimensions(const closed_loop *loop) {
+    return loop->dimensions <= loop->problem->few_dimensions;
+}
 
 /* Whether the input is a mean of its nodes, so that bounding them keeps it inside U. */
 bool input_is_averaged(const problem *p, int j, int i);

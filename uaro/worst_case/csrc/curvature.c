@@ -86,7 +86,7 @@ static double push_forward(curvature *c, int from) {
         gather(p, point_at(p, c->tangent, j), dz);
         for (int i = 0; i < p->nx; i++) {
             const double *row = c->adjoint->jacobians + (j * p->nx + i) * width;
-            dx[p->nx + i] = copied_from(p, i) < 0 ? dot(row, dz, width) : dz[copied_from(p, i)];
+            dx[p->nx + i] = copied_from(p, i) < 0 ? live_dot(p, row, dz) : dz[copied_from(p, i)];
             largest = larger(largest, fabs(dx[p->nx + i]) / p->sizes.states[i]);
         }
     }
@@ -114,7 +114,7 @@ static void pull_back(curvature *c, int j) {
     gather(p, point_at(p, c->on, j), sum);
     for (int i = 0; i < width; i++)
         if (dz[i] != 0 && !is_inert(p, i))
-            add_scaled(sum, dz[i], c->steps + (j * width + i) * width, width);
+            add_live(p, sum, dz[i], c->steps + (j * width + i) * width);
     add_pulled_back(c->adjoint, j, c->on.xs + (j + 1) * p->nx, sum);
     for (int i = 0; i < p->nu; i++) {
         int entry = j * p->nu + i;

@@ -43,7 +43,7 @@ void grid_load(grid *g, int point) {
 void grid_add_corners(grid *g) {
     closed_loop *loop = g->pool->loop;
     g->side = 2;
-    for (int point = 0; point < 1 << loop_dimensions(loop); point++) {
+    for (int point = 0; point < 1 << loop->dimensions; point++) {
         grid_load(g, point);
         pool_add(g->pool);
     }
@@ -64,7 +64,7 @@ static int choose_side(const closed_loop *loop, double most_points, double work)
     const problem *p = loop->problem;
     double point_work = STEPS_PER_POINT * step_work(p) + uaro_model.output_operations + p->rows +
                         2 * loop->policy.level[p->N] + POINT_WORK;
-    int dimensions = loop_dimensions(loop);
+    int dimensions = loop->dimensions;
     double side = pow(smaller(most_points, work / point_work), 1.0 / dimensions);
     return (int)clamp(side, 2, dimensions > 1 ? LONGEST_SIDE : LONGEST_LINE);
 }
@@ -94,7 +94,7 @@ void grid_find_peaks(grid *g, int rows, double work) {
     pool *s = g->pool;
     closed_loop *loop = s->loop;
     g->side = choose_side(loop, (double)g->capacity / rows, work);
-    int points = (int)lround(pow(g->side, loop_dimensions(loop)));
+    int points = (int)lround(pow(g->side, loop->dimensions));
     ranking_restart(&g->peaks, g->peaks.capacity);
     loop_load(loop, pool_scenario(s, 0));
     for (int point = 0; point < points; point++) {

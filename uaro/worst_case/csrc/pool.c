@@ -50,19 +50,27 @@ static void store(pool *s, int index) {
     summarise(s, index);
 }
 
-void pool_evaluate(pool *s) {
-    closed_loop *loop = s->loop;
-    for (int row = 0; row < loop->problem->rows; row++) {
+void pool_forget(pool *s) {
+    for (int row = 0; row < s->loop->problem->rows; row++) {
         s->summaries[row].worst = -INFINITY;
         s->summaries[row].least = INFINITY;
         s->summaries[row].leader = 0;
     }
-    for (int index = 0; index < s->count && !meter_is_late(&loop->meter); index++) {
+}
+
+void pool_evaluate_range(pool *s, int first, int end) {
+    closed_loop *loop = s->loop;
+    for (int index = first; index < end && !meter_is_late(&loop->meter); index++) {
         loop_load(loop, pool_scenario(s, index));
         follow_costates(loop, loop->policy.k);
         loop_roll(loop, loop->policy.k, loop->problem->N);
         store(s, index);
     }
+}
+
+void pool_evaluate(pool *s) {
+    pool_forget(s);
+    pool_evaluate_range(s, 0, s->count);
 }
 
 static bool is_same(const closed_loop *loop, const double *other) {

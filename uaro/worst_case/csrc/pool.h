@@ -37,6 +37,11 @@ void pool_open(pool *s, const double *scenarios, int count);
 /* Fly them all again, after the policy has changed. */
 void pool_evaluate(pool *s);
 
+/* Its two parts, for a caller that may stop early. Until all are evaluated, the summaries are of
+ * those that are. */
+void pool_forget(pool *s);
+void pool_evaluate_range(pool *s, int first, int end);
+
 /* Add the loop's scenario, unless the pool has it. A full pool drops those least needed. */
 void pool_add(pool *s);
 

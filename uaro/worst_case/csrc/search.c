@@ -216,7 +216,7 @@ static void run_heats(searcher *s, int rows, double until, int most) {
 /* A fine grid leaves less to find, but a policy that was fitted to it may have grown a hill between
  * its points. */
 static int most_heats(const searcher *s, double work) {
-    int dimensions = loop_dimensions(&s->loop);
+    int dimensions = s->loop.dimensions;
     bool few = loop_has_few_dimensions(&s->loop);
     int series = few ? 1 + (int)(work / SERIES_WORK) : 1;
     if (few && series == 1 && !s->problem.rough && s->grid.side >= FINE_SIDE)
@@ -244,13 +244,13 @@ void search(searcher *s, effort e) {
     int rows = e.inputs ? s->pool.open_count : s->pool.open_outputs;
     int iterations = e.thorough ? FULL_CLIMB : QUICK_CLIMB;
     bool few = loop_has_few_dimensions(&s->loop);
-    if (!isfinite(worst(s, COST)) || (!loop_dimensions(&s->loop) && !p->implicit))
+    if (!isfinite(worst(s, COST)) || (!s->loop.dimensions && !p->implicit))
         return;
     s->limits[COST] = worst(s, COST);
     if (!few) {
         climb_from_signs(s, rows, e.thorough ? QUICK_CLIMB : 2);
     } else {
-        if (loop_dimensions(&s->loop))
+        if (s->loop.dimensions)
             climb_from_grid(s, rows, e);
         climb_from_leaders(s, rows, iterations, WORTH_A_CLIMB);
     }

@@ -62,7 +62,7 @@ void tube_note_excess(tube *t, int row, int index) {
     pool *s = t->pool;
     const problem *p = s->loop->problem;
     const double *xi = pool_scenario(s, index) + XI_AT;
-    double linear = t->nominal[row] + dot(sensitivity(t, row), xi, p->dimension);
+    double linear = t->nominal[row] + long_dot(sensitivity(t, row), xi, p->dimension);
     double excess = fabs(pool_rows(s, index)[row] - linear);
     if (isfinite(excess))
         s->summaries[row].nonlinearity = larger(s->summaries[row].nonlinearity, excess);
