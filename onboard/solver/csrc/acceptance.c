@@ -11,9 +11,10 @@
 #define KEPT_RESERVE 0.2
 #define AIMED_RESERVE 0.35
 #define LEAST_RESERVE 0.03 /* and the most that one step may take of a smaller room */
-#define LEAST_AIM 0.1
+#define EXTRA_AIM 0.1      /* on top of the room there was: the thorough search finds a little more */
 
 #define MARGIN 3e-4         /* of a row's spread: room for the error of acados' last step */
+#define TUBE_MARGIN 1e-3    /* likewise, where the step does not know every corner */
 #define MOST_OVERSHOOT 0.02 /* likewise */
 #define INPUT_MARGIN 0.05   /* likewise: the most room that an input is asked to keep */
 #define INPUT_EXCESS 0.01   /* of an input's size: deep saturation hides hills from the search */
@@ -79,13 +80,14 @@ double merit(const acceptance *a) {
 
 void aim(acceptance *a, bool after_a_miss) {
     const searcher *s = a->searcher;
+    double margin = loop_has_few_dimensions(&s->loop) ? MARGIN : TUBE_MARGIN;
     for (int i = 1; i < s->pool.open_outputs; i++) {
         int row = s->pool.open_rows[i];
         double spread = pool_spread(&s->pool, row);
-        double reserve = clamp(-a->given[row], row_reserve(s, row, LEAST_AIM),
-                               row_reserve(s, row, AIMED_RESERVE));
+        double reserve = smaller(larger(-a->given[row], 0) + row_reserve(s, row, EXTRA_AIM),
+                                 row_reserve(s, row, AIMED_RESERVE));
         double missed = after_a_miss ? clamp(shortfall(a, row), 0, MOST_OVERSHOOT * spread) : 0;
-        a->margins[row] = larger(reserve, MARGIN * spread) + missed;
+        a->margins[row] = larger(reserve, margin * spread) + missed;
     }
     for (int i = s->pool.open_outputs; i < s->pool.open_count; i++) {
         int row = s->pool.open_rows[i];

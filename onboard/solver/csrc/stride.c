@@ -11,7 +11,7 @@
 
 /* Each round is one SQP iteration, so that acados' next step knows what the search has found. */
 static const sqp_options tree_options = {1, .damping = 1e-3, .stiffness = 0.03, .radius = 0.5};
-static const sqp_options tube_options = {1, .damping = 1e-3, .stiffness = 0.01, .radius = 0.5};
+static const sqp_options tube_options = {1, .damping = 1e-3, .stiffness = 0.3, .radius = 0.5};
 
 stride stride_open(bool tree) {
     sqp_options loosest = tree ? tree_options : tube_options;
