@@ -30,6 +30,7 @@ SPARE_CASES = 60
 TIE = 0.01  # in spreads: a row whose cases all tie must not crowd out the other rows
 LEAST_SPREAD = 1e-6  # of a row's size
 RIDGE = 1e-4  # of the metric, for variables that no scenario shows
+GAIN_RIDGE = 1e-2  # early states move together, so their gains could grow and cancel unseen
 LEAST_DEVIATION = 1e-2  # of a state's size
 PROBES, PROBES_PER_NODE = 64, 4
 OVERSHOOT = 2.0  # drawn this far past a set and projected, half of a probe's values are at a limit
@@ -227,10 +228,9 @@ class ReducedProblem(ABC):
         deviations = np.fmax(deviations, LEAST_DEVIATION * loop.sizes.states[: len(deviations)])
         usual = np.r_[np.ones(variables.node_count), deviations[variables.gain_states]]
         moved = self.spread_over_variables(inputs, coefficients, np.full(count, 1 / count))
-        ridge = (
-            RIDGE * inputs.diagonal()[variables.entries] * usual**2
-            + self.independence * moved.diagonal()
-        )
+        shares = np.where(np.arange(len(variables)) < variables.node_count, RIDGE, GAIN_RIDGE)
+        ridge = shares * inputs.diagonal()[variables.entries] * usual**2
+        ridge += self.independence * moved.diagonal()
         reach = LONGEST_STEP * loop.sizes.inputs[variables.entries % self.model.nu] / usual
         return Metrics(models[0], inputs, moved + np.diag(ridge), reach)
 
