@@ -8,6 +8,8 @@ from uaro.expression import Expression, apply
 from uaro.model import Model, Transition
 
 TINY = 1e-300  # under a square root, it gives a norm a gradient at zero
+# With only these, a last digit cannot tip a value over a jump or out of a function's domain.
+_FORGIVING = {"input", "constant", "add", "sub", "mul", "div", "neg", "sq", "twice", "sin", "cos"}
 
 
 def step_symbols(model: Model) -> list[ca.SX]:
@@ -22,17 +24,21 @@ def step(model: Model, transition: Transition, name: str = "step") -> ca.Functio
     at a root its derivatives are those of the implicit function.
     """
     symbols = step_symbols(model)
-    value = transition.function.evaluate(symbols, _operate)
+    forgiving = {name for name, *_ in transition.function.operations} <= _FORGIVING
+    operate = _with_reciprocals if forgiving else _with_finite_slope
+    value = transition.function.evaluate(symbols, operate)
     if transition.states is not None:
         guess = symbols[3]
         value = guess - ca.solve(ca.jacobian(value, guess), value)
     return function(name, symbols, [value])
 
 
-def _operate(name: str, *operands: Any) -> Any:
-    if name == "sqrt":
-        return ca.sqrt(operands[0] + TINY)
-    # An integrator's stages wait for each other, and a division takes four times as long.
+def _with_finite_slope(name: str, *operands: Any) -> Any:
+    return ca.sqrt(operands[0] + TINY) if name == "sqrt" else apply(name, *operands)
+
+
+def _with_reciprocals(name: str, *operands: Any) -> Any:
+    """An integrator's stages wait for each other, and a division takes longer than a product."""
     if name == "div" and operands[1].is_constant() and TINY < abs(float(operands[1])) < 1 / TINY:
         return operands[0] * (1 / float(operands[1]))
     return apply(name, *operands)
