@@ -1,6 +1,7 @@
 """Every speed target in one run: start-up, solving beside two peers, planning and step times."""
 
 import argparse
+import math
 import os
 import subprocess
 import sys
@@ -105,7 +106,11 @@ def main(words: Sequence[str] = ()) -> None:
         path = folder / f"{first}.plan"
         start = _start_up(first, path)
         plan = Plan.load(path)
-        compared = _beside_peers(plan, options.flights, folder / "nominal")
+        nominal = nominal_peer.Peer(folder / "nominal")
+        compared = _beside_peers("uaro", onboard.Controller(plan), nominal, options.flights)
+        # With a deadline, each solve is handed to a thread that can be abandoned.
+        unwatched = onboard.Controller(plan, deadline_s=math.inf)
+        _beside_peers("uaro with no deadline", unwatched, nominal, options.flights)
         print_header(
             *("mission", PLANNING, GUARANTEED, "flights", MEDIAN, P99, "step max, ms"),
             *(MEAN_HEIGHT, "fallbacks", "broken"),
@@ -159,17 +164,20 @@ def fly_quadrotor(controller: onboard.Controller, disturbances: Array) -> tuple[
     return np.array(states), np.array(seconds), fallbacks
 
 
-def _beside_peers(plan: Plan, flights: int, folder: Path) -> Figures:
+def _beside_peers(
+    name: str, controller: onboard.Controller, nominal: nominal_peer.Peer, flights: int
+) -> Figures:
     """They take turns on the same plant and disturbances, so they share the machine's load."""
+    model = controller.plan.model
     with progress("Flying beside the peers"):
         pilots: dict[str, Callable[[Array], tuple[Array, Array, int]]] = {
-            "uaro": partial(fly_quadrotor, onboard.Controller(plan)),
+            name: partial(fly_quadrotor, controller),
             f"do-mpc {do_mpc_peer.VERSION}": do_mpc_peer.Peer().fly,
-            "nominal MPC on acados": nominal_peer.Peer(folder).fly,
+            "nominal MPC on acados": nominal.fly,
         }
         rng, rounds = np.random.default_rng(0), []
         for _ in range(WARM_UP_FLIGHTS + flights):
-            disturbances = plan.model.disturbances.sample(rng, plan.model.horizon)
+            disturbances = model.disturbances.sample(rng, model.horizon)
             rounds.append([fly(disturbances) for fly in pilots.values()])
     print_header(
         *(f"scenario-1, {flights} flights", "mean solve time a flight, ms", MEDIAN, P99),
@@ -177,22 +185,22 @@ def _beside_peers(plan: Plan, flights: int, folder: Path) -> Figures:
         "fallbacks or failed solves",
     )
     flight_ms, mean_heights = [], []
-    for name, results in zip(pilots, zip(*rounds[WARM_UP_FLIGHTS:], strict=True), strict=True):
+    for pilot, results in zip(pilots, zip(*rounds[WARM_UP_FLIGHTS:], strict=True), strict=True):
         states, seconds, failures = map(np.array, zip(*results, strict=True))
         offsets, heights = np.abs(states[:, :, 0]), states[:, :, 2]
         inside = (offsets <= quadrotor.CORRIDOR_M + TOLERANCE) & (heights >= -TOLERANCE)
         flight_ms.append(1e3 * seconds.sum(axis=1).mean())
         mean_heights.append(heights[:, -1].mean())
         print_row(
-            *(name, f"{flight_ms[-1]:.2f}"),
+            *(pilot, f"{flight_ms[-1]:.2f}"),
             *(f"{ms:.2f}" for ms in 1e3 * np.percentile(seconds, [50, 99])),
             *(f"{mean_heights[-1]:.2f}", f"{heights[:, -1].min():.2f}", f"{offsets.max():.3f}"),
             *((~inside.all(axis=1)).sum(), f"{failures.sum() / seconds.size:.1%}"),
         )
-    ours, do_mpc, nominal = flight_ms
+    ours, do_mpc, floor = flight_ms
     print(
-        f"\ndo-mpc takes {do_mpc / ours:.1f} times as long as uaro, "
-        f"and uaro {ours / nominal:.1f} times as long as nominal MPC.\n",
+        f"\ndo-mpc takes {do_mpc / ours:.1f} times as long as {name}, "
+        f"which takes {ours / floor:.1f} times as long as nominal MPC.\n",
         flush=True,
     )
     return {RATIO: do_mpc / ours, MEAN_HEIGHT: mean_heights[0]}
