@@ -11,6 +11,7 @@ import uaro
 from hil.campaigns.scouting import _outputs
 from hil.campaigns.verification import verify
 from onboard.policy_in_hand import PolicyInHand
+from tests.onboard.kinds import fly
 from tests.reference_problems import integrator
 from uaro.evaluation import Evaluator
 from uaro.models import CorridorClimb
@@ -27,8 +28,26 @@ def test_five_steps_come_close_to_the_full_corner_tree(plan_file):
     assert verify(plan, effort=0.1, workers=1).holds
 
 
-def test_twenty_steps_beat_simple_feedback():
-    plan = offline.solve(CorridorClimb(horizon=20, step=0.25).problem(), workers=1)
+@pytest.fixture(scope="module")
+def twenty_steps():
+    return offline.solve(CorridorClimb(horizon=20, step=0.25).problem(), workers=1)
+
+
+def test_a_centimetre_of_error_swings_no_input_across_a_fifth_of_its_range(twenty_steps):
+    """At step 2, two pushes have moved three states, so large gains on those could cancel."""
+    swings = 0.01 * np.abs(twenty_steps.policy.gains[:, :, [0, 2]]).max(axis=(0, 2))
+    limits = twenty_steps.model.inputs
+    assert (swings < 0.2 * (limits.upper - limits.lower)).all()
+
+
+def test_twenty_steps_gain_two_metres_by_solving_in_flight(twenty_steps):
+    flights = fly(twenty_steps, 60)
+    assert -flights.costs.mean() >= 21.4
+    assert max(flights.violation, flights.excess) <= 1e-4
+
+
+def test_twenty_steps_beat_simple_feedback(twenty_steps):
+    plan = twenty_steps
     assert 19.1 <= -plan.bound <= 21.799
     assert verify(plan, effort=0.05, workers=1).holds
 

@@ -11,7 +11,7 @@
 #define KEPT_RESERVE 0.2
 #define AIMED_RESERVE 0.35
 #define LEAST_RESERVE 0.03 /* and the most that one step may take of a smaller room */
-#define EXTRA_AIM 0.1      /* on top of the room there was: the thorough search finds a little more */
+#define EXTRA_AIM 0.1 /* on top of the room there was: the thorough search finds a little more */
 
 #define MARGIN 3e-4         /* of a row's spread: room for the error of acados' last step */
 #define TUBE_MARGIN 1e-3    /* likewise, where the step does not know every corner */

@@ -23,14 +23,14 @@ from uaro.evaluation import Evaluator
 plan, folder, faults = uaro.Plan.load(sys.argv[1]), sys.argv[2], json.loads(sys.argv[3])
 controller = onboard.Controller(plan, deadline_s=math.inf, libraries=folder)
 library = ctypes.CDLL(f"{folder}/libuaro_solver.so")
-names = ("fault", "solves", "allocations")
-fault, solves, allocations = (ctypes.c_int.in_dll(library, name) for name in names)
+names = ("fault", "solves", "allocations", "variables")
+fault, solves, allocations, variables = (ctypes.c_int.in_dll(library, name) for name in names)
 model, x, steps, made = Evaluator(plan.model), plan.model.x0, [], allocations.value
 for k, fault.value in enumerate(faults):
     solves.value = allocations.value = 0
     d = controller.step(x)
     steps.append(dict(source=d.source, bound=d.bound, void=d.void, input=d.input.tolist(),
-                      solves=solves.value, allocations=allocations.value))
+                      solves=solves.value, allocations=allocations.value, size=variables.value))
     (x,) = model.roots(k, x, d.input, 0.3 * (-1) ** k * plan.model.disturbances.upper)
 print(json.dumps(dict(steps=steps, made=made, x=x.tolist())))
 """
@@ -76,11 +76,11 @@ def test_the_decisions_are_acados_answers(fly):
 
 @pytest.mark.parametrize("fault", [QP_FAILS, NAN_ANSWER, NAN_INSIDE])
 def test_a_failed_solve_falls_back_and_the_same_solver_recovers(fly, fault):
-    """On ten steps of a tube, neighbouring steps use the same acados solver."""
     faults = [HEALTHY] * 3 + [fault] + [HEALTHY] * 2
     failed = fly(faults, "corridor-climb", horizon=10)["steps"]
     assert [step["source"] for step in failed] == ["solver"] * 3 + ["fallback"] + ["solver"] * 2
     assert {step["void"] for step in failed} == {None}
+    assert failed[4]["size"] == failed[3]["size"] > 0
     assert failed[4]["bound"] < failed[3]["bound"] - 0.1
 
 

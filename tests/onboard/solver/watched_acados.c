@@ -11,6 +11,7 @@ enum { HEALTHY, QP_FAILS, NAN_ANSWER, NAN_INSIDE, STAYS_PUT };
 EXPORTED int fault;
 EXPORTED int solves;
 EXPORTED int allocations;
+EXPORTED int variables; /* of the solver that ran last */
 
 int __real_ocp_nlp_solve(ocp_nlp_solver *solver, ocp_nlp_in *in, ocp_nlp_out *out);
 void *__libc_malloc(size_t size);
@@ -31,6 +32,7 @@ int __wrap_ocp_nlp_solve(ocp_nlp_solver *solver, ocp_nlp_in *in, ocp_nlp_out *ou
     for (int i = 0; i < 1000; i++)
         nans[i] = NAN;
     solves++;
+    variables = solver->dims->nu[0];
     if (fault == STAYS_PUT)
         return ACADOS_SUCCESS;
     /* Limits that are no number reach the QP, and its memory. */
