@@ -32,7 +32,7 @@ int __wrap_ocp_nlp_solve(ocp_nlp_solver *solver, ocp_nlp_in *in, ocp_nlp_out *ou
     for (int i = 0; i < 1000; i++)
         nans[i] = NAN;
     solves++;
-    variables = solver->dims->nu[0];
+    variables = ocp_nlp_dims_get_from_attr(solver->config, solver->dims, out, 0, "u");
     if (fault == STAYS_PUT)
         return ACADOS_SUCCESS;
     /* Limits that are no number reach the QP, and its memory. */
