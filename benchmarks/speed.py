@@ -106,8 +106,9 @@ def main(words: Sequence[str] = ()) -> None:
         path = folder / f"{first}.plan"
         start = _start_up(first, path)
         plan = Plan.load(path)
-        nominal = nominal_peer.Peer(folder / "nominal")
-        compared = _beside_peers("uaro", onboard.Controller(plan), nominal, options.flights)
+        # Ours first: acados prints through the library that loaded it, and only ours is silent.
+        controller, nominal = onboard.Controller(plan), nominal_peer.Peer(folder / "nominal")
+        compared = _beside_peers("uaro", controller, nominal, options.flights)
         # With a deadline, each solve is handed to a thread that can be abandoned.
         unwatched = onboard.Controller(plan, deadline_s=math.inf)
         _beside_peers("uaro with no deadline", unwatched, nominal, options.flights)
