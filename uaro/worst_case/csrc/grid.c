@@ -69,10 +69,14 @@ static int choose_side(const closed_loop *loop, double most_points, double work)
     return (int)clamp(side, 2, dimensions > 1 ? LONGEST_SIDE : LONGEST_LINE);
 }
 
+int grid_stride(const grid *g, int row) {
+    const problem *p = g->pool->loop->problem;
+    return (int)lround(pow(g->side, (p->N - row_step(p, row)) * p->disturbances.wide_count));
+}
+
 static void rank_peaks(grid *g, int row, const float *values, int points) {
     const pool *s = g->pool;
-    const problem *p = s->loop->problem;
-    int stride = (int)lround(pow(g->side, (p->N - row_step(p, row)) * p->disturbances.wide_count));
+    int stride = grid_stride(g, row);
     double known = s->summaries[row].worst;
     double top = -INFINITY;
     double bottom = s->summaries[row].least - known;
@@ -95,6 +99,7 @@ void grid_find_peaks(grid *g, int rows, double work) {
     closed_loop *loop = s->loop;
     g->side = choose_side(loop, (double)g->capacity / rows, work);
     int points = (int)lround(pow(g->side, loop->dimensions));
+    g->points = points;
     ranking_restart(&g->peaks, g->peaks.capacity);
     loop_load(loop, pool_scenario(s, 0));
     for (int point = 0; point < points; point++) {

@@ -9,6 +9,7 @@ typedef struct {
     size_t capacity;
     float *values; /* by row and point */
     int side;
+    int points;
     ranking peaks; /* the nearest to binding first */
 } grid;
 
@@ -22,5 +23,8 @@ void grid_add_corners(grid *g);
 
 /* Make a point the loop's scenario. */
 void grid_load(grid *g, int point);
+
+/* Points this far apart differ in a step that the row depends on. */
+int grid_stride(const grid *g, int row);
 
 #endif

@@ -3,6 +3,7 @@
 #include "steering.h"
 
 enum { QUICK_CLIMB = 5, FULL_CLIMB = 25, HEAT_SIZE = 6, MOST_HILLS = 64, FINE_SIDE = 5 };
+enum { MOST_EDGE_TOPS = 24 };
 enum { HEATS_AFTER_FINE_GRID = 2 }; /* times the square of the dimensions */
 enum { COARSE_SIDE = 3, MOST_HEATS_PER_DIMENSION = 12, EXCESS_SAMPLES = 8, ALWAYS_MODELLED = 2 };
 
@@ -36,6 +37,7 @@ bool searcher_init(searcher *s, arena *memory, const int *integers, const double
     size_t corners = (size_t)p->rows << p->few_dimensions;
     size_t values = corners > (size_t)capacity.grid_values ? corners : (size_t)capacity.grid_values;
     s->grid = grid_create(&s->pool, memory, values, capacity.peaks);
+    s->edges = edges_create(&s->grid, &s->adjoint, memory, MOST_EDGE_TOPS);
     s->tube = tube_create(&s->pool, &s->adjoint, memory);
     s->patterns = patterns_create(&s->curvature, memory, MOST_HILLS);
     s->near = ranking_create(memory, p->rows);
@@ -87,14 +89,28 @@ static void climb_from_leaders(searcher *s, int rows, int iterations, double dis
     }
 }
 
-static void climb_from_grid(searcher *s, int rows, effort e) {
+/* Returns the work that it took. */
+static double climb_from_edges(searcher *s, int rows) {
+    double began = s->loop.meter.work;
+    double half_spacing = 1.0 / (s->grid.side - 1);
+    edges_find_tops(&s->edges, rows);
+    for (int rank = 0; rank < s->edges.tops.count && may_go_on(s, INFINITY); rank++) {
+        edges_load(&s->edges, rank);
+        climb_and_keep(s, s->edges.tops.entries[rank].row, FULL_CLIMB, half_spacing / 4);
+    }
+    return s->loop.meter.work - began;
+}
+
+/* Returns the work that it took on top of the effort's. */
+static double climb_from_grid(searcher *s, int rows, effort e) {
     double until = s->loop.meter.work + PEAKS_SHARE * e.work;
     grid_find_peaks(&s->grid, rows, e.thorough ? GRID_SHARE * e.work : 0);
     /* So coarse a grid has too few points on an edge, where a hill may rise between corners. */
     bool coarse = e.thorough && s->grid.side <= COARSE_SIDE && !s->problem.rough;
+    double extra = coarse && e.edges ? climb_from_edges(s, rows) : 0;
     for (int i = 0; i < s->grid.peaks.count; i++) {
         ranked peak = s->grid.peaks.entries[i];
-        if (!may_go_on(s, peak.key <= 0 ? INFINITY : until))
+        if (!may_go_on(s, peak.key <= 0 ? INFINITY : until + extra))
             continue;
         grid_load(&s->grid, peak.item);
         if (coarse)
@@ -102,6 +118,7 @@ static void climb_from_grid(searcher *s, int rows, effort e) {
         double spacing = 2.0 / (s->grid.side < FINE_SIDE ? FINE_SIDE - 1 : s->grid.side - 1);
         climb_and_keep(s, peak.row, e.thorough ? FULL_CLIMB : QUICK_CLIMB, spacing / 2);
     }
+    return extra;
 }
 
 static void note_nonlinearity(searcher *s, int rows) {
@@ -251,7 +268,7 @@ void search(searcher *s, effort e) {
         climb_from_signs(s, rows, e.thorough ? QUICK_CLIMB : 2);
     } else {
         if (s->loop.dimensions)
-            climb_from_grid(s, rows, e);
+            began += climb_from_grid(s, rows, e);
         climb_from_leaders(s, rows, iterations, WORTH_A_CLIMB);
     }
     if (!few && e.thorough) {

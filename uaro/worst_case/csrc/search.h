@@ -6,6 +6,7 @@
 #define UARO_SEARCH_H
 
 #include "climb.h"
+#include "edges.h"
 #include "grid.h"
 #include "patterns.h"
 #include "tube.h"
@@ -20,6 +21,7 @@ typedef struct {
     double work;   /* about how much to spend; see meter.h */
     bool thorough; /* go on to other hills, after those that are known or obvious */
     bool inputs;   /* search the inputs' limits too */
+    bool edges;    /* follow a coarse grid's edges too, on top of `work`; a long search need not */
 } effort;
 
 /* Its parts point at each other, so it must not be moved. */
@@ -31,6 +33,7 @@ typedef struct {
     climber climber;
     pool pool;
     grid grid;
+    edges edges;
     tube tube;
     patterns patterns;
     ranking near;   /* the rows that are nearest to binding */
