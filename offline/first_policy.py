@@ -17,7 +17,7 @@ from offline.tree.refinement import tree_size
 from offline.tree.relaxation import Optimum
 from offline.tree.starts import fitted
 from offline.tube.reduced_problem import TubeProblem
-from offline.variables import Variables
+from offline.variables import Variables, recentred
 from uaro.arrays import Array
 from uaro.paths import Paths
 from uaro.policy import Policy
@@ -30,6 +30,8 @@ from uaro.worst_case.rows import COST
 FEEDBACK_STRENGTHS = (0.3, 0.03, 3.0, 1e3, 0.0)
 JOLT_STRENGTHS = (0.01, 0.03, 0.1)  # and on one step's disturbance
 LEAST_DEVIATION = 1e-3  # of a state's size
+OVERSHOOT = 0.5  # of the way that the nodes have come
+PATIENCE = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +90,19 @@ def restart(
     free_gains = start.reduction.reduced.variables.free_gains
     reduction = _reduction(setting, relaxed, start.optimum, policy, free_gains)
     return Start(start.optimum, reduction, (reduction.first_point(policy, known),))
+
+
+def overshot(start: Start, reached: Policy, known: Paths) -> Start:
+    """Past `reached`, the way that it came from `start`, and content with smaller gains. Steps
+    stall on a shelf, and one that is passed may have a lower bound behind it."""
+    first = recentred(start.points[0].policy, reached.reference)
+    nodes = tuple(
+        now + OVERSHOOT * (now - before)
+        for now, before in zip(reached.nodes, first.nodes, strict=True)
+    )
+    reduction = dataclasses.replace(start.reduction, stall=start.reduction.stall / PATIENCE)
+    point = reduction.first_point(dataclasses.replace(reached, nodes=nodes), known)
+    return Start(start.optimum, reduction, (point,))
 
 
 def _following(policy: Policy, path: Paths) -> Policy:

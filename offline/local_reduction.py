@@ -24,9 +24,10 @@ from uaro.worst_case.rows import COST, output_count
 KINK_WIDTH = 0.1  # times the softness and a kink's size
 STALL = 0.02  # times the softness and the cost's spread: too little gain for a window
 WINDOW = 4
-STAGE_ROUNDS = (8, 40)  # at least and at most; between these, what STAGE_WORK affords
+STAGE_ROUNDS = (8, 150)  # at least and at most; between these, what STAGE_WORK affords
 STAGE_WORK = 3e9
 CLOSING_ROUNDS = 30
+BEYOND_MENDING = 0.3  # of a constraint's size: steps lean less far past a limit, and come back
 ROUND_WORK = 5e6
 AUDIT_WORK = 5e8
 
@@ -61,6 +62,7 @@ class LocalReduction:
     reduced: ReducedProblem
     scaling: Scaling
     lessons: Lessons
+    stall: float = STALL
 
     def first_point(self, policy: Policy, known: Paths) -> Point:
         variables = self.reduced.variables
@@ -123,7 +125,7 @@ class LocalReduction:
             gains.append(gain)
             cost = state.point.worst[COST] * self.reduced.sizes[COST]
             self.setting.progress(f"local reduction, round {state.rounds}, near {cost:.5g}")
-            enough = STALL * softness
+            enough = self.stall * softness
             if (len(gains) >= WINDOW and sum(gains[-WINDOW:]) < enough) or gain < enough / 100:
                 break
         return state
@@ -243,7 +245,7 @@ class LocalReduction:
         """Whether even a stage with no softness at all would not hold, or not beat that cost."""
         point, rows = state.point, self.reduced.rows[1:]
         slack = softness * point.spread
-        violated = (point.worst - slack)[rows].max(initial=0.0) > softness
+        violated = (point.worst - slack)[rows].max(initial=0.0) > BEYOND_MENDING
         least = point.worst[COST] - slack[COST] - state.multipliers[rows] @ slack[rows]
         return bool(violated or not least * self.reduced.sizes[COST] < beat)
 

@@ -13,7 +13,7 @@ import numpy as np
 from offline import blas, refusal, survey
 from offline.audit import Attempt
 from offline.closing import Lessons, is_beyond_reach
-from offline.first_policy import Start, deviations, first_policy, restart
+from offline.first_policy import Start, deviations, first_policy, overshot, restart
 from offline.optimistic import Relaxed, relax, roomiest
 from offline.proof import settle
 from offline.setting import Setting
@@ -116,6 +116,7 @@ class _Planner:
             if math.isinf(self._bound()) and (cautious := roomiest(setting, relaxed)).holds:
                 start = first_policy(setting, relaxed, cautious)
                 self.add_branches(relaxed, start, self.reduce(relaxed, start))
+            self.polish()
             hurried = relaxed.hurried
         except OutOfTime:
             hurried = True
@@ -167,9 +168,15 @@ class _Planner:
                 before.holds and before.bound - attempt.bound < _enough(start, attempt.bound)
             )
             # One branch may gain nothing where more do, as a parabola adds nothing to an odd law.
-            far = attempt.holds and attempt.bound - start.optimum.cost > FAR * _cost_size(start)
-            if not gained and not far:
+            if not gained and not _is_far(start, attempt):
                 return
+
+    def polish(self) -> None:
+        """If the best tree is far from the relaxed cost, it is reduced once more."""
+        assert self._best is not None
+        attempt, start, relaxed = self._best
+        if attempt.policy.depth and _is_far(start, attempt):
+            self.reduce(relaxed, overshot(start, attempt.policy, _paths(start, attempt)))
 
     def settle(self, hurried: bool, insist: bool) -> Plan:
         """The prover searches last: in few dimensions, or if a proof is asked for. What it refutes
@@ -260,6 +267,10 @@ class _Planner:
 
 def _cost_size(start: Start) -> float:
     return float(start.reduction.reduced.sizes[COST])
+
+
+def _is_far(start: Start, attempt: Attempt) -> bool:
+    return attempt.holds and attempt.bound - start.optimum.cost > FAR * _cost_size(start)
 
 
 def _enough(start: Start, bound: float) -> float:

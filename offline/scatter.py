@@ -6,6 +6,8 @@ A tree's scenario passes through few of its nodes. Then the products of each row
 listed once, and every iteration only weighs them.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import blas
@@ -27,11 +29,13 @@ class Scatter:
     def __init__(self, rows: Array, groups: Indices) -> None:
         self.rows: Array | sparse.csr_array = rows
         self._dense, self._groups = rows, groups
-        members = np.bincount(groups)
         squares = np.einsum("ij,ij->i", rows, rows)
-        self._lengths = squares + (np.bincount(groups, squares) / members)[groups]
-        order = np.argsort(groups, kind="stable")
-        self._by_group = sparse.csr_array((np.ones(len(rows)), order, np.r_[0, members.cumsum()]))
+        self._lengths = squares + (np.bincount(groups, squares) / np.bincount(groups))[groups]
+
+    @cached_property
+    def _by_group(self) -> sparse.csr_array:
+        order, ends = np.argsort(self._groups, kind="stable"), np.bincount(self._groups).cumsum()
+        return sparse.csr_array((np.ones(len(order)), order, np.r_[0, ends]))
 
     def means(self, shares: Array) -> Array:
         """Of each group, whose `shares` sum to one."""

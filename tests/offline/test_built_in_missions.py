@@ -32,8 +32,10 @@ def test_the_quadrotor_reaches_the_best_known_height(parameters, method, height)
 
 
 def test_a_plan_is_found_where_every_optimum_leans_on_the_corners():
-    """Between the corners, the best trees spin out of the corridor. A cautious one does not."""
+    """Between the corners, the best trees spin out of the corridor, and are slow to mend.
+    A policy that guarantees 4.57 m is known from another planner."""
     plan = offline.solve(PlanarQuadrotor(scheme=EXPLICIT, c=0.1).problem(), workers=1)
+    assert -plan.bound >= 0.9 * 4.57
     assert verify(plan, effort=0.1, workers=1).holds
 
 

@@ -24,7 +24,7 @@ def outputs_of(plan, ws):
 
 def test_five_steps_come_close_to_the_full_corner_tree(plan_file):
     plan = uaro.Plan.load(plan_file("corridor-climb"))
-    assert 4.52 <= -plan.bound <= 4.574
+    assert 0.997 * 4.573 <= -plan.bound <= 4.574
     assert verify(plan, effort=0.1, workers=1).holds
 
 

@@ -58,7 +58,7 @@ static void search_quickly(reduction *r) {
 }
 
 static void search_thoroughly(reduction *r) {
-    search(r->searcher, (effort){SEARCH_WORK, .thorough = true, .inputs = false, .edges = true});
+    search(r->searcher, (effort){SEARCH_WORK, .thorough = true, .inputs = false});
 }
 
 static bool has_work_left(reduction *r, double until) {

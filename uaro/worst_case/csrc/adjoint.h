@@ -35,17 +35,6 @@ static inline int step_width(const problem *p) {
     return p->nx + p->nu + p->nw;
 }
 
-/* `dot` and `add_scaled` over (x, u, w), for a derivative that is zero in the inert entries. */
-static inline double live_dot(const problem *p, const double *derivative, const double *z) {
-    int rest = p->nu + p->nw - p->hidden.noise_count;
-    return dot(derivative, z, p->hidden.bias_at) + dot(derivative + p->nx, z + p->nx, rest);
-}
-
-static inline void add_live(const problem *p, double *to, double factor, const double *derivative) {
-    add_scaled(to, factor, derivative, p->hidden.bias_at);
-    add_scaled(to + p->nx, factor, derivative + p->nx, p->nu + p->nw - p->hidden.noise_count);
-}
-
 /* Add `costate` times step j's Jacobian. Returns how many of its rows are more than a copy. */
 int add_pulled_back(const adjoint *a, int j, const double *costate, double *gradient);
 

@@ -3,7 +3,7 @@
 /* Distances from binding, in spreads. */
 #define NEAR_POINT 0.3
 #define NEAR_TOP 0.05
-#define SAME_TOP 1e-9
+#define SAME_TOP 1e-9 /* points that differ in values which the row ignores give one top */
 
 /* A point of the grid, as one row sees it. */
 typedef struct {
@@ -14,22 +14,7 @@ typedef struct {
 } foot;
 
 edges edges_create(grid *g, adjoint *a, arena *memory, int most_tops) {
-    size_t size = (size_t)most_tops * (size_t)a->loop->problem->dimension;
-    return (edges){g, a, ranking_create(memory, most_tops), arena_reals(memory, size)};
-}
-
-/* Points that differ only in values which the row ignores give one top many times. */
-static void rank_top(edges *e, int row, double distance) {
-    const closed_loop *loop = e->adjoint->loop;
-    ranking *tops = &e->tops;
-    if (!(distance < NEAR_TOP) || !ranking_admits(tops, distance))
-        return;
-    for (int i = 0; i < tops->count; i++)
-        if (tops->entries[i].row == row && fabs(tops->entries[i].key - distance) <= SAME_TOP)
-            return;
-    int item = tops->count < tops->limit ? tops->count : tops->entries[tops->count - 1].item;
-    copy(e->xis + item * loop->problem->dimension, loop->xi, loop->problem->dimension);
-    ranking_offer(tops, distance, row, item);
+    return (edges){g, a, shortlist_create(memory, most_tops, a->loop->problem->dimension)};
 }
 
 /* The edge that the gradient leads up, along coordinate i of ξ, which is a digit worth `stride`. */
@@ -51,7 +36,9 @@ static void try_edge(edges *e, foot at, const block *b, int i, int stride) {
     grid_load(e->grid, at.point);
     loop->xi[i] += share * length;
     set_project(b->set, loop->xi + b->first);
-    rank_top(e, at.row, pool_distance(g->pool, at.row, loop_row(loop, loop->policy.k, at.row)));
+    double distance = pool_distance(g->pool, at.row, loop_row(loop, loop->policy.k, at.row));
+    if (distance < NEAR_TOP)
+        shortlist_offer(&e->tops, distance, SAME_TOP, at.row, loop->xi);
 }
 
 static void try_edges(edges *e, foot at) {
@@ -75,19 +62,13 @@ static void try_edges(edges *e, foot at) {
 void edges_find_tops(edges *e, int rows) {
     const grid *g = e->grid;
     meter *m = &e->adjoint->loop->meter;
-    ranking_restart(&e->tops, e->tops.capacity);
+    ranking_restart(&e->tops.order, e->tops.order.capacity);
     for (int i = 0; i < rows; i++) {
-        foot at = {g->pool->open_rows[i], g->values + (size_t)i * (size_t)g->points, 0, 0};
+        foot at = {g->pool->open_rows[i], grid_values(g, i), 0, 0};
         double known = g->pool->summaries[at.row].worst;
         int stride = grid_stride(g, at.row);
         for (; at.point < g->points && !meter_is_late(m); at.point += stride)
             if (pool_distance(g->pool, at.row, known + at.values[at.point]) < NEAR_POINT)
                 try_edges(e, at);
     }
-}
-
-void edges_load(edges *e, int rank) {
-    closed_loop *loop = e->adjoint->loop;
-    int size = loop->problem->dimension;
-    copy(loop->xi, e->xis + e->tops.entries[rank].item * size, size);
 }

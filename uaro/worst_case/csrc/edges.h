@@ -8,20 +8,17 @@
 
 #include "adjoint.h"
 #include "grid.h"
+#include "shortlist.h"
 
 typedef struct {
     grid *grid;
     adjoint *adjoint;
-    ranking tops; /* the nearest to binding first; an item is a place in `xis` */
-    double *xis;
+    shortlist tops; /* the nearest to binding first */
 } edges;
 
 edges edges_create(grid *g, adjoint *a, arena *memory, int most_tops);
 
 /* For the first `rows` open rows. The pool must be as `grid_find_peaks` left it. */
 void edges_find_tops(edges *e, int rows);
-
-/* Make a top the loop's scenario. */
-void edges_load(edges *e, int rank);
 
 #endif

@@ -49,8 +49,8 @@ void grid_add_corners(grid *g) {
     }
 }
 
-static bool is_peak(const grid *g, const float *values, int points, int stride, int point) {
-    for (int step = stride; step < points; step *= g->side) {
+static bool is_peak(const grid *g, const float *values, int stride, int point) {
+    for (int step = stride; step < g->points; step *= g->side) {
         int digit = point / step % g->side;
         if (digit > 0 && values[point - step] >= values[point])
             return false;
@@ -74,22 +74,22 @@ int grid_stride(const grid *g, int row) {
     return (int)lround(pow(g->side, (p->N - row_step(p, row)) * p->disturbances.wide_count));
 }
 
-static void rank_peaks(grid *g, int row, const float *values, int points) {
+static void rank_peaks(grid *g, int row, const float *values) {
     const pool *s = g->pool;
     int stride = grid_stride(g, row);
     double known = s->summaries[row].worst;
     double top = -INFINITY;
     double bottom = s->summaries[row].least - known;
-    for (int point = 0; point < points; point += stride) {
+    for (int point = 0; point < g->points; point += stride) {
         top = larger(top, values[point]);
         bottom = smaller(bottom, values[point]);
     }
     double limit = row == COST ? 0 : larger(0, -known);
     double spread = larger(pool_spread(s, row), (top - bottom) / 2);
-    for (int point = 0; point < points; point += stride) {
+    for (int point = 0; point < g->points; point += stride) {
         double distance = values[point] == limit ? 0 : (limit - values[point]) / spread;
         if (distance < NEAR && ranking_admits(&g->peaks, distance) &&
-            is_peak(g, values, points, stride, point))
+            is_peak(g, values, stride, point))
             ranking_offer(&g->peaks, distance, row, point);
     }
 }
@@ -98,22 +98,20 @@ void grid_find_peaks(grid *g, int rows, double work) {
     pool *s = g->pool;
     closed_loop *loop = s->loop;
     g->side = choose_side(loop, (double)g->capacity / rows, work);
-    int points = (int)lround(pow(g->side, loop->dimensions));
-    g->points = points;
+    g->points = (int)lround(pow(g->side, loop->dimensions));
     ranking_restart(&g->peaks, g->peaks.capacity);
     loop_load(loop, pool_scenario(s, 0));
-    for (int point = 0; point < points; point++) {
+    for (int point = 0; point < g->points; point++) {
         if (point % POINTS_BETWEEN_CLOCKS == 0 && meter_is_late(&loop->meter))
             return;
         loop_roll(loop, place(g, point, point > 0), loop->problem->N);
         /* Single precision is enough to rank points, once the row's known worst is taken off. */
         for (int i = 0; i < rows; i++) {
             int row = s->open_rows[i];
-            g->values[(size_t)i * (size_t)points + (size_t)point] =
-                (float)(loop->rows[row] - s->summaries[row].worst);
+            grid_values(g, i)[point] = (float)(loop->rows[row] - s->summaries[row].worst);
         }
         loop->meter.work += POINT_WORK + 2 * rows;
     }
     for (int i = 0; i < rows; i++)
-        rank_peaks(g, s->open_rows[i], g->values + (size_t)i * (size_t)points, points);
+        rank_peaks(g, s->open_rows[i], grid_values(g, i));
 }

@@ -27,4 +27,9 @@ void grid_load(grid *g, int point);
 /* Points this far apart differ in a step that the row depends on. */
 int grid_stride(const grid *g, int row);
 
+/* At all points, of the i-th open row, less its worst in the pool. */
+static inline float *grid_values(const grid *g, int i) {
+    return g->values + (size_t)i * (size_t)g->points;
+}
+
 #endif

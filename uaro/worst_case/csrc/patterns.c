@@ -11,12 +11,11 @@ enum { MAX_PASSES = 30, FRESH_EVERY = 3 };
 patterns patterns_create(curvature *c, arena *memory, int most_hills) {
     const problem *p = c->adjoint->loop->problem;
     size_t size = (size_t)p->dimension;
-    patterns t = {.curvature = c, .best = ranking_create(memory, most_hills)};
+    patterns t = {.curvature = c, .best = shortlist_create(memory, most_hills, p->dimension)};
     t.centre = arena_reals(memory, (size_t)p->scenario_size);
     t.gradient = arena_reals(memory, size);
     t.hessian = arena_reals(memory, size * size);
     t.slope = arena_reals(memory, size);
-    t.hills = arena_reals(memory, (size_t)most_hills * size);
     return t;
 }
 
@@ -119,19 +118,6 @@ static void mutate(closed_loop *loop) {
     }
 }
 
-static void rank_hill(patterns *t, double height, double settled) {
-    const closed_loop *loop = loop_of(t);
-    ranking *best = &t->best;
-    for (int i = 0; i < best->count; i++)
-        if (fabs(best->entries[i].key + height) <= settled)
-            return;
-    if (!ranking_admits(best, -height))
-        return;
-    int item = best->count < best->limit ? best->count : best->entries[best->count - 1].item;
-    copy(t->hills + item * loop->problem->dimension, loop->xi, loop->problem->dimension);
-    ranking_offer(best, -height, COST, item);
-}
-
 static void fit_model(patterns *t, int row) {
     closed_loop *loop = loop_of(t);
     const problem *p = loop->problem;
@@ -149,14 +135,15 @@ void patterns_find(patterns *t, int row, int count, double work) {
     closed_loop *loop = loop_of(t);
     double settled = SETTLED * loop->problem->sizes.rows[row];
     fit_model(t, row);
-    ranking_restart(&t->best, count);
+    ranking_restart(&t->best.order, count);
     double until = loop->meter.work + work;
     for (int start = 1; loop->meter.work < until && !meter_is_late(&loop->meter); start++) {
-        rank_hill(t, climb_model(t, settled), settled);
-        if (start % FRESH_EVERY == 0 || t->best.count == 0) {
+        double height = climb_model(t, settled);
+        shortlist_offer(&t->best, -height, settled, row, loop->xi);
+        if (start % FRESH_EVERY == 0 || t->best.order.count == 0) {
             draw_scenario(loop);
         } else {
-            patterns_load(t, uniform_index(&loop->meter, t->best.count));
+            patterns_load(t, uniform_index(&loop->meter, t->best.order.count));
             mutate(loop);
         }
     }
@@ -164,7 +151,6 @@ void patterns_find(patterns *t, int row, int count, double work) {
 
 void patterns_load(patterns *t, int rank) {
     closed_loop *loop = loop_of(t);
-    int size = loop->problem->dimension;
     loop_load(loop, t->centre);
-    copy(loop->xi, t->hills + t->best.entries[rank].item * size, size);
+    shortlist_read(&t->best, rank, loop->xi);
 }

@@ -6,16 +6,15 @@
 #define UARO_PATTERNS_H
 
 #include "curvature.h"
-#include "ranking.h"
+#include "shortlist.h"
 
 typedef struct {
     curvature *curvature;
     double *centre;   /* the scenario that the model is about */
     double *gradient; /* at ξ = 0 */
     double *hessian;
-    double *slope; /* at the loop's ξ */
-    double *hills; /* the best values of ξ, by their item in `best` */
-    ranking best;
+    double *slope;  /* at the loop's ξ */
+    shortlist best; /* the highest hills */
 } patterns;
 
 patterns patterns_create(curvature *c, arena *memory, int most_hills);

@@ -11,6 +11,7 @@
 
 #include "arena.h"
 #include "sets.h"
+#include "vectors.h"
 
 enum { COST = 0 };
 enum { STEERING_AT = 0, XI_AT = 1 }; /* in a scenario */
@@ -119,6 +120,17 @@ static inline int copied_from(const problem *p, int i) {
 static inline bool is_inert(const problem *p, int i) {
     return (i >= p->hidden.bias_at && i < p->nx) ||
            i >= p->nx + p->nu + p->nw - p->hidden.noise_count;
+}
+
+/* `dot` and `add_scaled` over (x, u, w), for a derivative that is zero in the inert entries. */
+static inline double live_dot(const problem *p, const double *derivative, const double *z) {
+    int rest = p->nu + p->nw - p->hidden.noise_count;
+    return dot(derivative, z, p->hidden.bias_at) + dot(derivative + p->nx, z + p->nx, rest);
+}
+
+static inline void add_live(const problem *p, double *to, double factor, const double *derivative) {
+    add_scaled(to, factor, derivative, p->hidden.bias_at);
+    add_scaled(to + p->nx, factor, derivative + p->nx, p->nu + p->nw - p->hidden.noise_count);
 }
 
 static inline int state_count(const problem *p) {

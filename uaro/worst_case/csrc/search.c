@@ -20,9 +20,9 @@ enum { COARSE_SIDE = 3, MOST_HEATS_PER_DIMENSION = 12, EXCESS_SAMPLES = 8, ALWAY
 #define PATTERNS_SHARE 0.7 /* spent by the end of the patterns */
 #define ROW_SHARE 0.06     /* on the model of one row */
 #define HEATS_SHARE 0.9
-#define SERIES_WORK                                                                                \
-    1e7 /* each time that a search has this much, it runs another series of heats                  \
-         */
+
+/* Each time that a search has this much work, it runs another series of heats. */
+#define SERIES_WORK 1e7
 
 bool searcher_init(searcher *s, arena *memory, const int *integers, const double *reals,
                    search_capacity capacity) {
@@ -89,36 +89,32 @@ static void climb_from_leaders(searcher *s, int rows, int iterations, double dis
     }
 }
 
-/* Returns the work that it took. */
-static double climb_from_edges(searcher *s, int rows) {
-    double began = s->loop.meter.work;
+static void climb_from_edges(searcher *s, int rows) {
+    const shortlist *tops = &s->edges.tops;
     double half_spacing = 1.0 / (s->grid.side - 1);
     edges_find_tops(&s->edges, rows);
-    for (int rank = 0; rank < s->edges.tops.count && may_go_on(s, INFINITY); rank++) {
-        edges_load(&s->edges, rank);
-        climb_and_keep(s, s->edges.tops.entries[rank].row, FULL_CLIMB, half_spacing / 4);
+    for (int rank = 0; rank < tops->order.count && may_go_on(s, INFINITY); rank++) {
+        shortlist_read(tops, rank, s->loop.xi);
+        climb_and_keep(s, tops->order.entries[rank].row, FULL_CLIMB, half_spacing / 4);
     }
-    return s->loop.meter.work - began;
 }
 
-/* Returns the work that it took on top of the effort's. */
-static double climb_from_grid(searcher *s, int rows, effort e) {
-    double until = s->loop.meter.work + PEAKS_SHARE * e.work;
-    grid_find_peaks(&s->grid, rows, e.thorough ? GRID_SHARE * e.work : 0);
-    /* So coarse a grid has too few points on an edge, where a hill may rise between corners. */
-    bool coarse = e.thorough && s->grid.side <= COARSE_SIDE && !s->problem.rough;
-    double extra = coarse && e.edges ? climb_from_edges(s, rows) : 0;
+/* Such a grid has too few points on an edge, where a hill may rise between corners. */
+static bool has_coarse_grid(const searcher *s) {
+    return s->grid.side <= COARSE_SIDE && !s->problem.rough;
+}
+
+static void climb_from_grid(searcher *s, bool thorough, double until) {
     for (int i = 0; i < s->grid.peaks.count; i++) {
         ranked peak = s->grid.peaks.entries[i];
-        if (!may_go_on(s, peak.key <= 0 ? INFINITY : until + extra))
+        if (!may_go_on(s, peak.key <= 0 ? INFINITY : until))
             continue;
         grid_load(&s->grid, peak.item);
-        if (coarse)
+        if (thorough && has_coarse_grid(s))
             sweep(&s->climber, peak.row, false);
         double spacing = 2.0 / (s->grid.side < FINE_SIDE ? FINE_SIDE - 1 : s->grid.side - 1);
-        climb_and_keep(s, peak.row, e.thorough ? FULL_CLIMB : QUICK_CLIMB, spacing / 2);
+        climb_and_keep(s, peak.row, thorough ? FULL_CLIMB : QUICK_CLIMB, spacing / 2);
     }
-    return extra;
 }
 
 static void note_nonlinearity(searcher *s, int rows) {
@@ -174,7 +170,7 @@ static void rank_risky_rows(searcher *s) {
 static void climb_from_patterns(searcher *s, int row, double work) {
     double rollout = (s->problem.N - s->loop.policy.k) * step_work(&s->problem);
     patterns_find(&s->patterns, row, (int)clamp(work / rollout, HEAT_SIZE, MOST_HILLS), work);
-    for (int rank = 0; rank < s->patterns.best.count && may_go_on(s, INFINITY); rank++) {
+    for (int rank = 0; rank < s->patterns.best.order.count && may_go_on(s, INFINITY); rank++) {
         patterns_load(&s->patterns, rank);
         double value = loop_row(&s->loop, s->loop.policy.k, row);
         if (worst(s, row) - value < WORTH_KEEPING * s->pool.summaries[row].nonlinearity)
@@ -266,11 +262,16 @@ void search(searcher *s, effort e) {
     s->limits[COST] = worst(s, COST);
     if (!few) {
         climb_from_signs(s, rows, e.thorough ? QUICK_CLIMB : 2);
-    } else {
-        if (s->loop.dimensions)
-            began += climb_from_grid(s, rows, e);
-        climb_from_leaders(s, rows, iterations, WORTH_A_CLIMB);
+    } else if (s->loop.dimensions) {
+        grid_find_peaks(&s->grid, rows, e.thorough ? GRID_SHARE * e.work : 0);
+        double before_edges = s->loop.meter.work;
+        if (e.thorough && has_coarse_grid(s))
+            climb_from_edges(s, rows);
+        began += s->loop.meter.work - before_edges; /* they come on top of the effort */
+        climb_from_grid(s, e.thorough, began + PEAKS_SHARE * e.work);
     }
+    if (few)
+        climb_from_leaders(s, rows, iterations, WORTH_A_CLIMB);
     if (!few && e.thorough) {
         began = s->loop.meter.work;
         search_patterns(s, began + PATTERNS_SHARE * e.work, ROW_SHARE * e.work);

@@ -21,7 +21,6 @@ typedef struct {
     double work;   /* about how much to spend; see meter.h */
     bool thorough; /* go on to other hills, after those that are known or obvious */
     bool inputs;   /* search the inputs' limits too */
-    bool edges;    /* follow a coarse grid's edges too, on top of `work`; a long search need not */
 } effort;
 
 /* Its parts point at each other, so it must not be moved. */
