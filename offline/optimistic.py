@@ -39,8 +39,15 @@ class Relaxed:
     lessons: Lessons
 
     @property
+    def lowest(self) -> Optimum:
+        """A smooth optimum is a point of the same program, and may be in a better basin."""
+        free = self.optima[0]
+        lower = [item for item in self.smooth if item.holds and item.cost < free.cost - free.doubt]
+        return lower[0] if lower else free
+
+    @property
     def optimistic_bound(self) -> float | None:
-        best = self.optima[0]
+        best = self.lowest
         return best.cost - best.doubt if best.holds and best.converged else None
 
 

@@ -236,7 +236,7 @@ class _Planner:
         if start.points[0].policy.gains[1:].any():
             return False  # with feedback for a tree, the relaxed cost is too low to tell
         # Keeping the inputs affine has a price, which a tree need not pay.
-        optimum = relaxed.optima[0] if start.optimum in relaxed.smooth else start.optimum
+        optimum = relaxed.lowest if start.optimum in relaxed.smooth else start.optimum
         return bool(bound - optimum.cost > _enough(start, bound))
 
     def _report(self, phase: str) -> None:

@@ -39,6 +39,17 @@ def test_a_plan_is_found_where_every_optimum_leans_on_the_corners():
     assert verify(plan, effort=0.1, workers=1).holds
 
 
+def test_the_roomiest_tree_gives_a_plan_where_no_optimum_can_be_mended():
+    plan = offline.solve(PlanarQuadrotor(scheme=EXPLICIT, c=0.05).problem(), workers=1)
+    assert verify(plan, effort=0.1, workers=1).holds
+
+
+def test_the_optimistic_bound_counts_an_optimum_that_only_a_smooth_start_reaches():
+    """The free starts get no lower than −8.96."""
+    problem = PlanarQuadrotor(scheme=EXPLICIT, w_max=0.007, horizon=4).problem()
+    assert offline.solve(problem, workers=1).optimistic_bound < -9.8
+
+
 @pytest.mark.parametrize(("parameters", "method"), [({"w_max": 0.01}, "uaro"), ({}, "ro")])
 def test_no_plan_is_found_where_none_is_known(parameters, method):
     with pytest.raises(uaro.Infeasible, match=r"r [≤≥] -?1 at step"):
