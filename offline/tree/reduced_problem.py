@@ -12,7 +12,7 @@ NEGLIGIBLE = 1e-6  # of the weights' sum
 class TreeProblem(ReducedProblem):
     metric_paths = 7
     cases_per_variable = 5.0
-    independence = 0.03
+    independence = 1e-3  # more holds back the nodes that must part, and steps then crawl
     stages = (0.3, 0.01)
     near = 1.5
 
