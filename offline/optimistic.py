@@ -22,7 +22,6 @@ RAMPS = 3
 SHAKEN = 24
 SMOOTH_STARTS = 4
 ROOM_TO_CORRECT = 0.3  # of the way from the undisturbed optimum to the middle of the inputs
-ROOM = 1.0  # of a constraint's size: more is no help
 SAME_OPTIMUM = 1e-5  # of the cost's size
 TIME_SHARE = 0.15  # of a time limit, after which no further start begins
 
@@ -137,10 +136,3 @@ def _distinct(found: list[Optimum], scaling: Scaling) -> list[Optimum]:
         if not distinct or (optimum.holds and optimum.cost > distinct[-1].cost + same):
             distinct.append(optimum)
     return distinct
-
-
-def roomiest(setting: Setting, relaxed: Relaxed) -> Optimum:
-    """The tree that stays furthest inside its constraints, whatever that costs."""
-    guess = starts.held_inputs(setting.evaluator, starts.useful_inputs(setting.evaluator))[:1]
-    give, deadline = np.ones(len(relaxed.scaling.sizes.outputs)), setting.share_of_time(0.5)
-    return relaxed.relaxation.solve(guess, relaxed.scaling, deadline, give, affine=True, room=ROOM)

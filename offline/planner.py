@@ -14,7 +14,7 @@ from offline import blas, refusal, survey
 from offline.audit import Attempt
 from offline.closing import Lessons, is_beyond_reach
 from offline.first_policy import Start, deviations, first_policy, overshot, restart
-from offline.optimistic import Relaxed, relax, roomiest
+from offline.optimistic import Relaxed, relax
 from offline.proof import settle
 from offline.setting import Setting
 from offline.tree import refinement
@@ -113,9 +113,6 @@ class _Planner:
             promising = (start for start in starts if self._could_gain(relaxed, start))
             for start in itertools.islice(promising, MAX_BASINS):
                 self.add_branches(relaxed, start, self.reduce(relaxed, start))
-            if math.isinf(self._bound()) and (cautious := roomiest(setting, relaxed)).holds:
-                start = first_policy(setting, relaxed, cautious)
-                self.add_branches(relaxed, start, self.reduce(relaxed, start))
             self.polish()
             hurried = relaxed.hurried
         except OutOfTime:
@@ -173,7 +170,8 @@ class _Planner:
 
     def polish(self) -> None:
         """If the best tree is far from the relaxed cost, it is reduced once more."""
-        assert self._best is not None
+        if self._best is None:
+            return
         attempt, start, relaxed = self._best
         if attempt.policy.depth and _is_far(start, attempt):
             self.reduce(relaxed, overshot(start, attempt.policy, _paths(start, attempt)))

@@ -157,11 +157,9 @@ class Relaxation:
         deadline: float,
         give: Array | None = None,
         affine: bool = False,
-        room: float = 0.0,
     ) -> Optimum:
         """A local minimum from `guess`, which has one path or one for each leaf. With `give`, the
-        least violation instead, where each output gives way in that proportion; and past none,
-        the most `room`.
+        least violation instead, where each output gives way in that proportion.
 
         Left free, neighbouring nodes may leap to different optima, such as angles a whole turn
         apart, and no blend of them is any good. `affine` draws the inputs toward a plane in the
@@ -170,7 +168,6 @@ class Relaxation:
         model, sizes = self._model, scaling.sizes
         guess = guess[np.arange(len(self.ws)) % len(guess)]
         start, lower, upper = self._variables(guess, sizes)
-        lower[-1] = -room
         rows = np.repeat(np.arange(len(sizes.outputs)), list(map(len, self._leaves_of_output)))
         gap_count = (model.nx - model.layout.peaks) * self.edges
         fixed = np.r_[sizes.states, sizes.inputs, sizes.outputs]

@@ -35,12 +35,7 @@ def test_a_plan_is_found_where_every_optimum_leans_on_the_corners():
     """Between the corners, the best trees spin out of the corridor, and are slow to mend.
     A policy that guarantees 4.57 m is known from another planner."""
     plan = offline.solve(PlanarQuadrotor(scheme=EXPLICIT, c=0.1).problem(), workers=1)
-    assert -plan.bound >= 0.9 * 4.57
-    assert verify(plan, effort=0.1, workers=1).holds
-
-
-def test_the_roomiest_tree_gives_a_plan_where_no_optimum_can_be_mended():
-    plan = offline.solve(PlanarQuadrotor(scheme=EXPLICIT, c=0.05).problem(), workers=1)
+    assert -plan.bound >= 4.57
     assert verify(plan, effort=0.1, workers=1).holds
 
 
