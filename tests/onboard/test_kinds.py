@@ -4,6 +4,7 @@ import itertools
 import math
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import offline
@@ -96,3 +97,27 @@ def test_two_disturbances_of_nearly_one_effect_are_inferred_inside_w():
         controller.reset()
         u = controller.step([0, 0]).input[0]
         assert controller.step(step([0, 0], u, w)).void is None
+
+
+@pytest.mark.parametrize(
+    "region", [uaro.Box([0.3, 180], [0.5, 220]), uaro.Ellipsoid([0.4, 200], [0.1, 20])]
+)
+def test_a_disturbance_on_the_edge_of_w_is_not_taken_for_one_outside(region):
+    """A culture's yield and its feed's strength both show in the sugar, and hardly elsewhere."""
+
+    def culture(x, u, w):
+        born = x[0] * x[1] / (2.5 + 50 * x[1] + 10 * x[1] ** 2)
+        sugar = u[0] * (w[1] - x[1]) - born / w[0] - x[0] / 300
+        return [born - u[0] * x[0], sugar, x[0] / 250 - u[0] * x[2]]
+
+    x0, dynamics = np.array([1.4, 0.7, 0.1]), uaro.discretise(culture, 10.0, "rk4", 20)
+    feed = uaro.Box([2e-4], [3e-4])
+    plan = offline.solve(uaro.Problem(x0, 10, feed, region, dynamics, lambda x, u, w: -x[-1][0]))
+    controller, evaluator = onboard.Controller(plan, solver=False), Evaluator(plan.model)
+    for angle in np.linspace(0, 2 * np.pi, 200):
+        v = np.array([np.cos(angle), np.sin(angle)])
+        w = region.from_unit(v / np.abs(v).max() if isinstance(region, uaro.Box) else v)
+        controller.reset()
+        u = controller.step(x0).input
+        decision = controller.step(evaluator.step(0, x0[None], u[None], w[None], x0[None])[0])
+        assert decision.void is None

@@ -3,7 +3,7 @@
 #include "model.h"
 #include "vectors.h"
 
-enum { ITERATIONS = 12, ROUGH_ITERATIONS = 36 };
+enum { ITERATIONS = 12, ROUGH_ITERATIONS = 36, ROUNDS_PER_ENTRY = 4 };
 #define PROBE 1e-6
 #define LONGEST_MOVE 1e3
 #define SHORTEST_MOVE 1e-9
@@ -62,26 +62,53 @@ static void solve_in_place(int size, double matrix[][MAX_SIZE], double *right) {
         right[i] = (right[i] - dot(matrix[i] + i + 1, right + i + 1, size - i - 1)) / matrix[i][i];
 }
 
-/* The same, with v + the solution inside the unit box, which holds W. Merely projecting the
- * solution would stall on a face, where two disturbances have nearly the same effect. */
-static void solve_in_box(int size, double matrix[][MAX_SIZE], double *right, const double *v) {
+/* The least-squares move, with its pinned entries as `move` has them. */
+static void solve_pinned(int size, double matrix[][MAX_SIZE], const double *right,
+                         const bool *pinned, const double *move, double *target) {
     double work[MAX_SIZE][MAX_SIZE];
-    double move[MAX_SIZE];
-    for (int pinned = 0; pinned <= size; pinned++) {
-        for (int i = 0; i < size; i++)
-            copy(work[i], matrix[i], size);
-        copy(move, right, size);
-        solve_in_place(size, work, move);
-        int furthest = 0;
-        for (int i = 1; i < size; i++)
-            if (fabs(v[i] + move[i]) > fabs(v[furthest] + move[furthest]))
-                furthest = i;
-        double end = v[furthest] + move[furthest];
-        if (!(fabs(end) > 1 + SHORTEST_MOVE))
+    for (int i = 0; i < size; i++) {
+        for (int m = 0; m < size; m++)
+            work[i][m] = pinned[i] ? i == m : matrix[i][m];
+        target[i] = pinned[i] ? move[i] : right[i];
+    }
+    solve_in_place(size, work, target);
+}
+
+/* Move toward `target` up to the first face of the unit box. Returns that entry, or -1. */
+static int advance_to_face(int size, const double *v, const double *target, double *move) {
+    int face = -1;
+    double share = 1;
+    for (int i = 0; i < size; i++) {
+        double end = v[i] + target[i];
+        double room = (copysign(1, end) - v[i] - move[i]) / (target[i] - move[i]);
+        if (fabs(end) > 1 + SHORTEST_MOVE && room < share) {
+            face = i;
+            share = larger(room, 0);
+        }
+    }
+    for (int i = 0; i < size; i++)
+        move[i] += share * (target[i] - move[i]);
+    return face;
+}
+
+/* The same, with v + the solution inside the unit box, which holds W: an active-set method. Where
+ * two disturbances have nearly the same effect, the free solution lies far outside, and neither its
+ * projection nor its largest entry shows which face the answer is on. */
+static void solve_in_box(int size, double matrix[][MAX_SIZE], double *right, const double *v) {
+    double move[MAX_SIZE] = {0};
+    double target[MAX_SIZE];
+    bool pinned[MAX_SIZE] = {false};
+    for (int round = 0; round < ROUNDS_PER_ENTRY * size; round++) {
+        solve_pinned(size, matrix, right, pinned, move, target);
+        int changed = advance_to_face(size, v, target, move);
+        for (int i = 0; i < size && changed < 0; i++) {
+            double pull = right[i] - dot(matrix[i], move, size);
+            if (pinned[i] && pull * (v[i] + move[i]) < 0)
+                changed = i;
+        }
+        if (changed < 0)
             break;
-        clear(matrix[furthest], size);
-        matrix[furthest][furthest] = 1;
-        right[furthest] = copysign(1, end) - v[furthest];
+        pinned[changed] = !pinned[changed];
     }
     copy(right, move, size);
 }
