@@ -31,7 +31,7 @@ FEEDBACK_STRENGTHS = (0.3, 0.03, 3.0, 1e3, 0.0)
 JOLT_STRENGTHS = (0.01, 0.03, 0.1)  # and on one step's disturbance
 LEAST_DEVIATION = 1e-3  # of a state's size
 OVERSHOOT = 0.5  # of the way that the nodes have come
-PATIENCE = 20
+PATIENCE = 20  # times smaller are the gains that a polished policy goes on for
 
 
 @dataclass(frozen=True, eq=False)

@@ -91,9 +91,9 @@ static int advance_to_face(int size, const double *v, const double *target, doub
     return face;
 }
 
-/* The same, with v + the solution inside the unit box, which holds W: an active-set method. Where
- * two disturbances have nearly the same effect, the free solution lies far outside, and neither its
- * projection nor its largest entry shows which face the answer is on. */
+/* `solve_in_place` with v + the solution inside the unit box, which holds W: an active-set method.
+ * Where two disturbances have nearly the same effect, the free solution lies far outside, and
+ * neither its projection nor its largest entry shows which face the answer is on. */
 static void solve_in_box(int size, double matrix[][MAX_SIZE], double *right, const double *v) {
     double move[MAX_SIZE] = {0};
     double target[MAX_SIZE];
