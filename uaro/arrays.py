@@ -10,6 +10,8 @@ from uaro.errors import BadInput
 Array: TypeAlias = npt.NDArray[np.float64]
 Indices: TypeAlias = npt.NDArray[np.intp]
 
+ROUNDING = 16 * 2.0**-52  # of a value: what a few operations on it may lose
+
 
 def finite_array(value: object, field: str, *, unbounded: bool = False) -> Array:
     """A read-only copy of `value`, or an error that names `field`. `unbounded` allows ±∞."""
@@ -33,6 +35,11 @@ def finite_vector(
     if size is not None and array.size != size:
         raise BadInput(f"{field} has {array.size} numbers and needs {size}.")
     return array.reshape(-1)
+
+
+def rounding(values: npt.ArrayLike) -> Array:
+    """The only part of a tolerance that may grow with a value's distance from its origin."""
+    return np.asarray(ROUNDING * np.abs(values))
 
 
 def dense(array: Array) -> Array:

@@ -14,12 +14,14 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from uaro.arrays import Array, finite_array, finite_vector
+from uaro.arrays import Array, finite_array, finite_vector, rounding
 from uaro.errors import BadInput
 
 MAX_VERTEX_CANDIDATES = 200_000
 PROJECTION_SWEEPS = 20
 MAX_CORNERS = 4096
+ON_THE_EDGE = 1e-12  # of a set's width
+FLAT = 1e-7  # likewise
 
 
 class ConvexSet(ABC):
@@ -30,11 +32,12 @@ class ConvexSet(ABC):
 
     def _place(self, centre: Array, axes: Array) -> None:
         self.centre, self.axes = centre, axes
-        lengths = np.linalg.norm(axes, axis=0)
-        # Scaling first keeps a short axis from being mistaken for a zero one.
-        scale = np.where(lengths > 0, lengths, 1.0)
-        self.inverse_axes: Array = np.linalg.pinv(axes / scale) / scale[:, None]
-        self.wide = lengths > 0
+        self.wide = np.asarray(axes.any(axis=0))
+        # Scaling first keeps a small unit, or a short axis, from being mistaken for no width.
+        units = np.where(axes.any(axis=1), np.abs(axes).max(axis=1), 1.0)
+        scaled = axes / units[:, None]
+        lengths = np.where(self.wide, np.linalg.norm(scaled, axis=0), 1.0)
+        self.inverse_axes: Array = np.linalg.pinv(scaled / lengths) / lengths[:, None] / units
 
     @property
     def dimension(self) -> int:
@@ -58,10 +61,13 @@ class ConvexSet(ABC):
         """How far each point lies outside, in its worst coordinate; 0 inside."""
         given = np.asarray(points, dtype=float)
         gap = np.abs(given - self.project(given))
-        rounding = 1e-12 * np.abs(np.nan_to_num([self.lower, self.upper], posinf=0, neginf=0)).sum(
-            0
-        )
-        return np.asarray(np.where(gap <= rounding, 0.0, gap).max(axis=-1))
+        return np.asarray(np.where(gap <= self.blur, 0.0, gap).max(axis=-1))
+
+    @property
+    def blur(self) -> Array:
+        """For each coordinate, how far outside rounding may put a point of the set."""
+        ends = np.nan_to_num([self.lower, self.upper], posinf=0, neginf=0)
+        return np.asarray(ON_THE_EDGE * np.abs(ends[1] - ends[0]) + rounding(ends).sum(axis=0))
 
     def support(self, directions: npt.ArrayLike) -> Array:
         """The points of the set that lie furthest along `directions`."""
@@ -83,13 +89,16 @@ class ConvexSet(ABC):
         return self.from_unit(self._support_unit(directions))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, ConvexSet) and self.to_json() == other.to_json()
+        return isinstance(other, ConvexSet) and as_stated(self.to_json()) == as_stated(
+            other.to_json()
+        )
 
     def __hash__(self) -> int:
         return hash(repr(self))
 
     def __repr__(self) -> str:
-        fields = [repr(value) for key, value in self.to_json().items() if key != "kind"]
+        given = as_stated(self.to_json())
+        fields = [repr(value) for key, value in given.items() if key != "kind"]
         return f"{type(self).__name__}({', '.join(fields)})"
 
     @abstractmethod
@@ -97,6 +106,10 @@ class ConvexSet(ABC):
 
     @abstractmethod
     def _support_unit(self, directions: Array) -> Array: ...
+
+    @abstractmethod
+    def reach(self, v: Array) -> Array:
+        """For each coordinate, the factor for `stretched` that takes in the unit point `v`."""
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, count: int) -> Array:
@@ -145,6 +158,9 @@ class Box(ConvexSet):
     def _support_unit(self, directions: Array) -> Array:
         return np.where(directions < 0, -1.0, 1.0)
 
+    def reach(self, v: Array) -> Array:
+        return np.abs(v)
+
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         return rng.uniform(self.lower, self.upper, (count, self.dimension))
 
@@ -192,6 +208,9 @@ class Ellipsoid(ConvexSet):
         length = np.linalg.norm(directions, axis=-1, keepdims=True)
         return directions / np.where(length > 0, length, 1.0)
 
+    def reach(self, v: Array) -> Array:
+        return np.broadcast_to(np.linalg.norm(v, axis=-1, keepdims=True), v.shape)
+
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         directions = self._support_unit(rng.normal(size=(count, self.dimension)) * self.wide)
         radius = rng.uniform(size=(count, 1)) ** (1 / max(1, int(self.wide.sum())))
@@ -212,17 +231,35 @@ class Polytope(ConvexSet):
     """The points with `a @ x` ≤ `b`. It must be bounded, and may be flat."""
 
     def __init__(self, a: npt.ArrayLike, b: npt.ArrayLike) -> None:
+        from uaro.vertices import vertices  # needs SciPy, which a plan that is loaded does not
+
+        self._read(a, b)
+        if math.comb(*self._a.shape) > MAX_VERTEX_CANDIDATES:
+            faces, size = self._a.shape
+            raise BadInput(f"the Polytope has too many faces ({faces}) for {size} dimensions.")
+        self._span(vertices(self._a, self._b))
+
+    @classmethod
+    def with_vertices(cls, a: npt.ArrayLike, b: npt.ArrayLike, known: npt.ArrayLike) -> "Polytope":
+        polytope = cls.__new__(cls)
+        polytope._read(a, b)
+        polytope._span(finite_array(known, "vertices").reshape(-1, polytope._a.shape[1]))
+        return polytope
+
+    def _read(self, a: npt.ArrayLike, b: npt.ArrayLike) -> None:
         self._a = finite_array(a, "Polytope a")
         if self._a.ndim != 2 or self._a.size == 0:
             raise BadInput("Polytope a must be a matrix with one row for each face.")
         self._b = finite_vector(b, "Polytope b", len(self._a))
-        self._vertices = _vertices(self._a, self._b)
-        self.lower, self.upper = self._vertices.min(axis=0), self._vertices.max(axis=0)
-        centre = self._vertices.mean(axis=0)
-        self._place(centre, _spanning_axes(self._vertices - centre))
+
+    def _span(self, vertices: Array) -> None:
+        self._vertices = vertices
+        self.lower, self.upper = vertices.min(axis=0), vertices.max(axis=0)
+        centre = vertices[0] + (vertices - vertices[0]).mean(axis=0)
+        self._place(centre, _spanning_axes(vertices - centre, self.blur))
         faces, room = self._a @ self.axes, self._b - self._a @ centre
         # A flat polytope's centre lies on some faces; its axes already hold those.
-        real = room > 1e-9 * (np.abs(self._a) @ (self.upper - self.lower)) + 1e-15
+        real = room > np.abs(self._a) @ (FLAT / 100 * (self.upper - self.lower) + self.blur)
         real &= np.abs(faces).sum(axis=1) > 0
         self.faces: Array = faces[real] / room[real, None]  # faces @ v ≤ 1
 
@@ -241,6 +278,9 @@ class Polytope(ConvexSet):
         corners = self.to_unit(self._vertices)
         return np.asarray(corners[np.argmax(directions @ corners.T, axis=-1)])
 
+    def reach(self, v: Array) -> Array:
+        return np.broadcast_to((v @ self.faces.T).max(axis=-1, keepdims=True, initial=0), v.shape)
+
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         corners = self.to_unit(self._vertices)
         found = np.empty((0, self.dimension))
@@ -254,10 +294,12 @@ class Polytope(ConvexSet):
 
     def stretched(self, factors: Array) -> ConvexSet:
         a = self._a / factors
-        return Polytope(a, self._b + (a - self._a) @ self.centre)
+        moved = self._vertices + (factors - 1) * (self._vertices - self.centre)
+        return Polytope.with_vertices(a, self._b + (a - self._a) @ self.centre, moved)
 
     def to_json(self) -> dict[str, Any]:
-        return {"kind": "polytope", "a": self._a.tolist(), "b": self._b.tolist()}
+        faces = {"a": self._a.tolist(), "b": self._b.tolist()}
+        return {"kind": "polytope", **faces, "vertices": self._vertices.tolist()}
 
 
 class Product(ConvexSet):
@@ -283,6 +325,10 @@ class Product(ConvexSet):
     def _support_unit(self, directions: Array) -> Array:
         pairs = zip(self.parts, self.places, strict=True)
         return np.concatenate([part._support_unit(directions[..., at]) for part, at in pairs], -1)
+
+    def reach(self, v: Array) -> Array:
+        pairs = zip(self.parts, self.places, strict=True)
+        return np.concatenate([part.reach(v[..., at]) for part, at in pairs], axis=-1)
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         return np.hstack([part.sample(rng, count) for part in self.parts])
@@ -311,43 +357,29 @@ def product(*parts: ConvexSet) -> ConvexSet:
 def set_from_json(data: dict[str, Any]) -> ConvexSet:
     if data["kind"] == "product":
         return Product([set_from_json(part) for part in data["parts"]])
+    if "vertices" in data:
+        return Polytope.with_vertices(data["a"], data["b"], data["vertices"])
     kinds: dict[str, Any] = {"box": Box, "ellipsoid": Ellipsoid, "polytope": Polytope}
     made: ConvexSet = kinds[data["kind"]](**{k: v for k, v in data.items() if k != "kind"})
     return made
 
 
-def _vertices(a: Array, b: Array) -> Array:
-    faces, size = a.shape
-    if math.comb(faces, size) > MAX_VERTEX_CANDIDATES:
-        raise BadInput(f"the Polytope has too many faces ({faces}) for {size} dimensions.")
-    lengths = np.linalg.norm(a, axis=1)
-    lengths[lengths == 0] = 1.0
-    a, b = a / lengths[:, None], b / lengths
-    unbounded = BadInput("the Polytope is unbounded. Add faces that close it.")
-    if np.linalg.matrix_rank(a) < size:
-        raise unbounded
-    chosen = np.array(list(itertools.combinations(range(faces), size)))
-    chosen = chosen[np.abs(np.linalg.det(a[chosen])) > 1e-12]
-    inverses = np.linalg.inv(a[chosen])
-    points = np.einsum("kij,kj->ki", inverses, b[chosen])
-    inside = (points @ a.T - b <= 1e-9 * (np.abs(points) @ np.abs(a).T) + 1e-14).all(axis=1)
-    if not inside.any():
-        raise BadInput("the Polytope is empty: no point has a @ x ≤ b. Check the signs.")
-    # An edge that leaves a vertex and meets no face is a ray.
-    if ((a @ -inverses[inside]) <= 1e-12).all(axis=1).any():
-        raise unbounded
-    points = points[inside]
-    scale = np.maximum(np.abs(points).max(axis=0), 1e-300)
-    _, first = np.unique(np.round(points / scale, 9) + 0.0, axis=0, return_index=True)
-    return np.asarray(points[first])
+def as_stated(data: Any) -> Any:
+    """JSON without the vertices of its polytopes, which follow from their faces. They are stored
+    so that a plan opens where there is no SciPy."""
+    if isinstance(data, dict):
+        return {key: as_stated(value) for key, value in data.items() if key != "vertices"}
+    if isinstance(data, list) and data and isinstance(data[0], dict):
+        return list(map(as_stated, data))
+    return data
 
 
-def _spanning_axes(offsets: Array) -> Array:
+def _spanning_axes(offsets: Array, blur: Array) -> Array:
     """Axes along which `offsets` lie within ±1; the coordinate axes unless they lie flat."""
     reach = np.abs(offsets).max(axis=0)
-    reach[reach < 1e-13] = 0.0
-    scaled = offsets / np.where(reach > 0, reach, np.inf)
-    rank = np.linalg.matrix_rank(scaled, tol=1e-7)
+    units = np.where(reach > 0, reach, np.inf)
+    scaled = offsets / units
+    rank = np.linalg.matrix_rank(scaled, tol=min(FLAT + (blur / units).sum(), 0.5))
     if rank == np.count_nonzero(reach):
         return np.diag(reach)
     directions = np.linalg.svd(scaled)[2].T
