@@ -89,7 +89,7 @@ class LocalReduction:
             yield self._check(first, AUDIT_WORK)
 
     def _stages(self, states: list[Progress], beat: float) -> Iterator[Attempt]:
-        for softness in SOFTNESS if len(self.scaling.kinks) else self.reduced.stages:
+        for softness in SOFTNESS if self.scaling.has_kinks else self.reduced.stages:
             states = [self.lower_the_bound(state, softness) for state in states]
             state = min(states, key=self._prospect)
             states = [state]
@@ -99,10 +99,14 @@ class LocalReduction:
             if softness == SOFTNESS[-1] or math.isfinite(self.setting.deadline):
                 yield self.close(state, softness)
 
-    def search(self, policy: Policy, scenarios: Array, softness: float) -> Point:
-        """Find the policy's worst cases, and the ones that nearly bind."""
-        loop, setting = self.reduced.loop, self.setting
-        flown = Flown(policy, False, KINK_WIDTH * softness * self.scaling.kinks)
+    def search(
+        self, policy: Policy, scenarios: Array, softness: float, *, closing: bool = False
+    ) -> Point:
+        """Find the policy's worst cases, and the ones that nearly bind. A rounded kink of the
+        dynamics errs to either side, so it is exact for `closing`."""
+        loop, setting, width = self.reduced.loop, self.setting, KINK_WIDTH * softness
+        of_steps = None if closing else width * self.scaling.step_kinks
+        flown = Flown(policy, False, width * self.scaling.kinks, of_steps)
         scenarios = self._with_counterexamples(scenarios)
         found = loop.search(flown, scenarios, ROUND_WORK, self._seed(), setting.deadline)
         nominal = loop.paths(flown, found.scenarios[:1]).xs[0, :-1]
@@ -112,7 +116,7 @@ class LocalReduction:
 
     def lower_the_bound(self, state: Progress, softness: float) -> Progress:
         """Rounds of step and search, for as long as they gain."""
-        if len(self.scaling.kinks):
+        if self.scaling.has_kinks:
             point = self.search(state.point.policy, state.point.useful, softness)
             state = dataclasses.replace(state, point=point)
         gains: list[float] = []
@@ -187,6 +191,9 @@ class LocalReduction:
     def close(self, state: Progress, softness: float) -> Attempt:
         """Rounds in which the cost counts for less and less, until an audit passes."""
         overshoot = np.zeros(len(state.prices))
+        if len(self.scaling.step_kinks):
+            point = self.search(state.point.policy, state.point.useful, softness, closing=True)
+            state = dataclasses.replace(state, point=point)
         for closing in range(CLOSING_ROUNDS):
             point = state.point
             attempt = self._check(state, 0.0)
@@ -195,7 +202,7 @@ class LocalReduction:
                 attempt = self._check(state, AUDIT_WORK)
                 if attempt.holds:
                     return attempt
-                point = self.search(point.policy, attempt.found.scenarios, softness)
+                point = self.search(point.policy, attempt.found.scenarios, softness, closing=True)
             if closing > 1:
                 # A hill moves with the policy, so aim past it by what the last steps fell short.
                 overshoot = overshoot / 2 + np.clip(point.worst, 0.0, MOST_OVERSHOOT * point.spread)
@@ -208,7 +215,7 @@ class LocalReduction:
             step = self.reduced.step(point, state.multipliers, terms)
             if step is None:
                 break
-            point = self.search(step.policy, point.useful, softness)
+            point = self.search(step.policy, point.useful, softness, closing=True)
             state = dataclasses.replace(state, point=point, multipliers=step.multipliers)
         return self._check(state, AUDIT_WORK)
 

@@ -13,6 +13,7 @@ from offline.tree.relaxation import Optimum, Relaxation
 from offline.tree.starts import extreme_disturbances, leaves
 from uaro.paths import Paths
 from uaro.search_limits import has_few_dimensions
+from uaro.sets import Box
 
 TREE_EDGES = 400
 MULTISTART_EDGES = 450  # over all starts: a larger tree gets fewer
@@ -50,9 +51,9 @@ class Relaxed:
         return best.cost - best.doubt if best.holds and best.converged else None
 
 
-def relax(setting: Setting) -> Relaxed:
+def relax(setting: Setting, useful: Box) -> Relaxed:
+    """`useful` is the part of the inputs' range that starts are drawn from."""
     model, evaluator = setting.model, setting.evaluator
-    useful = starts.useful_inputs(evaluator)
     held = starts.held_inputs(evaluator, useful)
     plain = held + starts.ramps(evaluator, useful, setting.rng, RAMPS)
 
@@ -62,7 +63,9 @@ def relax(setting: Setting) -> Relaxed:
         scaling.sizes, inputs=np.where(useful.wide, useful.axes.diagonal(), 1)
     )
     undisturbed = Relaxation(evaluator, held.ws[:1], shared_inputs=False)
-    found, hurried = multistart(setting, undisturbed, plain, Scaling(sizes, scaling.kinks))
+    found, hurried = multistart(
+        setting, undisturbed, plain, dataclasses.replace(scaling, sizes=sizes)
+    )
     nominal = found[0].paths if np.isfinite(found[0].cost) else held[:1]
 
     setting.progress("solving the scenario tree")

@@ -6,28 +6,28 @@ import math
 import numbers
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from offline import blas, refusal, survey
-from offline.audit import Attempt
+from offline import blas, refusal, starts, survey
+from offline.candidate import Candidate
 from offline.closing import Lessons, is_beyond_reach
-from offline.first_policy import Start, deviations, first_policy, overshot, restart
+from offline.discretisation import Discretisation
+from offline.first_policy import Start, first_policy, overshot, restart
 from offline.optimistic import Relaxed, relax
 from offline.proof import settle
 from offline.setting import Setting
 from offline.tree import refinement
-from uaro.errors import BadInput
+from uaro.errors import BadInput, Infeasible
 from uaro.evaluation import Evaluator
-from uaro.model import Model
-from uaro.paths import Paths
 from uaro.plan import METHODS, Plan
 from uaro.problem import Problem
+from uaro.room import Room
 from uaro.search_limits import SMOOTH_RESOLUTION, has_few_dimensions
 from uaro.spelling import nearest
-from uaro.worst_case.closed_loop import Flown, OutOfTime
-from uaro.worst_case.rows import COST, output_count
+from uaro.worst_case.closed_loop import OutOfTime
+from uaro.worst_case.rows import COST
 
 DEFAULT_BUDGET = 200
 MAX_BUDGET = 1000
@@ -37,7 +37,6 @@ FAR = 0.02  # of the cost's size, above the relaxed optimum
 # Of the bound: what a tree must have left to gain, for each of its nodes. It slows every step.
 GAIN_PER_NODE = 2e-5
 LEAST_GAIN = 1e-4  # of the cost's size
-KEPT_SCENARIOS = 400
 MAX_PROOFS = 12
 # In the prover's operations: a second or two, and about a minute.
 PROOF_WORK, INSISTED_PROOF_WORK = 1e9, 3e10
@@ -82,7 +81,7 @@ def solve(
             time.monotonic() + float(limit_s),
             progress or (lambda text: None),
         )
-        return _Planner(setting, problem.model).plan(bool(prove))
+        return _Planner(setting, problem).plan(bool(prove))
 
 
 def _check_whole(name: str, value: object, least: int, most: int) -> None:
@@ -91,141 +90,199 @@ def _check_whole(name: str, value: object, least: int, most: int) -> None:
 
 
 class _Planner:
-    def __init__(self, setting: Setting, stated: Model) -> None:
-        self._stated = stated  # the setting has its lifted form
+    def __init__(self, setting: Setting, problem: Problem) -> None:
+        self._stated = problem.model  # the setting has its lifted form
         self._show = setting.progress
         self._setting = dataclasses.replace(setting, progress=self._report)
-        self._best: tuple[Attempt, Start, Relaxed] | None = None
+        self._discretisation = Discretisation(problem, setting.evaluator)
+        self._useful = starts.useful_inputs(setting.evaluator)
+        self._room: Room | None = None
+        self._best: Candidate | None = None
+        self._hurried = False  # the last pass left something undone, to be sure of a plan in time
 
     def plan(self, prove: bool) -> Plan:
-        setting = self._setting
-        try:
-            relaxed = relax(setting)
-            if not relaxed.optima[0].holds:
-                raise refusal.of_relaxation(setting, relaxed)
-            starts = [
-                first_policy(setting, relaxed, optimum)
-                for optimum in (*relaxed.optima, *relaxed.smooth[:1])
-                if math.isfinite(optimum.cost)
-            ]
-            # An optimum that leans on the corners of W looks best, and its policy does not.
-            starts.sort(key=lambda start: start.merit)
-            promising = (start for start in starts if self._could_gain(relaxed, start))
-            for start in itertools.islice(promising, MAX_BASINS):
-                self.add_branches(relaxed, start, self.reduce(relaxed, start))
-            self.polish()
-            hurried = relaxed.hurried
-        except OutOfTime:
-            hurried = True
-        if self._best is not None and self._best[0].holds:
-            return self.settle(hurried, prove)
-        if self._best is None or hurried:
+        self._discretisation.check_start(self._useful)
+        plans: list[Plan] = []
+        settled, cut_short = None, False
+        for cut_short in self._passes():  # noqa: B007
+            if self._best is not settled and self._best is not None and self._best.attempt.holds:
+                plans += self._unless_one_stands(plans, prove)
+                settled = self._best
+        if plans:
+            plan = min(plans, key=lambda plan: (not plan.proved, plan.bound))
+            return dataclasses.replace(plan, stopped_early=cut_short)
+        if self._best is None or cut_short:
             raise refusal.of_time()
-        raise refusal.of_attempt(self._best[1].reduction.reduced.loop, self._best[0])
+        raise self._refused(
+            self._best.relaxed, refusal.of_attempt(self._best.loop, self._best.attempt)
+        )
 
-    def reduce(self, relaxed: Relaxed, start: Start) -> Attempt:
+    def _passes(self) -> Iterator[bool]:
+        """Search, and go on with what a time limit had it leave undone, until that is done or the
+        time is up. After each pass, whether it is up."""
+        try:
+            for patient in (False, True):
+                relaxed = self.relax(patient)
+                self.search(relaxed)
+                yield False
+                while self._hurried and self._best is not None:
+                    self._hurried = False
+                    self.reduce(*self._restarted(self._best, self._best.relaxed))
+                    yield False
+                if not relaxed.hurried:
+                    return
+                self._setting.check_time()
+        except OutOfTime:
+            pass
+        yield True
+
+    def relax(self, patient: bool) -> Relaxed:
+        """Once its nominal path is known, so is the room that the sets must leave."""
+        evaluator = self._setting.evaluator
+        relaxed = relax(dataclasses.replace(self._setting, patient=patient), self._useful)
+        if self._best is not None:
+            return dataclasses.replace(relaxed, lessons=self._best.relaxed.lessons)
+        self._room = self._discretisation.room(relaxed.nominal, relaxed.scaling.sizes.inputs)
+        roomy = evaluator.with_sets_of(self._stated.with_room(self._room))
+        self._setting = dataclasses.replace(self._setting, evaluator=roomy)
+        return relaxed
+
+    def search(self, relaxed: Relaxed) -> None:
+        """From each relaxed optimum that promises enough."""
+        setting, best = self._setting, relaxed.optima[0]
+        # Where IPOPT stopped short, it has not shown that the constraints conflict.
+        if not best.holds and (best.converged or math.isinf(best.cost)):
+            if relaxed.hurried or self._best is not None:
+                return
+            raise self._refused(relaxed, refusal.of_relaxation(setting, relaxed))
+        firsts = [
+            first_policy(setting, relaxed, optimum)
+            for optimum in (*relaxed.optima, *relaxed.smooth[:1])
+            if math.isfinite(optimum.cost)
+        ]
+        # An optimum that leans on the corners of W looks best, and its policy does not.
+        firsts.sort(key=lambda start: start.merit)
+        promising = (start for start in firsts if self._could_gain(relaxed, start))
+        for start in itertools.islice(promising, MAX_BASINS):
+            self.add_branches(self.reduce(relaxed, start))
+        self.polish()
+
+    def reduce(self, relaxed: Relaxed, start: Start) -> Candidate:
         """Local reduction from `start`. It begins again with a finer search, if the states that its
         policy reaches show peaks that the relaxed problem's did not."""
-        attempts = []
+        setting, candidates = self._setting, []
         for attempt in start.reduction.run(start.points, self._bound()):
+            candidate = Candidate(attempt, start, relaxed)
+            self._hurried |= attempt.hurried
             if attempt.holds:
-                paths = _paths(start, attempt)
-                needed = survey.resolution(self._setting.evaluator, paths, self._setting.rng)
+                needed = survey.resolution(setting.evaluator, candidate.paths(), setting.rng)
                 if needed > max(SMOOTH_RESOLUTION, 2 * relaxed.resolution - 1):
                     finer = dataclasses.replace(relaxed, resolution=needed)
-                    return self.reduce(
-                        finer, restart(self._setting, finer, start, attempt.policy, paths)
-                    )
-            if self._best is None or attempt.rank < self._best[0].rank:
-                self._best = attempt, start, relaxed
-            attempts.append(attempt)
-        return min(attempts, key=lambda attempt: attempt.rank)
+                    return self.reduce(*self._restarted(candidate, finer))
+            if self._best is None or attempt.rank < self._best.attempt.rank:
+                self._best = candidate
+            candidates.append(candidate)
+        return min(candidates, key=lambda candidate: candidate.attempt.rank)
 
-    def add_branches(self, relaxed: Relaxed, first: Start, attempt: Attempt) -> None:
+    def _restarted(self, candidate: Candidate, relaxed: Relaxed) -> tuple[Relaxed, Start]:
+        policy, paths = candidate.attempt.policy, candidate.paths()
+        return relaxed, restart(self._setting, relaxed, candidate.start, policy, paths)
+
+    def add_branches(self, candidate: Candidate) -> None:
         """Where worst cases lie inside W, while that lowers the bound or the bound is far off."""
-        start = first
-        if not attempt.holds and attempt.bound > self._bound():
+        first = candidate.start
+        if not candidate.attempt.holds and candidate.attempt.bound > self._bound():
             return  # even with its violations it costs more than a plan in hand
         for _ in range(MAX_REFINEMENTS):
-            loop = start.reduction.reduced.loop
+            before, relaxed = candidate.attempt, candidate.relaxed
             branchings = refinement.more_branches(
-                loop, attempt.point, attempt.multipliers, self._setting.budget
+                candidate.loop, before.point, before.multipliers, self._setting.budget
             )
-            if branchings is None or not self._could_gain(relaxed, start):
+            if branchings is None or not self._could_gain(relaxed, candidate.start):
                 return
             # A tree that was too coarse to hold has dragged its policy out of the optimum's basin.
             policy = refinement.on_branches(
-                (attempt if attempt.holds else first.points[0]).policy, branchings
+                (before if before.holds else first.points[0]).policy, branchings
             )
-            relaxed = dataclasses.replace(relaxed, resolution=loop.layout.resolution)
-            known = first.optimum.paths + _paths(start, attempt)
-            start = restart(self._setting, relaxed, start, policy, known)
-            before, attempt = attempt, self.reduce(relaxed, start)
+            known = first.optimum.paths + candidate.paths()
+            start = restart(self._setting, relaxed, candidate.start, policy, known)
+            candidate = self.reduce(relaxed, start)
+            attempt = candidate.attempt
             gained = attempt.rank < before.rank and not (
                 before.holds and before.bound - attempt.bound < _enough(start, attempt.bound)
             )
             # One branch may gain nothing where more do, as a parabola adds nothing to an odd law.
-            if not gained and not _is_far(start, attempt):
+            if not gained and not _is_far(candidate):
                 return
 
     def polish(self) -> None:
         """If the best tree is far from the relaxed cost, it is reduced once more."""
-        if self._best is None:
-            return
-        attempt, start, relaxed = self._best
-        if attempt.policy.depth and _is_far(start, attempt):
-            self.reduce(relaxed, overshot(start, attempt.policy, _paths(start, attempt)))
+        best = self._best
+        if best is not None and best.attempt.policy.depth and _is_far(best):
+            self.reduce(best.relaxed, overshot(best.start, best.attempt.policy, best.paths()))
 
-    def settle(self, hurried: bool, insist: bool) -> Plan:
+    def _unless_one_stands(self, plans: list[Plan], insist: bool) -> list[Plan]:
+        """The settled plan. A refusal counts only if no earlier pass made one."""
+        try:
+            return [self.settle(insist)]
+        except Infeasible:
+            if not plans:
+                raise
+            return []
+
+    def settle(self, insist: bool) -> Plan:
         """The prover searches last: in few dimensions, or if a proof is asked for. What it refutes
         is planned again. What it cannot decide is backed off, if `insist`."""
         setting, model = self._setting, self._setting.model
         assert self._best is not None
-        plan = self._plan_of(*self._best, hurried)
+        plan = self._plan_of(self._best)
         if not insist and not has_few_dimensions(model, model.horizon, start_known=False):
             return plan
         works = (INSISTED_PROOF_WORK, MOST_INSISTED_WORK) if insist else (PROOF_WORK, PROOF_WORK)
         undecided = None
         for rounds_left in reversed(range(MAX_PROOFS)):
             setting.progress("proving")
-            attempt, start, relaxed = self._best
+            point, lessons = self._best.attempt.point, self._best.relaxed.lessons
             proof = settle(plan.lifted, *works, setting.deadline - time.monotonic())
             if proof.proved:
                 return dataclasses.replace(plan, proved_claim=plan.claim)
             if proof.counterexample is not None:
-                lessons, undecided = relaxed.lessons.after_refutation(model, proof), None
+                lessons, undecided = lessons.after_refutation(model, proof), None
             else:
-                undecided = undecided or plan
-                sizes = start.reduction.reduced.sizes
-                spreads = attempt.point.spread * sizes
-                lessons = relaxed.lessons.after_doubt(model, proof, attempt.point.worst * sizes)
-                if not insist or proof.obstacles or is_beyond_reach(proof, spreads):
+                undecided, sizes = undecided or plan, self._best.start.reduction.reduced.sizes
+                lessons = lessons.after_doubt(model, proof, point.worst * sizes)
+                if not insist or proof.obstacles or is_beyond_reach(proof, point.spread * sizes):
                     break
             if not rounds_left or not self._plan_again(lessons):
                 break
-            plan = self._plan_of(*self._best, hurried)
+            plan = self._plan_of(self._best)
         # Room that did not buy a proof is given back. A plan that was refuted is never returned.
         if undecided is not None:
             return undecided
         if self._best is None or time.monotonic() > setting.deadline:
             raise refusal.of_time()
-        if self._best[0].holds:
+        if self._best.attempt.holds:
             raise refusal.of_refutations()
-        raise refusal.of_attempt(self._best[1].reduction.reduced.loop, self._best[0])
+        raise refusal.of_attempt(self._best.loop, self._best.attempt)
 
     def _plan_again(self, lessons: Lessons) -> bool:
         """From the best policy so far. Returns whether the new one passed its audit."""
         assert self._best is not None
-        (attempt, start, relaxed), self._best = self._best, None
-        relaxed = dataclasses.replace(relaxed, lessons=lessons)
+        best, self._best = self._best, None
+        taught = dataclasses.replace(best.relaxed, lessons=lessons)
         try:
-            start = restart(self._setting, relaxed, start, attempt.policy, _paths(start, attempt))
-            return self.reduce(relaxed, start).holds
+            return self.reduce(*self._restarted(best, taught)).attempt.holds
         except OutOfTime:
             return False
 
+    def _refused(self, relaxed: Relaxed, reason: Infeasible) -> Infeasible:
+        """Steps that diverge would be the better reason."""
+        self._discretisation.errors_along(relaxed.nominal)
+        return reason
+
     def _bound(self) -> float:
-        return self._best[0].bound if self._best and self._best[0].holds else math.inf
+        best = self._best
+        return best.attempt.bound if best and best.attempt.holds else math.inf
 
     def _could_gain(self, relaxed: Relaxed, start: Start) -> bool:
         """Whether the start's relaxed cost is enough below the best bound so far."""
@@ -241,33 +298,19 @@ class _Planner:
         bound = self._bound()
         self._show(f"{phase}; best bound so far {bound:.6g}" if math.isfinite(bound) else phase)
 
-    def _plan_of(self, attempt: Attempt, start: Start, relaxed: Relaxed, hurried: bool) -> Plan:
-        paths, optimistic = _paths(start, attempt), relaxed.optimistic_bound
-        lifted = Plan(
-            model=self._setting.model,
-            policy=attempt.policy,
-            method="uaro" if self._setting.corrects else "ro",
-            bound=attempt.bound,
-            scenarios=paths.ws,
-            trajectories=paths.xs,
-            resolution=relaxed.resolution,
-            output_scales=relaxed.scaling.output_scales,
-            state_sizes=deviations(self._setting, relaxed, paths),
-            stopped_early=hurried or attempt.hurried,
-            search_refuted=len(relaxed.lessons.counterexamples) > 0,
-            # A relaxed optimum above a real bound is only a poor local one.
-            optimistic_bound=optimistic
-            if optimistic is None or optimistic <= attempt.bound
-            else None,
-        )
-        return lifted.lowered(self._stated)
+    def _plan_of(self, candidate: Candidate) -> Plan:
+        errors = self._discretisation.errors_along(candidate.paths(self._room))
+        known = errors is not None and np.isfinite(errors).all()
+        plan = candidate.lifted_plan(self._setting, self._room).lowered(self._stated)
+        return dataclasses.replace(plan, discretisation_error=errors if known else None)
 
 
 def _cost_size(start: Start) -> float:
     return float(start.reduction.reduced.sizes[COST])
 
 
-def _is_far(start: Start, attempt: Attempt) -> bool:
+def _is_far(candidate: Candidate) -> bool:
+    attempt, start = candidate.attempt, candidate.start
     return attempt.holds and attempt.bound - start.optimum.cost > FAR * _cost_size(start)
 
 
@@ -275,21 +318,3 @@ def _enough(start: Start, bound: float) -> float:
     """The least gain that is worth another attempt."""
     nodes = sum(map(len, start.points[0].policy.nodes))
     return float(LEAST_GAIN * _cost_size(start) + GAIN_PER_NODE * nodes * abs(bound))
-
-
-def _paths(start: Start, attempt: Attempt) -> Paths:
-    """As flown: the worst scenario of the cost and of each constraint, the nominal one, those of
-    the relaxed problem, and those that bind."""
-    loop, found = start.reduction.reduced.loop, attempt.found
-    known = start.reduction.lessons.counterexamples
-    leaders = found.table[:, : output_count(loop.model)].argmax(axis=0)
-    chosen = np.r_[leaders[COST], 0, leaders[1:]]
-    scenarios = [
-        found.scenarios[chosen],
-        loop.layout.scenarios(start.optimum.paths),
-        *([loop.layout.scenarios(known)] if len(known) else []),
-        attempt.point.useful,
-    ]
-    paths = loop.paths(Flown(attempt.policy), np.vstack(scenarios)).finite()
-    first = np.unique(paths.flat().astype(np.float32), axis=0, return_index=True)[1]
-    return paths[np.sort(first)[:KEPT_SCENARIOS]]

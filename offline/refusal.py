@@ -40,8 +40,6 @@ def of_refutations() -> LimitReached:
 
 def of_relaxation(setting: Setting, relaxed: Relaxed) -> Infeasible:
     """Even the relaxed problem does not hold. Each suspect in turn is the only one to give way."""
-    if relaxed.hurried:
-        return of_time()
     setting.progress("finding the constraints that conflict")
     evaluator, scaling, best = setting.evaluator, relaxed.scaling, relaxed.optima[0]
     if math.isinf(best.slack):
@@ -51,7 +49,8 @@ def of_relaxation(setting: Setting, relaxed: Relaxed) -> Infeasible:
             evaluator.outputs(best.paths.xs, best.paths.us, best.paths.ws),
         )
     sizes = scaling.sizes.outputs
-    best = relaxed.relaxation.solve(best.paths, scaling, setting.deadline, np.ones(len(sizes)))
+    least = relaxed.relaxation.solve(best.paths, scaling, setting.deadline, np.ones(len(sizes)))
+    best = least if least.converged and not least.holds else best
     conflicts = []
     for rows in _suspects(setting.model, best.multipliers):
         give = np.zeros(len(sizes))
@@ -100,11 +99,24 @@ def _suspects(model: Model, multipliers: Array) -> list[Indices]:
 
 
 def _undefined(model: Model, paths: Paths, outputs: Array) -> Infeasible:
-    ws = paths.ws[[np.isfinite(outputs).all(axis=1).argmin()], :, : model.layout.disturbances]
-    cause = "a root inside `states`, or a finite value" if model.implicit else "a finite value"
+    """Of the first path that is not finite: where, and what led there."""
+    finite = np.asarray(np.isfinite(paths.xs).all(axis=2))
+    index = int((finite.all(axis=1) & np.isfinite(outputs).all(axis=1)).argmin())
+    if finite[index].all():
+        row = int(np.isfinite(outputs[index]).argmin())
+        culprit = model.constraints[row - 1] if row else None
+        what = culprit.group or culprit.name if culprit else "the cost"
+        steps, cause = culprit.step if culprit else model.horizon, "a finite value"
+    else:
+        steps = int(finite[index].argmin())
+        what = f"the state at step {steps}"
+        cause = "a root inside `states`, or a finite value" if model.implicit else "a finite value"
+    ws = paths.ws[[index], :, : model.layout.disturbances]
+    shown = slice(max(steps, 1))
     return Infeasible(
-        f"no plan found: the model does not give {cause} under the disturbances {_shown(ws)}. "
-        "Check it over all of U and W.",
+        f"no plan found: at the best attempt, the model does not give {cause} for {what}, under "
+        f"the disturbances {_shown(ws[:, shown])} and the inputs "
+        f"{_shown(paths.us[[index], shown])}. Check it over all of U and W.",
         disturbances=ws.tolist(),
     )
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uaro import kinks
+from uaro import kinks, step_kinks
 from uaro.arrays import Array
 from uaro.evaluation import Batched, Evaluator
 from uaro.model import Model
@@ -21,6 +21,11 @@ USUAL_SIZES = (0.03, 100.0)  # within these, the guarantee's tolerance is in an 
 class Scaling:
     sizes: sizes.Sizes
     kinks: Array  # the usual size of what each kink is a kink in
+    step_kinks: Array  # and each of the dynamics'
+
+    @property
+    def has_kinks(self) -> bool:
+        return bool(len(self.kinks) or len(self.step_kinks))
 
     @property
     def output_scales(self) -> Array:
@@ -36,6 +41,7 @@ class Setting:
     rng: np.random.Generator
     deadline: float  # on the monotonic clock
     progress: Callable[[str], None]
+    patient: bool = False  # no time is kept back for what follows
 
     @property
     def model(self) -> Model:
@@ -44,7 +50,7 @@ class Setting:
     def share_of_time(self, share: float) -> float:
         """The time at which `share` of what is left will have passed."""
         now = time.monotonic()
-        return now + share * (self.deadline - now)
+        return self.deadline if self.patient else now + share * (self.deadline - now)
 
     def check_time(self) -> None:
         if time.monotonic() > self.deadline:
@@ -52,10 +58,33 @@ class Setting:
 
     def scaling(self, paths: Paths) -> Scaling:
         found = sizes.measure(self.model, paths, self.evaluator.outputs)
+        return Scaling(found, self._kink_sizes(paths, found), self._step_kink_sizes(paths, found))
+
+    def _kink_sizes(self, paths: Paths, usual: sizes.Sizes) -> Array:
         if not kinks.count(self.model):
-            return Scaling(found, np.zeros(0))
+            return np.zeros(0)
         distances = Batched(kinks.distances(self.model))
-        return Scaling(
-            found,
-            sizes.response(lambda *path: distances(*path)[0], paths, found.states, found.inputs),
-        )
+        return sizes.response(lambda *path: distances(*path)[0], paths, usual.states, usual.inputs)
+
+    def _step_kink_sizes(self, paths: Paths, usual: sizes.Sizes) -> Array:
+        if not step_kinks.count(self.model):
+            return np.zeros(0)
+        found = []
+        for index, distances in enumerate(map(Batched, step_kinks.distances(self.model))):
+            at = np.flatnonzero(np.array(self.model.schedule) == index)
+            # Each step of each path counts as a path of one step.
+            xs, us, ws = (
+                np.concatenate(part)
+                for part in (
+                    paths.xs[:, np.column_stack([at, at + 1])],
+                    paths.us[:, at],
+                    paths.ws[:, at],
+                )
+            )
+
+            def of_step(xs: Array, us: Array, ws: Array, distances: Batched = distances) -> Array:
+                return distances(xs[:, 0], us, ws, xs[:, 1])[0]
+
+            steps = Paths(xs, us[:, None], ws[:, None])
+            found.append(sizes.response(of_step, steps, usual.states, usual.inputs))
+        return np.concatenate(found)

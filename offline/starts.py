@@ -1,20 +1,21 @@
 """Trajectories to start from. They differ in kind, so that they lead into different basins."""
 
 import numpy as np
+import numpy.typing as npt
 
 from offline.feedback import lqr_gains
 from offline.linear_model import LinearModel
-from uaro.arrays import Array
+from uaro.arrays import Array, rounding
 from uaro.evaluation import Evaluator
 from uaro.model import Model
 from uaro.paths import Paths
 from uaro.sets import Box
+from uaro.worst_case.sizes import FELT
 
 REACH = 10.0  # times the input that moves the states by their own size
 LEAST_REACH = 1e-3  # of an input's range, or of 1 if that is less
-PROBE = 1e-6  # likewise
-FELT = 1e-11  # of a state's size: a smaller change is rounding
-BLOWN_UP = 1e12
+PROBES = (1e-6, 1e-3, 0.5)  # likewise: the first whose effect rounding does not hide
+BLOWN_UP = 1e12  # from the start
 SHAKE = 0.02  # of the useful range's half-width
 HELD_LEVELS = (0.0, 0.5, -0.5, 0.9)  # of the useful range's half-width, for all inputs alike
 
@@ -27,8 +28,13 @@ def open_loop(evaluator: Evaluator, us: Array, ws: Array | None = None) -> Paths
     xs = np.tile(model.x0, (len(us), model.horizon + 1, 1))
     for k in range(model.horizon):
         x_next = evaluator.step(k, xs[:, k], us[:, k], ws[:, k])
-        xs[:, k + 1] = np.where((np.abs(x_next) < BLOWN_UP).all(1, keepdims=True), x_next, xs[:, k])
+        xs[:, k + 1] = np.where(_is_tame(model, x_next)[:, None], x_next, xs[:, k])
     return Paths(xs, us, ws)
+
+
+def _is_tame(model: Model, states: Array) -> npt.NDArray[np.bool_]:
+    """For each of the first axis, whether its states have not blown up."""
+    return np.asarray((np.abs(states - model.x0) < BLOWN_UP).reshape(len(states), -1).all(axis=1))
 
 
 def _start_ends(model: Model) -> Array:
@@ -47,7 +53,7 @@ def jolted(evaluator: Evaluator, path: Paths, ws: Array | None = None) -> Paths:
     for k in range(model.horizon):
         x = xs[:, k] if k % model.nx or not k else path.xs[:, k].repeat(len(ws), axis=0)
         xs[:, k + 1] = evaluator.step(k, x, us[:, k], ws[:, k], xs[:, k + 1])
-    return path + Paths(xs, us, ws)[(np.abs(xs) < BLOWN_UP).all(axis=(1, 2))]
+    return path + Paths(xs, us, ws)[_is_tame(model, xs)]
 
 
 def corrected(evaluator: Evaluator, useful: Box, path: Paths) -> Paths:
@@ -67,12 +73,12 @@ def corrected(evaluator: Evaluator, useful: Box, path: Paths) -> Paths:
     for k in range(model.horizon):
         us[:, k] = useful.project(us[:, k] + (xs[:, k] - path.xs[0, k]) @ gains[k].T)
         xs[:, k + 1] = evaluator.step(k, xs[:, k], us[:, k], paths.ws[:, k], xs[:, k + 1])
-    return paths[(np.abs(xs) < BLOWN_UP).all(axis=(1, 2))]
+    return paths[_is_tame(model, xs)]
 
 
 def most_moderate(paths: Paths) -> Paths:
     """The path that goes neither least nor most far."""
-    order = np.argsort(np.abs(paths.xs).max(axis=(1, 2)), kind="stable")
+    order = np.argsort(np.abs(paths.xs - paths.xs[:, :1]).max(axis=(1, 2)), kind="stable")
     return paths[order[[len(order) // 2]]]
 
 
@@ -81,17 +87,18 @@ def useful_inputs(evaluator: Evaluator) -> Box:
     model, limits = evaluator.model, evaluator.model.inputs
     rest = limits.project(np.zeros(model.nu))
     unit = np.minimum(limits.upper - limits.lower, 1.0)
-    nudges = PROBE * np.diag(np.where(rest < limits.upper, unit, -unit))
-    us = (rest + np.vstack([np.zeros(model.nu), nudges]))[:, None].repeat(model.horizon, axis=1)
-    paths = open_loop(evaluator, us)
-    size = np.abs(jolted(evaluator, paths[:1]).xs).max(axis=(0, 1))
-    effects = np.abs(paths.xs[1:] - paths.xs[0]).max(axis=1)
+    nudges = np.diag(np.where(rest < limits.upper, unit, -unit))
+    resting = open_loop(evaluator, np.tile(rest, (1, model.horizon, 1)))
+    size = np.abs(jolted(evaluator, resting).xs - model.x0).max(axis=(0, 1))
+    least = FELT * (rounding(resting.xs).max(axis=(0, 1)) + rounding(size))
     reach = np.where(np.isfinite(limits.upper - limits.lower), np.inf, REACH)
-    for i, effect in enumerate(effects):
-        felt = (effect > FELT * size) & (size > 0)
-        if felt.any():
-            needed = size[felt] / effect[felt] * PROBE * unit[i]
-            reach[i] = REACH * np.quantile(needed, 0.5, method="higher")
+    for probe in reversed(PROBES):
+        nudged = open_loop(evaluator, (rest + probe * nudges)[:, None].repeat(model.horizon, 1))
+        for i, effect in enumerate(np.abs(nudged.xs - resting.xs).max(axis=1)):
+            felt = (effect > least) & (size > least)
+            if felt.any():
+                needed = size[felt] / effect[felt] * probe * unit[i]
+                reach[i] = REACH * np.quantile(needed, 0.5, method="higher")
     reach = np.maximum(reach, LEAST_REACH * unit)
     return Box(limits.project(rest - reach), limits.project(rest + reach))
 

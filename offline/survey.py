@@ -3,11 +3,12 @@
 import numpy as np
 import numpy.typing as npt
 
-from uaro.arrays import Array
+from uaro.arrays import Array, rounding
 from uaro.evaluation import Evaluator
 from uaro.paths import Paths
 from uaro.scenario_tree import Axis, Branching, blend
 from uaro.search_limits import SMOOTH_RESOLUTION, has_few_dimensions, scan_points
+from uaro.worst_case.sizes import FELT, NOTHING
 
 LINE_POINTS = 2049
 LINES = 20
@@ -15,7 +16,7 @@ IMPLICIT_LINE_POINTS = 129  # each costs many root searches
 BROAD = 17  # random starts find a hill that this many points resolve
 NEARLY_A_JUMP = 65  # points
 HILL = 0.05  # of an effect's range
-ROUNDING, NEGLIGIBLE = 1e-7, 1e-8
+NEGLIGIBLE = 1e-8
 INTERPOLATION_ERROR = 0.1  # of an effect's range
 MAX_COORDINATES = 4
 
@@ -73,7 +74,7 @@ def _points_for_outputs(effects: Array) -> int:
 def _felt(effects: Array) -> Array:
     """An effect lost in rounding, or far below any tolerance, has no shape worth following."""
     effects = effects[:, np.isfinite(effects).all(axis=0)]
-    least = ROUNDING * np.abs(effects).max(axis=0, initial=0.0) + NEGLIGIBLE
+    least = FELT * rounding(effects).max(axis=0, initial=0.0) + NEGLIGIBLE
     return effects[:, np.ptp(effects, axis=0) > least]
 
 
@@ -112,12 +113,13 @@ def branching(
     x_next = np.where(np.isfinite(x_next), x_next, x)
     effects = x_next.reshape(len(chosen), len(points), model.nx)
     effects = effects - effects.mean(axis=1, keepdims=True)
-    effects[..., model.layout.measured :] = 0.0
+    felt = np.abs(effects).max(axis=(0, 1)) > FELT * rounding(x_next).max(axis=0) + NOTHING
+    effects[..., ~felt | (np.arange(model.nx) >= model.layout.measured)] = 0.0
     v = region.to_unit(points)[:, region.wide]
     direct = np.hstack([np.zeros((model.nw, 2 * model.nx + model.nu)), region.inverse_axes])
     reading = direct[region.wide]
     if not _revealed(v, effects, needed > SMOOTH_RESOLUTION):
-        by_effect = _effect_directions(effects.reshape(-1, model.nx), x_next)
+        by_effect = _effect_directions(effects.reshape(-1, model.nx))
         by_effect = np.hstack(
             [by_effect, np.zeros((len(by_effect), model.nx + model.nu + model.nw))]
         )
@@ -132,7 +134,7 @@ def _revealed(v: Array, effects: Array, rough: bool) -> bool:
     """Whether each state's effects determine w nearly linearly, and have no peak of their own."""
     v = v - v.mean(axis=0)
     for effect in effects:
-        effect = effect / np.maximum(np.abs(effect).max(axis=0), 1e-9)
+        effect = effect / np.maximum(np.abs(effect).max(axis=0), NOTHING)
         fitted = effect @ np.linalg.lstsq(effect, v, rcond=1e-6)[0]
         missed = np.abs(fitted - v).max(initial=0.0)
         if rough:
@@ -144,10 +146,10 @@ def _revealed(v: Array, effects: Array, rough: bool) -> bool:
     return bool(v.shape[1])
 
 
-def _effect_directions(effects: Array, x_next: Array) -> Array:
+def _effect_directions(effects: Array) -> Array:
     """The main directions in which the disturbance moves the next state."""
     size = np.abs(effects).max(axis=0)
-    size = np.where(size > 1e-9 * (1 + np.abs(x_next).max(axis=0)), size, np.inf)
+    size = np.where(size > 0, size, np.inf)
     _, strengths, directions = np.linalg.svd(effects / size, full_matrices=False)
     strong = strengths > max(INTERPOLATION_ERROR * strengths[0], 1e-9)
     return np.asarray(directions[strong][:MAX_COORDINATES] / size)

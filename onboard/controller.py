@@ -12,7 +12,7 @@ import numpy.typing as npt
 
 from onboard.decision import GUARANTEE_TOLERANCE, Audit, Decision
 from onboard.hindsight import judge
-from onboard.monitor import Monitor, Observation, exact_misses
+from onboard.monitor import Monitor, Observation
 from onboard.policy_in_hand import PolicyInHand
 from onboard.proving import Examiner
 from onboard.set_monitor import Explanation, SetMonitor
@@ -162,7 +162,8 @@ class Controller:
         elif k == 0:
             seen = self.monitor.start(state)
         else:
-            seen = self.monitor.observe(k - 1, self._xs[k - 1], self._us[k - 1], state, w)
+            step = k - 1, self._xs[k - 1], self._us[k - 1], state
+            seen = self.monitor.observe(*step, w, thorough=self._void is None)
         if k:
             x, u = self._xs[k - 1], self._us[k - 1]
             self._ws[k - 1] = seen.disturbance
@@ -174,7 +175,7 @@ class Controller:
                 )
             self._policy = self._policy.advanced(self._model, state, x, u, nearest)
         if not seen.exact:
-            self._distrust(seen.fault or self._slight_miss(seen))
+            self._distrust(seen.fault or self.monitor.slight_miss(k, seen))
         self._blind |= seen.ambiguous
         self._declare_void(seen.fault)
         return seen
@@ -187,14 +188,7 @@ class Controller:
             found.path.ws[0, k - 1, : model.nw],
             self._xs[k] - found.path.xs[0, k, : model.nx],
         )
-        return Observation(w, residual, found.fault is None, False, found.fault)
-
-    def _slight_miss(self, seen: Observation) -> str:
-        index = int(np.argmax(np.abs(seen.residual) / self.plan.state_sizes))
-        if abs(seen.residual[index]) <= exact_misses(self.plan)[index]:
-            return f"the disturbance of step {self._k - 1} was just outside W"
-        origin = f"the model in step {self._k - 1}" if self._k else "the plan's start"
-        return f"{self._model.state_names[index]} was {abs(seen.residual[index]):.3g} from {origin}"
+        return Observation(w, residual, found.exact, False, found.fault)
 
     def _distrust(self, cause: str) -> None:
         self._trusted, self._proved, self._doubt = False, False, cause

@@ -5,18 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from onboard.solver.binding import Fit, Solver, Step
-from uaro.arrays import Array
+from onboard.inference import Fit
+from onboard.solver.binding import Solver, Step
+from uaro.arrays import Array, Indices
 from uaro.plan import Plan
 from uaro.search_limits import is_rough, scan_points
 
-EXACT = 1e-7  # of a state's size: nearer than this is on the model
 INSIDE = 1e-6  # of W's half-widths: no further out than this is in W
-DEFAULT_TOLERANCE = 1e-3  # of a state's size, for a problem that states none
 W_TOLERANCE = 0.005  # of W's half-widths: an inferred w carries the error of the states
 NOISE_SHARE = 0.25  # of a vehicle's tolerance
-ENOUGH = 1e-2  # of EXACT: a fit need come no nearer
 FIT_STARTS = 6
+THOROUGH_STARTS = 48  # from the scan, and as many at random
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,60 +27,58 @@ class Observation:
     fault: str | None
 
 
-def _sizes(plan: Plan) -> Array:
-    return np.asarray(np.abs(plan.trajectories).max(axis=(0, 1)) + plan.state_sizes)
-
-
-def exact_misses(plan: Plan) -> Array:
-    """For each state, a miss that is only rounding."""
-    return EXACT * _sizes(plan)
-
-
-def tolerances(plan: Plan) -> Array:
-    """For each state, how far a step may end from the model."""
-    vehicle = plan.model.vehicle
-    return DEFAULT_TOLERANCE * _sizes(plan) if vehicle is None else np.array(vehicle.tolerance)
-
-
 class Monitor:
     def __init__(self, plan: Plan, solver: Solver) -> None:
-        self._model, self._solver = plan.model, solver
+        self._model, self._solver, self._fit = plan.model, solver, Fit.of(plan)
         model, region = plan.model, plan.model.disturbances
-        self._exact = exact_misses(plan)
-        self.tolerance = tolerances(plan)
+        self.tolerance, self._sizes = self._fit.tolerance, plan.state_sizes
         self._scan = region.to_unit(scan_points(region, plan.resolution))
+        draws = np.random.default_rng(0).uniform(-1, 1, (THOROUGH_STARTS, model.nw))
+        self._draws = region.project_unit(draws)
         self._rough = is_rough(model, plan.resolution)
-        self._inside, self._anywhere = (
-            Fit(self.tolerance, ENOUGH * self._exact, inside) for inside in (True, False)
-        )
         self._doubt_matters = model.outputs_read_disturbances
+        width = (region.upper - region.lower) / 2
+        self._inside, self._nearly = (part * width + region.blur for part in (INSIDE, W_TOLERANCE))
 
     def start(self, x: Array) -> Observation:
         residual = x - self._model.start.project(x)
         fault = self._excess(residual, "from the plan's start")
-        exact = bool((np.abs(residual) <= self._exact).all())
-        return Observation(np.zeros(0), residual, exact, False, fault)
+        return Observation(np.zeros(0), residual, self._is_exact(residual), False, fault)
 
-    def observe(self, k: int, x: Array, u: Array, x_next: Array, w: Array | None) -> Observation:
-        """Judge step k, by its measured disturbance `w` or else by the one that fits best."""
-        region, step, ambiguous = self._model.disturbances, Step(k, x, u, x_next), False
-        if w is None and (plain := self._plain_explanation(step)):
+    def observe(
+        self, k: int, x: Array, u: Array, x_next: Array, w: Array | None, *, thorough: bool = True
+    ) -> Observation:
+        """Judge step k, by its measured disturbance `w` or else by the one that fits best. A fit
+        is local, so if `thorough`, one that fails begins again from many more starts."""
+        step = Step(k, x, u, x_next)
+        if w is not None:
+            return self._judge(step, w, step.end - self._solver.respond(step, w[None])[0], False)
+        if plain := self._plain_explanation(step):
             return Observation(*plain, exact=True, ambiguous=False, fault=None)
-        if w is None:
-            w, residual, ambiguous = self._infer(step)
-        else:
-            residual = x_next - self._solver.respond(step, w[None])[0]
+        seen = self._judge(step, *self._infer(step))
+        if thorough and (seen.fault or (self._rough and not seen.exact)):
+            seen = self._judge(step, *self._infer(step, thorough=True))
+        return seen
+
+    def _judge(self, step: Step, w: Array, residual: Array, ambiguous: bool) -> Observation:
         residual = np.nan_to_num(residual, nan=np.inf)
-        beyond = np.abs(w - region.project(w))
-        width = (region.upper - region.lower) / 2
+        beyond = np.abs(w - self._model.disturbances.project(w))
         fault = self._excess(residual, "from the model")
         if fault is not None:
-            fault = f"the state left the model in step {k}: {fault}"
-        elif (beyond > W_TOLERANCE * width + 1e-12).any() and self._beyond_noise(step, w):
+            fault = f"the state left the model in step {step.k}: {fault}"
+        elif (beyond > self._nearly).any() and self._beyond_noise(step, w):
             shown = ", ".join(f"{value:.4g}" for value in w)
-            fault = f"the disturbance of step {k} left W: it was ({shown})"
-        exact = (np.abs(residual) <= self._exact).all() and (beyond <= INSIDE * width + 1e-12).all()
-        return Observation(w, residual, bool(exact), ambiguous, fault)
+            fault = f"the disturbance of step {step.k} left W: it was ({shown})"
+        exact = self._is_exact(residual) and bool((beyond <= self._inside).all())
+        return Observation(w, residual, exact, ambiguous, fault)
+
+    def slight_miss(self, k: int, seen: Observation) -> str:
+        """Why the state at step k is not exact, though it is no fault."""
+        if self._is_exact(seen.residual):
+            return f"the disturbance of step {k - 1} was just outside W"
+        index = int(np.argmax(np.abs(seen.residual) / self._sizes))
+        origin = f"the model in step {k - 1}" if k else "the plan's start"
+        return f"{self._model.state_names[index]} was {abs(seen.residual[index]):.3g} from {origin}"
 
     def _beyond_noise(self, step: Step, w: Array) -> bool:
         """Whether the part of `w` outside W moved the state by more than sensors err."""
@@ -112,40 +109,37 @@ class Monitor:
         region = self._model.disturbances
         if self._rough or self._doubt_matters:
             return None
-        v, residual = self._solver.infer(step, self._anywhere, np.zeros(self._model.nw))
-        if not (self._is_exact(residual) and np.abs(v - region.project_unit(v)).max() < INSIDE):
-            return None
-        return region.centre + region.axes @ v, residual
+        v, residual = self._solver.infer(step, self._fit, np.zeros(self._model.nw), inside=True)
+        return (region.centre + region.axes @ v, residual) if self._is_exact(residual) else None
 
-    def _infer(self, step: Step) -> tuple[Array, Array, bool]:
+    def _infer(self, step: Step, *, thorough: bool = False) -> tuple[Array, Array, bool]:
         """A disturbance, its residual, and whether that leaves the outputs in doubt."""
         region, doubt_matters = self._model.disturbances, self._doubt_matters
         misses = self._misses(self._solver.respond(step, region.from_unit(self._scan)) - step.end)
-        starts = self._scan[self._valleys(misses)]
+        starts = self._scan[_valleys(misses)[: THOROUGH_STARTS if thorough else FIT_STARTS]]
         fits = []
-        for start in starts:
-            fits.append(self._solver.infer(step, self._inside, start))
+        for start in np.vstack([starts, self._draws]) if thorough else starts:
+            fits.append(self._solver.infer(step, self._fit, start, inside=True))
             if self._is_exact(fits[-1][1]) and not doubt_matters:
                 break
-        v, residual = min(fits, key=lambda fit: float(self._misses(fit[1])))
-        if not self._is_exact(residual):
-            # Nothing in W explains the step. Outside W something may, which is worth knowing.
-            outside, left = self._solver.infer(step, self._anywhere, v)
-            if self._misses(left) < self._misses(residual):
-                v, residual = outside, left
-        rivals = [other for other, left in fits if self._is_exact(left)]
-        ambiguous = doubt_matters and any(np.abs(other - v).max() > 1e-3 for other in rivals)
+        rivals = [fit for fit in fits if self._is_exact(fit[1])]
+        v, residual = min(rivals or fits, key=lambda fit: float(self._misses(fit[1])))
+        if not rivals:
+            # Nothing found in W explains the step. Outside W something may, which is worth knowing.
+            v, residual = self._solver.infer(step, self._fit, v, inside=False)
+        ambiguous = doubt_matters and any(np.abs(other - v).max() > 1e-3 for other, _ in rivals)
         return region.centre + region.axes @ v, residual, ambiguous
 
-    def _valleys(self, misses: Array) -> list[int]:
-        """The best scan points, the bottoms of separate valleys before their sides."""
-        padded = np.r_[np.inf, misses, np.inf]
-        side = (misses > padded[:-2]) | (misses > padded[2:])
-        return list(np.lexsort((misses, side))[:FIT_STARTS])
-
     def _is_exact(self, residual: Array) -> bool:
-        return bool((np.abs(residual) <= self._exact).all())
+        return bool((np.abs(residual) <= self._fit.exact).all())
 
     def _misses(self, residuals: Array) -> Array:
         squares = (np.clip(residuals / self.tolerance, -1e100, 1e100) ** 2).sum(axis=-1)
         return np.where(np.isnan(squares), np.inf, squares)
+
+
+def _valleys(misses: Array) -> Indices:
+    """The scan points in order, the bottoms of separate valleys before their sides."""
+    padded = np.r_[np.inf, misses, np.inf]
+    side = (misses > padded[:-2]) | (misses > padded[2:])
+    return np.lexsort((misses, side))

@@ -5,6 +5,7 @@ from uaro.errors import BadInput, Error, Infeasible, LimitReached, Unavailable
 from uaro.plan import Plan
 from uaro.problem import Problem
 from uaro.sets import Box, Ellipsoid, Polytope
+from uaro.tables import table
 from uaro.vehicle import Signal, Vehicle
 from uaro.version import VERSION
 
@@ -25,4 +26,5 @@ __all__ = [
     "Unavailable",
     "Vehicle",
     "discretise",
+    "table",
 ]

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from uaro.arrays import ROUNDING
 from uaro.errors import BadInput
 from uaro.expression import Expression
 from uaro.sets import Box
@@ -15,7 +16,8 @@ from uaro.tracing import traced
 SCHEMES = ("implicit-midpoint", "explicit-midpoint", "rk4")
 MAX_SUBSTEPS = 100
 NEWTON_ITERATIONS = 8
-NEWTON_TOLERANCE = 1e-9
+NEWTON_TOLERANCE = 1e-9  # of the way to the midpoint
+LEAST_MISS = 1e-12
 
 
 @dataclass(frozen=True)
@@ -159,5 +161,7 @@ def _midpoint(f: Callable[[Any], Any], x: Any, h: float) -> Any:
         matrix = ca.SX.eye(x.numel()) - h / 2 * ca.substitute(slope, symbol, m)
         m = m - ca.solve(matrix, m - x - h / 2 * f(m))
     # A midpoint that was not found must not pass for a state.
-    missed = ca.norm_inf(m - x - h / 2 * f(m)) > NEWTON_TOLERANCE * (1 + ca.norm_inf(m))
+    gap = ca.fabs(m - x - h / 2 * f(m)) - NEWTON_TOLERANCE * ca.norm_inf(m - x)
+    spread = ca.SX.eye(x.numel()) + h / 2 * ca.fabs(ca.substitute(slope, symbol, m))
+    missed = ca.mmax(gap - ROUNDING * spread @ ca.fabs(m)) > LEAST_MISS
     return m + ca.if_else(missed, math.inf, 0)

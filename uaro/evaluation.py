@@ -1,5 +1,6 @@
 """A model evaluated on arrays with CasADi, many points to a call. The first axis is the batch."""
 
+import copy
 import functools
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy.typing as npt
 from uaro import symbolic
 from uaro.arrays import Array
 from uaro.model import Model
-from uaro.roots import NEWTON_ITERATIONS, ROOT_TOLERANCE, seeds
+from uaro.roots import NEWTON_ITERATIONS, SAME_ROOT, seeds, tolerance
 from uaro.search_limits import FLOW_SUBSTEPS
 
 LARGEST_CHUNK = 4096
@@ -61,6 +62,12 @@ class Evaluator:
         self._steps = [Batched(function, threads) for function in self.step_functions]
         self._outputs = Batched(self.output_function, threads)
 
+    def with_sets_of(self, model: Model) -> "Evaluator":
+        """For a model of the same functions."""
+        twin = copy.copy(self)
+        twin.model = model
+        return twin
+
     def step(self, k: int, x: Array, u: Array, w: Array, guess: Array | None = None) -> Array:
         """Next states. For implicit dynamics: the root that Newton's method reaches from `guess`,
         or else the first one found; NaN where none is found."""
@@ -82,11 +89,11 @@ class Evaluator:
         iterate = self._steps[self.model.schedule[k]]
         point = states.project(np.where(np.isnan(guess), states.centre, guess))
         root = np.full_like(point, np.nan)
-        going = np.arange(len(point))
+        going, settled = np.arange(len(point)), tolerance(states)
         for _ in range(NEWTON_ITERATIONS):
             target = iterate(x[going], u[going], w[going], point)[0]
             with np.errstate(invalid="ignore"):
-                done = (np.abs(target - point) <= ROOT_TOLERANCE * (1 + np.abs(point))).all(axis=1)
+                done = (np.abs(target - point) <= settled).all(axis=1)
             root[going[done]] = target[done]
             moved = states.project(target)
             keep = ~done & np.isfinite(target).all(axis=1) & (moved != point).any(axis=1)
@@ -108,11 +115,13 @@ class Evaluator:
     def roots(self, k: int, x: npt.ArrayLike, u: npt.ArrayLike, w: npt.ArrayLike) -> Array:
         """Every next state found for one point, one to a row."""
         x_row, u_row, w_row = (np.asarray(item, dtype=float).reshape(1, -1) for item in (x, u, w))
-        if self.model.transition(k).states is None:
+        states = self.model.transition(k).states
+        if states is None:
             return self.step(k, x_row, u_row, w_row)
         distinct: list[Array] = []
+        same = SAME_ROOT * (states.upper - states.lower) + tolerance(states)
         for root in self.all_roots(k, x_row, u_row, w_row)[0]:
-            if np.isfinite(root).all() and not any(np.allclose(root, r, 1e-6) for r in distinct):
+            if np.isfinite(root).all() and not any((abs(root - r) <= same).all() for r in distinct):
                 distinct.append(root)
         return np.array(distinct).reshape(-1, self.model.nx)
 

@@ -69,8 +69,8 @@ class Expression:
                 operations.append((names[code], *(position[source] for source in sources)))
             else:
                 raise BadInput(
-                    f"{field} calls a table or a solver, which a plan cannot store. "
-                    "Write it with arithmetic and CasADi's elementary functions."
+                    f"{field} calls an interpolant or a solver, which a plan cannot store. "
+                    "Write it with uaro.table, arithmetic and CasADi's elementary functions."
                 )
             position[targets[0]] = len(operations) - 1
         return cls(tuple(operations), tuple(results))

@@ -4,6 +4,7 @@ import contextlib
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 from typing import TypeVar
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -39,12 +40,17 @@ def deferred() -> Iterator[list[int]]:
 
 
 def interruptible(call: Callable[[], Result]) -> Result:
-    """Wait for a long call into C, which cannot fail, where Python can still see an interrupt."""
-    results: list[Result] = []
-    thread = threading.Thread(target=lambda: results.append(call()), daemon=True)
-    thread.start()
-    thread.join()
-    return results[0]
+    """Wait for a long call into C where Python can still see an interrupt."""
+    outcome: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome.result()
 
 
 @contextlib.contextmanager

@@ -15,13 +15,13 @@ from uaro.expression import Expression, apply
 from uaro.model import Model
 
 # How much of |d| each operation holds.
-_SHARE_OF_DISTANCE = {"fabs": 1.0, "fmax": 0.5, "fmin": -0.5}
-_NORMS = ("sqrt", "hypot")
+SHARE_OF_DISTANCE = {"fabs": 1.0, "fmax": 0.5, "fmin": -0.5}
+NORMS = ("sqrt", "hypot")
 _RISING = ("add", "twice", "fmax", "fmin", "exp", "tanh", "atan", "sinh")  # in every operand
 
 
 def count(model: Model) -> int:
-    return sum(name in (*_SHARE_OF_DISTANCE, *_NORMS) for name, *_ in model.outputs.operations)
+    return sum(name in (*SHARE_OF_DISTANCE, *NORMS) for name, *_ in model.outputs.operations)
 
 
 def rounded_outputs(model: Model) -> ca.Function:
@@ -63,16 +63,16 @@ class _Kinks:
         self._liftable = iter(
             lifts and ways == {-1 if name == "fmin" else 1}
             for (name, *_), ways in operations
-            if name in _SHARE_OF_DISTANCE
+            if name in SHARE_OF_DISTANCE
         )
         self.outputs = model.outputs.evaluate(self.symbols, self._operate)
 
     def _operate(self, name: str, *operands: Any) -> Any:
         exact = apply(name, *operands)
-        if name not in _SHARE_OF_DISTANCE and name not in _NORMS:
+        if name not in SHARE_OF_DISTANCE and name not in NORMS:
             return exact
         floor = self.widths[len(self.distances)] ** 2 + symbolic.TINY
-        if name in _NORMS:
+        if name in NORMS:
             self.distances.append(exact)
             square = operands[0] if name == "sqrt" else operands[0] ** 2 + operands[1] ** 2
             return ca.sqrt(square + floor)
@@ -83,14 +83,14 @@ class _Kinks:
         d = operands[0] if name == "fabs" else operands[0] - operands[1]
         self.distances.append(d)
         if not liftable:
-            return exact + _SHARE_OF_DISTANCE[name] * (ca.sqrt(d**2 + floor) - ca.fabs(d))
+            return exact + SHARE_OF_DISTANCE[name] * (ca.sqrt(d**2 + floor) - ca.fabs(d))
         # |d| is at most the variable, and the rest of the operation is linear.
         variable = ca.SX.sym("lifted")
         self.lifted.append(len(self.distances) - 1)
         self.variables.append(variable)
         self.sides += [d - variable, -d - variable]
         middle = 0 if name == "fabs" else (operands[0] + operands[1]) / 2
-        return middle + _SHARE_OF_DISTANCE[name] * variable
+        return middle + SHARE_OF_DISTANCE[name] * variable
 
 
 def _column(entries: list[ca.SX]) -> ca.SX:

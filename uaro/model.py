@@ -9,6 +9,7 @@ import numpy as np
 from uaro.arrays import Array
 from uaro.expression import Expression
 from uaro.hidden import Hidden
+from uaro.room import Room
 from uaro.sets import Box, ConvexSet, set_from_json
 from uaro.vehicle import Vehicle
 
@@ -104,13 +105,15 @@ class Model:
     def lifted(self) -> "Model":
         return self.lifting or self
 
-    def with_room(self) -> "Model":
+    def with_room(self, room: Room | None = None) -> "Model":
         """The lifted model that policies are made for. Its bias and noise are a little wider, and
-        the monitor forgives that much: its local fit may miss a flight's only explanation."""
+        the monitor forgives that much: its local fit may miss a flight's only explanation. `room`
+        widens W and the noise further."""
         model = self.lifted
-        if not (model.layout.bias or model.layout.noise):
+        if not (model.layout.bias or model.layout.noise or room):
             return model
         start, step = model.layout.factors({"bias": 1 + ROOM, "noise": 1 + ROOM})
+        step = step * (1 + room.shares) if room else step
         wider = model.start.stretched(start), model.disturbances.stretched(step)
         return dataclasses.replace(model, start=wider[0], disturbances=wider[1])
 

@@ -18,10 +18,13 @@ from uaro.errors import BadInput
 from uaro.files import read_text, write_atomically
 from uaro.model import Model
 from uaro.policy import Policy
+from uaro.room import Room
+from uaro.sets import as_stated
 
 FORMAT = "uaro-plan"
-# 2 added optimistic_bound, named constraints and infinite limits; 3, lifted models and proofs.
-FORMAT_VERSION = 3
+# 2 added optimistic_bound, named constraints and infinite limits; 3, lifted models and proofs;
+# 4, the vertices of polytopes, and the discretisation's error with the room for it.
+FORMAT_VERSION = 4
 MAX_BYTES = 64_000_000
 METHODS = ("uaro", "ro")
 
@@ -47,12 +50,15 @@ class Plan:
     proved_claim: str | None = field(default=None, repr=False)  # the `claim` that a proof was about
     # The prover found a worst case that the search had missed, so no search is trusted in flight.
     search_refuted: bool = field(default=False, repr=False)
+    # For each state, the most that a step in `scenarios` misses the differential equation by.
+    discretisation_error: Array | None = field(default=None, repr=False)
+    room: Room | None = field(default=None, repr=False)
 
     @property
     def claim(self) -> str:
         """A digest of everything that a proof is about."""
-        parts = self.model.to_json(), self.policy.to_json(), self.bound, self.output_scales.tolist()
-        return _checksum(parts, 3)
+        parts = self.policy.to_json(), self.bound, self.output_scales.tolist()
+        return _checksum((as_stated(self.model.to_json()), *parts), 3)
 
     @property
     def proved(self) -> bool:
@@ -133,6 +139,10 @@ class Plan:
             content["search_refuted"] = True
         if self.hidden_states is not None:
             content["hidden_states"] = self.hidden_states.tolist()
+        if self.discretisation_error is not None:
+            content["discretisation_error"] = self.discretisation_error.tolist()
+        if self.room is not None:
+            content["room"] = self.room.to_json()
         document = {
             "format": FORMAT,
             "version": FORMAT_VERSION,
@@ -181,6 +191,7 @@ class Plan:
         if hidden is not None:
             shape = len(scenarios), steps + 1, model.lifted.nx - nx
             hidden = finite_array(hidden, "hidden states").reshape(shape)
+        error, room = content.get("discretisation_error"), content.get("room")
         return cls(
             model=model,
             policy=Policy.from_json(content["policy"], steps, nx, nu, nw),
@@ -198,6 +209,8 @@ class Plan:
             hidden_states=hidden,
             proved_claim=content.get("proved_claim"),
             search_refuted=bool(content.get("search_refuted")),
+            discretisation_error=None if error is None else finite_vector(error, "errors", nx),
+            room=None if room is None else Room.from_json(room, nx, model.lifted.nw),
         )
 
 

@@ -2,13 +2,22 @@
 
 import numpy as np
 
-from uaro.arrays import Array
+from uaro.arrays import Array, rounding
 from uaro.sets import Box
 
 NEWTON_ITERATIONS = 40
-ROOT_TOLERANCE = 1e-10
+ROOT_TOLERANCE = 1e-11  # of the box of states
+SAME_ROOT = 1e-7  # likewise
 SEEDS_PER_STATE = 16
 MAX_SEEDS = 64
+
+
+def tolerance(states: Box) -> Array:
+    """For each state, a Newton step so short that it has ended on a root. One state's rounding
+    disturbs all."""
+    widths, blur = states.upper - states.lower, rounding([states.lower, states.upper]).max(axis=0)
+    share = (blur[states.wide] / widths[states.wide]).max(initial=ROOT_TOLERANCE)
+    return np.asarray(np.maximum(share * widths, blur))
 
 
 def seeds(states: Box) -> Array:

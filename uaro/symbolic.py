@@ -1,5 +1,6 @@
 """A model's functions in CasADi, with their derivatives: the same for planning and for C."""
 
+from collections.abc import Callable
 from typing import Any
 
 import casadi as ca
@@ -24,13 +25,21 @@ def step(model: Model, transition: Transition, name: str = "step") -> ca.Functio
     at a root its derivatives are those of the implicit function.
     """
     symbols = step_symbols(model)
+    value = transition.function.evaluate(symbols, arithmetic(transition))
+    return function(name, symbols, [next_state(transition, symbols[3], value)])
+
+
+def next_state(transition: Transition, guess: ca.SX, value: ca.SX) -> ca.SX:
+    """From the `value` of the transition's function."""
+    if transition.states is None:
+        return value
+    return guess - ca.solve(ca.jacobian(value, guess), value)
+
+
+def arithmetic(transition: Transition) -> Callable[..., Any]:
+    """What takes the place of `apply` in its function."""
     forgiving = {name for name, *_ in transition.function.operations} <= _FORGIVING
-    operate = _with_reciprocals if forgiving else _with_finite_slope
-    value = transition.function.evaluate(symbols, operate)
-    if transition.states is not None:
-        guess = symbols[3]
-        value = guess - ca.solve(ca.jacobian(value, guess), value)
-    return function(name, symbols, [value])
+    return _with_reciprocals if forgiving else _with_finite_slope
 
 
 def _with_finite_slope(name: str, *operands: Any) -> Any:

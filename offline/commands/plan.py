@@ -5,6 +5,8 @@ import dataclasses
 import time
 from pathlib import Path
 
+import numpy as np
+
 from offline import planner, plot
 from uaro import missions
 from uaro.command import Answer, progress
@@ -12,6 +14,8 @@ from uaro.errors import BadInput, Infeasible, LimitReached
 from uaro.files import check_writable
 from uaro.plan import METHODS, Plan
 from uaro.rounding import promised_height
+
+COARSE = 1e-3  # of a state's range: the monitor takes a larger error for a fault
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -96,6 +100,7 @@ def run(arguments: argparse.Namespace) -> Answer:
         "horizon": plan.model.horizon,
         "branching_steps": plan.branching_steps,
         "stopped_early": plan.stopped_early,
+        "discretisation_error": plan.discretisation_error,
         "plan": output,
     }
     return Answer(plan.proved or not arguments.prove, data, "\n".join(lines))
@@ -127,6 +132,7 @@ def describe(plan: Plan, seconds: float) -> list[str]:
         if plan.proved
         else "Proof        none; see `uaro prove` and --prove"
     )
+    lines += _step_error(plan)
     if plan.model.doubt_about_step:
         lines.append(plan.model.doubt_about_step)
     if plan.stopped_early:
@@ -134,6 +140,23 @@ def describe(plan: Plan, seconds: float) -> list[str]:
             "The time limit cut planning short. This plan passed the full check; more time may "
             "give a better one."
         )
+    return lines
+
+
+def _step_error(plan: Plan) -> list[str]:
+    errors = plan.discretisation_error
+    if errors is None:
+        unknown = "Step error   not known: a much finer discretisation was too stiff, or not finite"
+        return [] if plan.model.ode is None else [unknown]
+    shares = errors / (np.ptp(plan.trajectories, axis=(0, 1)) + plan.state_sizes)
+    worst = int(shares.argmax())
+    size = f"{errors[worst]:.2g} in {plan.model.state_names[worst]}"
+    size = (
+        f"up to {size} ({100 * shares[worst]:.2g} % of its range)" if errors.any() else "none seen"
+    )
+    lines = [f"Step error   {size}, against a much finer discretisation"]
+    if shares[worst] > COARSE or (plan.model.uncertain and plan.room is None):
+        lines.append(f"{'':13}The bound is about these steps. More substeps bring them closer.")
     return lines
 
 

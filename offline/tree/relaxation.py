@@ -13,9 +13,10 @@ import numpy as np
 from scipy import linalg
 
 from offline.setting import Scaling
-from uaro import interrupts, kinks, symbolic
+from uaro import interrupts, kinks, step_kinks, symbolic
 from uaro.arrays import Array, Indices
 from uaro.evaluation import Evaluator
+from uaro.model import Model
 from uaro.paths import Paths
 from uaro.worst_case.sizes import Sizes
 
@@ -84,27 +85,29 @@ class Relaxation:
         return bool(self._slope_count < self._model.nu * sum(self._widths))
 
     def _program(self) -> dict[str, ca.MX]:
-        """In variables of a usual size, which is a parameter."""
+        """In variables of a usual size, which is a parameter. States count from the start."""
         model, node, leaves = self._model, self._node, len(self.ws)
         count = len(self._leaves_of_output)
-        counts = model.nx, model.nu, count, count, kinks.count(model), 1, 1, 1
-        parameters = [ca.MX.sym("p", size) for size in counts]
-        state_size, input_size, output_size, give, kink_size, width, cost_price, pull = parameters
+        counts = model.nx, model.nu, count, count, kinks.count(model), step_kinks.count(model)
+        parameters = [ca.MX.sym("p", size) for size in (*counts, 1, 1, 1)]
+        state_size, input_size, output_size, give, kink_size, step_kink_size = parameters[:-3]
+        width, cost_price, pull = parameters[-3:]
         states = ca.MX.sym("x", model.nx, self.edges)
         inputs = ca.MX.sym("u", model.nu, sum(self._widths))
         gamma, slack = ca.MX.sym("gamma"), ca.MX.sym("slack")
-        xs = ca.horzcat(model.x0, ca.diag(state_size) @ states)
+        xs = ca.horzcat(model.x0, ca.repmat(model.x0, 1, self.edges) + ca.diag(state_size) @ states)
         us = ca.diag(input_size) @ inputs
         x_at = node + np.cumsum([0, *map(len, self._first[:-1])])[:, None]
         u_at = self._chooser + np.cumsum([0, *self._widths[:-1]])[:, None]
 
         gaps, peaks, first_peak = [], [], model.layout.places["peaks"].start
-        for index, gap in enumerate(_gap_functions(self._evaluator)):
+        for index, gap in enumerate(_gap_functions(model)):
             edges = [(k, leaf) for k, first in enumerate(self._first[1:]) for leaf in first]
             k, leaf = np.array([edge for edge in edges if model.schedule[edge[0]] == index]).T
             x, u = xs[:, x_at[k, leaf].tolist()], us[:, u_at[k, leaf].tolist()]
             x_next = xs[:, x_at[k + 1, leaf].tolist()]
-            missed, above = gap.map(len(k))(x, u, self.ws[leaf, k].T, x_next)
+            w, widths = self.ws[leaf, k].T, ca.repmat(width * step_kink_size, 1, len(k))
+            missed, above = gap.map(len(k))(x, u, w, x_next, widths)
             gaps.append(ca.vec(ca.diag(1 / state_size[:first_peak]) @ missed))
             if above.numel():
                 sizes = ca.repmat(state_size[first_peak:], PATH_POINTS, 1)
@@ -172,14 +175,16 @@ class Relaxation:
         gap_count = (model.nx - model.layout.peaks) * self.edges
         fixed = np.r_[sizes.states, sizes.inputs, sizes.outputs]
         fixed = np.r_[fixed, np.ones(len(sizes.outputs)) if give is None else give]
+        fixed = np.r_[fixed, scaling.kinks, scaling.step_kinks]
         self._clock.deadline, costs = deadline, []
-        widths = KINK_WIDTHS if len(scaling.kinks) > len(self._lifted) else (0.0,)
+        rounded = len(scaling.kinks) + len(scaling.step_kinks) - len(self._lifted)
+        widths = KINK_WIDTHS if rounded else (0.0,)
         pull = AFFINE_PULL * affine
         for width in widths[: 1 if affine else None]:
             with interrupts.deferred() as self._clock.interrupts:
                 answer = self._solver(
                     x0=start,
-                    p=np.r_[fixed, scaling.kinks, width, 1.0 if give is None else TIE_BREAK, pull],
+                    p=np.r_[fixed, width, 1.0 if give is None else TIE_BREAK, pull],
                     lbx=lower,
                     ubx=upper,
                     lbg=np.r_[
@@ -191,19 +196,29 @@ class Relaxation:
             start = np.nan_to_num(answer["x"].full()[:, 0])
             costs.append(start[-2] * sizes.outputs[0])
         paths = self._paths(start, sizes)
+        followed = np.abs(answer["g"].full()[:gap_count]).max() <= VIOLATED
+        if not followed:
+            paths = self._flown(paths)
         values = self._evaluator.outputs(paths.xs, paths.us, paths.ws)
         values = np.where(np.isnan(values), np.inf, values).max(axis=0)
-        missed = np.abs(answer["g"].full()[:gap_count]).max()
         multipliers = np.abs(np.nan_to_num(answer["lam_g"].full()[gap_count:, 0][: len(rows)]))
-        followed = missed <= VIOLATED and np.isfinite(values).all()
+        finite = np.isfinite(values).all() and np.isfinite(paths.xs).all()
         return Optimum(
             paths,
-            cost=float(values[0]) if followed else np.inf,
-            slack=float((values / sizes.outputs)[1:].max(initial=0.0)) if followed else np.inf,
+            cost=float(values[0]) if finite else np.inf,
+            slack=float((values / sizes.outputs)[1:].max(initial=0.0)) if finite else np.inf,
             multipliers=np.bincount(rows, multipliers).astype(float),
             doubt=float(np.ptp(costs[-2:]) + ACCURACY * sizes.outputs[0]),
-            converged=bool(self._solver.stats()["success"]),
+            converged=bool(followed and self._solver.stats()["success"]),
         )
+
+    def _flown(self, paths: Paths) -> Paths:
+        """What the inputs of `paths` really do, where IPOPT stopped off the dynamics."""
+        xs = paths.xs.copy()
+        for k in range(self._model.horizon):
+            at = xs[:, k], paths.us[:, k], paths.ws[:, k], xs[:, k + 1]
+            xs[:, k + 1] = self._evaluator.step(k, *at)
+        return Paths(xs, paths.us, paths.ws)
 
     def _variables(self, guess: Paths, sizes: Sizes) -> tuple[Array, Array, Array]:
         """Their start, and their lower and upper limits."""
@@ -211,7 +226,8 @@ class Relaxation:
         for k, first in enumerate(self._first[1:]):
             box = model.transition(k).states
             limits = (box.lower, box.upper) if box else (-np.inf, np.inf)
-            parts.append(np.broadcast_arrays(guess.xs[first, k + 1], *limits) / sizes.states)
+            levels = np.broadcast_arrays(guess.xs[first, k + 1], *limits)
+            parts.append((np.array(levels) - model.x0) / sizes.states)
         for k, width in enumerate(self._widths):
             u = guess.us[self._first[k][:width], k]
             parts.append(
@@ -233,7 +249,7 @@ class Relaxation:
         parts = np.split(solution, np.cumsum(counts + [model.nu * width for width in self._widths]))
         xs, us = [np.tile(model.x0, (leaves, 1))], []
         for k in range(model.horizon):
-            xs.append(parts[k].reshape(-1, model.nx)[self._node[k + 1]] * sizes.states)
+            xs.append(model.x0 + parts[k].reshape(-1, model.nx)[self._node[k + 1]] * sizes.states)
             u = parts[model.horizon + k].reshape(-1, model.nu)[self._chooser[k]]
             us.append(model.inputs.project(u * sizes.inputs))
         return Paths(np.stack(xs, axis=1), np.stack(us, axis=1), self.ws)
@@ -251,18 +267,16 @@ def _nodes(ws: Array) -> tuple[Indices, list[Indices]]:
     return node, firsts
 
 
-def _gap_functions(evaluator: Evaluator) -> list[ca.Function]:
-    """For each transition, a function of (x, u, w, x_next) to what is zero on the dynamics, and to
-    what is at most zero.
+def _gap_functions(model: Model) -> list[ca.Function]:
+    """For each transition, a function of (x, u, w, x_next, its kinks' widths) to what is zero on
+    the dynamics, and to what is at most zero.
 
     A peak has kinks that stall IPOPT. So it need only lie above a few points of its step.
     """
-    model, gaps = evaluator.model, []
-    peaks = model.layout.places["peaks"]
-    for transition, step in zip(model.transitions, evaluator.step_functions, strict=True):
-        x, u, w, x_next = symbols = step.sx_in()
-        explicit = transition.states is None
-        gap = step(*symbols) - x_next if explicit else transition.function(*symbols)
+    peaks, gaps = model.layout.places["peaks"], []
+    for transition, step in zip(model.transitions, step_kinks.rounded(model), strict=True):
+        x, u, w, x_next, _ = symbols = step.symbols
+        gap = step.value - x_next if transition.states is None else step.value
         above = ca.SX(0, 1)
         if model.path is not None and transition.flow is not None:
             advance, points = symbolic.flow(transition.flow.ode, model), [x]

@@ -10,16 +10,16 @@ import numpy as np
 
 from onboard.c_export import syntax
 from onboard.c_export.syntax import define, table
+from onboard.inference import Fit
+from onboard.solver import build
 from uaro import symbolic
-from uaro.arrays import Array
 from uaro.expression import Expression
 from uaro.model import Model, Transition
 from uaro.native.cache import digest
 from uaro.plan import Plan
 from uaro.policy import Policy
-from uaro.roots import ROOT_TOLERANCE
 from uaro.scenario_tree import Branching
-from uaro.sets import PROJECTION_SWEEPS, ConvexSet, Polytope
+from uaro.sets import PROJECTION_SWEEPS, ConvexSet
 from uaro.vehicle import Signal
 
 PARTS = Path(__file__).parent / "csrc"
@@ -27,7 +27,7 @@ NEWTON_ITERATIONS = 8  # they start from the measured state, which is a root for
 STEP_ARGUMENTS = ("x", "u", "w", "guess")
 
 
-def part(name: str) -> str:
+def part(name: str | Path) -> str:
     return (PARTS / name).read_text(encoding="utf-8").rstrip()
 
 
@@ -81,8 +81,7 @@ def same_plan(plan: Plan) -> str:
     )
 
 
-def implementation(plan: Plan, tolerance: Array) -> str:
-    """`tolerance` is the unit of each state's miss, when w is inferred."""
+def implementation(plan: Plan) -> str:
     model, used = plan.model, branchings(plan.policy)
     shape = [
         define("NW", model.nw),
@@ -91,8 +90,7 @@ def implementation(plan: Plan, tolerance: Array) -> str:
     ]
     sections = [part("preamble.c"), same_plan(plan), "\n".join(shape)]
     if infers(plan):
-        sections += [*_dynamics(model, len(used)), *_disturbances(model.disturbances)]
-        sections += [table("TOLERANCE", tolerance), part("inference.c")]
+        sections += [*_dynamics(model, len(used)), *_inference(model.disturbances, Fit.of(plan))]
     if used:
         sections += [*_tree_tables(used), part("tree.c")]
     return "\n\n".join([*sections, *_law_tables(plan), part("step.c")])
@@ -126,15 +124,29 @@ def _starts(counts: Sequence[int]) -> list[int]:
     return list(itertools.accumulate(counts, initial=0))
 
 
-def _disturbances(region: ConvexSet) -> list[str]:
-    sections = [table("W_CENTRE", region.centre), table("W_AXES", region.axes)]
-    if isinstance(region, Polytope):
-        counts = (
-            define("FACE_COUNT", len(region.faces)),
-            define("PROJECTION_SWEEPS", PROJECTION_SWEEPS),
-        )
-        sections += ["\n".join(counts), table("FACES", region.faces)]
-    return [*sections, part(f"{region.to_json()['kind']}.c")]
+def _inference(region: ConvexSet, fit: Fit) -> list[str]:
+    counts = {
+        "FACE_COUNT": len(fit.faces),
+        "PROJECTION_SWEEPS": PROJECTION_SWEEPS,
+        "FIT_ITERATIONS": fit.iterations,
+        "PROBE": fit.probe,
+    }
+    tables = {
+        "W_CENTRE": region.centre,
+        "W_AXES": region.axes.ravel(),
+        "FACES": fit.faces.ravel() if len(fit.faces) else np.zeros(1),  # C has no empty array
+        "TOLERANCE": fit.tolerance,
+        "EXACT": fit.exact,
+        "ENOUGH": fit.enough,
+    }
+    return [
+        "\n".join(itertools.starmap(define, counts.items())),
+        *itertools.starmap(table, tables.items()),
+        part(f"{region.to_json()['kind']}.c"),
+        part("response.c"),
+        part(build.SOURCES / "disturbance_fit.h"),
+        part("inference.c"),
+    ]
 
 
 def _dynamics(model: Model, steps: int) -> list[str]:
@@ -147,11 +159,8 @@ def _dynamics(model: Model, steps: int) -> list[str]:
         cases += [f"    {name}({', '.join(STEP_ARGUMENTS)}, result);", "    break;"]
     parameters = ["int k", *(f"const double *{name}" for name in STEP_ARGUMENTS), "double *result"]
     switch = ["switch (k) {", *cases, "default:", "    break;", "}"]
-    newton = [
-        define("NEWTON_ITERATIONS", NEWTON_ITERATIONS if model.implicit else 1),
-        define("ROOT_TOLERANCE", ROOT_TOLERANCE),
-    ]
-    return [*sections, syntax.definition("dynamics", parameters, switch), "\n".join(newton)]
+    newton = define("NEWTON_ITERATIONS", NEWTON_ITERATIONS if model.implicit else 1)
+    return [*sections, syntax.definition("dynamics", parameters, switch), newton]
 
 
 def _step(model: Model, transition: Transition) -> Expression:

@@ -2,18 +2,15 @@
 
 import contextlib
 import subprocess
-import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from onboard.bundle.packing import check_folder
 from onboard.c_export import answers, source
 from onboard.controller import Controller
-from onboard.monitor import tolerances
 from uaro.errors import BadInput, Unavailable
 from uaro.files import replacing
-from uaro.native import toolchain
-from uaro.native.cache import cache_folder
+from uaro.native import cache, toolchain
 from uaro.plan import Plan
 from uaro.version import VERSION
 
@@ -33,7 +30,7 @@ def write_c(plan: Plan, folder: Path, progress: Callable[[str], None]) -> None:
     controller = Controller(plan, solver=False, progress=progress)
     texts = {
         HEADER: source.header(plan),
-        IMPLEMENTATION: source.implementation(plan, tolerances(plan)),
+        IMPLEMENTATION: source.implementation(plan),
         EXAMPLE: source.part("example.c"),
     }
     progress("recording answers")
@@ -72,9 +69,7 @@ def _hidden_disturbance(k: int) -> BadInput:
 
 
 def _check_answers(texts: Mapping[str, str]) -> None:
-    # The cache is where this machine is known to let compiled code run.
-    with tempfile.TemporaryDirectory(prefix=".c-export-", dir=cache_folder()) as scratch:
-        folder = Path(scratch)
+    with cache.scratch() as folder:
         for name, text in texts.items():
             (folder / name).write_text(f"{text}\n", encoding="utf-8")
         toolchain.native().run(folder, "-o", "example", IMPLEMENTATION, EXAMPLE, "-lm")

@@ -12,15 +12,19 @@ from typing import Any
 
 import numpy as np
 
+from onboard.inference import Fit
 from onboard.policy_in_hand import most_nodes
 from onboard.solver import acados, build
 from uaro.arrays import Array, dense
 from uaro.errors import Unavailable
+from uaro.model import MAX_DISTURBANCES
 from uaro.native import cache, toolchain
+from uaro.native.pointers import address, check_index
 from uaro.paths import Paths
 from uaro.plan import Plan
+from uaro.policy import level_sizes
 from uaro.worst_case import sizes
-from uaro.worst_case.description import Layout, describe
+from uaro.worst_case.description import Layout, addresses, describe
 from uaro.worst_case.rows import output_count
 
 PREBUILT = Path(__file__).parents[1] / "_prebuilt"
@@ -63,7 +67,11 @@ class _Step(ctypes.Structure):
 
 
 class _Fit(ctypes.Structure):
-    _fields_ = (("tolerance", _POINTER), ("enough", _POINTER), ("inside", _INT))
+    _fields_ = (
+        *((name, _POINTER) for name in ("tolerance", "enough", "faces")),
+        ("probe", _REAL),
+        *((name, _INT) for name in ("face_count", "iterations", "inside")),
+    )
 
 
 class _Evidence(ctypes.Structure):
@@ -83,13 +91,6 @@ class Step:
     u: Array
     end: Array
     seconds: float = math.nan
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    tolerance: Array  # for each state, the unit of its miss
-    enough: Array  # and a miss that needs no better fit
-    inside: bool  # keep to W
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,26 +140,29 @@ class Solver:
         progress: Callable[[str], None] = build.log.info,
     ) -> None:
         acados.check_processor()
-        plan = replace(plan.lifted, model=plan.model.with_room())
+        plan = replace(plan.lifted, model=plan.model.with_room(plan.room))
         self._model, policy = plan.model, plan.policy
-        self._unmeasured = np.full(plan.model.nx, np.inf)
+        self._branchings, self._most_nodes = policy.branchings, most_nodes(plan.model, policy)
         self._library = cache.load(_folder(plan, folder, progress) / build.LIBRARY, _SIGNATURES)
         paths = policy.along(plan.model, plan.trajectories, plan.scenarios)
         layout = Layout(plan.model, plan.resolution)
+        self._scenario_size, self._path_size = layout.size, Paths.flat_size(plan.model)
         self.first_scenarios = layout.scenarios(paths[:CARRIED_SCENARIOS])
         middle = np.abs(self._model.disturbances.to_unit(paths.ws)).sum(axis=(1, 2)).argmin()
         self.typical: Paths = paths[[middle]]
         usual = sizes.measure(plan.model, paths, self._outputs_of_paths)
         fixed = [policy.gains.ravel(), policy.reference.ravel(), plan.output_scales]
         self.description = (
-            *describe(layout, policy, usual, most_nodes(plan.model, policy)),
+            *describe(layout, policy, usual, self._most_nodes),
             np.concatenate(fixed),
         )
         self._idle = [self._create() for _ in range(WORKSPACES)]
         self._any_workspace = self._idle[0]
 
     def _create(self) -> int:
-        workspace = self._library.uaro_create(*(part.ctypes.data for part in self.description))
+        model, (integers, reals, fixed) = self._model, self.description
+        size = model.horizon * (model.nu + 1) * model.nx + output_count(model)
+        workspace = self._library.uaro_create(*addresses(integers, reals), address(fixed, size))
         if not workspace:
             raise Unavailable("there is not enough memory for the solver.")
         # Not at exit: an abandoned solve may still be using it.
@@ -183,6 +187,10 @@ class Solver:
 
     def _call(self, request: Request, deadline_s: float) -> Solution | None:
         count, width = request.scenarios.shape
+        check_index(request.k, self._model.horizon)
+        check_index(request.depth, self._model.horizon - request.k)
+        node_count = sum(level_sizes(self._branchings[request.k :], request.depth))
+        check_index(node_count - 1, self._most_nodes)
         question = _Question(
             *(request.k, request.depth, request.trusted, count, CARRIED_SCENARIOS),
             *(request.promised, deadline_s),
@@ -194,7 +202,11 @@ class Solver:
         )
         scenarios = np.empty((CARRIED_SCENARIOS, width))
         scenarios[:count] = request.scenarios
-        arrays = (array.ctypes.data for array in (history, nodes, scenarios))
+        arrays = (
+            address(history, self._path_size),
+            address(nodes, node_count, self._model.nu),
+            address(scenarios, CARRIED_SCENARIOS, self._scenario_size),
+        )
         try:
             workspace = self._idle.pop()
         except IndexError:
@@ -215,55 +227,64 @@ class Solver:
         return self.lifted_responses(step, ws)[:, : len(step.x)]
 
     def lifted_responses(self, step: Step, ws: Array) -> Array:
-        ws, ends = _filled(ws, self._model.disturbances.centre), np.empty((len(ws), self._model.nx))
-        with_arrays = self._step(step)
-        self._library.uaro_respond(
-            self._any_workspace, with_arrays[0], len(ws), ws.ctypes.data, ends.ctypes.data
-        )
+        model, count, with_arrays = self._model, len(ws), self._step(step)
+        ws, ends = _filled(ws, model.disturbances.centre), np.empty((count, model.nx))
+        arrays = address(ws, count, model.nw), address(ends, count, model.nx)
+        self._library.uaro_respond(self._any_workspace, with_arrays[0], count, *arrays)
         return ends
 
-    def infer(self, step: Step, fit: Fit, start: Array) -> tuple[Array, Array]:
+    def infer(self, step: Step, fit: Fit, start: Array, *, inside: bool) -> tuple[Array, Array]:
         """The disturbance near `start` that best explains the step, in W's unit coordinates, and
-        what it leaves unexplained."""
-        v, residual = np.array(start, dtype=float), np.empty(self._model.nx)
-        limits = [_filled(part, self._unmeasured) for part in (fit.tolerance, fit.enough)]
-        packed, with_arrays = _Fit(*map(_address, limits), fit.inside), self._step(step)
-        self._library.uaro_infer(
-            self._any_workspace, with_arrays[0], ctypes.byref(packed), *map(_address, (v, residual))
+        what it leaves unexplained. With `inside`, it keeps to W."""
+        model, own, faces = self._model, self._model.layout.measured, len(fit.faces)
+        nw = min(model.nw, MAX_DISTURBANCES)
+        v, residual = np.array(start, dtype=float), np.empty(model.nx)
+        packed = _Fit(
+            *(address(fit.tolerance, own), address(fit.enough, own), address(fit.faces, faces, nw)),
+            *(fit.probe, faces, fit.iterations, inside),
         )
-        return v, residual[: len(step.x)]
+        with_arrays, found = self._step(step), (address(v, model.nw), address(residual, model.nx))
+        self._library.uaro_infer(self._any_workspace, with_arrays[0], ctypes.byref(packed), *found)
+        return v, residual[:own]
 
     def _step(self, step: Step) -> tuple[Any, list[Array]]:
         """A reference to it for C, and the arrays that must outlive that."""
-        x, end = (_filled(state, self._model.x0) for state in (step.x, step.end))
-        arrays = [x, dense(step.u), end]
-        return ctypes.byref(_Step(step.k, step.seconds, *map(_address, arrays))), arrays
+        model = self._model
+        check_index(step.k, model.horizon)
+        x, u, end = arrays = [_filled(step.x, model.x0), dense(step.u), _filled(step.end, model.x0)]
+        places = address(x, model.nx), address(u, model.nu), address(end, model.nx)
+        return ctypes.byref(_Step(step.k, step.seconds, *places)), arrays
 
     def explain(self, evidence: Evidence, start: Array) -> Fitted:
         """The ξ near `start` that best explains the measurements."""
-        given = [dense(part) for part in (evidence.history, evidence.widening, evidence.exact)]
-        size = self._library.uaro_scratch_size(self._any_workspace)
-        xi, path, _ = found = np.array(start), np.empty(len(evidence.history)), np.empty(size)
-        packed = _Evidence(evidence.k, evidence.held, *map(_address, given))
-        miss = self._library.uaro_explain(
-            self._any_workspace, ctypes.byref(packed), *map(_address, found)
+        model, size = self._model, self._library.uaro_scratch_size(self._any_workspace)
+        check_index(evidence.k, model.horizon + 1)
+        history, widening, exact = map(dense, (evidence.history, evidence.widening, evidence.exact))
+        xi, path, scratch = np.array(start, dtype=float), np.empty(self._path_size), np.empty(size)
+        packed = _Evidence(
+            *(evidence.k, evidence.held, address(history, self._path_size)),
+            *(address(widening, model.nx + model.nw), address(exact, model.layout.measured)),
         )
-        return Fitted(xi, Paths.from_flat(self._model, path[None]), miss)
+        miss = self._library.uaro_explain(
+            *(self._any_workspace, ctypes.byref(packed)),
+            address(xi, model.nx + model.horizon * model.nw),
+            *(address(path, self._path_size), address(scratch, size)),
+        )
+        return Fitted(xi, Paths.from_flat(model, path[None]), miss)
 
     def outputs(self, xs: Array, us: Array, ws: Array) -> Array:
         """The cost and the constraints of a whole flight."""
-        model = self._model
-        xs, ws = _filled(xs, model.x0), _filled(ws, model.disturbances.centre)
-        arrays = [xs, dense(us), ws, np.empty(output_count(model))]
-        self._library.uaro_outputs(*(array.ctypes.data for array in arrays))
-        return arrays[-1]
+        model, steps, count = self._model, self._model.horizon, output_count(self._model)
+        xs, us, ws = _filled(xs, model.x0), dense(us), _filled(ws, model.disturbances.centre)
+        outputs = np.empty(count)
+        self._library.uaro_outputs(
+            *(address(xs, steps + 1, model.nx), address(us, steps, model.nu)),
+            *(address(ws, steps, model.nw), address(outputs, count)),
+        )
+        return outputs
 
     def _outputs_of_paths(self, xs: Array, us: Array, ws: Array) -> Array:
         return np.array([self.outputs(*path) for path in zip(xs, us, ws, strict=True)])
-
-
-def _address(array: Array) -> int:
-    return int(array.ctypes.data)
 
 
 def _filled(own: Array, whole: Array) -> Array:

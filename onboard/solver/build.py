@@ -12,7 +12,7 @@ from pathlib import Path
 from onboard.solver import acados, ocp, shapes
 from onboard.solver.acados import Target
 from uaro.errors import Unavailable
-from uaro.native import toolchain
+from uaro.native import shortage, toolchain
 from uaro.native.cache import cached, digest, digest_of_files
 from uaro.plan import Plan
 from uaro.worst_case import build as search
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 SOURCES = Path(__file__).parent / "csrc"
 LIBRARY = f"libuaro_solver{toolchain.SUFFIX}"
-INTERFACE = "3"  # of csrc/uaro.h; a prebuilt solver with another is refused
+INTERFACE = "4"  # of csrc/uaro.h; a prebuilt solver with another is refused
 
 
 @functools.cache
@@ -121,6 +121,7 @@ def _generate(variables: int, cases: int, folder: Path) -> None:
         errors="replace",
     )
     if done.returncode:
+        shortage.check(done, folder, "acados")
         cause = (done.stderr.strip().splitlines() or [f"exit code {done.returncode}"])[-1]
         raise Unavailable(
             f"acados could not generate its solver: {cause:.200}. Keep uaro and its cache on disks "

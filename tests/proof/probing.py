@@ -85,7 +85,7 @@ class Probe:
         if curved is not None:
             self.described.in_c.most_curved = curved
         limits = np.zeros(1 + len(model.constraints))
-        self._claim = Claim(limits, policy.depth, np.concatenate(policy.nodes)).in_c()
+        self._claim = Claim(limits, policy.depth, np.concatenate(policy.nodes)).in_c(self.described)
         self._library = library
         self._own = library.probe_create(ctypes.byref(self.described.in_c))
 

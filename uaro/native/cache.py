@@ -1,16 +1,17 @@
 """Folders of compiled code, each built once, named by its content and checked before use."""
 
+import contextlib
 import ctypes
 import hashlib
 import json
 import os
 import sys
-import tempfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from uaro.errors import Unavailable
+from uaro.native.scratch import scratch_folder
 
 MANIFEST = "manifest.json"
 
@@ -37,30 +38,36 @@ def digest_of_files(files: Iterable[Path]) -> str:
 def cached(kind: str, identity: Identity, sources: str, make: Callable[[Path], None]) -> Path:
     """The folder that `make` fills for `identity`, from sources with the digest `sources`."""
     key = json.dumps([identity, sources, sys.platform])
-    cache = cache_folder()
-    folder = cache / f"{kind}-{digest(key.encode())[:24]}"
+    folder = cache_folder() / f"{kind}-{digest(key.encode())[:24]}"
     if is_whole(folder, identity):
         return folder
     from filelock import FileLock
 
+    with scratch() as place, FileLock(f"{folder}.lock"):
+        if not is_whole(folder, identity):
+            made = place / "made"
+            made.mkdir()
+            make(made)
+            _seal(made, identity)
+            if folder.exists():
+                folder.rename(place / "damaged")
+            made.rename(folder)
+    return folder
+
+
+@contextlib.contextmanager
+def scratch() -> Iterator[Path]:
+    """A folder in the cache, which is where this machine is known to let compiled code run."""
+    cache = cache_folder()
     try:
         cache.mkdir(parents=True, exist_ok=True)
-        with FileLock(f"{folder}.lock"):
-            if not is_whole(folder, identity):
-                with tempfile.TemporaryDirectory(prefix=".building-", dir=cache) as scratch:
-                    made = Path(scratch, "made")
-                    made.mkdir()
-                    make(made)
-                    _seal(made, identity)
-                    if folder.exists():
-                        folder.rename(Path(scratch, "damaged"))
-                    made.rename(folder)
+        with scratch_folder(cache) as folder:
+            yield folder
     except OSError as error:
         raise Unavailable(
-            f"cannot build the solver in {cache}: {error.strerror or error}. "
+            f"cannot build the solver on the disk that holds {cache}: {error.strerror or error}. "
             "Free some space, or set UARO_CACHE_DIR to a folder that you can write."
         ) from None
-    return folder
 
 
 def _seal(folder: Path, identity: Identity) -> None:

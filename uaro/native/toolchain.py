@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from uaro.errors import Unavailable
+from uaro.native import shortage
 
 # No processor-specific flag, so one set serves every target. Hidden symbols keep two models in
 # one process apart, and unfused arithmetic gives the same rounding on x86 and ARM.
@@ -32,7 +33,12 @@ class Compiler:
                 [program, *options, *FLAGS, *arguments],
                 cwd=folder,
                 # With no PATH at all, gcc loses its linker.
-                env={"PATH": os.defpath, **os.environ, "TMPDIR": str(folder)},
+                env={
+                    "PATH": os.defpath,
+                    **os.environ,
+                    **shortage.ENVIRONMENT,
+                    "TMPDIR": str(folder),
+                },
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 text=True,
@@ -41,6 +47,7 @@ class Compiler:
         except OSError as error:
             raise Unavailable(f"cannot run the C compiler {name}: {error.strerror}.") from None
         if done.returncode:
+            shortage.check(done, folder, "the C compiler")
             lines = done.stderr.strip().splitlines() or [f"exit code {done.returncode}"]
             cause = next((line for line in lines if "error" in line), lines[-1])
             raise Unavailable(

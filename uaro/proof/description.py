@@ -9,11 +9,13 @@ import numpy.typing as npt
 
 from uaro.arrays import Array
 from uaro.model import Model
+from uaro.native.pointers import address
 from uaro.paths import Paths
 from uaro.policy import Policy
 from uaro.proof.path_points import Rows
 from uaro.proof.regions import Kind, Region
 from uaro.proof.tape import CTape, Tape
+from uaro.sets import Box
 
 # By the origins that csrc/claim.h names.
 FIRST_ORIGINS = ("", "a value over 1e100 in the policy or a set", "the roots of the dynamics")
@@ -74,26 +76,31 @@ class Description:
         steps = [Tape.of(function, "the dynamics", self.origins) for function in rows.transitions]
         due = np.maximum(rows.steps, _steps(model, outputs, rows.point_count))
         self._owned += [outputs, steps]
+        horizon, nx, nu, nw = model.horizon, model.nx, model.nu, model.nw
         rules = [
-            _Rule(tape.in_c(), item.states and self._sides(item.states.lower, item.states.upper))
+            _Rule(tape.in_c(), item.states and self._sides(item.states, nx))
             for tape, item in zip(steps, model.transitions, strict=True)
         ]
         axes = [
-            _Axis(k, int(axis.degree), len(axis.knots), self._own(axis.knots), self._own(reading))
+            _Axis(
+                *(k, int(axis.degree), len(axis.knots)),
+                *(self._own(axis.knots, len(axis.knots)), self._own(reading, 2 * nx + nu + nw)),
+            )
             for k, branching in enumerate(policy.branchings)
             for axis, reading in zip(branching.axes, branching.reading, strict=True)
         ]
         self.in_c = CModel(
-            *(model.horizon, model.nx, model.nu, model.nw),
+            *(horizon, nx, nu, nw),
             *(model.layout.places["constants"].start, model.layout.constants, rows.point_count),
             *(self._region(self.start), self._region(self.disturbances)),
-            self._sides(model.inputs.lower, model.inputs.upper),
+            self._sides(model.inputs, nu),
             self._own_structures(_Rule, rules),
-            self._own(model.schedule, np.int32),
-            *(outputs.in_c(), len(outputs.results), self._own(due, np.int32)),
+            self._own(model.schedule, horizon, kind=np.int32),
+            *(outputs.in_c(), len(outputs.results)),
+            self._own(due, len(outputs.results), kind=np.int32),
             *(len(axes), self._own_structures(_Axis, axes)),
-            *(self._own(policy.gains), self._own(policy.reference)),
-            self._own(self._faint(), np.int32),
+            *(self._own(policy.gains, horizon, nu, nx), self._own(policy.reference, horizon, nx)),
+            self._own(self._faint(), self.coordinates, kind=np.int32),
             *(most_nodes, self.coordinates),
         )
 
@@ -142,24 +149,30 @@ class Description:
             by_step[:-1, model.layout.disturbances :] = slight[1:]
         return faint
 
-    def _own(self, values: npt.ArrayLike, kind: npt.DTypeLike = float) -> int:
+    def _own(self, values: npt.ArrayLike, *shape: int, kind: npt.DTypeLike = float) -> int:
         array = np.array(values, kind, order="C")
         self._owned.append(array)
-        return int(array.ctypes.data)
+        return address(array, *shape, kind=kind)
 
     def _own_structures(self, kind: Any, items: Sequence[ctypes.Structure]) -> int:
         array = (kind * len(items))(*items)
         self._owned.append(array)
         return ctypes.addressof(array)
 
-    def _sides(self, lower: Array, upper: Array) -> int:
-        return self._own(np.column_stack([lower, upper]))
+    def _sides(self, box: Box, size: int) -> int:
+        return self._own(np.column_stack([box.lower, box.upper]), size, 2)
 
     def _region(self, region: Region) -> _Region:
         faces = len(region.offsets) if region.kind == Kind.POLYTOPE else 0
-        arrays = map(self._own, (region.bounds, region.matrix, region.offsets))
+        size = len(region.bounds)
+        rows = size if region.kind == Kind.BALL else faces
+        arrays = (
+            self._own(region.bounds, size, 2),
+            self._own(region.matrix, rows, size),
+            self._own(region.offsets, rows),
+        )
         parts = self._own_structures(_Region, list(map(self._region, region.parts)))
-        return _Region(region.kind, len(region.bounds), faces, len(region.parts), *arrays, parts)
+        return _Region(region.kind, size, faces, len(region.parts), *arrays, parts)
 
 
 def _steps(model: Model, outputs: Tape, points: int) -> list[int]:

@@ -16,6 +16,7 @@ import numpy.typing as npt
 from uaro.arrays import Array, Indices, dense
 from uaro.errors import Unavailable
 from uaro.native.cache import Signatures, load
+from uaro.native.pointers import address
 from uaro.paths import Paths
 from uaro.policy import level_sizes
 from uaro.proof.build import library_path
@@ -65,11 +66,17 @@ class Claim:
     history: Array | None = None  # a flat path, read up to the state at `first`; None for the start
     scales: Array | None = None  # of the outputs, to compare their gaps
 
-    def in_c(self) -> tuple[CClaim, object]:
+    def in_c(self, described: Description) -> tuple[CClaim, object]:
         """The structure, and the copies that it points into."""
+        model, rows = described.model, described.in_c.output_count
+        nodes = sum(level_sizes(described.policy.branchings[self.first :], self.depth))
         given = self.nodes, self.history, self.limits, self.scales
+        shapes = (nodes, model.nu), (Paths.flat_size(model),), (rows,), (rows,)
         arrays = [None if array is None else dense(array).copy() for array in given]
-        pointers = (None if array is None else array.ctypes.data for array in arrays)
+        pointers = (
+            None if array is None else address(array, *shape)
+            for array, shape in zip(arrays, shapes, strict=True)
+        )
         return CClaim(self.first, self.depth, *pointers), arrays
 
 
@@ -116,26 +123,26 @@ class Prover:
             raise Unavailable(
                 f"cannot reserve {size >> 20:,} MB for the proof. Use fewer workers."
             ) from None
-        self._own = self._library.uaro_prover_create(model, workers, boxes, self._block.ctypes.data)
+        block = address(self._block, size, kind=np.uint8)
+        self._own = self._library.uaro_prover_create(model, workers, boxes, block)
         weakref.finalize(self, _destroy, self._library, self._own, self._block).atexit = False
 
     def begin(self, claim: Claim) -> None:
         """It must come before any other method. ValueError unless the claim fits the model."""
         model, limits = self._described.model, self._described.in_c
         sizes = level_sizes(self._described.policy.branchings[claim.first :], claim.depth)
-        known = 0 if claim.history is None else claim.history.size
         if (
             not 0 <= claim.first < model.horizon
-            or claim.nodes.shape != (sum(sizes), model.nu)
             or max(sizes) > limits.most_nodes
             or claim.limits.shape != (len(model.outputs.results),)
             or np.isnan(claim.limits).any()
-            or (known != Paths.flat_size(model) and (claim.first or claim.history is not None))
+            or (claim.first and claim.history is None)
         ):
             raise ValueError("the claim does not fit its model")
         owners = self._described.rows.owners
         scales = None if claim.scales is None else claim.scales[owners]
-        self._claim = dataclasses.replace(claim, limits=claim.limits[owners], scales=scales).in_c()
+        by_row = dataclasses.replace(claim, limits=claim.limits[owners], scales=scales)
+        self._claim = by_row.in_c(self._described)
         self._library.uaro_prover_begin(self._own, ctypes.byref(self._claim[0]))
 
     def run(self, worker: int = 0, work: float = math.inf) -> Status:
@@ -169,13 +176,16 @@ class Prover:
         """As `Description.scenario`, for an output that has attained a value."""
         point = np.empty(self._described.coordinates)
         row = int(self._highest(self._rows()[1], "attained")[output])
-        self._library.uaro_prover_witness(self._own, row, point.ctypes.data)
+        self._library.uaro_prover_witness(
+            self._own, row, address(point, self._described.coordinates)
+        )
         return self._described.scenario(point)
 
     def _rows(self) -> tuple[float, npt.NDArray[np.void]]:
         model, count = self._described.model, self._described.in_c.output_count
-        rows = np.zeros(count + model.horizon * (1 + 2 * model.nu), REPORT)
-        return self._library.uaro_prover_report(self._own, rows.ctypes.data), rows
+        count += model.horizon * (1 + 2 * model.nu)
+        rows = np.zeros(count, REPORT)
+        return self._library.uaro_prover_report(self._own, address(rows, count, kind=REPORT)), rows
 
     def _highest(self, rows: npt.NDArray[np.void], field: str) -> Indices:
         """For each output, which of its rows is highest in `field`."""

@@ -41,7 +41,7 @@ class Region:
             bounds = np.outer(given.axes.any(axis=0), [-1.0, 1.0])
             return cls(Kind.BALL, bounds, given.axes, given.centre)
         a, b = (np.array(given.to_json()[key], float) for key in "ab")
-        return cls(Kind.POLYTOPE, _bounding_box(a, b), a, b)
+        return cls(Kind.POLYTOPE, _bounding_box(a, b, given), a, b)
 
     def point(self, coordinates: Array) -> Array:
         if self.parts:
@@ -50,32 +50,47 @@ class Region:
         return self.offsets + self.matrix @ coordinates if self.kind == Kind.BALL else coordinates
 
 
-def _bounding_box(a: Array, b: Array) -> Array:
+def _bounding_box(a: Array, b: Array, region: ConvexSet) -> Array:
     """Of a x ≤ b, exactly: the set's own limits come from vertices that were rounded.
 
-    Any y ≥ 0 gives ±x_i ≤ y·b + r·x, where r = ±e_i − aᵀy. The multipliers of the outermost vertex
-    leave only rounding in r.
+    With x = centre + scale z it is ā z ≤ b̄. Any y ≥ 0 gives ±z_i ≤ y·b̄ + r·z, where r = ±e_i − āᵀy.
+    The multipliers of the outermost vertex leave only rounding in r.
     """
     faces, size = a.shape
-    lengths = np.where(a.any(axis=1), np.linalg.norm(a, axis=1), 1.0)
-    normals = a / lengths[:, None]
+    exact = np.vectorize(Fraction, [object])
+    centre, scale = exact(region.centre), exact(_units(a, region))
+    a, b = exact(a) * scale, exact(b) - exact(a) @ centre
+    lengths = np.where((a != 0).any(axis=1), np.linalg.norm(a.astype(float), axis=1), 1.0)
+    normals, room = a.astype(float) / lengths[:, None], b.astype(float)
     chosen = np.array(list(itertools.combinations(range(faces), size)))
     chosen = chosen[np.abs(np.linalg.det(normals[chosen])) > 1e-12]
+    unknown = np.tile([-np.inf, np.inf], (size, 1))
+    if not len(chosen):
+        return unknown
     inverses = np.linalg.inv(normals[chosen])
-    exact = np.vectorize(Fraction, [object])
     reaches, residuals = [], []
     for index, sign in itertools.product(range(size), (-1, 1)):
         y = sign * inverses[:, index]
         shortfall = np.maximum(-y.min(axis=1), 1e-12)
         y = np.maximum(y, 0) / lengths[chosen]
-        best = np.lexsort(((y * b[chosen]).sum(axis=1), shortfall))[0]
+        best = np.lexsort(((y * room[chosen]).sum(axis=1), shortfall))[0]
         multipliers = exact(y[best])
-        residual = multipliers @ exact(a[chosen[best]])
+        residual = multipliers @ a[chosen[best]]
         residual[index] -= sign
-        reaches.append(multipliers @ exact(b[chosen[best]]))
+        reaches.append(multipliers @ b[chosen[best]])
         residuals.append(np.abs(residual).sum())
     if max(residuals) >= 1:
-        return np.tile([-np.inf, np.inf], (size, 1))
+        return unknown
     largest = max(map(abs, reaches)) / (1 - max(residuals))
-    ends = [enclosing(reach + r * largest)[1] for reach, r in zip(reaches, residuals, strict=True)]
-    return np.asarray(np.reshape(ends, (size, 2)) * [-1.0, 1.0])
+    ends = np.reshape(np.add(reaches, np.multiply(residuals, largest)), (size, 2))
+    ends = ends * scale[:, None] + np.outer(centre, [-1, 1])
+    return np.array([(-enclosing(below)[1], enclosing(above)[1]) for below, above in ends])
+
+
+def _units(a: Array, region: ConvexSet) -> Array:
+    """Each coordinate's width. For one with none, what moves a face as far as the others do."""
+    widths = region.upper - region.lower
+    with np.errstate(divide="ignore", invalid="ignore"):
+        moves = (np.abs(a) @ widths)[:, None] / np.abs(a)
+    least = np.where(moves > 0, moves, np.inf).min(axis=0)
+    return np.where(widths > 0, widths, np.where(np.isfinite(least), least, 1.0))

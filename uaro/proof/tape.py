@@ -10,6 +10,7 @@ import numpy.typing as npt
 
 from uaro.arrays import Array
 from uaro.expression import Expression
+from uaro.native.pointers import address
 from uaro.proof.lowering import Node, Op, lower
 
 MOST_SYMBOLS = 1024  # that one run of a tape may make
@@ -67,16 +68,22 @@ class Tape:
         return cls(
             instructions,
             np.array(operands, np.int32),
-            np.array(weights, float),
+            np.array(weights, float).reshape(-1, 2),
             np.array([position[result] for result in results], np.int32),
             len(slots) + len(free),
         )
 
     def in_c(self) -> CTape:
         """It points into this tape's arrays."""
-        arrays = self.instructions, self.operands, self.weights, self.results
-        sizes = len(self.instructions), self.slots, int(self.instructions["shared"].sum())
-        return CTape(*sizes, *(array.ctypes.data for array in arrays))
+        length, computing = len(self.instructions), self.instructions["op"] != Op.INPUT
+        operands = int(self.instructions["count"][computing].sum())
+        return CTape(
+            *(length, self.slots, int(self.instructions["shared"].sum())),
+            address(self.instructions, length, kind=INSTRUCTION),
+            address(self.operands, operands, kind=np.int32),
+            address(self.weights, operands, 2),
+            address(self.results, len(self.results), kind=np.int32),
+        )
 
     def latest(self, times: list[npt.NDArray[np.intp]]) -> list[int]:
         """For each result, the latest of the `times` of the arguments' entries that it reads."""

@@ -20,7 +20,7 @@ OPTIMISATION_BY_BYTES = ((400_000, "-O2"), (3_000_000, "-O1"))
 def source_digest() -> str:
     """Of everything that turns a model into a search."""
     here = Path(__file__)
-    modules = "symbolic.py", "kinks.py", "expression.py", "native/toolchain.py"
+    modules = "symbolic.py", "kinks.py", "step_kinks.py", "expression.py", "native/toolchain.py"
     python = [here, here.with_name("codegen.py"), *(here.parents[1] / name for name in modules)]
     return digest_of_files([*SOURCES.glob("*.[ch]"), *python])
 
@@ -28,7 +28,7 @@ def source_digest() -> str:
 def model_digest(model: Model) -> str:
     """Of what the generated code depends on. Sets and the start are data, given at run time."""
     functions = [(item.function.to_json(), item.states is None) for item in model.transitions]
-    sizes = [model.horizon, model.nx, model.nu, model.nw]
+    sizes = [model.horizon, model.nx, model.nu, model.nw, model.layout.measured]
     parts = [sizes, functions, model.outputs.to_json(), model.ode and model.ode.to_json()]
     return digest(json.dumps(parts).encode())
 

@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from uaro import interrupts
+from uaro import interrupts, kinks, step_kinks
 from uaro.arrays import Array, Indices, dense
 from uaro.errors import Unavailable
 from uaro.native import cache
+from uaro.native.pointers import address, indices
 from uaro.paths import Paths
 from uaro.policy import Policy
 from uaro.worst_case import build
-from uaro.worst_case.description import Layout, describe
+from uaro.worst_case.description import Layout, addresses, describe
 from uaro.worst_case.rows import row_count
 from uaro.worst_case.sizes import Sizes
 
@@ -25,7 +26,7 @@ _SIGNATURES: cache.Signatures = {
     "uaro_loop_create": (_POINTER, [_POINTER, _POINTER, _INT]),
     "uaro_loop_destroy": (None, [_POINTER]),
     "uaro_loop_open": (None, [_POINTER, _INT, _POINTER]),
-    "uaro_loop_set_policy": (None, [*[_POINTER] * 5, _INT]),
+    "uaro_loop_set_policy": (None, [*[_POINTER] * 6, _INT]),
     "uaro_loop_fly": (None, [_POINTER, _INT, *[_POINTER] * 3]),
     "uaro_loop_slopes": (None, [_POINTER, _INT, *[_POINTER] * 7]),
     "uaro_loop_hessians": (None, [_POINTER, _INT, *[_POINTER] * 5]),
@@ -45,7 +46,8 @@ class Flown:
 
     policy: Policy
     saturates: bool = True
-    rounding: Array | None = None
+    rounding: Array | None = None  # a width for each kink of the outputs
+    step_rounding: Array | None = None  # and of the dynamics
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,43 +88,55 @@ class ClosedLoop:
         self._library = cache.load(build.planning_library(self.model), _SIGNATURES)
         self._nodes, self._rows = sum(map(len, policy.nodes)), row_count(self.model)
         self._capacity = self._rows + SPARE_SCENARIOS
+        self._kinks = kinks.count(self.model), step_kinks.count(self.model)
         description = describe(layout, policy, sizes, self._nodes)
-        self._handle = self._library.uaro_loop_create(*map(_address, description), SPARE_SCENARIOS)
+        self._handle = self._library.uaro_loop_create(*addresses(*description), SPARE_SCENARIOS)
         if not self._handle:
             raise Unavailable("there is not enough memory for the search.")
         weakref.finalize(self, self._library.uaro_loop_destroy, self._handle)
         history = typical.flat()[0]
         history[: self.model.nx] = self.model.x0
-        self._library.uaro_loop_open(self._handle, policy.depth, _address(history))
+        self._path_size = Paths.flat_size(self.model)
+        self._library.uaro_loop_open(self._handle, policy.depth, address(history, self._path_size))
 
     def rows(self, flown: Flown, scenarios: Array) -> Array:
-        table = np.empty((len(scenarios), self._rows))
-        self._call("fly", flown, len(scenarios), dense(scenarios), table, None)
-        return table
+        return self._fly(flown, scenarios, None)
 
     def paths(self, flown: Flown, scenarios: Array) -> Paths:
-        table = np.empty((len(scenarios), self._rows))
-        flat = np.empty((len(scenarios), Paths.flat_size(self.model)))
-        self._call("fly", flown, len(scenarios), dense(scenarios), table, flat)
+        flat = np.empty((len(scenarios), self._path_size))
+        self._fly(flown, scenarios, flat)
         return Paths.from_flat(self.model, flat)
+
+    def _fly(self, flown: Flown, scenarios: Array, paths: Array | None) -> Array:
+        count, scenarios = len(scenarios), dense(scenarios)
+        table = np.empty((count, self._rows))
+        self._call(
+            *("fly", flown, count),
+            address(scenarios, count, self.layout.size),
+            address(table, count, self._rows),
+            None if paths is None else address(paths, count, self._path_size),
+        )
+        return table
 
     def slopes(self, flown: Flown, scenarios: Array, cases: Cases) -> Slopes:
         model, count, xi = self.model, len(cases.rows), self.layout.xi
-        found = Slopes(
-            np.empty((count, model.horizon * model.nu)),
-            np.empty((count, xi.stop - xi.start)),
-            np.empty((count, self._nodes)),
-            np.empty((count, model.horizon + 1, model.nx)),
+        shapes = (
+            (count, model.horizon * model.nu),
+            (count, xi.stop - xi.start),
+            (count, self._nodes),
+            (count, model.horizon + 1, model.nx),
         )
-        results = found.on_inputs, found.on_xi, found.shares, found.states
-        self._call("slopes", flown, *_case_list(scenarios, cases), *results)
-        return found
+        found = [np.empty(shape) for shape in shapes]
+        results = (address(part, *shape) for part, shape in zip(found, shapes, strict=True))
+        self._call_on_cases("slopes", flown, scenarios, cases, *results)
+        return Slopes(*found)
 
     def hessians(self, flown: Flown, scenarios: Array, cases: Cases, weights: Array) -> Array:
         """For each run of cases, the Hessian of their weighted sum in offsets on the inputs."""
-        size = self.model.horizon * self.model.nu
-        found = np.empty((len(cases.run_starts), size, size))
-        self._call("hessians", flown, *_case_list(scenarios, cases), dense(weights), found)
+        size, runs = self.model.horizon * self.model.nu, len(cases.run_starts)
+        found, weights = np.empty((runs, size, size)), dense(weights)
+        arrays = address(weights, len(cases.rows)), address(found, runs, size, size)
+        self._call_on_cases("hessians", flown, scenarios, cases, *arrays)
         return found
 
     def search(
@@ -130,31 +144,45 @@ class ClosedLoop:
     ) -> Found:
         """The worst-case search from `scenarios`. With no `work` to spare, it only follows the
         hills that are known or obvious. `deadline` is on the monotonic clock."""
-        count = min(len(scenarios), self._capacity)
-        pool = np.empty((self._capacity, self.layout.size))
-        pool[:count] = scenarios[:count]
-        table, nonlinearity = np.empty((self._capacity, self._rows)), np.empty(self._rows)
-        limits = work, deadline - time.monotonic(), seed, work > 0
-        arguments = "search", flown, count, pool, table, nonlinearity, *limits
-        count = interrupts.interruptible(lambda: self._call(*arguments))
+        room, given = self._capacity, min(len(scenarios), self._capacity)
+        pool = np.empty((room, scenarios.shape[1]))
+        pool[:given] = scenarios[:given]
+        table, nonlinearity = np.empty((room, self._rows)), np.empty(self._rows)
+
+        def run() -> Any:
+            return self._call(
+                *("search", flown, given),
+                address(pool, room, self.layout.size),
+                address(table, room, self._rows),
+                address(nonlinearity, self._rows),
+                *(work, deadline - time.monotonic(), seed, work > 0),
+            )
+
+        count = interrupts.interruptible(run)
         if count < 0:
             raise OutOfTime
         return Found(pool[:count].copy(), table[:count].copy(), nonlinearity)
 
+    def _call_on_cases(
+        self, name: str, flown: Flown, scenarios: Array, cases: Cases, *results: int
+    ) -> None:
+        count, own = len(cases.rows), np.array(scenarios, dtype=float, order="C")
+        lists = indices(cases.scenarios, len(own)), indices(cases.rows, self._rows)
+        listed = (address(part, count, kind=np.int32) for part in lists)
+        self._call(name, flown, count, *listed, address(own, len(own), self.layout.size), *results)
+
     def _call(self, name: str, flown: Flown, *arguments: object) -> Any:
-        policy = flown.policy
-        law = [dense(a) for a in (np.concatenate(policy.nodes), policy.gains, policy.reference)]
-        rounding = None if flown.rounding is None else dense(flown.rounding)
-        self._library.uaro_loop_set_policy(
-            self._handle, *map(_address, (*law, rounding)), flown.saturates
+        model, policy = self.model, flown.policy
+        nodes, gains, reference = map(
+            dense, (np.concatenate(policy.nodes), policy.gains, policy.reference)
         )
-        return getattr(self._library, f"uaro_loop_{name}")(self._handle, *map(_address, arguments))
-
-
-def _case_list(scenarios: Array, cases: Cases) -> tuple[object, ...]:
-    indices = (part.astype(np.int32) for part in (cases.scenarios, cases.rows))
-    return len(cases.rows), *indices, np.array(scenarios, dtype=float, order="C")
-
-
-def _address(value: object) -> object:
-    return value.ctypes.data if isinstance(value, np.ndarray) else value
+        widths = zip((flown.rounding, flown.step_rounding), self._kinks, strict=True)
+        self._library.uaro_loop_set_policy(
+            self._handle,
+            address(nodes, self._nodes, model.nu),
+            address(gains, model.horizon, model.nu, model.nx),
+            address(reference, model.horizon, model.nx),
+            *(None if width is None else address(width, count) for width, count in widths),
+            flown.saturates,
+        )
+        return getattr(self._library, f"uaro_loop_{name}")(self._handle, *arguments)

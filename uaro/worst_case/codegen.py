@@ -5,7 +5,7 @@ Only numbers and operations of the model reach the source, never a user's names.
 
 import casadi as ca
 
-from uaro import kinks, symbolic
+from uaro import kinks, step_kinks, symbolic
 from uaro.model import Model
 
 ELEMENTARY_WORK = 7  # what a sine or an exponential costs, in additions
@@ -17,7 +17,7 @@ _ELEMENTARY = {
 
 
 def model_source(model: Model) -> str:
-    steps = [symbolic.step(model, item, f"step_{i}") for i, item in enumerate(model.transitions)]
+    steps = step_kinks.rounded_steps(model)
     adjoints = [symbolic.adjoint(step, f"{step.name()}_adjoint") for step in steps]
     outputs = kinks.rounded_outputs(model)
     functions = [*steps, *adjoints, outputs, symbolic.adjoint(outputs, "outputs_adjoint")]

@@ -8,6 +8,7 @@ import numpy.typing as npt
 from uaro import roots
 from uaro.arrays import Array
 from uaro.model import Model
+from uaro.native.pointers import address
 from uaro.paths import Paths
 from uaro.policy import Policy
 from uaro.search_limits import FEW_DIMENSIONS, FLOW_SUBSTEPS, is_rough, scan_points, scan_spacing
@@ -62,7 +63,7 @@ def describe(
         [hidden.measured, hidden.constants, len(hidden.bias), len(hidden.noise)],
         hidden.bias + hidden.noise,
     ]
-    reals: list[npt.ArrayLike] = [roots.ROOT_TOLERANCE, model.inputs.lower, model.inputs.upper]
+    reals: list[npt.ArrayLike] = [model.inputs.lower, model.inputs.upper]
     reals += [sizes.states, sizes.inputs, sizes.rows(model.horizon)]
     for part in (model.start, region):
         _describe_set(part, integers, reals)
@@ -74,7 +75,8 @@ def describe(
     integers += [[len(scan), len(seeds[0]), per_point, len(boxes)]]
     integers += [[item.states is not None for item in model.transitions]]
     reals += [scan_spacing(region, layout.resolution), scan]
-    reals += [np.vstack([box.lower, box.upper, s]) for box, s in zip(boxes, seeds, strict=True)]
+    for box, starts in zip(boxes, seeds, strict=True):
+        reals += [box.lower, box.upper, roots.tolerance(box), starts]
 
     for branching in policy.branchings:
         integers.append(len(branching.axes))
@@ -86,6 +88,11 @@ def describe(
     )
     lengths = [len(flat_integers) + 2, len(flat_reals)]
     return np.r_[lengths, flat_integers].astype(np.int32), flat_reals.astype(float)
+
+
+def addresses(integers: npt.NDArray[np.int32], reals: Array) -> tuple[int, int]:
+    """Of a description, whose first two integers are its lengths."""
+    return address(integers, int(integers[0]), kind=np.int32), address(reals, int(integers[1]))
 
 
 def _describe_set(

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uaro.arrays import Array
+from uaro.arrays import Array, rounding
 from uaro.model import Model
 from uaro.paths import Paths
 
 PROBES = 48
 PROBE_SHARE = 0.2  # of a state's or an input's size
-ROUNDING = 1e-9  # of a quantity's own value: a smaller change is no movement
+FELT = 1e3  # times a quantity's own rounding: a smaller change is no movement
 NOTHING = 1e-14
 IDLE_INPUT = 1e-3  # of 1 or of its range: an input that is used less shows no size of its own
 
@@ -32,7 +32,10 @@ class Sizes:
 
 
 def measure(model: Model, paths: Paths, outputs: Function) -> Sizes:
-    states = _size(np.ptp(paths.xs, axis=(0, 1)) / 2, np.abs(paths.xs).max(axis=(0, 1)))
+    least = FELT * rounding(paths.xs).max(axis=(0, 1)) + NOTHING
+    moved = np.ptp(paths.xs, axis=(0, 1)) / 2
+    # A state's value says only where its origin is, so one that does not move has size 1.
+    states = np.where(moved > least, moved, np.maximum(least, 1.0))
     half_range = (model.inputs.upper - model.inputs.lower) / 2
     used, unit = np.abs(paths.us).max(axis=(0, 1)), np.minimum(half_range, 1.0)
     used = np.where(used > IDLE_INPUT * unit, used, unit)
@@ -56,5 +59,5 @@ def response(function: Function, paths: Paths, states: Array, inputs: Array) -> 
 
 def _size(movement: Array, value: Array) -> Array:
     """What does not move is as large as its value, and what is zero throughout has size 1."""
-    size = np.where(movement > ROUNDING * value, movement, value)
+    size = np.where(movement > FELT * rounding(value), movement, value)
     return np.asarray(np.where(size > NOTHING, size, 1.0))

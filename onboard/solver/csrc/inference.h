@@ -8,7 +8,7 @@
 /* The state that the step ends in under `w`; NaN if the model gives none. */
 void respond(const problem *p, const uaro_step *step, const double *w, double *next);
 
-/* Gauss-Newton in W's unit coordinates from `v`, halving a move that does not help. */
+/* See uaro_infer. */
 void infer(const problem *p, const uaro_step *step, const uaro_fit *fit, double *v,
            double *residual);
 

@@ -49,10 +49,17 @@ typedef struct {
     const double *end; /* as measured; of several roots, the one near it counts */
 } uaro_step;
 
+enum { UARO_MOST_FITTED = 12 }; /* entries of a disturbance; see uaro/model.py */
+
+/* See disturbance_fit.h. */
 typedef struct {
-    const double *tolerance; /* for each state, the unit of its miss */
-    const double *enough;    /* and a miss that needs no better fit */
-    int inside;              /* keep to W */
+    const double *tolerance;
+    const double *enough;
+    const double *faces;
+    double probe;
+    int face_count;
+    int iterations;
+    int inside; /* keep to W */
 } uaro_fit;
 
 /* For `count` disturbances, the state that the step ends in. */

@@ -98,7 +98,7 @@ def test_a_policy_that_needs_w_measured_is_refused(effect, tmp_path):
 
 def test_c_that_gives_other_inputs_is_never_written(tmp_path, monkeypatch):
     part = source.part
-    monkeypatch.setattr(source, "part", lambda name: part(name).replace("IONS 12", "IONS 1"))
+    monkeypatch.setattr(source, "part", lambda name: part(name).replace("= FIT_ITERATIONS", "= 1"))
     with pytest.raises(uaro.BadInput, match="only 64 of 192 steps"):
         exported(uaro.Plan.load(TREE), tmp_path / "out")
     assert not any(tmp_path.iterdir())

@@ -11,7 +11,7 @@ import offline
 import onboard
 import uaro
 from onboard.c_export import source
-from onboard.monitor import tolerances
+from onboard.inference import tolerances
 from tests.onboard.c_export.compiled import (
     DECIDED,
     FINISHED,

@@ -1,12 +1,22 @@
 #include "curvature.h"
 
+#include <float.h>
+
 #include "recall.h"
 
-#define NUDGE 1e-7 /* of a quantity's usual size */
+#define LEAST_NUDGE 1e-7 /* of a quantity's usual size */
+
+/* A difference is most accurate over the root of its rounding, which grows far from the origin. */
+static double best_nudge(const problem *p) {
+    double nudge = LEAST_NUDGE;
+    for (int i = 0; i < p->nx; i++)
+        nudge = larger(nudge, sqrt(DBL_EPSILON * fabs(p->start.centre[i]) / p->sizes.states[i]));
+    return nudge;
+}
 
 curvature curvature_create(adjoint *a, arena *memory) {
     const problem *p = a->loop->problem;
-    curvature c = {.adjoint = a};
+    curvature c = {.adjoint = a, .nudge = best_nudge(p)};
     c.steps = arena_reals(memory, (size_t)(p->N * step_width(p) * step_width(p)));
     c.direct = path_create(p, memory);
     c.tangent = path_create(p, memory);
@@ -45,7 +55,7 @@ static void difference_step(curvature *c, int j, int columns) {
         double *column = c->steps + (j * width + i) * width;
         if (is_inert(p, i))
             continue;
-        double nudge = NUDGE * usual_size(p, i);
+        double nudge = c->nudge * usual_size(p, i);
         gather(p, at, z);
         z[i] += nudge;
         for (int m = 0; m < p->nx; m++)
@@ -129,7 +139,7 @@ static void pull_back(curvature *c, int j) {
 static void second_adjoint(curvature *c, int from, double seed_size) {
     closed_loop *loop = c->adjoint->loop;
     const problem *p = loop->problem;
-    difference_outputs(c, NUDGE / larger(seed_size, push_forward(c, from)));
+    difference_outputs(c, c->nudge / larger(seed_size, push_forward(c, from)));
     for (int j = p->N - 1; j >= from; j--)
         pull_back(c, j);
     loop->meter.work += 1.2 * (p->N - from) * step_width(p) * (step_width(p) + 2 * p->nx);

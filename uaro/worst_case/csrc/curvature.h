@@ -9,6 +9,7 @@
 
 typedef struct {
     adjoint *adjoint;
+    double nudge;  /* of a quantity's usual size, for a difference */
     double *steps; /* for each step, the Hessian of costate · x_next in x, u and w */
     path direct;   /* the gradient of the outputs alone */
     path tangent;

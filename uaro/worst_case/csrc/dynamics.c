@@ -13,7 +13,7 @@ static const transition *transition_at(const problem *p, int k) {
 static bool find_root(const problem *p, int k, step_point at, double *next) {
     const transition *t = transition_at(p, k);
     double point[MAX_SIZE];
-    const double *arguments[] = {at.x, at.u, at.w, point};
+    const double *arguments[] = {at.x, at.u, at.w, point, p->step_rounding};
     for (int iteration = 0; iteration < p->newton_iterations; iteration++) {
         bool moved = iteration == 0;
         for (int i = 0; i < p->nx; i++) {
@@ -28,7 +28,7 @@ static bool find_root(const problem *p, int k, step_point at, double *next) {
             return false;
         bool settled = true;
         for (int i = 0; i < p->nx && settled; i++)
-            settled = fabs(next[i] - point[i]) <= p->root_tolerance * (1 + fabs(point[i]));
+            settled = fabs(next[i] - point[i]) <= t->tolerance[i];
         if (settled)
             return true;
     }
@@ -38,7 +38,7 @@ static bool find_root(const problem *p, int k, step_point at, double *next) {
 bool next_state(const problem *p, int k, step_point at, double *next) {
     if (transition_at(p, k)->implicit)
         return find_root(p, k, at, next);
-    const double *arguments[] = {at.x, at.u, at.w, at.x};
+    const double *arguments[] = {at.x, at.u, at.w, at.x, p->step_rounding};
     uaro_model.steps[p->schedule[k]](arguments, &next, NULL, NULL, 0);
     return all_finite(next, p->nx);
 }
@@ -55,7 +55,7 @@ bool any_next_state(const problem *p, int k, step_point at, double *next) {
 
 void step_adjoint(const problem *p, int k, step_point at, const double *next, const double *weight,
                   double *gradient) {
-    const double *arguments[] = {at.x, at.u, at.w, next, weight};
+    const double *arguments[] = {at.x, at.u, at.w, next, p->step_rounding, weight};
     double *results[] = {gradient, gradient + p->nx, gradient + p->nx + p->nu};
     uaro_model.step_adjoints[p->schedule[k]](arguments, results, NULL, NULL, 0);
     zero_non_finite(gradient, p->nx + p->nu + p->nw);

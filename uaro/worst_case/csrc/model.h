@@ -5,7 +5,7 @@
 typedef int (*generated)(const double **arguments, double **results, long long *, double *, int);
 
 typedef struct {
-    const generated *steps;         /* (x, u, w, guess) to x_next, for each transition */
+    const generated *steps;         /* for each transition, (x, u, w, guess, widths) to x_next */
     const generated *step_adjoints; /* and a weight, to the gradients in x, u and w */
     generated outputs;              /* a path and the kinks' widths to the cost and constraints */
     generated outputs_adjoint;

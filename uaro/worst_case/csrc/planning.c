@@ -38,14 +38,16 @@ EXPORTED void uaro_loop_open(workspace *w, int depth, const double *typical) {
 
 /* All but `nodes` must outlive the calls that use them. */
 EXPORTED void uaro_loop_set_policy(workspace *w, const double *nodes, const double *gains,
-                                   const double *reference, const double *rounding, int saturates) {
-    const problem *p = &w->searcher.problem;
+                                   const double *reference, const double *rounding,
+                                   const double *step_rounding, int saturates) {
+    problem *p = &w->searcher.problem;
     policy *law = &w->searcher.loop.policy;
     copy(law->nodes, nodes, law->level[p->N] * p->nu);
     law->gains = gains;
     law->reference = reference;
     law->saturates = saturates;
     w->searcher.loop.rounding = rounding;
+    p->step_rounding = step_rounding;
 }
 
 /* Each scenario's rows, and its path unless `paths` is null. */

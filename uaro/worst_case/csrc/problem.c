@@ -69,7 +69,6 @@ static void read_sizes(problem *p, cursor *c) {
     p->schedule = next_integers(c, p->N);
     p->output_steps = next_integers(c, p->outputs);
     p->averaged = next_integers(c, p->N * p->nu);
-    p->root_tolerance = *next_reals(c, 1);
     p->input_lower = next_reals(c, p->nu);
     p->input_upper = next_reals(c, p->nu);
     p->sizes.states = next_reals(c, p->nx);
@@ -93,6 +92,7 @@ static void read_transitions(problem *p, arena *memory, cursor *c) {
         t->implicit = next_integer(c);
         t->lower = next_reals(c, p->nx);
         t->upper = next_reals(c, p->nx);
+        t->tolerance = next_reals(c, p->nx);
         t->seeds = next_reals(c, p->scan.seed_count * p->nx);
     }
 }

@@ -39,6 +39,7 @@ typedef struct {
     bool implicit;
     const double *lower; /* of the roots */
     const double *upper;
+    const double *tolerance;
     const double *seeds;
 } transition;
 
@@ -81,7 +82,6 @@ typedef struct {
     int most_nodes;
     int flow_substeps;
     int newton_iterations;
-    double root_tolerance;
     bool rough;
     bool implicit;
     bool outputs_read_w;
@@ -96,6 +96,7 @@ typedef struct {
     const int *averaged; /* by step and input: it is a mean of its nodes */
     const double *input_lower;
     const double *input_upper;
+    const double *step_rounding; /* of the dynamics' kinks, see uaro/kinks.py; null for none */
     transition *transitions;
     branching *branchings;
 } problem;
