@@ -15,7 +15,7 @@ from offline.merit import Merit, repriced
 from offline.reduced_problem import SOFTNESS, Point, ReducedProblem, Step, Terms
 from offline.setting import Scaling, Setting
 from offline.variables import recentred
-from uaro.arrays import Array
+from uaro.arrays import Array, Indices
 from uaro.paths import Paths
 from uaro.policy import Policy
 from uaro.worst_case.closed_loop import Flown
@@ -28,6 +28,7 @@ STAGE_ROUNDS = (8, 150)  # at least and at most; between these, what STAGE_WORK 
 STAGE_WORK = 3e9
 CLOSING_ROUNDS = 30
 BEYOND_MENDING = 0.3  # of a constraint's size: steps lean less far past a limit, and come back
+RAISED_PRICES = (10.0, 100.0)
 ROUND_WORK = 5e6
 AUDIT_WORK = 5e8
 
@@ -92,12 +93,25 @@ class LocalReduction:
         for softness in SOFTNESS if self.scaling.has_kinks else self.reduced.stages:
             states = [self.lower_the_bound(state, softness) for state in states]
             state = min(states, key=self._prospect)
+            if math.isinf(beat):
+                state = self._at_higher_prices(state, softness)
             states = [state]
             if self._is_hopeless(state, softness, beat):
                 yield self._check(state, AUDIT_WORK)
                 return
             if softness == SOFTNESS[-1] or math.isfinite(self.setting.deadline):
                 yield self.close(state, softness)
+
+    def _at_higher_prices(self, state: Progress, softness: float) -> Progress:
+        """A penalty is exact only above its row's multiplier. So a stage that ends far past a limit
+        may just have found that cheap, and does not show that the limit cannot be kept."""
+        for price in RAISED_PRICES:
+            broken = self._beyond_mending(state, softness)
+            if (state.prices[broken] < price).any():
+                prices = state.prices.copy()
+                prices[broken] = np.maximum(prices[broken], price)
+                state = self.lower_the_bound(dataclasses.replace(state, prices=prices), softness)
+        return state
 
     def search(
         self, policy: Policy, scenarios: Array, softness: float, *, closing: bool = False
@@ -252,9 +266,13 @@ class LocalReduction:
         """Whether even a stage with no softness at all would not hold, or not beat that cost."""
         point, rows = state.point, self.reduced.rows[1:]
         slack = softness * point.spread
-        violated = (point.worst - slack)[rows].max(initial=0.0) > BEYOND_MENDING
+        violated = len(self._beyond_mending(state, softness))
         least = point.worst[COST] - slack[COST] - state.multipliers[rows] @ slack[rows]
         return bool(violated or not least * self.reduced.sizes[COST] < beat)
+
+    def _beyond_mending(self, state: Progress, softness: float) -> Indices:
+        point, rows = state.point, self.reduced.rows[1:]
+        return np.asarray(rows[(point.worst - softness * point.spread)[rows] > BEYOND_MENDING])
 
     def _margins(self, point: Point, overshoot: Array | float = 0.0) -> Array:
         reserve = AIMED_RESERVE * point.found.nonlinearity / self.reduced.sizes

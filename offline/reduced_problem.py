@@ -210,6 +210,8 @@ class ReducedProblem(ABC):
 
     def step(self, point: Point, multipliers: Array, terms: Terms) -> Step | None:
         """One SQP step. `multipliers` are the rows', from the step before."""
+        if not len(point.values):
+            return None  # no scenario is finite
         metrics = self.metrics(point.flown)
         jacobian, hessian = self.derivatives(point, share_out(point, multipliers), metrics, terms)
         if not all(np.isfinite(part).all() for part in (jacobian, hessian, metrics.variables)):

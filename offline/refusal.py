@@ -181,7 +181,5 @@ def _shown(sequences: Array) -> str:
         return text if len(w) == 1 else f"({text})"
 
     cut = ", …" if sequences.shape[1] > SHOWN_STEPS else ""
-    return " and ".join(
-        f"[{', '.join(step(w) for w in ws[:SHOWN_STEPS])}{cut}]"
-        for ws in sequences[:SHOWN_SEQUENCES]
-    )
+    texts = (f"[{', '.join(step(w) for w in ws[:SHOWN_STEPS])}{cut}]" for ws in sequences)
+    return " and ".join(list(dict.fromkeys(texts))[:SHOWN_SEQUENCES])

@@ -174,8 +174,8 @@ class Controller:
                     f"the states do not reveal the disturbance of step {k - 1}: pass w"
                 )
             self._policy = self._policy.advanced(self._model, state, x, u, nearest)
-        if not seen.exact:
-            self._distrust(seen.fault or self.monitor.slight_miss(k, seen))
+        if seen.doubt is not None:
+            self._distrust(seen.doubt)
         self._blind |= seen.ambiguous
         self._declare_void(seen.fault)
         return seen
@@ -188,7 +188,7 @@ class Controller:
             found.path.ws[0, k - 1, : model.nw],
             self._xs[k] - found.path.xs[0, k, : model.nx],
         )
-        return Observation(w, residual, found.exact, False, found.fault)
+        return Observation(w, residual, found.fault, False, found.fault)
 
     def _distrust(self, cause: str) -> None:
         self._trusted, self._proved, self._doubt = False, False, cause

@@ -22,7 +22,7 @@ THOROUGH_STARTS = 48  # from the scan, and as many at random
 class Observation:
     disturbance: Array
     residual: Array
-    exact: bool  # the step is one that the policy's search covered
+    doubt: str | None  # how the step differs, if only slightly, from those that the bound covers
     ambiguous: bool  # other disturbances explain it too, and the outputs tell them apart
     fault: str | None
 
@@ -43,7 +43,8 @@ class Monitor:
     def start(self, x: Array) -> Observation:
         residual = x - self._model.start.project(x)
         fault = self._excess(residual, "from the plan's start")
-        return Observation(np.zeros(0), residual, self._is_exact(residual), False, fault)
+        doubt = fault or self._slight_miss(residual, "the plan's start")
+        return Observation(np.zeros(0), residual, doubt, False, fault)
 
     def observe(
         self, k: int, x: Array, u: Array, x_next: Array, w: Array | None, *, thorough: bool = True
@@ -54,9 +55,9 @@ class Monitor:
         if w is not None:
             return self._judge(step, w, step.end - self._solver.respond(step, w[None])[0], False)
         if plain := self._plain_explanation(step):
-            return Observation(*plain, exact=True, ambiguous=False, fault=None)
+            return Observation(*plain, doubt=None, ambiguous=False, fault=None)
         seen = self._judge(step, *self._infer(step))
-        if thorough and (seen.fault or (self._rough and not seen.exact)):
+        if thorough and (seen.fault or (self._rough and seen.doubt)):
             seen = self._judge(step, *self._infer(step, thorough=True))
         return seen
 
@@ -69,16 +70,16 @@ class Monitor:
         elif (beyond > self._nearly).any() and self._beyond_noise(step, w):
             shown = ", ".join(f"{value:.4g}" for value in w)
             fault = f"the disturbance of step {step.k} left W: it was ({shown})"
-        exact = self._is_exact(residual) and bool((beyond <= self._inside).all())
-        return Observation(w, residual, exact, ambiguous, fault)
+        doubt = fault or self._slight_miss(residual, f"the model in step {step.k}")
+        if doubt is None and (beyond > self._inside).any():
+            doubt = f"the disturbance of step {step.k} was just outside W"
+        return Observation(w, residual, doubt, ambiguous, fault)
 
-    def slight_miss(self, k: int, seen: Observation) -> str:
-        """Why the state at step k is not exact, though it is no fault."""
-        if self._is_exact(seen.residual):
-            return f"the disturbance of step {k - 1} was just outside W"
-        index = int(np.argmax(np.abs(seen.residual) / self._sizes))
-        origin = f"the model in step {k - 1}" if k else "the plan's start"
-        return f"{self._model.state_names[index]} was {abs(seen.residual[index]):.3g} from {origin}"
+    def _slight_miss(self, residual: Array, origin: str) -> str | None:
+        if self._is_exact(residual):
+            return None
+        index = int(np.argmax(np.abs(residual) / self._sizes))
+        return f"{self._model.state_names[index]} was {abs(residual[index]):.3g} from {origin}"
 
     def _beyond_noise(self, step: Step, w: Array) -> bool:
         """Whether the part of `w` outside W moved the state by more than sensors err."""

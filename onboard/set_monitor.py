@@ -29,7 +29,6 @@ class Explanation:
 
     xi: Array
     path: Paths  # of the lifted model
-    exact: bool  # it misses by no more than rounding
     fault: str | None
 
 
@@ -43,8 +42,8 @@ class SetMonitor:
     def start(self, x: Array) -> Observation:
         history = self._solver.typical.flat()[0]
         history[: len(x)] = x
-        found = self.explain(0, history)
-        return Observation(np.zeros(0), np.zeros(len(x)), found.exact, False, found.fault)
+        fault = self.explain(0, history).fault
+        return Observation(np.zeros(0), np.zeros(len(x)), fault, False, fault)
 
     def explain(
         self, k: int, history: Array, last: Explanation | None = None, *, thorough: bool = True
@@ -56,19 +55,12 @@ class SetMonitor:
         if thorough and found.miss > 1:
             found, starts = self._restarts.search(evidence, found)
         if found.miss <= 1:
-            closer = found
-            if (evidence.exact > self._exact).any():
-                closer = self._solver.explain(replace(evidence, exact=self._exact), found.xi)
-            found = closer if closer.miss <= 1 else found
-            return Explanation(found.xi, found.path, closer.miss <= 1, None)
+            return Explanation(found.xi, found.path, None)
         fault = "the first measurement" if k == 0 else f"the measurements up to step {k}"
         fault = f"nothing within the plan's sets explains {fault}"
         if thorough:
             fault += f" (none found from {starts} starts); {self._remedies(evidence, found.xi)}"
-        return Explanation(found.xi, found.path, False, fault)
-
-    def slight_miss(self, k: int, seen: Observation) -> str:
-        return f"up to step {k} the state kept to the model only within its discretisation's error"
+        return Explanation(found.xi, found.path, fault)
 
     def _remedies(self, evidence: Evidence, xi: Array) -> str:
         enough = [

@@ -83,7 +83,10 @@ class Outputs:
     def _name(self, field: str, groups: list[str | None], index: int, limit: Limit | None) -> str:
         group = groups[index]
         if limit is not None:
-            name = f"{self._state_names[limit[0]]} {'≤' if limit[1] > 0 else '≥'} {limit[2]:g}"
+            index, sign, value = limit
+            # A map coordinate differs from its neighbours only in its last digits.
+            digits = 6 if abs(value) < 1e3 else 12
+            name = f"{self._state_names[index]} {'≤' if sign > 0 else '≥'} {value:.{digits}g}"
             return name if group is None else f"{group} ({name})"
         if group is None:
             return f"{field}[{index}]"

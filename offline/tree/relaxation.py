@@ -196,7 +196,9 @@ class Relaxation:
             start = np.nan_to_num(answer["x"].full()[:, 0])
             costs.append(start[-2] * sizes.outputs[0])
         paths = self._paths(start, sizes)
-        followed = np.abs(answer["g"].full()[:gap_count]).max() <= VIOLATED
+        # IPOPT reports no gap where it could not evaluate one.
+        evaluated = self._solver.stats()["return_status"] != "Invalid_Number_Detected"
+        followed = evaluated and np.abs(answer["g"].full()[:gap_count]).max() <= VIOLATED
         if not followed:
             paths = self._flown(paths)
         values = self._evaluator.outputs(paths.xs, paths.us, paths.ws)

@@ -261,7 +261,7 @@ class Manoeuvre:
         plan = self._controller.plan
         if self._promised is None and decision.source == "solver":
             # A start that only the tolerance admits has its own bound, which the first solve finds.
-            inside = self._controller.monitor.start(self._start.state).exact
+            inside = self._controller.monitor.start(self._start.state).doubt is None
             self._promised = plan.bound if inside else max(plan.bound, decision.bound)
         promised = plan.bound if self._promised is None else self._promised
         if decision.bound > promised + BOUND_SLACK * max(abs(promised), plan.output_scales[0]):
