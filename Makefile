@@ -12,7 +12,7 @@ QUICK_TESTS := tests/uaro tests/firmware_bridge tests/offline/test_small_problem
 LIBRARY_TESTS := tests/offline/test_plot.py tests/hil/simulator tests/hil/logs/test_report.py \
 	tests/hil/logs/test_identify.py tests/hil/test_simulate.py tests/hil/test_demo.py
 
-.PHONY: demo check test lint lowest aarch64 bench
+.PHONY: demo check test lint lowest aarch64 soak bench
 
 demo: .venv/.base
 	$(BIN)/uaro demo
@@ -39,6 +39,9 @@ aarch64: .venv/.test
 	PYTHON=$(CURDIR)/$(BIN)/python .ci/aarch64-python build/aarch64
 	UARO_TEST_AARCH64_PYTHON=$(CURDIR)/build/aarch64/python3 \
 		$(BIN)/pytest tests/onboard/bundle/test_boards.py -k aarch64
+
+soak: .venv/.test
+	$(BIN)/python -m tests.soak $(SOAK)
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks

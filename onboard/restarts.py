@@ -11,15 +11,15 @@ from uaro.arrays import Array
 from uaro.paths import Paths
 from uaro.plan import Plan
 from uaro.search_limits import is_rough, scan_points
+from uaro.sets import ConvexSet
 
 NEAR_MISS = 500.0  # times what is forgiven: the false floors that constants cause are lower
 MOST_CORNERS = 16
 # The draws of one search, and their work in the products of a step's size. It is counted and not
 # timed, so that a verdict repeats.
 LEAST_DRAWS, MOST_DRAWS, WORK = 4, 400, 3e5
-PATIENCE = 12  # draws in a row that end on known floors, after which a smooth model has no other
+PATIENCE = 24  # draws in a row that end on known floors, after which a smooth model has no other
 SAME_FLOOR = 0.1  # of its miss
-OVERSHOOT = 1.5  # drawn this far past a set and projected, a third of the values are at a limit
 _SWITCHES = {"lt", "le", "sign", "floor", "ceil", "fmod", "copysign", "fabs", "fmin", "fmax"}
 
 
@@ -74,10 +74,8 @@ class Restarts:
         start, steps = xi[: model.nx], xi[model.nx :].reshape(model.horizon, model.nw)
         first = max(0, k - int(rng.geometric(0.4)))
         if not k or rng.random() < 0.5:
-            drawn = model.start.project_unit(rng.uniform(-OVERSHOOT, OVERSHOOT, model.nx))
-            start[:], first = drawn, first * int(rng.integers(2))
-        drawn = rng.uniform(-OVERSHOOT, OVERSHOOT, (k - first, model.nw))
-        steps[first:k] = model.disturbances.project_unit(drawn)
+            start[:], first = _drawn(model.start, 1, rng)[0], first * int(rng.integers(2))
+        steps[first:k] = _drawn(model.disturbances, k - first, rng)
         if self._rough and rng.random() < 0.5:
             self._scan_disturbances(evidence, start, steps, first)
         return xi
@@ -99,6 +97,15 @@ class Restarts:
             misses = (self._solver.lifted_responses(step, self._scan) - step.end)[:, own]
             squares = np.nan_to_num(((misses / self._sizes) ** 2).sum(axis=1), nan=np.inf)
             steps[j, : hidden.disturbances] = self._unit_scan[squares.argmin()]
+
+
+def _drawn(region: ConvexSet, count: int, rng: np.random.Generator) -> Array:
+    """Points in unit coordinates, all at corners or none. A flight at the corners has the fewest
+    explanations."""
+    corners = region.to_unit(
+        region.support(rng.normal(size=(count, region.dimension)) @ region.inverse_axes)
+    )
+    return corners if rng.random() < 0.5 else corners * rng.random((count, 1))
 
 
 def _best(fits: list[Fitted]) -> Fitted:

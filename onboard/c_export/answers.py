@@ -6,20 +6,21 @@ import numpy as np
 
 from onboard.c_export.syntax import define, table
 from onboard.controller import Controller
-from uaro.arrays import Array
+from uaro.arrays import Array, rounding
 from uaro.evaluation import Evaluator
 
-TOLERANCE = 1e-6  # of an input; of its size, where that is over 1
+TOLERANCE = 1e-6  # of the largest that an input gets
 
 
 @dataclass(frozen=True, eq=False)
 class Answers:
     states: Array  # (flights, N, nx)
     inputs: Array  # (flights, N, nu)
+    tolerances: Array  # of each input
     void_from: int  # the first step at which any flight was void; N if none was
 
     def header(self, flights: int) -> str:
-        sizes = define("RECORDED_FLIGHTS", flights), define("RECORDED_TOLERANCE", TOLERANCE)
+        sizes = define("RECORDED_FLIGHTS", flights), table("RECORDED_TOLERANCES", self.tolerances)
         states = table("RECORDED_STATES", self.states[:flights])
         return "\n\n".join(
             ["\n".join(sizes), states, table("RECORDED_INPUTS", self.inputs[:flights])]
@@ -46,4 +47,7 @@ def record(controller: Controller, flights: int) -> Answers:
             us[k] = decision.input
             if decision.void is not None:
                 void_from = min(void_from, k)
-    return Answers(states, inputs, void_from)
+    # Far from its origin a state has fewer digits, which C and numpy round in their own orders.
+    blur = (rounding(states) / controller.plan.state_sizes).max()
+    sizes = np.abs(np.vstack([*inputs, *controller.plan.policy.nodes])).max(axis=0)
+    return Answers(states, inputs, (TOLERANCE + blur) * sizes, void_from)

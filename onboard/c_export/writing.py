@@ -78,8 +78,9 @@ def _check_answers(texts: Mapping[str, str]) -> None:
         raise Unavailable(f"the exported C ended with code {done.returncode}. Point CC at another.")
     if done.returncode:
         raise BadInput(
-            f"in C, only {done.stdout.strip()} to within {answers.TOLERANCE:g}: the policy is too "
-            "sensitive to rounding, or w shows too faintly in the states. Fly the plan from Python."
+            f"in C, only {done.stdout.strip()} to within {answers.TOLERANCE:g} of its size: the "
+            "policy is too sensitive to rounding, or w shows too faintly in the states. Fly the "
+            "plan from Python."
         )
 
 

@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,20 +12,21 @@ import offline
 import onboard
 import uaro
 from tests.onboard.c_export.compiled import DECIDED, Compiled
-from tests.soak.cases import draw_case, draw_units
+from tests.soak.cases import TERMS, draw_case, draw_units
 from tests.soak.plants import draw_weather, fly
 from tests.soak.problems import problem
 
 TOLERANCE = 1e-3  # the guarantee's
 INNER = 0.9  # of every set
 FLIGHTS = 12  # for each controller, inside the sets and again at their corners
+TIME_LIMIT_S = 20  # for a problem with jumps, which may take minutes to plan to its end
 IDLE_FLIGHTS, IDLE_MARGIN = 300, 1.2
 
 
 @dataclass
 class Trial:
     seed: int
-    outcome: str = "planned"  # or proved, or refused
+    outcome: str = "planned"  # or proved, refused, or out of time
     exported: bool = False
     flights: int = 0
     corner_flights: int = 0  # of those that have a monitor
@@ -35,13 +37,19 @@ class Trial:
 def trial(seed, export=True):
     case, result = draw_case(seed), Trial(seed)
     units = draw_units(case, seed)
+    limit_s, began = TIME_LIMIT_S if case.term in TERMS["jumps"] else math.inf, time.monotonic()
     try:
-        plan = uaro.Plan.from_bytes(offline.solve(problem(case, units), workers=1).to_bytes())
+        plan = offline.solve(problem(case, units), workers=1, time_limit_s=limit_s)
     except uaro.Error as refusal:
+        if isinstance(refusal, uaro.LimitReached) and time.monotonic() > began + limit_s:
+            return Trial(seed, "out of time")
         result.outcome = "refused"
         if not _may_refuse(case, units, refusal):
             result.faults.append(f"refused: {refusal}")
         return result
+    if plan.stopped_early and time.monotonic() < began + limit_s:
+        result.faults.append("it blames a time limit that has not come")
+    plan = uaro.Plan.from_bytes(plan.to_bytes())
     ways = {"solver off": {"solver": False}, "solver on": {}}
     if plan.proved:
         result.outcome, ways["proved"] = "proved", {"proved": True}

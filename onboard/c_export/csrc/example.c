@@ -22,7 +22,7 @@ static int fly(int number) {
         int agreeing = 0;
         for (int i = 0; i < UARO_POLICY_INPUTS; i++) {
             double recorded = RECORDED_INPUTS[number][k][i];
-            agreeing += fabs(input[i] - recorded) <= RECORDED_TOLERANCE * fmax(1, fabs(recorded));
+            agreeing += fabs(input[i] - recorded) <= RECORDED_TOLERANCES[i];
         }
         right += agreeing == UARO_POLICY_INPUTS;
     }
