@@ -87,7 +87,8 @@ def estimate(
     if {"tilt_lag", "thrust_lag"} <= untold.keys():
         return f"for tilt_lag {untold['tilt_lag']}, and for thrust_lag {untold['thrust_lag']}"
     free = LIMITS.keys() - untold.keys()
-    result = fit(steps, given, free)
+    sent = [steady_wind.with_its_trim(track, given.tilt_lag) for track in tracks]
+    result = fit(_fitted_steps(sent), given, free)
     fold = np.arange(len(steps)) % FOLDS
     unseen = [
         (

@@ -8,7 +8,7 @@ import numpy as np
 from hil.identification import response
 from hil.identification.response import Constants
 from hil.identification.tracks import Track
-from onboard.flight.wind import STILL_AIR_M_S2
+from onboard.flight.wind import FULL_TRIM_THRUST_M_S2, STILL_AIR_M_S2
 from uaro.arrays import Array
 
 STANDARD_ERRORS = 3.0  # A mean nearer to zero than this may be that of a few gusts.
@@ -21,6 +21,32 @@ def with_steady_wind(tracks: Sequence[Track], constants: Constants, trims: bool)
     if not trims and max(np.linalg.norm(wind) for wind in winds) <= STILL_AIR_M_S2:
         return [replace(track, wind=None) for track in tracks]
     return [replace(track, wind=wind) for track, wind in zip(tracks, winds, strict=True)]
+
+
+def with_its_trim(track: Track, tilt_lag: float) -> Track:
+    """With the commands that the vehicle was really sent, and the wind that they cancelled.
+
+    A trim changes the thrust at once, and its direction only after the tilt's lag. Left out, that
+    would pass for another thrust scale, by the side that the vehicle happened to lean to.
+    """
+    wind = track.hover_wind
+    if not track.trimmed or wind is None:
+        return track
+    slopes = np.tan(np.vstack([np.zeros(len(wind)), track.tilt_command]))  # the hover comes first
+    sizes = np.r_[track.start_thrust, track.thrust_command][:, None]
+    up = sizes / np.sqrt(1 + (slopes**2).sum(axis=1, keepdims=True))
+    level = up * slopes - np.minimum(sizes / FULL_TRIM_THRUST_M_S2, 1.0) * wind
+    tilts, thrusts = np.arctan2(level, up), np.linalg.norm(np.hstack([level, up]), axis=1)
+    leans = tilts - np.arctan(slopes)
+    taken_off = response.lagged(leans[:1], leans[None, 1:], tilt_lag / track.interval_s)[0][0]
+    return replace(
+        track,
+        tilt=track.tilt + taken_off,
+        tilt_command=tilts[1:],
+        thrust_command=thrusts[1:],
+        start_thrust=float(thrusts[0]),
+        wind=wind,
+    )
 
 
 def strongest(tracks: Sequence[Track]) -> float:
