@@ -1,3 +1,5 @@
+import itertools
+
 import casadi as ca
 import numpy as np
 import pytest
@@ -119,3 +121,37 @@ def test_every_blas_has_one_thread_while_planning_casadis_too():
     offline.solve(integrator(), progress=lambda _: seen.extend(threadpoolctl.threadpool_info()))
     assert any("casadi" in library["prefix"] for library in seen)
     assert {library["num_threads"] for library in seen} == {1}
+
+
+@pytest.mark.parametrize("unit", [1.0, 2e-6])
+def test_a_wall_allows_for_the_whole_of_a_polytope_in_mixed_units(unit):
+    """The last entry reaches 1, and the others then have 0.6 left between them."""
+    faces = np.vstack([np.eye(4), -np.eye(4), list(itertools.product([1, -1], repeat=4))])
+    problem = known.integrator(
+        2,
+        x0=[0.0],
+        disturbances=uaro.Polytope(faces / [1, 1, 1, unit], [1] * 8 + [1.6] * 16),
+        dynamics=lambda x, u, w: x + u + 0.02 * (w[0] + w[1] + w[2]) + 0.25 * w[3] / unit,
+        cost=lambda x, u, w: -x[-1],
+        constraints=lambda x, u, w: [xk - 1 for xk in x[1:]],
+    )
+    assert offline.solve(problem).bound == pytest.approx(2 * 0.262 - 1, abs=2e-3)
+
+
+def test_a_limit_is_kept_though_breaking_it_pays_more_than_its_first_price():
+    """With no input at all, the first state stays under 0.84."""
+    a, b = np.array([[0.094, 0.391], [0.689, -0.446]]), np.array([-0.576, -0.495])
+    e, bend = np.array([[-0.401, 0.122, -0.185], [-0.723, -0.231, 0.539]]), ca.DM([-0.172, 0.36])
+    problem = uaro.Problem(
+        x0=[0.212, -0.273],
+        horizon=3,
+        inputs=Box([-1], [1]),
+        disturbances=Box([-0.059, -0.052, -0.071], [0.069, 0.068, 0.053]),
+        dynamics=uaro.discretise(
+            lambda x, u, w: a @ x + b * u + e @ w + bend * ca.fmin(w[0] - 0.013, 0), 0.5
+        ),
+        cost=lambda x, u, w: 0.05 * sum(uk**2 for uk in u) - 0.606 * x[-1][0] - 0.08 * x[-1][1],
+        constraints=lambda x, u, w: [[xk[0] - 1.003, -xk[0] - 1.003] for xk in x[1:]],
+        noise=Box([-0.021, -0.022], [0.031, 0.028]),
+    )
+    assert offline.solve(problem).bound < -0.5

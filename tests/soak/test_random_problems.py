@@ -16,8 +16,8 @@ from tests.soak.plants import draw_weather
 from tests.soak.problems import problem
 from tests.soak.trials import flown, trial
 
-SEEDS = [0, 1, 2]
-QUICK = [0]
+SEEDS = [0, 3, 10, 16, 23, 29, 34, 37, 38, 39]  # quick ones, which cover each form and kind of set
+QUICK = [3, 22, 39]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
