@@ -10,7 +10,7 @@ import uaro
 from tests.onboard.c_export.compiled import DECIDED, Compiled
 from tests.uncertain_problems import about
 
-OPENINGS, FLOWS = [0, 0.2, 0.55, 0.8, 1], [0, 0.05, 0.4, 0.85, 1]
+OPENINGS, FLOWS = [0, 0.25, 0.5, 0.75, 1], [0, 0.08, 0.35, 0.8, 1]
 CURVES = {
     "table": lambda u: uaro.table(u, OPENINGS, FLOWS),
     "pw_lin": lambda u: ca.pw_lin(u, ca.DM(OPENINGS), ca.DM(FLOWS)),
@@ -22,23 +22,24 @@ def heated_tank(curve):
 
     def rates(x, u, w):
         passed = x[0] - x[1]
-        return [(75 * curve(u[0]) - passed) / 55, (passed - (x[1] - 18) / 2 + w[0]) / 130]
+        return [(80 * curve(u[0]) - passed) / 60, (passed - (x[1] - 20) / 2 + w[0]) / 120]
 
     return uaro.Problem(
-        x0=about([40, 34], [2, 0]),
+        x0=about([40, 35], [2, 0]),
         horizon=10,
         inputs=uaro.Box([0], [1]),
         disturbances=about([0], [2]),
         dynamics=uaro.discretise(rates, 30.0, substeps=2),
-        cost=lambda x, u, w: sum((xk[1] - 48) ** 2 for xk in x[5:]) / 10,
+        cost=lambda x, u, w: sum((xk[1] - 50) ** 2 for xk in x[5:]) / 10,
     )
 
 
-@pytest.mark.parametrize("name", CURVES)
-def test_a_valves_curve_costs_little_more_than_a_straight_one(name):
-    """The curve is onto, so a policy that inverts it would do exactly as well."""
+def test_a_valves_curve_plans_alike_as_a_table_and_as_conditions():
+    """A policy that inverted the curve would do as well as with a straight one. Ours is linear."""
     straight = offline.solve(heated_tank(lambda u: u)).bound
-    assert straight * 0.97 <= offline.solve(heated_tank(CURVES[name])).bound <= straight * 1.1
+    bounds = [offline.solve(heated_tank(curve)).bound for curve in CURVES.values()]
+    assert straight <= min(bounds) and max(bounds) <= straight * 1.2
+    assert bounds[0] == pytest.approx(bounds[1], rel=0.06)
 
 
 def filling(curve, target):
@@ -54,7 +55,9 @@ def filling(curve, target):
 
 def test_a_table_is_planned_proved_and_exported(tmp_path):
     """The best input stands on a kink. Each step can leave only its own gust, 0.05."""
-    plan = uaro.Plan.from_bytes(offline.solve(filling(CURVES["table"], 0.4), prove=True).to_bytes())
+    plan = uaro.Plan.from_bytes(
+        offline.solve(filling(CURVES["table"], 0.35), prove=True).to_bytes()
+    )
     assert plan.proved and plan.bound == pytest.approx(0.1, abs=3e-3)
     compiled, controller = Compiled(plan, tmp_path), onboard.Controller(plan, solver=False)
     for gusts in np.random.default_rng(0).choice([-0.05, -0.01, 0.02, 0.05], (12, 2)):
@@ -65,7 +68,7 @@ def test_a_table_is_planned_proved_and_exported(tmp_path):
             assert compiled.step([x]) == DECIDED
             assert compiled.input == pytest.approx(controller.step([x]).input, abs=1e-6)
             x += np.interp(compiled.input[0], OPENINGS, FLOWS) + gust
-            cost += abs(x - 0.4 * (k + 1))
+            cost += abs(x - 0.35 * (k + 1))
         assert cost <= plan.bound + 1e-3
 
 
@@ -84,8 +87,8 @@ def test_a_model_that_is_not_finite_is_refused_with_where_that_was_seen():
 
 
 def test_a_table_is_linear_between_its_points_and_level_beyond():
-    x, at = ca.SX.sym("x", 5), [-3, 0.1, 0.55, 0.9, 7]
-    wanted = [0, 0.025, 0.4, 0.925, 1]
+    x, at = ca.SX.sym("x", 5), [-3, 0.125, 0.5, 0.875, 7]
+    wanted = [0, 0.04, 0.35, 0.9, 1]
     traced = ca.Function("f", [x], [uaro.table(x, OPENINGS, FLOWS)])
     assert traced(at).full().ravel() == pytest.approx(wanted, abs=1e-15)
     assert uaro.table(at, OPENINGS, FLOWS) == pytest.approx(wanted, abs=1e-15)

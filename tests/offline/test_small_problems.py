@@ -127,10 +127,10 @@ def test_every_blas_has_one_thread_while_planning_casadis_too():
 def test_a_wall_allows_for_the_whole_of_a_polytope_in_mixed_units(unit):
     """The last entry reaches 1, and the others then have 0.6 left between them."""
     faces = np.vstack([np.eye(4), -np.eye(4), list(itertools.product([1, -1], repeat=4))])
-    problem = known.integrator(
-        2,
+    problem = integrator(
+        3,
         x0=[0.0],
-        disturbances=uaro.Polytope(faces / [1, 1, 1, unit], [1] * 8 + [1.6] * 16),
+        disturbances=Polytope(faces / [1, 1, 1, unit], [1] * 8 + [1.6] * 16),
         dynamics=lambda x, u, w: x + u + 0.02 * (w[0] + w[1] + w[2]) + 0.25 * w[3] / unit,
         cost=lambda x, u, w: -x[-1],
         constraints=lambda x, u, w: [xk - 1 for xk in x[1:]],

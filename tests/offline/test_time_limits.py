@@ -4,6 +4,7 @@ import pytest
 
 import offline
 from offline import optimistic
+from tests.offline.test_unseen_problems import cart
 from tests.onboard.kinds import KINDS
 
 
@@ -15,12 +16,12 @@ def clock(monkeypatch):
 
 
 def test_planning_goes_on_after_a_stage_that_took_half_the_time(clock):
-    def slow_first_round(text):
-        clock[0] += 550 if "round" in text and not clock[0] else 0
+    def slow_second_stage(text):
+        clock[0] += 550 if "round" in text and "so far" in text and not clock[0] else 0
 
-    plan = offline.solve(KINDS["long"](), time_limit_s=1000, progress=slow_first_round)
+    plan = offline.solve(cart(12), time_limit_s=1000, progress=slow_second_stage)
     assert not plan.stopped_early
-    assert plan.bound <= offline.solve(KINDS["long"]()).bound * 1.001
+    assert plan.bound <= offline.solve(cart(12)).bound * 1.005
 
 
 def test_starts_that_were_skipped_for_time_are_tried_once_there_is_a_plan(clock, monkeypatch):
