@@ -75,12 +75,15 @@ class _Steps:
     errors: Array  # of the model's next state
     ranges: Array  # of each state, over the equation's own starts and ends
 
-    def diverging(self) -> npt.NDArray[np.bool_]:
-        """For each step, whether a mode grows that should not, and the state is far off."""
+    def growing(self) -> npt.NDArray[np.bool_]:
+        """For each step, whether a mode grows that should not."""
         modes, dynamics = self.equation.modes(*self.points), self.equation.dynamics
         growth = np.abs(_amplification(dynamics.scheme, modes, dynamics.substeps))
-        grows = ((growth > 1 + ACCURATE) & (modes.real <= ACCURATE)).any(axis=1)
-        return np.asarray(grows & (np.abs(self.errors) > DIVERGED * self.ranges).any(axis=1))
+        return np.asarray(((growth > 1 + ACCURATE) & (modes.real <= ACCURATE)).any(axis=1))
+
+    def diverging(self) -> npt.NDArray[np.bool_]:
+        far_off = (np.abs(self.errors) > DIVERGED * self.ranges).any(axis=1)
+        return np.asarray(self.growing() & far_off)
 
 
 class Discretisation:
@@ -97,12 +100,13 @@ class Discretisation:
         }
 
     def check_start(self, inputs: Box) -> None:
-        """Refuse a first step that diverges under every input tried, before any time is spent."""
+        """Refuse a first step that is unstable under every input tried, before any time is spent."""
         model, us = self._model, inputs.sample(np.random.default_rng(0), SCENARIOS)
+        us[0] = inputs.project(np.zeros(model.nu))
         if (equation := self._equations.get(model.schedule[0])) is not None:
             z, w = (np.tile(at, (len(us), 1)) for at in (model.x0, model.disturbances.centre))
             steps = self._compare(equation, 0, z, us, w)
-            if steps.diverging().mean() > 0.5:
+            if steps.growing().all() and steps.diverging().any():
                 raise self._refusal(steps)
 
     def errors_along(self, paths: Paths) -> Array | None:

@@ -60,6 +60,18 @@ def test_a_step_that_is_unstable_only_later_is_refused_too():
         offline.solve(cart(dynamics=[fine, coarse, fine]))
 
 
+def test_a_step_that_is_unstable_only_under_inputs_that_the_plan_never_gives_is_planned():
+    problem = cart(
+        x0=[1.0],
+        inputs=uaro.Box([0], [30]),
+        disturbances=about([0], [0.02]),
+        dynamics=uaro.discretise(lambda x, u, w: w - u * x, 1.0),
+        cost=lambda x, u, w: x[-1] + sum(uk**2 for uk in u),
+        constraints=None,
+    )
+    assert offline.solve(problem).discretisation_error < 1e-4
+
+
 def test_a_step_that_no_substeps_would_mend_is_told_to_be_shorter():
     dynamics = uaro.discretise(lambda x, u, w: (u + w - x) * 1000, 1.0)
     with pytest.raises(uaro.BadInput, match="shorten the step"):

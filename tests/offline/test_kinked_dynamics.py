@@ -55,9 +55,8 @@ def filling(curve, target):
 
 def test_a_table_is_planned_proved_and_exported(tmp_path):
     """The best input stands on a kink. Each step can leave only its own gust, 0.05."""
-    plan = uaro.Plan.from_bytes(
-        offline.solve(filling(CURVES["table"], 0.35), prove=True).to_bytes()
-    )
+    made = offline.solve(filling(CURVES["table"], 0.35), prove=True)
+    plan = uaro.Plan.from_bytes(made.to_bytes())
     assert plan.proved and plan.bound == pytest.approx(0.1, abs=3e-3)
     compiled, controller = Compiled(plan, tmp_path), onboard.Controller(plan, solver=False)
     for gusts in np.random.default_rng(0).choice([-0.05, -0.01, 0.02, 0.05], (12, 2)):
