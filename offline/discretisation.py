@@ -100,7 +100,7 @@ class Discretisation:
         }
 
     def check_start(self, inputs: Box) -> None:
-        """Refuse a first step that is unstable under every input tried, before any time is spent."""
+        """Refuse at once a first step that is unstable under every input tried."""
         model, us = self._model, inputs.sample(np.random.default_rng(0), SCENARIOS)
         us[0] = inputs.project(np.zeros(model.nu))
         if (equation := self._equations.get(model.schedule[0])) is not None:
