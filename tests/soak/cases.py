@@ -13,6 +13,7 @@ TERMS = {
     "jumps": ["state jump", "input jump", "gust jump"],
 }
 STEP_S = 0.5
+TIGHT = 0.15  # of a usual limit: one case in ten is likely to be refused
 TABLE = [-1.0, -0.4, 0.1, 0.6, 1.0], [-0.8, -0.5, 0.0, 0.9, 1.0]
 
 
@@ -126,7 +127,9 @@ def draw_case(seed):
         noise=sometimes(0.3, nx, 0.05),
         cost=str(rng.choice(["quadratic", "linear", "absolute", "largest"])),
         target=rng.uniform(-1, 1, nx),
-        limit=rng.uniform(0.5, 1.5) if rng.random() < 0.7 else None,
+        limit=rng.uniform(0.5, 1.5) * (TIGHT if seed % 10 == 5 else 1)
+        if rng.random() < 0.7
+        else None,
         between_samples=bool(continuous and rng.random() < 0.4),
     )
 

@@ -27,6 +27,12 @@ def test_nothing_false_is_said_of_a_random_problem(seed):
     assert result.flights and result.exported
 
 
+@pytest.mark.parametrize("seed", [35, 235])
+def test_a_random_problem_is_refused_for_a_true_reason(seed):
+    result = trial(seed)
+    assert (result.outcome, result.faults) == ("refused", [])
+
+
 def verdicts(case, units):
     """The bound in the case's own units, and whether each of some flights held."""
     plan, rng = offline.solve(problem(case, units)), np.random.default_rng(0)

@@ -129,7 +129,7 @@ def _judge_export(result, plan, case, units, folder):
 
 def _may_refuse(case, units, refusal):
     """Every case is finite and stable. So only its limit can be a reason, and not if doing nothing
-    keeps well within that."""
+    does much better than what the refusal calls the best."""
     if case.limit is None or getattr(refusal, "constraint", None) is None:
         return False
     rng, idle = np.random.default_rng(0), np.zeros(len(units.inputs))
@@ -137,4 +137,4 @@ def _may_refuse(case, units, refusal):
         fly(case, units, draw_weather(case, rng, rng.choice([None, 1.0])), lambda x: idle).reach
         for _ in range(IDLE_FLIGHTS)
     ]
-    return IDLE_MARGIN * max(reaches) > case.limit
+    return IDLE_MARGIN * max(reaches) > case.limit + refusal.violation / units.constraints
