@@ -155,7 +155,7 @@ def _step_error(plan: Plan) -> list[str]:
         f"up to {size} ({100 * shares[worst]:.2g} % of its range)" if errors.any() else "none seen"
     )
     lines = [f"Step error   {size}, against a much finer discretisation"]
-    if shares[worst] > COARSE or (plan.model.uncertain and plan.room is None):
+    if plan.room is None and (plan.model.uncertain or shares[worst] > COARSE):
         lines.append(f"{'':13}The bound is about these steps. More substeps bring them closer.")
     return lines
 
