@@ -46,16 +46,16 @@ class Candidate:
         if room is not None:
             scenarios[:, loop.layout.xi] /= self._widening(room)
         paths = loop.paths(Flown(self.attempt.policy), scenarios).finite()
-        moved = paths.flat() - paths.flat()[:1]
-        first = np.unique(moved.astype(np.float32), axis=0, return_index=True)[1]
+        flat = paths.flat()
+        first = np.unique((flat - flat[:1]).astype(np.float32), axis=0, return_index=True)[1]
         return paths[np.sort(first)[:KEPT_SCENARIOS]]
 
     def _widening(self, room: Room) -> Array:
         model = self.loop.model
         return np.concatenate([np.ones(model.nx), np.tile(1 + room.shares, model.horizon)])
 
-    def lifted_plan(self, setting: Setting, room: Room | None) -> Plan:
-        attempt, relaxed, paths = self.attempt, self.relaxed, self.paths(room)
+    def lifted_plan(self, setting: Setting, paths: Paths, room: Room | None) -> Plan:
+        attempt, relaxed = self.attempt, self.relaxed
         optimistic = relaxed.optimistic_bound
         return Plan(
             model=setting.model,

@@ -19,7 +19,7 @@ from uaro.evaluation import Batched, Evaluator
 from uaro.model import Model
 from uaro.paths import Paths
 from uaro.problem import Problem
-from uaro.room import MOST_ROOM, Room
+from uaro.room import Room
 from uaro.sets import Box
 
 SCENARIOS = 48
@@ -30,6 +30,7 @@ MOST_FINE_SUBSTEPS = 4096
 DIVERGED = 0.05
 ACCURATE = 1e-3  # of a mode: what the substeps that a refusal names may miss in a step
 WINDOWS, WINDOW_STEPS = 64, 4
+MOST_ROOM = 0.1  # of a set's half-width: a coarser step needs more substeps instead
 UNSEEN = 1e-6  # of the sets' strongest effect: they cannot stand in for an error along a weaker one
 
 
@@ -53,10 +54,10 @@ class Equation:
         found = np.linalg.eigvals(slopes.reshape(-1, self._nx, self._nx))
         return np.asarray(found * self.dynamics.step_s, dtype=complex)
 
-    def ends(self, z: Array, u: Array, w: Array) -> Array:
+    def ends(self, z: Array, u: Array, w: Array, modes: npt.NDArray[np.complex128]) -> Array:
         """The states a step later, by RK4 in substeps far shorter than the model's, and than the
         fastest time constant. NaN where that takes too many."""
-        needed = SUBSTEPS_PER_TIME_CONSTANT * np.abs(self.modes(z, u, w)).max(axis=1)
+        needed = SUBSTEPS_PER_TIME_CONSTANT * np.abs(modes).max(axis=1)
         possible = needed <= SUBSTEPS_PER_TIME_CONSTANT * MOST_FINE_SUBSTEPS
         count = max(FINER * self.dynamics.substeps, needed[possible].max(initial=0.0))
         count = math.ceil(min(count, MOST_FINE_SUBSTEPS))
@@ -70,14 +71,14 @@ class Equation:
 class _Steps:
     """Those of one equation, one to a row."""
 
-    equation: Equation
-    points: tuple[Array, Array, Array]
+    dynamics: Discretised
+    modes: npt.NDArray[np.complex128]
     errors: Array  # of the model's next state
     ranges: Array  # of each state, over the equation's own starts and ends
 
     def growing(self) -> npt.NDArray[np.bool_]:
         """For each step, whether a mode grows that should not."""
-        modes, dynamics = self.equation.modes(*self.points), self.equation.dynamics
+        modes, dynamics = self.modes, self.dynamics
         growth = np.abs(_amplification(dynamics.scheme, modes, dynamics.substeps))
         return np.asarray(((growth > 1 + ACCURATE) & (modes.real <= ACCURATE)).any(axis=1))
 
@@ -122,18 +123,19 @@ class Discretisation:
         return np.max(errors, axis=0) if errors else None
 
     def _compare(self, equation: Equation, k: int, z: Array, u: Array, w: Array) -> _Steps:
-        ends = equation.ends(z, u, w)
+        modes = equation.modes(z, u, w)
+        ends = equation.ends(z, u, w, modes)
         own = slice(ends.shape[1])
         errors = self._evaluator.step(k, z, u, w)[:, own] - ends
         seen = np.vstack([z[:, own], ends])
         ranges = np.fmax.reduce(seen) - np.fmin.reduce(seen)
         # Each of the fine substeps rounds.
         lost = np.abs(errors) <= FINER * rounding(ends)
-        return _Steps(equation, (z, u, w), np.where(lost, 0.0, errors), ranges)
+        return _Steps(equation.dynamics, modes, np.where(lost, 0.0, errors), ranges)
 
     def _refusal(self, steps: _Steps) -> BadInput:
-        dynamics, diverging = steps.equation.dynamics, steps.diverging()
-        modes = steps.equation.modes(*steps.points)[diverging]
+        dynamics, diverging = steps.dynamics, steps.diverging()
+        modes = steps.modes[diverging]
         modes = modes[modes.real <= ACCURATE]
         errors = np.nan_to_num(np.abs(steps.errors[diverging]), posinf=np.inf).max(axis=0)
         state = int(np.argmax(np.nan_to_num(errors / steps.ranges)))

@@ -127,7 +127,7 @@ class _Planner:
                 yield False
                 while self._hurried and self._best is not None:
                     self._hurried = False
-                    self.reduce(*self._restarted(self._best, self._best.relaxed))
+                    self._reduce_again(self._best, self._best.relaxed)
                     yield False
                 if not relaxed.hurried:
                     return
@@ -178,15 +178,15 @@ class _Planner:
                 needed = survey.resolution(setting.evaluator, candidate.paths(), setting.rng)
                 if needed > max(SMOOTH_RESOLUTION, 2 * relaxed.resolution - 1):
                     finer = dataclasses.replace(relaxed, resolution=needed)
-                    return self.reduce(*self._restarted(candidate, finer))
+                    return self._reduce_again(candidate, finer)
             if self._best is None or attempt.rank < self._best.attempt.rank:
                 self._best = candidate
             candidates.append(candidate)
         return min(candidates, key=lambda candidate: candidate.attempt.rank)
 
-    def _restarted(self, candidate: Candidate, relaxed: Relaxed) -> tuple[Relaxed, Start]:
+    def _reduce_again(self, candidate: Candidate, relaxed: Relaxed) -> Candidate:
         policy, paths = candidate.attempt.policy, candidate.paths()
-        return relaxed, restart(self._setting, relaxed, candidate.start, policy, paths)
+        return self.reduce(relaxed, restart(self._setting, relaxed, candidate.start, policy, paths))
 
     def add_branches(self, candidate: Candidate) -> None:
         """Where worst cases lie inside W, while that lowers the bound or the bound is far off."""
@@ -271,7 +271,7 @@ class _Planner:
         best, self._best = self._best, None
         taught = dataclasses.replace(best.relaxed, lessons=lessons)
         try:
-            return self.reduce(*self._restarted(best, taught)).attempt.holds
+            return self._reduce_again(best, taught).attempt.holds
         except OutOfTime:
             return False
 
@@ -299,9 +299,10 @@ class _Planner:
         self._show(f"{phase}; best bound so far {bound:.6g}" if math.isfinite(bound) else phase)
 
     def _plan_of(self, candidate: Candidate) -> Plan:
-        errors = self._discretisation.errors_along(candidate.paths(self._room))
+        paths = candidate.paths(self._room)
+        errors = self._discretisation.errors_along(paths)
         known = errors is not None and np.isfinite(errors).all()
-        plan = candidate.lifted_plan(self._setting, self._room).lowered(self._stated)
+        plan = candidate.lifted_plan(self._setting, paths, self._room).lowered(self._stated)
         return dataclasses.replace(plan, discretisation_error=errors if known else None)
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from uaro.arrays import Array, rounding
-from uaro.plan import Plan
+from uaro.plan import Plan, ranges
 from uaro.search_limits import is_rough
 from uaro.sets import Box, ConvexSet, Polytope
 
@@ -44,11 +44,6 @@ class Fit:
             probe=float(np.clip(probe, LEAST_PROBE, LONGEST_PROBE)),
             iterations=ROUGH_ITERATIONS if is_rough(model, plan.resolution) else ITERATIONS,
         )
-
-
-def ranges(plan: Plan) -> Array:
-    """How far each state moves in the plan's scenarios."""
-    return np.asarray(np.ptp(plan.trajectories, axis=(0, 1)) + plan.state_sizes)
 
 
 def tolerances(plan: Plan) -> Array:

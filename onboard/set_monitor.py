@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from onboard.inference import DEFAULT_TOLERANCE, Fit, ranges
+from onboard.inference import DEFAULT_TOLERANCE, Fit
 from onboard.monitor import Observation
 from onboard.restarts import Restarts
 from onboard.solver.binding import Evidence, Solver, Step
 from uaro.arrays import Array
 from uaro.paths import Paths
-from uaro.plan import Plan
+from uaro.plan import Plan, ranges
 
 WIDENING = 20.0  # a set is named if it would explain the flight, were it this many times as wide
 SET_NAMES = {

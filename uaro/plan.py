@@ -214,6 +214,11 @@ class Plan:
         )
 
 
+def ranges(plan: Plan) -> Array:
+    """How far each state moves in the plan's scenarios."""
+    return np.asarray(np.ptp(plan.trajectories, axis=(0, 1)) + plan.state_sizes)
+
+
 class _NewerFormat(BadInput):
     pass
 

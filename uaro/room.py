@@ -6,8 +6,6 @@ from typing import Any
 
 from uaro.arrays import Array, finite_vector
 
-MOST_ROOM = 0.1  # of a set's half-width: a coarser step needs more substeps instead
-
 
 @dataclass(frozen=True, eq=False)
 class Room:

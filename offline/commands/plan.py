@@ -5,14 +5,12 @@ import dataclasses
 import time
 from pathlib import Path
 
-import numpy as np
-
 from offline import planner, plot
 from uaro import missions
 from uaro.command import Answer, progress
 from uaro.errors import BadInput, Infeasible, LimitReached
 from uaro.files import check_writable
-from uaro.plan import METHODS, Plan
+from uaro.plan import METHODS, Plan, ranges
 from uaro.rounding import promised_height
 
 COARSE = 1e-3  # of a state's range: the monitor takes a larger error for a fault
@@ -148,7 +146,7 @@ def _step_error(plan: Plan) -> list[str]:
     if errors is None:
         unknown = "Step error   not known: a much finer discretisation was too stiff, or not finite"
         return [] if plan.model.ode is None else [unknown]
-    shares = errors / (np.ptp(plan.trajectories, axis=(0, 1)) + plan.state_sizes)
+    shares = errors / ranges(plan)
     worst = int(shares.argmax())
     size = f"{errors[worst]:.2g} in {plan.model.state_names[worst]}"
     size = (
