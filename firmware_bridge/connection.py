@@ -27,6 +27,7 @@ ROUNDING_S = 1e-6
 
 REQUEST_MESSAGE = 512
 HEARTBEAT_ID = 0
+MANOEUVRE_MARK = b"uaro_start"
 
 
 class Connection:
@@ -105,6 +106,11 @@ class Connection:
         values = [*parameters, *[0.0] * (7 - len(parameters))]
         fields = {f"param{index + 1}": value for index, value in enumerate(values)}
         self.send("COMMAND_LONG", command=number, confirmation=attempt, **fields)
+
+    def mark_manoeuvre(self, time_s: float, steps: int) -> None:
+        """Tell whoever listens when the first step is. It asks nothing of the vehicle."""
+        time_ms = round(time_s * 1e3) % 2**32
+        self.link.send("NAMED_VALUE_INT", time_boot_ms=time_ms, name=MANOEUVRE_MARK, value=steps)
 
     def ask_mode(self) -> None:
         """Ask for a heartbeat, behind a TIMESYNC whose answer shows that it is no old one."""

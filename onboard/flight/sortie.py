@@ -80,6 +80,7 @@ class Sortie:
         self._journal.recorder.note("heading_rad", start.estimator.plane.heading_rad)
         self._journal.recorder.note("start_time_s", start.time_s)
         self._journal.phase("the manoeuvre starts")
+        self._connection.mark_manoeuvre(start.time_s, self._plan.model.horizon)
         with self._journal.measuring_rate():
             self.manoeuvre.fly(start, steering, self._journal.progress)
 
