@@ -19,6 +19,7 @@ from uaro import settings as values
 from uaro import shadowing
 from uaro.errors import BadInput, Error
 from uaro.files import read_typed_text
+from uaro.model import Model
 from uaro.models import MODELS
 from uaro.problem import Problem
 from uaro.spelling import nearest
@@ -37,6 +38,10 @@ class Mission:
     problem: Problem
     name: str
     parameters: dict[str, Any]
+
+    @property
+    def model(self) -> Model:
+        return self.problem.model
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -99,34 +104,18 @@ def _from_toml(path: Path, overrides: Sequence[tuple[str, object]]) -> Mission:
     try:
         model, given = _model_and_parameters(values.parse_toml(text))
     except tomllib.TOMLDecodeError as error:
-        raise BadInput(f"{path} is not a TOML mission: {_with_line(error, text)}") from None
+        raise BadInput(f"{path} is not a TOML mission: {values.with_line(error, text)}") from None
     except BadInput as error:
         raise BadInput(f"{path}: {error}") from None
     return _built_in(model, given | dict(values.named(overrides, _defaults(model), "parameter")))
 
 
-def _with_line(error: tomllib.TOMLDecodeError, text: str) -> str:
-    found = re.search(r"at line (\d+)", str(error))
-    line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
-    return (
-        f"{error}: {line.strip()[:60]!r}. "
-        'Write key = value, text in "straight quotes", and numbers like 0.5.'
-    )
-
-
 def _model_and_parameters(document: Mapping[str, object]) -> tuple[str, dict[str, object]]:
-    top = {key.lower(): value for key, value in document.items()}
-    # A newer format may have keys that this one lacks, so the version speaks first.
-    version = top.get("version", FORMAT_VERSION)
-    if isinstance(version, bool) or version != FORMAT_VERSION:
-        raise BadInput(
-            f"version is {version!r}, and this uaro reads missions of version {FORMAT_VERSION}. "
-            "Correct it, or upgrade uaro."
-        )
+    values.check_version(document, FORMAT_VERSION, "missions")
     for key in document:
         if any(values.match(key, _defaults(model)) for model in MODELS):
             raise BadInput(f"{key!r} is a parameter. Move it below a line that says [parameters].")
-    top = _once(document, TOP_LEVEL_KEYS, "key")
+    top = values.once(document.items(), TOP_LEVEL_KEYS, "key")
     if "model" not in top:
         raise BadInput(
             f'no model is named. Put model = "NAME" above [parameters]. Known: {", ".join(MODELS)}.'
@@ -137,17 +126,7 @@ def _model_and_parameters(document: Mapping[str, object]) -> tuple[str, dict[str
     table = top.get("parameters", {})
     if not isinstance(table, dict):
         raise BadInput("parameters must be a table. Write [parameters], then key = value lines.")
-    return model, _once(table, list(_defaults(model)), "parameter")
-
-
-def _once(table: Mapping[str, object], known: Sequence[str], what: str) -> dict[str, object]:
-    """`table` under the known spellings. TOML itself lets `c` and `C` stand side by side."""
-    result: dict[str, object] = {}
-    for key, value in values.named(table.items(), known, what):
-        if key in result:
-            raise BadInput(f"the {what} {key!r} is given twice. Remove one.")
-        result[key] = value
-    return result
+    return model, values.once(table.items(), list(_defaults(model)), "parameter")
 
 
 def _from_python(path: Path, name: str, overrides: Sequence[tuple[str, object]]) -> Mission:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import tomllib
 import types
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -42,6 +43,37 @@ def named(
             raise BadInput(f"unknown {what} {key!r}. {nearest(key, known)}")
         result.append((name, value))
     return result
+
+
+def once(
+    pairs: Iterable[tuple[str, object]], known: Collection[str], what: str
+) -> dict[str, object]:
+    """`pairs` under the known spellings. TOML itself lets `c` and `C` stand side by side."""
+    result: dict[str, object] = {}
+    for key, value in named(pairs, known, what):
+        if key in result:
+            raise BadInput(f"the {what} {key!r} is given twice. Remove one.")
+        result[key] = value
+    return result
+
+
+def check_version(document: Mapping[str, object], version: int, files: str) -> None:
+    """A newer format may have keys that this one lacks, so the version speaks first."""
+    given = {key.lower(): value for key, value in document.items()}.get("version", version)
+    if isinstance(given, bool) or given != version:
+        raise BadInput(
+            f"version is {given!r}, and this uaro reads {files} of version {version}. "
+            "Correct it, or upgrade uaro."
+        )
+
+
+def with_line(error: tomllib.TOMLDecodeError, text: str) -> str:
+    found = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
+    return (
+        f"{error}: {line.strip()[:60]!r}. "
+        'Write key = value, text in "straight quotes", and numbers like 0.5.'
+    )
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -89,6 +121,8 @@ def kind_of(default: object, value: object) -> Any:
 
 def spell(value: object) -> str:
     """`value` as TOML writes it."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {spell(item)}' for key, item in value.items())} }}"
     value = _plain(value)
     if isinstance(value, list):
         return f"[{', '.join(spell(item) for item in value)}]"

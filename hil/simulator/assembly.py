@@ -1,13 +1,14 @@
 """From a mission and the options to an autopilot in an airframe."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 import numpy as np
 
 from hil.simulator import equations
-from hil.simulator.air import Air
+from hil.simulator.air import Air, blowing
 from hil.simulator.airframe import GRAVITY, Airframe
 from hil.simulator.ardupilot import ArduPilot
 from hil.simulator.autopilot import Autopilot, Installation
@@ -20,12 +21,13 @@ from hil.simulator.generic import Generic
 from hil.simulator.model_airframe import ModelAirframe, Response
 from hil.simulator.px4 import Px4
 from hil.simulator.rotorpy_airframe import RotorPyAirframe
+from hil.simulator.scenario import Scenario
 from hil.simulator.stock import Stock
 from hil.simulator.truth import Truth
 from hil.simulator.unknowns import Unknowns
 from hil.simulator.wire import Message
 from uaro.errors import BadInput
-from uaro.missions import Mission
+from uaro.model import Model
 from uaro.models import MODELS
 from uaro.models.multirotor import Multirotor
 from uaro.vehicle import Vehicle
@@ -35,6 +37,20 @@ AUTOPILOTS = ("generic", *STOCK)
 PHYSICS = ("model", "rotorpy")
 SHORTEST_STEP_S = 0.001
 WAVES_STREAM = 1  # keeps their random numbers apart from RotorPy's
+GUSTS, ESTIMATE, SENSORS = range(3)  # streams within it
+
+
+class Subject(Protocol):
+    """What is simulated: a mission, or the one that a plan was made for."""
+
+    @property
+    def model(self) -> Model: ...
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def parameters(self) -> Mapping[str, Any]: ...
 
 
 @dataclass(frozen=True)
@@ -47,6 +63,7 @@ class Options:
     disturbance_scale: float = 1.0
     wind: tuple[float, float] = (0.0, 0.0)  # m/s, and where it comes from in degrees from north
     gust_m_s: float = 0.0
+    gust_time_s: float | None = None
     estimate_error: float = 0.0
     seed: int = 0
     heading_degrees: float = 0.0
@@ -63,12 +80,24 @@ class Options:
     second_vehicle: int | None = None
     faults: Faults = field(default_factory=Faults)
     events: tuple[Event, ...] = ()
+    # These two need a client that announces its manoeuvre's first step, as `uaro fly` does.
+    scenario: Scenario | None = None  # in place of drawn disturbances
+    events_follow_manoeuvre: bool = False  # and not the first command
+
+    @property
+    def track(self) -> Track:
+        return Track(math.radians(self.heading_degrees))
+
+    def air(self) -> Air:
+        steady = self.track.from_ned(*blowing(*self.wind))
+        return Air(steady, self.gust_m_s, self.chance(GUSTS), self.gust_time_s)
+
+    def chance(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, WAVES_STREAM]).spawn(stream + 1)[stream]
 
 
-def fit_out(
-    mission: Mission, options: Options, truth: Truth, send: Callable[[Message, bool], None]
-) -> Autopilot:
-    model = mission.problem.model
+def check_flies(mission: Subject) -> None:
+    model = mission.model
     if model.vehicle is None:
         raise BadInput(
             f"{mission.name} does not say how it maps to a vehicle. "
@@ -79,24 +108,32 @@ def fit_out(
             f"the simulator needs a step of at least {SHORTEST_STEP_S} s. "
             "Write the mission's dynamics as uaro.discretise(ode, step_s)."
         )
-    track, (speed, from_degrees) = Track(math.radians(options.heading_degrees)), options.wind
-    bearing = math.radians(from_degrees)
-    steady = track.from_ned(-speed * math.cos(bearing), -speed * math.sin(bearing), 0.0)
-    gusts, drifts = np.random.default_rng([options.seed, WAVES_STREAM]).spawn(2)
+
+
+def fit_out(
+    mission: Subject, options: Options, truth: Truth, send: Callable[[Message, bool], None]
+) -> Autopilot:
+    check_flies(mission)
+    model = mission.model
+    assert model.vehicle is not None and model.step_s is not None
     # RotorPy has constants and sensors of its own.
     unknowns = Unknowns(
-        model if options.physics == "model" else None, options.disturbance, options.seed
+        model if options.physics == "model" else None,
+        options.disturbance,
+        options.seed,
+        options.scenario,
     )
     installation = Installation(
         system=options.system,
         airframe=_airframe(mission, model.vehicle, options, unknowns.constants),
-        track=track,
+        track=options.track,
         disturbances=Disturbances(
             model.disturbances, options.disturbance, options.disturbance_scale, options.seed
         ),
         unknowns=unknowns,
-        air=Air(steady, options.gust_m_s, gusts),
-        drift=Drift(options.estimate_error, drifts),
+        scenario=options.scenario,
+        air=options.air(),
+        drift=Drift(options.estimate_error, options.chance(ESTIMATE)),
         step_us=round(model.step_s * 1e6),
         hovering=options.hovering,
         indoors=options.indoors,
@@ -117,7 +154,7 @@ def fit_out(
 
 
 def _airframe(
-    mission: Mission, vehicle: Vehicle, options: Options, constants: tuple[float, ...]
+    mission: Subject, vehicle: Vehicle, options: Options, constants: tuple[float, ...]
 ) -> Airframe:
     stock = STOCK.get(options.autopilot)
     if options.physics == "rotorpy":
@@ -125,10 +162,12 @@ def _airframe(
             raise BadInput("--physics rotorpy needs --autopilot px4 or --autopilot ardupilot.")
         gusts = 0.0 if options.disturbance == "none" else options.disturbance_scale
         return RotorPyAirframe(stock.TILT_LAG_S, gusts, options.seed)
-    model, given = mission.problem.model, mission.parameters
+    model, given = mission.model, mission.parameters
+    # Only `generic` can be put at a scenario's start. The others begin from a hover.
+    chosen = options.scenario.start if options.scenario and not stock else ()
     start = {
         signal.name: (value - signal.offset) / signal.scale
-        for signal, value in zip(vehicle.states, model.x0.tolist(), strict=True)
+        for signal, value in zip(vehicle.states, chosen or model.x0.tolist(), strict=True)
     }
     if mission.name == "corridor-climb":
         lags = (given["tilt_lag"], given["thrust_lag"])

@@ -14,8 +14,10 @@ from hil.simulator.air import Air
 from hil.simulator.airframe import GRAVITY, Airframe, Demand, Motion
 from hil.simulator.disturbances import Disturbances
 from hil.simulator.drift import Drift
+from hil.simulator.events import Event
 from hil.simulator.frames import Estimate, Track
 from hil.simulator.parameters import Parameters
+from hil.simulator.scenario import Scenario, step_at
 from hil.simulator.truth import Truth
 from hil.simulator.unknowns import Unknowns
 from hil.simulator.wire import Message, build, mavlink
@@ -38,6 +40,7 @@ class Installation:
     track: Track
     disturbances: Disturbances
     unknowns: Unknowns
+    scenario: Scenario | None
     air: Air
     drift: Drift
     step_us: int
@@ -77,6 +80,7 @@ class Autopilot(ABC):
         self.parameters = Parameters(self._default_parameters(), self.BYTEWISE_INTEGERS)
         self.now_us = 0
         self.first_command_us: int | None = None
+        self.manoeuvre_us: int | None = None
         self.stale_until_us: float = 0
         self.lost_until_us: float = 0
         self.outside_fence = False
@@ -154,12 +158,37 @@ class Autopilot(ABC):
     def reply(self, message: Message) -> None:
         self.fitted.send(message, True)
 
-    def hand_over(self) -> None:
-        self._handing_over = not self._pilot_hands_over()
+    def happen(self, event: Event) -> None:
+        until_us = self.now_us + event.value * 1e6
+        match event.name:
+            case "handover":
+                self._handing_over = not self._pilot_hands_over()
+            case "takeover":
+                self._handing_over, self.has_sticks = False, True
+                self._pilot_takes_over()
+            case "position-loss":
+                self.lost_until_us = until_us
+            case "fence-breach":
+                self.breach_fence()
+            case "stream-rates":
+                self.set_stream_rates(event.value)
+            case "stale":
+                self.stale_until_us = until_us
+            case "frozen":
+                self._frozen = (until_us, self._snapshot().estimate)
+            case "position-reset":
+                self.error_north_m += event.value
+                self.resets += 1
+            case "reboot":
+                self.reboot()
+            case "push":
+                self.airframe.push = event.value
 
-    def take_over(self) -> None:
-        self._handing_over, self.has_sticks = False, True
-        self._pilot_takes_over()
+    def expect_manoeuvre(self, time_boot_ms: int) -> None:
+        self.manoeuvre_us = self._boot_us + self._unwrapped_us(time_boot_ms)
+
+    def true_motion(self) -> tuple[int, Motion]:
+        return self.now_us, self.airframe.motion()
 
     def breach_fence(self) -> None:
         self.outside_fence = True
@@ -169,13 +198,6 @@ class Autopilot(ABC):
         for name in list(self._intervals_us):
             if name != "HEARTBEAT":
                 self._set_interval(name, 1e6 / rate_hz if rate_hz else -1)
-
-    def freeze(self, until_us: float) -> None:
-        self._frozen = (until_us, self._snapshot().estimate)
-
-    def reset_position(self, north_m: float) -> None:
-        self.error_north_m += north_m
-        self.resets += 1
 
     def reboot(self) -> None:
         self._boot_us = self.now_us + REBOOT_US
@@ -257,9 +279,26 @@ class Autopilot(ABC):
         if self.first_command_us is None:
             self.first_command_us = self.now_us
 
+    def _unwrapped_us(self, time_ms: int) -> int:
+        wraps = round((self.clock_us / 1000 - time_ms) / 2**32) if time_ms else 0
+        return (time_ms + wraps * 2**32) * 1000
+
+    def _draw_disturbance(self, flight: int, step: int) -> tuple[float, ...]:
+        disturbances, scenario = self.fitted.disturbances, self.fitted.scenario
+        if scenario is None:
+            return disturbances.at(flight, step)
+        return disturbances.of(scenario, self._manoeuvre_step())
+
+    def _noise_step(self) -> int:
+        drawn = self.fitted.scenario is None
+        return self.now_us // self.fitted.step_us if drawn else self._manoeuvre_step()
+
+    def _manoeuvre_step(self) -> int:
+        return step_at(self.now_us, self.manoeuvre_us, self.fitted.step_us)
+
     def _record_sample(self, disturbance: tuple[float, ...]) -> None:
         fields = {"signals": self.airframe.motion().signals(), "disturbance": disturbance}
-        if noise := self.fitted.unknowns.noise(self.now_us // self.fitted.step_us):
+        if noise := self.fitted.unknowns.noise(self._noise_step()):
             fields["noise"] = noise
         self.fitted.truth.write(self.now_us, "sample", **fields)
 
@@ -293,7 +332,7 @@ class Autopilot(ABC):
     def _snapshot(self) -> telemetry.Snapshot:
         track, demand = self.fitted.track, self.demand
         measured = self.fitted.drift.believed(self.airframe.measured(), self.now_us / 1e6)
-        measured = self.fitted.unknowns.measured(measured, self.now_us // self.fitted.step_us)
+        measured = self.fitted.unknowns.measured(measured, self._noise_step())
         return telemetry.Snapshot(
             estimate=track.estimate(max(self.clock_us, 0), measured, self.error_north_m),
             deviations=self.fitted.drift.reported(),

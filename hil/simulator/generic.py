@@ -73,10 +73,6 @@ class Generic(Autopilot):
                 thrust = max(0.0, min(1.0, message.thrust)) / self.HOVER_THRUST * GRAVITY
                 self._accept(Demand(*angles, thrust), self._unwrapped_us(message.time_boot_ms))
 
-    def _unwrapped_us(self, time_ms: int) -> int:
-        wraps = round((self.clock_us / 1000 - time_ms) / 2**32) if time_ms else 0
-        return (time_ms + wraps * 2**32) * 1000
-
     def _command(self, command: Command) -> int:
         if command.id == mavlink.MAV_CMD_DO_SET_MODE:
             return self._set_mode(command.p[2])
@@ -131,7 +127,7 @@ class Generic(Autopilot):
             self._sample()
 
     def _sample(self) -> None:
-        disturbance = self.fitted.disturbances.at(self._flight, self._step)
+        disturbance = self._draw_disturbance(self._flight, self._step)
         self._record_sample(disturbance)
         self._stream(name for name in self._intervals_us if name in telemetry.STATE)
         self.demand = replace(self.demand, disturbance=disturbance)

@@ -2,19 +2,35 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 
-from hil.simulator.assembly import Options, fit_out
-from hil.simulator.autopilot import COMPONENT, Autopilot
+from hil.simulator.aircraft import Aircraft
+from hil.simulator.assembly import Options, Subject, fit_out
+from hil.simulator.autopilot import COMPONENT
 from hil.simulator.bystanders import Bystanders
 from hil.simulator.channel import Channel, damaged
 from hil.simulator.events import Event
+from hil.simulator.tracker import Tracker
 from hil.simulator.truth import Truth
 from hil.simulator.wire import Message, Sender, Verifier, frame_length
-from uaro.missions import Mission
+
+MANOEUVRE_MARK = "uaro_start"
+LINK_EVENTS = ("cut", "stall", "unplug")
+
+# It is given the function that puts one of its frames, with the message's id, on the link.
+MakeAircraft = Callable[[Callable[[bytes, int], None]], Aircraft]
 
 
 class Simulation:
-    def __init__(self, mission: Mission, options: Options, truth: Truth) -> None:
+    """Its aircraft is one of our own profiles, unless `make_aircraft` gives another."""
+
+    def __init__(
+        self,
+        mission: Subject,
+        options: Options,
+        truth: Truth,
+        make_aircraft: MakeAircraft | None = None,
+    ) -> None:
         self.now_us = 0
         self.unplugged = False
         self._options = options
@@ -27,7 +43,11 @@ class Simulation:
         self._bystanders = None
         if options.other_senders:
             self._bystanders = Bystanders(options.system, self._sender, self._send)
-        self._vehicle = self._fit_out(mission, options, truth)
+        if make_aircraft is None:
+            self._vehicle = self._fit_out(mission, options, truth)
+        else:
+            self._vehicle = make_aircraft(self._send_frame)
+        self._tracker: Tracker | None = None
         self._vehicles = [self._vehicle]
         if options.second_vehicle is not None:
             parked = dataclasses.replace(options, system=options.second_vehicle, hovering=False)
@@ -37,8 +57,16 @@ class Simulation:
         for vehicle in self._vehicles:
             vehicle.power_up()
 
+    def track(self, step_s: float) -> Tracker:
+        """Record the true motion, once the client has announced its manoeuvre."""
+        self._tracker = Tracker(self._vehicle, step_s)
+        return self._tracker
+
     def hear(self, message: Message) -> None:
         """Put a client's message on the link, now."""
+        # Read ahead of the link's faults: it tells the test, not the vehicle, what time it is.
+        if message.get_type() == "NAMED_VALUE_INT" and message.name == MANOEUVRE_MARK:
+            self._vehicle.expect_manoeuvre(message.time_boot_ms)
         self._up.send(self.now_us, message, message.get_msgId(), len(message.get_msgbuf()))
 
     def hear_reset(self) -> None:
@@ -82,12 +110,15 @@ class Simulation:
         return min(
             self._up.next_us,
             self._bystanders.next_us if self._bystanders else math.inf,
+            self._tracker.next_us if self._tracker else math.inf,
             *(vehicle.next_us() for vehicle in self._vehicles),
             *(self._event_us(event) for event in self._events),
         )
 
     def _settle(self) -> None:
         """Everything that happens at this instant."""
+        if self._tracker:
+            self._tracker.look(self.now_us)
         for event in [event for event in self._events if self._event_us(event) <= self.now_us]:
             self._events.remove(event)
             self._truth.write(self.now_us, "event", name=event.name)
@@ -111,41 +142,26 @@ class Simulation:
             vehicle.receive(message)
 
     def _event_us(self, event: Event) -> float:
-        start_us = 0 if event.from_boot else self._vehicle.first_command_us
+        vehicle, follows = self._vehicle, self._options.events_follow_manoeuvre
+        start_us = vehicle.manoeuvre_us if follows else vehicle.first_command_us
+        if event.from_boot:
+            return event.after_us
         return math.inf if start_us is None else start_us + event.after_us
 
     def _happen(self, event: Event) -> None:
-        vehicle, until_us = self._vehicle, self.now_us + event.value * 1e6
+        until_us = self.now_us + event.value * 1e6
         match event.name:
-            case "handover":
-                vehicle.hand_over()
-            case "takeover":
-                vehicle.take_over()
             case "cut":
                 self._up.cut_until_us = self._down.cut_until_us = until_us
             case "stall":
                 self._up.stall(until_us)
                 self._down.stall(until_us)
-            case "position-loss":
-                vehicle.lost_until_us = until_us
-            case "fence-breach":
-                vehicle.breach_fence()
-            case "stream-rates":
-                vehicle.set_stream_rates(event.value)
             case "unplug":
                 self.unplugged = True
-            case "stale":
-                vehicle.stale_until_us = until_us
-            case "frozen":
-                vehicle.freeze(until_us)
-            case "position-reset":
-                vehicle.reset_position(event.value)
-            case "reboot":
-                vehicle.reboot()
-            case "push":
-                vehicle.airframe.push = event.value
+            case _:
+                self._vehicle.happen(event)
 
-    def _fit_out(self, mission: Mission, options: Options, truth: Truth) -> Autopilot:
+    def _fit_out(self, mission: Subject, options: Options, truth: Truth) -> Aircraft:
         sender = self._sender(options.system, COMPONENT)
         return fit_out(
             mission, options, truth, lambda message, urgent: self._send(sender, message, urgent)
@@ -156,4 +172,7 @@ class Simulation:
 
     def _send(self, sender: Sender, message: Message, urgent: bool = True) -> None:
         if frame := sender.pack(message):
-            self._down.send(self.now_us, frame, message.get_msgId(), len(frame), urgent)
+            self._send_frame(frame, message.get_msgId(), urgent)
+
+    def _send_frame(self, frame: bytes, message_id: int, urgent: bool = False) -> None:
+        self._down.send(self.now_us, frame, message_id, len(frame), urgent)

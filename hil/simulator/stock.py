@@ -116,7 +116,7 @@ class Stock(Autopilot):
     def _disturbance_now(self) -> tuple[float, ...]:
         step = self.clock_us // self.fitted.step_us
         if step != self._disturbance[0]:
-            self._disturbance = (step, self.fitted.disturbances.at(0, step))
+            self._disturbance = (step, self._draw_disturbance(0, step))
             self._record_sample(self._disturbance[1])
         return self._disturbance[1]
 

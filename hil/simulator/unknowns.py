@@ -6,6 +6,7 @@ import numpy as np
 
 from hil.simulator.airframe import Motion, Vector, added
 from hil.simulator.disturbances import Disturbances
+from hil.simulator.scenario import Scenario
 from uaro.model import Model
 from uaro.sets import ConvexSet
 
@@ -18,15 +19,23 @@ CONSTANTS, BIAS, NOISE = range(3)  # streams of random numbers
 class Unknowns:
     """`constants` and `bias` are in the mission's units, and empty if it has none."""
 
-    def __init__(self, model: Model | None, kind: str, seed: int) -> None:
+    def __init__(
+        self, model: Model | None, kind: str, seed: int, scenario: Scenario | None = None
+    ) -> None:
         self._signals = model.vehicle.states if model and model.vehicle else ()
         self._kind, self._seed = kind, seed
         constants, bias, noise = (model.constants, model.bias, model.noise) if model else [None] * 3
         self.constants, self.bias = self._once(constants, CONSTANTS), self._once(bias, BIAS)
         self._noise = None if noise is None else self._draws(noise, NOISE, NOISE_SHARE)
         self._last: tuple[int, tuple[float, ...]] = (-1, ())
+        self._chosen_noise = scenario.noise if scenario else ()
+        if scenario:
+            self.constants = scenario.constants or self.constants
+            self.bias = scenario.bias or self.bias
 
     def noise(self, step: int) -> tuple[float, ...]:
+        if chosen := self._chosen_noise:
+            return tuple(NOISE_SHARE * v for v in chosen[min(max(step, 0), len(chosen) - 1)])
         if self._noise is not None and step != self._last[0]:
             self._last = step, self._noise.at(0, step)
         return self._last[1]
