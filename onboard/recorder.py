@@ -8,7 +8,6 @@ on the vehicle's clock.
 import collections
 import contextlib
 import importlib.metadata
-import itertools
 import json
 import logging
 import math
@@ -26,6 +25,7 @@ from numpy.typing import ArrayLike
 from onboard.flight_log import layout, load_flight, write_mcap
 from onboard.flight_log.plain import plain
 from uaro.errors import Error
+from uaro.files import new_folder
 from uaro.plan import Plan
 from uaro.version import VERSION
 
@@ -72,7 +72,7 @@ class Recorder:
         self._writer = threading.Thread(target=self._write, name="recorder", daemon=True)
         self._add("header", format=layout.FORMAT, version=layout.VERSION, software=_software())
         try:
-            self.folder = _new_folder(Path(parent_folder))
+            self.folder = new_folder(Path(parent_folder))
             with (self.folder / layout.PLAN).open("xb") as file:
                 file.write(plan.to_bytes())
                 file.flush()
@@ -165,20 +165,6 @@ class Recorder:
         if self.failure is None:
             self.failure = cause
             _log.warning("Warning: %s. The flight goes on; the rest of its log is lost.", cause)
-
-
-def _new_folder(parent: Path) -> Path:
-    parent.mkdir(parents=True, exist_ok=True)
-    name = time.strftime("%Y%m%d-%H%M%SZ", time.gmtime())
-    numbers = itertools.count(2)
-    folder = parent / name
-    while True:
-        try:
-            folder.mkdir()
-        except FileExistsError:
-            folder = parent / f"{name}-{next(numbers)}"
-        else:
-            return folder
 
 
 def _append(file: FileIO, data: bytes) -> None:

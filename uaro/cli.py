@@ -28,6 +28,7 @@ COMMANDS = {
     "reproduce": ("hil.commands.reproduce", "the paper's table and figure, beside ours"),
     "sim": ("hil.commands.sim", "run the flight-controller simulator"),
     "fly": ("onboard.commands.fly", "fly a plan over MAVLink"),
+    "hil": ("hil.commands.hil", "fly a campaign on real firmware, and judge it by the true state"),
     "export": ("onboard.commands.export", "make a bundle for the companion computer"),
     "report": ("hil.commands.report", "write a flight's report as one HTML page"),
     "replay": ("hil.commands.replay", "run the controller again on a flight's states"),

@@ -62,6 +62,14 @@ def progress(title: str) -> Iterator[Callable[[str], None]]:
         thread.join()
 
 
+def say(line: str) -> None:
+    """Print a line at once, in place of the progress if the terminal shows that."""
+    if sys.stderr.isatty():
+        sys.stderr.write("\x1b[K")
+        sys.stderr.flush()
+    print(line, flush=True)
+
+
 class _Output:
     """A stream that goes to the null device once its reader has left."""
 

@@ -2,10 +2,13 @@
 
 import codecs
 import contextlib
+import itertools
 import logging
 import os
 import re
 import secrets
+import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -98,6 +101,34 @@ def check_writable(path: Path) -> None:
         raise BadInput(f"{path} is a folder. Name a file to write.")
     if not path.parent.is_dir():
         raise BadInput(f"the folder {path.parent} does not exist. Create it, or write elsewhere.")
+
+
+def make_writable(folder: Path) -> None:
+    """Make the folder that -o names, or refuse it, before any long work is spent."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (FileExistsError, NotADirectoryError):
+        raise BadInput(f"{folder} is not a folder. Name another with -o.") from None
+    except OSError as error:
+        raise Unavailable(
+            f"cannot write in {folder}: {error.strerror}. Name another folder with -o."
+        ) from None
+
+
+def new_folder(parent: Path) -> Path:
+    """One that is named after the time, and did not exist."""
+    parent.mkdir(parents=True, exist_ok=True)
+    name = time.strftime("%Y%m%d-%H%M%SZ", time.gmtime())
+    numbers = itertools.count(2)
+    folder = parent / name
+    while True:
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            folder = parent / f"{name}-{next(numbers)}"
+        else:
+            return folder
 
 
 def write_atomically(path: Path, data: bytes) -> None:

@@ -1,9 +1,11 @@
-"""Closed loops on a Dask cluster. The scheduler runs a lost worker's jobs again elsewhere."""
+"""Jobs on a Dask cluster. The scheduler runs a lost worker's jobs again elsewhere."""
 
 import concurrent.futures
 import contextlib
+import functools
 import logging
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -23,6 +25,13 @@ _SAME_INSTALL = f"Install uaro[dask] {VERSION} and a C compiler on every worker.
 
 @contextlib.contextmanager
 def connect(address: str, plan: Plan) -> Iterator["ClusterWorkers"]:
+    """For closed loops of this plan."""
+    with reach(address) as cluster:
+        yield ClusterWorkers(cluster, plan)
+
+
+@contextlib.contextmanager
+def reach(address: str) -> Iterator["Cluster"]:
     try:
         import distributed
         from distributed.comm.addressing import get_address_host
@@ -48,39 +57,54 @@ def connect(address: str, plan: Plan) -> Iterator["ClusterWorkers"]:
                 "`dask scheduler`."
             ) from None
         with contextlib.closing(client):
-            yield ClusterWorkers(client, plan)
+            yield Cluster(client)
     finally:
         log.handlers, log.propagate = before
 
 
 def _run_remotely(
-    version: str, plan: bytes, job: Callable[[ClosedLoop, Item], Result], items: Sequence[Item]
-) -> list[Result]:
+    version: str, job: Callable[[bytes, Item], Result], plan: bytes, item: Item
+) -> Result:
     if version != VERSION:
         raise Unavailable(f"a worker has uaro {VERSION}. Install {version} on every worker.")
+    return job(plan, item)
+
+
+def _run_chunk(
+    job: Callable[[ClosedLoop, Item], Result], plan: bytes, items: Sequence[Item]
+) -> list[Result]:
     return run_chunk(plan, True, job, items)
 
 
 class ClusterWorkers:
-    def __init__(self, client: Any, plan: Plan) -> None:
-        self._client, self._plan = client, plan.to_bytes()
+    def __init__(self, cluster: "Cluster", plan: Plan) -> None:
+        self._cluster, self._plan = cluster, plan.to_bytes()
 
     def map(
         self, job: Callable[[ClosedLoop, Item], Result], items: Sequence[Item]
     ) -> Iterator[Result]:
         size = max(FEWEST_IN_CHUNK, -(-len(items) // MOST_CHUNKS))
+        chunks = [items[first : first + size] for first in range(0, len(items), size)]
+        for results in self._cluster.map(functools.partial(_run_chunk, job), self._plan, chunks):
+            yield from results
+
+
+class Cluster:
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    def map(
+        self, job: Callable[[bytes, Item], Result], plan: bytes, items: Sequence[Item]
+    ) -> Iterator[Result]:
+        """In the order of `items`. The cluster forgets each result once it has been given."""
+        submit = functools.partial(self._client.submit, pure=False)
         try:
             # A task and not scattered data, which would be gone with the worker that held it.
-            plan = self._client.submit(bytes, self._plan, pure=False)
-            futures = [
-                self._client.submit(
-                    _run_remotely, VERSION, plan, job, items[first : first + size], pure=False
-                )
-                for first in range(0, len(items), size)
-            ]
-            for future in futures:
-                self._await(future)
-                yield from future.result()
+            shared = submit(bytes, plan)
+            futures = deque(submit(_run_remotely, VERSION, job, shared, item) for item in items)
+            while futures:
+                self._await(futures[0])
+                yield futures.popleft().result()
         except Error:
             raise
         except Exception as error:

@@ -3,6 +3,8 @@
 import argparse
 from collections.abc import Callable
 
+from uaro.errors import BadInput
+
 MOST_RUNS = 1_000_000
 MOST_WORKERS = 512
 
@@ -33,9 +35,24 @@ def add_seed_and_workers(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the same seed gives the same results (default: 0)",
     )
+    add_workers(parser, "local processes")
+
+
+def add_workers(parser: argparse.ArgumentParser, what: str) -> None:
     parser.add_argument(
         "--workers",
         type=whole(1, MOST_WORKERS),
         metavar="N",
-        help="local processes (default: one for each core)",
+        help=f"{what} (default: one for each core)",
     )
+
+
+def add_scheduler(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run on this Dask cluster, as tcp://HOST:PORT"
+    )
+
+
+def check_one_place(arguments: argparse.Namespace) -> None:
+    if arguments.scheduler is not None and arguments.workers:
+        raise BadInput("--workers counts local processes. Leave it out with --scheduler.")

@@ -2,7 +2,6 @@
 
 import argparse
 import dataclasses
-import tempfile
 import time
 from pathlib import Path
 
@@ -16,7 +15,8 @@ from onboard.flight import FlightOptions, fly
 from onboard.solver import acados
 from uaro import missions
 from uaro.command import Answer, progress
-from uaro.errors import BadInput, Unavailable
+from uaro.errors import BadInput
+from uaro.files import make_writable
 
 MISSION = "planar-quadrotor"
 # A midpoint plan's guarantee does not carry over to the simulator's continuous physics.
@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> Answer:
         raise BadInput(f"--seed is {arguments.seed}. Give a whole number from 0 to 2^63.")
     # Whatever would stop the demo half way is found before the planning.
     acados.native()
-    _make_writable(arguments.output)
+    make_writable(arguments.output)
 
     started_s = time.monotonic()
     with progress("Planning") as update:
@@ -78,15 +78,3 @@ def run(arguments: argparse.Namespace) -> Answer:
     with progress("Writing the report"):
         page = write_report(flight.log).page
     return Answer(flown.yes, {**flown.data, "report": page}, f"{flown.text}\nReport: {page}")
-
-
-def _make_writable(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except (FileExistsError, NotADirectoryError):
-        raise BadInput(f"{folder} is not a folder. Name another with -o.") from None
-    except OSError as error:
-        raise Unavailable(
-            f"cannot write in {folder}: {error.strerror}. Name another folder with -o."
-        ) from None

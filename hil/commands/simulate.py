@@ -8,7 +8,6 @@ from hil.campaigns import cluster, options
 from hil.campaigns.monte_carlo import Statistics, simulate
 from hil.campaigns.workers import LocalWorkers, Workers
 from uaro.command import Answer, progress
-from uaro.errors import BadInput
 from uaro.plan import Plan
 
 
@@ -16,14 +15,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("plan", metavar="PLAN")
     options.add_runs(parser)
     options.add_seed_and_workers(parser)
-    parser.add_argument(
-        "--scheduler", metavar="ADDRESS", help="run on this Dask cluster, as tcp://HOST:PORT"
-    )
+    options.add_scheduler(parser)
 
 
 def run(arguments: argparse.Namespace) -> Answer:
-    if arguments.scheduler is not None and arguments.workers:
-        raise BadInput("--workers counts local processes. Leave it out with --scheduler.")
+    options.check_one_place(arguments)
     plan = Plan.load(arguments.plan)
     with progress("Simulating") as show, contextlib.ExitStack() as stack:
         workers: Workers

@@ -17,7 +17,7 @@ from hil.report.markup import Html, tag
 from uaro.arrays import Array
 
 FLOWN, PLANNED, LIMIT, ALLOWED = "#1f5fa8", "#9aa5b4", "#b93226", "#edf6f0"
-WARNING, GOOD = "#d98a00", "#1d7a46"
+WARNING, GOOD, TRUE = "#d98a00", "#1d7a46", "#c2389a"
 WIDTH_IN = 10.0
 MOST_POINTS = 2000
 

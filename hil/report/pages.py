@@ -16,6 +16,7 @@ from hil.report import (
     path,
     tables,
     telemetry,
+    truth,
     verdict,
     words,
 )
@@ -32,9 +33,12 @@ def flight_page(flight: Flight, vehicle: Identity | None) -> tuple[str, str]:
     """The verdict and the page."""
     judged, log = verdict.judge(flight), flight.telemetry
     sections = []
+    if true := truth.judged(flight):
+        judged = truth.qualified(judged, flight, true)
+        sections.append(truth.truth_section(true))
     if flight.steps:
         sections += [
-            path.path_section(flight),
+            path.path_section(flight, true.judgement if true else None),
             decisions.bound_section(flight),
             decisions.disturbance_section(flight),
             decisions.input_section(flight),
@@ -53,6 +57,7 @@ def flight_page(flight: Flight, vehicle: Identity | None) -> tuple[str, str]:
         flight.plan.mission or "",
         f"{model.horizon} × {model.step_s:g} s" if model.step_s else "",
         _vehicle_name(vehicle) if vehicle else "",
+        f"simulated, on {true.path.rig}" if true else "",
         "in lockstep" if flight.notes.get("lockstep") else "",
         words.date(log.start_unix_s),
     ]

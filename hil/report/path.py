@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from hil.judge import Judgement
 from hil.report import charts, verdict, words
 from hil.report.gate import Gate
 from hil.report.markup import Html, section
@@ -22,7 +23,7 @@ VIEWS = {
 }
 
 
-def path_section(flight: Flight) -> Html:
+def path_section(flight: Flight, true: Judgement | None = None) -> Html:
     model, trajectories = flight.plan.model, flight.plan.trajectories
     tree = trajectories[:: max(1, -(-len(trajectories) // MOST_SCENARIOS))]
     views = {}
@@ -31,21 +32,28 @@ def path_section(flight: Flight) -> Html:
         if across is not None and up is not None:
             views[title] = across, up
     if len(views) > 1 or "From above" in views:
-        pictures = [_views_picture(flight, tree, views), _states_picture(flight, tree, None)]
+        pictures = [
+            _views_picture(flight, true, tree, views),
+            _states_picture(flight, true, tree, None),
+        ]
     else:
-        pictures = [_states_picture(flight, tree, next(iter(views.values()), None))]
-    return section("path", "Path", _finding(flight), *pictures)
+        pictures = [_states_picture(flight, true, tree, next(iter(views.values()), None))]
+    return section("path", "Path", _finding(flight, true), *pictures)
 
 
-def _views_picture(flight: Flight, tree: Array, views: dict[str, tuple[int, int]]) -> Html:
+def _views_picture(
+    flight: Flight, true: Judgement | None, tree: Array, views: dict[str, tuple[int, int]]
+) -> Html:
     figure, panels = charts.panels(len(views), VIEW_HEIGHT_IN)
     for axes, (title, (across, up)) in zip(panels, views.items(), strict=True):
-        _view(axes, flight, tree, across, up)
+        _view(axes, flight, true, tree, across, up)
         axes.set(title=title, ylabel=words.state_label(flight.plan.model, up))
     return charts.inline(figure, f"The flown path: {', '.join(views).lower()}")
 
 
-def _states_picture(flight: Flight, tree: Array, view: tuple[int, int] | None) -> Html:
+def _states_picture(
+    flight: Flight, true: Judgement | None, tree: Array, view: tuple[int, int] | None
+) -> Html:
     """Each state over time, with one view beside them."""
     count = min(flight.plan.model.nx, MOST_STATES)
     columns = min(count, 2 if view else 3)
@@ -53,10 +61,10 @@ def _states_picture(flight: Flight, tree: Array, view: tuple[int, int] | None) -
     figure = charts.new_figure(max(3.6, 0.6 + 1.45 * rows))
     grid = figure.add_gridspec(rows, first + columns, width_ratios=[1.25] * first + [1] * columns)
     if view is not None:
-        _view(figure.add_subplot(grid[:, 0]), flight, tree, *view)
+        _view(figure.add_subplot(grid[:, 0]), flight, true, tree, *view)
     for index in range(count):
         axes = figure.add_subplot(grid[index // columns, first + index % columns])
-        _state(axes, flight, tree, index)
+        _state(axes, flight, true, tree, index)
         if index + columns >= count:
             axes.set_xlabel("time (s)")
     return charts.inline(figure, "The flown path over the plan's scenarios, between its limits")
@@ -85,7 +93,7 @@ def _past_limits(flight: Flight) -> Array:
     return np.nan_to_num(np.maximum(lower - flight.states, flight.states - upper), nan=-np.inf)
 
 
-def _finding(flight: Flight) -> str:
+def _finding(flight: Flight, true: Judgement | None) -> str:
     model, past = flight.plan.model, _past_limits(flight)
     if np.isnan(flight.states).all():
         sentences = ["No state was recorded at a sample."]
@@ -111,7 +119,9 @@ def _finding(flight: Flight) -> str:
         sentences.append(broken)
     elif len(flight.path):
         sentences.append("There was no excursion between samples.")
-    if model.bias is not None or model.noise is not None:
+    if true and len(true.states):
+        sentences.append("That is by the estimate. The pictures show the true path too.")
+    elif model.bias is not None or model.noise is not None:
         sentences.append("The pictures show what was measured; the guarantee is about the truth.")
     return " ".join(sentences)
 
@@ -137,11 +147,15 @@ def _broken_path_constraint(flight: Flight) -> str | None:
     )
 
 
-def _view(axes: Axes, flight: Flight, tree: Array, across: int, up: int) -> None:
+def _view(
+    axes: Axes, flight: Flight, true: Judgement | None, tree: Array, across: int, up: int
+) -> None:
     """The path in the plane of two states."""
     model, states, shown = flight.plan.model, verdict.manoeuvre(flight)[1], [across, up]
     _tree(axes, tree[:, :, across], tree[:, :, up])
     _flown(axes, flight, shown, states[:, shown], flight.states[:, shown])
+    if true:
+        _true(axes, *true.states[:, shown].T)
     lower, upper = verdict.walls(flight.plan)
     for index, draw in ((across, axes.axvline), (up, axes.axhline)):
         for side in filter(np.isfinite, (lower[index], upper[index])):
@@ -159,13 +173,15 @@ def _view(axes: Axes, flight: Flight, tree: Array, across: int, up: int) -> None
     axes.set(title=words.state_label(model, up), xlabel=words.state_label(model, across))
 
 
-def _state(axes: Axes, flight: Flight, tree: Array, index: int) -> None:
+def _state(axes: Axes, flight: Flight, true: Judgement | None, tree: Array, index: int) -> None:
     model = flight.plan.model
     samples_s = np.arange(model.horizon + 1) * (model.step_s or 1.0)
     time_s, states = verdict.manoeuvre(flight)
     _tree(axes, np.broadcast_to(samples_s, tree.shape[:2]), tree[:, :, index])
     at_samples = np.column_stack([samples_s[: len(flight.states)], flight.states[:, index]])
     _flown(axes, flight, [index], np.column_stack([time_s, states[:, index]]), at_samples)
+    if true:
+        _true(axes, true.time_s, true.states[:, index])
     low, high = axes.get_ylim()
     for limits in model.state_limits():
         # A limit far from everything flown or planned would flatten the picture.
@@ -181,6 +197,11 @@ def _tree(axes: Axes, across: Array, up: Array) -> None:
     lines.set_linewidth(0.6)
     axes.add_collection(lines)
     axes.plot([], [], color=charts.PLANNED, linewidth=1, label="the plan's scenarios")
+
+
+def _true(axes: Axes, across: Array, up: Array) -> None:
+    if len(up):
+        axes.plot(across, up, color=charts.TRUE, linewidth=1.2, zorder=4, label="true path")
 
 
 def _flown(axes: Axes, flight: Flight, shown: list[int], between: Array, at_samples: Array) -> None:

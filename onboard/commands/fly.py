@@ -75,9 +75,8 @@ def link_options(arguments: argparse.Namespace) -> LinkOptions:
     return LinkOptions(arguments.connect, arguments.system, key, share, arguments.timeout)
 
 
-def run(arguments: argparse.Namespace) -> Answer:
-    link = link_options(arguments)
-    options = FlightOptions(
+def flight_options(arguments: argparse.Namespace) -> FlightOptions:
+    return FlightOptions(
         arm=arguments.arm,
         configure=arguments.configure,
         log=arguments.log,
@@ -90,6 +89,10 @@ def run(arguments: argparse.Namespace) -> Answer:
         fence_below_m=arguments.fence_below,
         proved=arguments.proved,
     )
+
+
+def run(arguments: argparse.Namespace) -> Answer:
+    link, options = link_options(arguments), flight_options(arguments)
     if options.log.exists() and not options.log.is_dir():
         raise BadInput(f"--log {options.log} is a file. Name a folder.")
     plan = Plan.load(arguments.plan)

@@ -1,0 +1,1 @@
+"""`uaro hil`: campaigns of whole flights over MAVLink, each judged by its true state."""

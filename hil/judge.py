@@ -1,0 +1,222 @@
+"""Did a simulated flight keep its plan's promises, by its true state?
+
+It shares no code with `fly`'s verdict, so a slip in either shows as a disagreement. Of the flight's
+own record it takes only what was commanded: the inputs, and the wind that they were trimmed for.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from hil.true_path import TruePath
+from uaro.arrays import Array
+from uaro.model import Model
+from uaro.plan import Plan
+from uaro.vehicle import STATE_SIGNALS
+
+TOLERANCE = 1e-3  # in units of the plan's output scales
+GRAVITY = 9.81
+SAME_TIME_S = 1e-6
+FITTING_ROUNDS = 5
+COST = "cost"
+
+
+@dataclass(frozen=True)
+class Margin:
+    """The least room that was left to a limit, or to the bound. It is negative past it."""
+
+    name: str
+    value: float
+    unit: str  # empty where it is the constraint's own
+    time_s: float
+    kept: bool
+
+    @property
+    def amount(self) -> str:
+        digits = (
+            f"{round(self.value, 2) + 0.0:.2f}" if self.unit and self.kept else f"{self.value:.3g}"
+        )
+        return f"{digits.replace('-', '−')} {self.unit}".strip()
+
+    @property
+    def breach(self) -> str:
+        """A clause, for one that was not kept."""
+        what = "the cost passed its bound" if self.name == COST else f"{self.name} was broken"
+        return f"{what} by {f'{-self.value:.3g} {self.unit}'.strip()} at {self.time_s:.2f} s"
+
+
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    held: bool | None  # None if the manoeuvre was cut short with nothing broken
+    cost: float | None
+    margins: tuple[Margin, ...]  # of the cost, and of each named constraint that was reached
+    time_s: Array
+    states: Array  # the plan's own, at those times
+
+    @property
+    def broken(self) -> list[Margin]:
+        return [margin for margin in self.margins if not margin.kept]
+
+
+def judge(
+    plan: Plan, path: TruePath, inputs: Array, steady_wind: Sequence[float] | None
+) -> Judgement:
+    """`inputs` has a row for each step that was flown to its end."""
+    model = plan.model
+    assert model.step_s is not None
+    (time_s,) = path.column("time_s")
+    end_s = time_s[-1] if len(time_s) else -math.inf
+    steps = min(len(inputs), int(max(end_s + SAME_TIME_S, 0.0) / model.step_s))
+    if not steps:
+        return Judgement(None, None, (), np.empty(0), np.empty((0, model.nx)))
+    samples_s = np.arange(steps + 1) * model.step_s
+    close_s: Array = np.union1d(time_s[(time_s > 0) & (time_s < samples_s[-1])], samples_s)
+    states = _states(model, path, steady_wind)
+    close, at_samples = (_interpolated(times, time_s, states) for times in (close_s, samples_s))
+    values = _outputs(model, at_samples, inputs[:steps])
+    times_s = model.step_s * np.array([model.horizon, *model.constraint_steps], float)
+    if model.path is not None:
+        _raise_to_peaks(model, values, times_s, close_s, close, inputs[:steps])
+    reached = np.array([model.horizon, *model.constraint_steps]) <= steps
+    found = margins(plan, np.where(reached, values, -np.inf), times_s)
+    whole, kept = steps == model.horizon, all(margin.kept for margin in found)
+    cost = float(values[0]) if whole else None
+    return Judgement(kept if whole or not kept else None, cost, found, close_s, close)
+
+
+def margins(plan: Plan, values: Array, times_s: Array) -> tuple[Margin, ...]:
+    """From the cost and each constraint's value. A row at minus infinity is left out."""
+    room = np.nan_to_num(
+        np.r_[plan.bound, np.zeros(len(values) - 1)] - values, nan=-np.inf, posinf=np.inf
+    )
+    kept = room >= -TOLERANCE * plan.output_scales
+    units, found = _units(plan.model), []
+    for name, rows in groups(plan.model).items():
+        least = rows[int(np.argmin(room[rows]))]
+        if room[least] < np.inf:
+            unit = units[least] if len({units[row] for row in rows}) == 1 else ""
+            facts = float(room[least]), unit, float(times_s[least]), bool(kept[rows].all())
+            found.append(Margin(name, *facts))
+    return tuple(found)
+
+
+def groups(model: Model) -> dict[str, list[int]]:
+    """The outputs under each name. The cost is output 0."""
+    rows = {COST: [0]}
+    for row, constraint in enumerate(model.constraints, 1):
+        name = constraint.group or constraint.name
+        rows.setdefault(f"the constraint {name}" if name == COST else name, []).append(row)
+    return rows
+
+
+def _interpolated(wanted_s: Array, time_s: Array, rows: Array) -> Array:
+    return np.column_stack([np.interp(wanted_s, time_s, column) for column in rows.T])
+
+
+def _states(model: Model, path: TruePath, steady_wind: Sequence[float] | None) -> Array:
+    """Along the true heading at the first step, and from the true place there."""
+    vehicle = model.vehicle
+    assert vehicle is not None
+    time_s, roll, pitch, yaw = path.column("time_s", "roll", "pitch", "yaw")
+    heading = float(np.interp(0.0, time_s, np.unwrap(yaw)))
+    cos, sin = math.cos(heading), math.sin(heading)
+    axes = np.array([[cos, sin, 0.0], [-sin, cos, 0.0], [0.0, 0.0, -1.0]])
+    place = axes @ path.column("north", "east", "down")
+    names = "forward", "right", "height"
+    if path.from_hover:
+        planned = {s.name: s.to_vehicle(x) for s, x in zip(vehicle.states, model.x0, strict=True)}
+        place += [
+            [planned.get(n, 0.0) - np.interp(0.0, time_s, p)]
+            for n, p in zip(names, place, strict=True)
+        ]
+    ahead, side, turn = -np.cos(roll) * np.sin(pitch), np.sin(roll), yaw - heading
+    axis = np.array(
+        [
+            ahead * np.cos(turn) - side * np.sin(turn),
+            ahead * np.sin(turn) + side * np.cos(turn),
+            np.cos(roll) * np.cos(pitch),
+        ]
+    )
+    pitch_rate, specific = path.column("pitch_rate", "specific_thrust")
+    if steady_wind is not None and vehicle.wind_allowance is not None:
+        # The plan's angles and thrust count from the trim, which fades below half a hover's thrust.
+        trim = np.multiply(steady_wind, [vehicle.commands("tilt"), vehicle.commands("roll")])
+        thrust = specific * axis + np.outer([*trim, 0.0], np.minimum(2 * specific / GRAVITY, 1.0))
+        specific = np.linalg.norm(thrust, axis=0)
+        axis = np.where(specific > 0, thrust, axis)
+    speeds = axes @ path.column("v_north", "v_east", "v_down")
+    signals = {
+        **dict(zip(names, place, strict=True)),
+        **dict(zip(("forward_speed", "right_speed", "climb_rate"), speeds, strict=True)),
+        "tilt": np.unwrap(np.arctan2(axis[0], axis[2])),
+        "tilt_rate": -pitch_rate,
+        "roll": np.arctan2(axis[1], np.hypot(axis[0], axis[2])),
+        "specific_thrust": specific,
+    }
+    return np.column_stack([s.scale * signals[s.name] + s.offset for s in vehicle.states])
+
+
+def _outputs(model: Model, xs: Array, us: Array) -> Array:
+    """A flight that was cut short is padded; only the rows that it reached mean anything."""
+    ws = np.zeros((len(us), model.nw))
+    if model.outputs_read_disturbances:
+        ws = _disturbances(model, xs, us)
+    missing = (0, model.horizon - len(us)), (0, 0)
+    flat = [np.pad(part, missing, mode="edge").ravel() for part in (xs, us, ws)]
+    symbols = [ca.SX.sym("s", len(part)) for part in flat]
+    function = ca.Function("outputs", symbols, [model.outputs(*symbols)])
+    return np.asarray(function(*flat).full().ravel())
+
+
+def _disturbances(model: Model, xs: Array, us: Array) -> Array:
+    """Those that best explain each true step, by Gauss-Newton. Only some costs read them."""
+    assert model.vehicle is not None
+    x, u, w, after = (ca.SX.sym("s", n) for n in (model.nx, model.nu, model.nw, model.nx))
+    ws = np.tile(model.disturbances.centre, (len(us), 1))
+    for k in range(len(us)):
+        step = model.transition(k)
+        miss = step.function(x, u, w, after) - (after if step.states is None else 0)
+        miss /= ca.DM(model.vehicle.tolerance)
+        linearised = ca.Function("miss", [x, u, w, after], [miss, ca.jacobian(miss, w)])
+        for _ in range(FITTING_ROUNDS):
+            value, slope = (part.full() for part in linearised(xs[k], us[k], ws[k], xs[k + 1]))
+            if np.isfinite(value).all() and np.isfinite(slope).all():
+                ws[k] -= np.linalg.lstsq(slope, value.ravel(), rcond=None)[0]
+    return ws
+
+
+def _raise_to_peaks(
+    model: Model, values: Array, times_s: Array, close_s: Array, close: Array, us: Array
+) -> None:
+    """The last rows are each step's path constraints. Give each its highest value in that step."""
+    assert model.path is not None and model.step_s is not None
+    x, u = ca.SX.sym("x", model.nx), ca.SX.sym("u", model.nu)
+    function, count = ca.Function("path", [x, u], [model.path(x, u)]), len(model.path.results)
+    first = len(values) - model.horizon * count
+    for k, inputs in enumerate(us):
+        within = np.abs(close_s - (k + 0.5) * model.step_s) <= model.step_s / 2 + SAME_TIME_S
+        heights = np.nan_to_num(function(close[within].T, inputs).full(), nan=np.inf)
+        rows = slice(first + k * count, first + (k + 1) * count)
+        values[rows], times_s[rows] = heights.max(axis=1), close_s[within][heights.argmax(axis=1)]
+
+
+def _units(model: Model) -> list[str]:
+    """For each output, that of the one state which it is made of, if it is just that state."""
+    assert model.vehicle is not None
+    steps = model.horizon
+    sizes = (steps + 1) * model.nx, steps * model.nu, steps * model.nw
+    symbols = [ca.SX.sym("s", size) for size in sizes]
+    slopes = ca.jacobian(model.outputs(*symbols), ca.vertcat(*symbols))
+    units = []
+    for row in range(slopes.size1()):
+        slope, unit = slopes[row, :], ""
+        columns = slope.sparsity().get_col()
+        if len(columns) == 1 and columns[0] < sizes[0] and slope.is_constant():
+            signal = model.vehicle.states[columns[0] % model.nx]
+            if math.isclose(abs(float(slope.nz[0]) * signal.scale), 1.0):
+                unit = STATE_SIGNALS[signal.name]
+        units.append(unit)
+    return units
