@@ -73,7 +73,7 @@ def judge(
     if not steps:
         return Judgement(None, None, (), np.empty(0), np.empty((0, model.nx)))
     samples_s = np.arange(steps + 1) * model.step_s
-    close_s: Array = np.union1d(time_s[(time_s > 0) & (time_s < samples_s[-1])], samples_s)
+    close_s = np.union1d(time_s[(time_s > 0) & (time_s < samples_s[-1])], samples_s).astype(float)
     states = _states(model, path, steady_wind)
     close, at_samples = (_interpolated(times, time_s, states) for times in (close_s, samples_s))
     values = _outputs(model, at_samples, inputs[:steps])

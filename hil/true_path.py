@@ -1,5 +1,6 @@
 """What really happened in a simulated flight, and its two files in the flight's folder."""
 
+import contextlib
 import dataclasses
 import io
 import json
@@ -67,12 +68,11 @@ class TruePath:
         """None for a flight that no campaign flew. A damaged table leaves no rows."""
         if not (folder / DESCRIPTION).exists():
             return None
-        try:
+        version, facts = VERSION, None
+        with contextlib.suppress(ValueError, LookupError, TypeError):
             document = json.loads(read_text(folder / DESCRIPTION, "description", LIMIT_BYTES))
             version = document["version"]
             facts = str(document["rig"]), dict(document["settings"]), bool(document["from_hover"])
-        except (ValueError, LookupError, TypeError):
-            version, facts = VERSION, None
         if version != VERSION:
             raise BadInput(
                 f"{folder / DESCRIPTION} has format version {version!r}, and this release reads "

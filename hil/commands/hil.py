@@ -36,13 +36,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"for the page and the flights (default: {FlightOptions.log}/CAMPAIGN)",
     )
     add("--junit", metavar="FILE", type=Path, help="also write the results as JUnit XML")
+    add("--firmware", metavar="BINARY", type=Path, help="the SITL, in place of the campaign's")
     options.add_workers(parser, "flights at once")
     options.add_scheduler(parser)
 
 
 def run(arguments: argparse.Namespace) -> Answer:
     options.check_one_place(arguments)
-    given = campaign.read(arguments.campaign)
+    given = campaign.read(arguments.campaign, arguments.firmware)
     on_board = any(trial.rig.board for trial in given.trials)
     if on_board and arguments.scheduler is not None:
         raise BadInput("a board is on this machine's port. Leave out --scheduler.")

@@ -184,7 +184,7 @@ class RealAircraft:
         elif _is_heartbeat(message):
             armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
             if self._status != (status := (message.custom_mode, armed)):
-                self._status = status
+                self._status, self._pilot.armed = status, armed
                 mode = self._firmware.MODES.get(message.custom_mode, hex(message.custom_mode))
                 self._truth.write(self._now_us, "mode", mode=mode, armed=armed)
         if not (name in telemetry.STATE and self._now_us < self._stale_until_us):

@@ -109,10 +109,10 @@ class ArduPilotSitl(Firmware):
             if self._line is not None:
                 self._line.send(frame, socket.MSG_DONTWAIT)
 
-    def sticks(self, system: int, centred: bool) -> Message:
-        """Left alone, the throttle is low. Without any transmitter it would not arm."""
+    def sticks(self, system: int, held: bool, armed: bool) -> Message:
+        """It arms only with a transmitter whose throttle is low."""
         pulses = {f"chan{n}_raw": CENTRE_US for n in (1, 2, 4)}
-        pulses["chan3_raw"] = CENTRE_US if centred else LOW_US
+        pulses["chan3_raw"] = CENTRE_US if held and armed else LOW_US
         return build("RC_CHANNELS_OVERRIDE", target_system=system, target_component=1, **pulses)
 
     def failure(self, what: str) -> Exception:

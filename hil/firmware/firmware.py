@@ -30,8 +30,8 @@ class Firmware(ABC):
     def write(self, frame: bytes) -> None: ...
 
     @abstractmethod
-    def sticks(self, system: int, centred: bool) -> Message | None:
-        """What it hears of a transmitter that a pilot holds, or of one that is left alone."""
+    def sticks(self, system: int, held: bool, armed: bool) -> Message | None:
+        """What it hears of a transmitter whose sticks are `held` centred, or left alone."""
 
     @abstractmethod
     def failure(self, what: str) -> Exception:

@@ -8,10 +8,10 @@ CUSTOM_MODE = 1
 
 
 class Pilot:
-    """With `attentive` the sticks are held centred from the start."""
+    """One who is `attentive` keeps the sticks centred."""
 
     def __init__(self, firmware: Firmware, attentive: bool) -> None:
-        self.system = 1  # the vehicle's
+        self.system, self.armed = 1, False  # the vehicle's
         self._firmware = firmware
         self._attentive = attentive
         self._sender = Sender(*PILOT)
@@ -20,7 +20,7 @@ class Pilot:
     def tend(self, time_us: int) -> None:
         if time_us >= self._due_us:
             self._due_us = time_us + STICKS_US
-            if sticks := self._firmware.sticks(self.system, self._attentive):
+            if sticks := self._firmware.sticks(self.system, self._attentive, self.armed):
                 self.send(sticks)
 
     def take_over(self) -> None:

@@ -26,8 +26,9 @@ class Px4(Firmware):
         self._sender = Sender(PILOT[0], mavlink.MAV_COMP_ID_IMU)
         self._signals: Sequence[float] = [0.0] * len(ROTORS)
 
-    def sticks(self, system: int, centred: bool) -> Message | None:
-        return build("MANUAL_CONTROL", target=system, z=CENTRED_THROTTLE) if centred else None
+    def sticks(self, system: int, held: bool, armed: bool) -> Message | None:
+        """Centred from the start: in flight, a stick that moves is a takeover."""
+        return build("MANUAL_CONTROL", target=system, z=CENTRED_THROTTLE) if held else None
 
     def _readings(self, time_us: int, sensors: Sensors) -> bytes:
         """The IMU comes last: in SITL it is what moves the clock."""

@@ -54,10 +54,11 @@ class Campaign:
         return trials
 
 
-def read(path: Path) -> Campaign:
+def read(path: Path, firmware: Path | None = None) -> Campaign:
+    """`firmware` takes the place of the one that the file gives for all its flights."""
     text = read_typed_text(path, "campaign", LIMIT_BYTES)
     try:
-        return _Reader(path, settings.parse_toml(text)).campaign()
+        return _Reader(path, settings.parse_toml(text), firmware).campaign()
     except tomllib.TOMLDecodeError as error:
         raise BadInput(
             f"{path} is not a TOML campaign: {settings.with_line(error, text)}"
@@ -67,14 +68,16 @@ def read(path: Path) -> Campaign:
 
 
 class _Reader:
-    def __init__(self, path: Path, document: Table) -> None:
+    def __init__(self, path: Path, document: Table, firmware: Path | None) -> None:
         settings.check_version(document, FORMAT_VERSION, "campaigns")
         if settings.match("model", document):
             raise BadInput('this is a mission. Name it in a campaign, as mission = "FILE".')
         top = _known(document, (*WHOLE_CAMPAIGN, *keys.KEYS))
-        self._path, self._folder = path, path.parent
+        self._folder = path.parent
         self._title = _name(top.pop("name", path.stem))
         self._shared = {key: value for key, value in top.items() if key not in WHOLE_CAMPAIGN}
+        if firmware is not None:
+            self._shared["firmware"] = str(firmware.absolute())
         self._flights = _flights(top.get("flights"))
         self._plants: dict[tuple[str, ...], Plant] = {}
         self._plan = self._mission = self._source = None

@@ -94,6 +94,7 @@ class Result:
         """Why it did not pass."""
         expect = self.trial.expect
         broken = "; ".join(margin.breach for margin in self.margins if not margin.kept)
+        broken = broken or "its path ended early"
         if self.false_held:
             return f"It was said to be held and covered, and in truth {broken}."
         if self.failure or ANY in expect:

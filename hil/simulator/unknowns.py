@@ -35,7 +35,9 @@ class Unknowns:
 
     def noise(self, step: int) -> tuple[float, ...]:
         if chosen := self._chosen_noise:
-            return tuple(NOISE_SHARE * v for v in chosen[min(max(step, 0), len(chosen) - 1)])
+            # Held through the hover, an angle's noise would be taken for a wind.
+            share = NOISE_SHARE * (step in range(len(chosen)))
+            return tuple(share * value for value in chosen[step % len(chosen)])
         if self._noise is not None and step != self._last[0]:
             self._last = step, self._noise.at(0, step)
         return self._last[1]

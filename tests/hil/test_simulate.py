@@ -1,9 +1,6 @@
-import contextlib
 import dataclasses
 import json
 import socket
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -12,6 +9,7 @@ import uaro
 from hil.campaigns import cluster, workers
 from hil.campaigns.monte_carlo import simulate
 from hil.campaigns.workers import LocalWorkers
+from tests.hil.cluster import dask_scheduler, worker
 
 RUNS = 120
 
@@ -37,32 +35,10 @@ def untimed(statistics):
     return {key: np.asarray(value).tolist() for key, value in data.items() if key not in timings}
 
 
-@contextlib.contextmanager
-def dask(folder, *words):
-    command = [sys.executable, "-m", "dask", *words, "--host", "127.0.0.1", "--no-dashboard"]
-    with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
 @pytest.fixture
 def scheduler(tmp_path):
-    """A client of the test's own, on a scheduler in another process."""
-    distributed = pytest.importorskip("distributed")
-    file = str(tmp_path / "scheduler.json")
-    words = "--port", "0", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file
-    with (
-        dask(tmp_path, "scheduler", *words),
-        distributed.Client(scheduler_file=file, set_as_default=False) as client,
-    ):
+    with dask_scheduler(tmp_path) as client:
         yield client
-
-
-def worker(folder, address):
-    words = "--no-nanny", "--nthreads", "2", "--dashboard-address", "127.0.0.1:0"
-    return dask(folder, "worker", address, *words, "--local-directory", str(folder))
 
 
 def test_500_runs_of_scenario_1_keep_the_corridor_and_average_52_2_m(path, uaro_command):

@@ -35,6 +35,19 @@ def test_gusts_stay_within_their_speed_and_leave_the_mean():
     assert np.abs(gusts.mean(axis=0)).max() < 0.02
 
 
+def test_random_gusts_have_their_size_and_time_constant_however_often_they_are_read():
+    def gusts(every_s):
+        air = Air((3.0, 0.0, 0.0), 1.5, np.random.default_rng(0), gust_time_s=2.0)
+        return np.array([air.at(t) for t in np.arange(0, 4000, every_s)]) - (3, 0, 0)
+
+    close = gusts(0.125)
+    assert close[::16] == pytest.approx(gusts(2.0))
+    assert close.std(axis=0) == pytest.approx([1.5, 1.5, 0.75], rel=0.05)
+    correlation = (close[:-16] * close[16:]).mean(axis=0) / close.var(axis=0)
+    assert correlation == pytest.approx([np.exp(-1)] * 3, abs=0.04)
+    assert abs(np.corrcoef(close.T)[0, 1]) < 0.06
+
+
 def test_the_estimate_errs_within_three_seconds_as_px4s_median_flight_does():
     still, found = Motion(ZERO, ZERO, ZERO, ZERO, ZERO, 9.81), []
     for seed in range(100):
