@@ -233,6 +233,12 @@ class LocalReduction:
             state = dataclasses.replace(state, point=point, multipliers=step.multipliers)
         return self._check(state, AUDIT_WORK)
 
+    def audited(self, policy: Policy, like: Attempt) -> Attempt:
+        """The full check of a policy that is near to that of an earlier attempt."""
+        point = self.search(policy, like.found.scenarios, SOFTNESS[-1], closing=True)
+        state = Progress(point, np.ones_like(like.multipliers), like.multipliers, 0.0)
+        return self._check(dataclasses.replace(state, hurried=like.hurried), AUDIT_WORK)
+
     def _check(self, state: Progress, work: float) -> Attempt:
         point, loop = state.point, self.reduced.loop
         scenarios = self._with_counterexamples(point.found.scenarios)

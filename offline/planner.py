@@ -18,11 +18,13 @@ from offline.first_policy import Start, first_policy, overshot, restart
 from offline.optimistic import Relaxed, relax
 from offline.proof import settle
 from offline.setting import Setting
+from offline.tie_break import gentlest
 from offline.tree import refinement
 from uaro.errors import BadInput, Infeasible
 from uaro.evaluation import Evaluator
 from uaro.plan import METHODS, Plan
 from uaro.problem import Problem
+from uaro.resting import resting_input
 from uaro.room import Room
 from uaro.search_limits import SMOOTH_RESOLUTION, has_few_dimensions
 from uaro.spelling import nearest
@@ -166,6 +168,7 @@ class _Planner:
         for start in itertools.islice(promising, MAX_BASINS):
             self.add_branches(self.reduce(relaxed, start))
         self.polish()
+        self.break_ties()
 
     def reduce(self, relaxed: Relaxed, start: Start) -> Candidate:
         """Local reduction from `start`. It begins again with a finer search, if the states that its
@@ -220,6 +223,14 @@ class _Planner:
         best = self._best
         if best is not None and best.attempt.policy.depth and _is_far(best):
             self.reduce(best.relaxed, overshot(best.start, best.attempt.policy, best.paths()))
+
+    def break_ties(self) -> None:
+        """Among policies that are as good as the best, the gentlest."""
+        if (best := self._best) is not None and best.attempt.holds:
+            self._setting.progress("breaking ties")
+            attempt = gentlest(best.start.reduction, best.attempt, resting_input(self._stated))
+            if attempt is not best.attempt:
+                self._best = dataclasses.replace(best, attempt=attempt)
 
     def _unless_one_stands(self, plans: list[Plan], insist: bool) -> list[Plan]:
         """The settled plan. A refusal counts only if no earlier pass made one."""

@@ -23,6 +23,7 @@ from uaro.native.pointers import address, check_index
 from uaro.paths import Paths
 from uaro.plan import Plan
 from uaro.policy import level_sizes
+from uaro.resting import resting_input
 from uaro.worst_case import sizes
 from uaro.worst_case.description import Layout, addresses, describe
 from uaro.worst_case.rows import output_count
@@ -140,6 +141,7 @@ class Solver:
         progress: Callable[[str], None] = build.log.info,
     ) -> None:
         acados.check_processor()
+        rest = resting_input(plan.model)
         plan = replace(plan.lifted, model=plan.model.with_room(plan.room))
         self._model, policy = plan.model, plan.policy
         self._branchings, self._most_nodes = policy.branchings, most_nodes(plan.model, policy)
@@ -151,7 +153,7 @@ class Solver:
         middle = np.abs(self._model.disturbances.to_unit(paths.ws)).sum(axis=(1, 2)).argmin()
         self.typical: Paths = paths[[middle]]
         usual = sizes.measure(plan.model, paths, self._outputs_of_paths)
-        fixed = [policy.gains.ravel(), policy.reference.ravel(), plan.output_scales]
+        fixed = [policy.gains.ravel(), policy.reference.ravel(), plan.output_scales, rest]
         self.description = (
             *describe(layout, policy, usual, self._most_nodes),
             np.concatenate(fixed),
@@ -161,7 +163,7 @@ class Solver:
 
     def _create(self) -> int:
         model, (integers, reals, fixed) = self._model, self.description
-        size = model.horizon * (model.nu + 1) * model.nx + output_count(model)
+        size = model.horizon * (model.nu + 1) * model.nx + output_count(model) + model.nu
         workspace = self._library.uaro_create(*addresses(integers, reals), address(fixed, size))
         if not workspace:
             raise Unavailable("there is not enough memory for the solver.")

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 SOURCES = Path(__file__).parent / "csrc"
 LIBRARY = f"libuaro_solver{toolchain.SUFFIX}"
-INTERFACE = "4"  # of csrc/uaro.h; a prebuilt solver with another is refused
+INTERFACE = "5"  # of csrc/uaro.h; a prebuilt solver with another is refused
 
 
 @functools.cache

@@ -74,6 +74,20 @@ bool holds(const acceptance *a) {
     return isfinite(worst_cost(a)) && largest_shortfall(a) == 0;
 }
 
+bool beats(const acceptance *a, rival other) {
+    return holds(a) && bound(a) <= other.promise && (!other.holds || worst_cost(a) < other.cost);
+}
+
+bool beats_on_pool(const acceptance *a, pool *found, rival other) {
+    pool_forget(found);
+    for (int first = 0; first < found->count; first = 2 * first + 1) {
+        pool_evaluate_range(found, first, (int)smaller(2 * first + 1, found->count));
+        if (!beats(a, other))
+            return false;
+    }
+    return true;
+}
+
 double merit(const acceptance *a) {
     return worst_cost(a) / a->searcher->problem.sizes.rows[COST] + largest_shortfall(a);
 }

@@ -19,6 +19,13 @@ typedef struct {
     double *margins;      /* how far inside each limit the next solve aims */
 } acceptance;
 
+/* What a new policy has to beat. */
+typedef struct {
+    bool holds;
+    double cost;
+    double promise; /* infinite if there is none to keep */
+} rival;
+
 acceptance acceptance_create(const searcher *s, arena *memory, const double *scales);
 
 /* Take the searcher's policy as the one in hand. */
@@ -33,5 +40,12 @@ double bound(const acceptance *a);     /* that, and its reserve */
 double violation(const acceptance *a); /* the largest constraint, in its tolerance's scale */
 bool holds(const acceptance *a);       /* every row, with its reserve */
 double merit(const acceptance *a);     /* the cost and the largest shortfall, in their sizes */
+
+/* A policy that was fitted to the search needs its whole reserve under the promise. */
+bool beats(const acceptance *a, rival other);
+
+/* The same, for a policy that has changed since its pool was evaluated. More scenarios cannot save
+ * one that has lost, so the pool is then left half evaluated. */
+bool beats_on_pool(const acceptance *a, pool *found, rival other);
 
 #endif

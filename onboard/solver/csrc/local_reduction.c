@@ -14,14 +14,8 @@ enum { MAX_ROUNDS = 24, MOST_CORNERS = 256, TUBE_VARIABLES = 43 };
 
 #define AS_PROMISED 1e-4 /* of the cost's size */
 
-/* What a new policy has to beat. */
-typedef struct {
-    bool holds;
-    double cost;
-    double promise; /* infinite if there is none to keep */
-} rival;
-
-bool reduction_init(reduction *r, searcher *s, arena *memory, const double *scales) {
+bool reduction_init(reduction *r, searcher *s, arena *memory, const double *scales,
+                    const double *rest) {
     const problem *p = &s->problem;
     r->searcher = s;
     if (!sqp_init(&r->sqp, p, memory))
@@ -33,6 +27,7 @@ bool reduction_init(reduction *r, searcher *s, arena *memory, const double *scal
     r->given = arena_reals(memory, (size_t)(p->most_nodes * p->nu));
     r->kept = arena_reals(memory, (size_t)(p->most_nodes * p->nu));
     r->best = arena_reals(memory, (size_t)(p->most_nodes * p->nu));
+    r->rest = rest;
     return !memory->failed;
 }
 
@@ -72,12 +67,6 @@ static rival present_rival(const reduction *r, const uaro_question *question) {
         question->trusted && cost <= question->promised && violation(&r->acceptance) <= GUARANTEED;
     return (rival){violation(&r->acceptance) <= INHERITED, cost,
                    promised ? question->promised : INFINITY};
-}
-
-/* A policy that was fitted to the search needs its whole reserve under the promise. */
-static bool beats(const reduction *r, rival other) {
-    const acceptance *a = &r->acceptance;
-    return holds(a) && bound(a) <= other.promise && (!other.holds || worst_cost(a) < other.cost);
 }
 
 static void open_reduced_problem(reduction *r) {
@@ -136,30 +125,18 @@ static bool reduce(reduction *r, rival best) {
     return answered;
 }
 
-/* More scenarios cannot save a policy that has lost, so the rest are then left out. */
-static bool beats_on_pool(reduction *r, rival other) {
-    pool *found = &r->searcher->pool;
-    pool_forget(found);
-    for (int first = 0; first < found->count; first = 2 * first + 1) {
-        pool_evaluate_range(found, first, (int)smaller(2 * first + 1, found->count));
-        if (!beats(r, other))
-            return false;
-    }
-    return true;
-}
-
 /* Move the policy back toward `safe` until it beats the rival on the pool's scenarios. If it never
  * does, the pool is left half evaluated. */
 static bool retreat(reduction *r, const double *safe, rival other) {
     static const double shares[] = {0.15, 0.4, 0.65, 1};
     double *nodes = r->searcher->loop.policy.nodes;
-    bool won = beats(r, other);
+    bool won = beats(&r->acceptance, other);
     for (size_t i = 0; i < sizeof shares / sizeof *shares && !won; i++) {
         if (safe == r->given && shares[i] == 1)
             break;
         for (int entry = 0; entry < node_entries(r); entry++)
             nodes[entry] += shares[i] * (safe[entry] - nodes[entry]);
-        won = beats_on_pool(r, other);
+        won = beats_on_pool(&r->acceptance, &r->searcher->pool, other);
     }
     return won;
 }
@@ -169,18 +146,25 @@ typedef enum { PASSED, FAILED, UNCHECKED, UNANSWERED } outcome;
 /* Solve, and check the answer thoroughly. Unless it passed, the policy is the one in hand again,
  * and `best` the answer. */
 static outcome improve(reduction *r, rival given) {
-    keep_nodes(r, r->best);
+    const acceptance *a = &r->acceptance;
     acceptance_open(&r->acceptance);
-    outcome result = isfinite(given.cost) && reduce(r, given) ? UNCHECKED : UNANSWERED;
+    rival best = given;
+    rival tied = {true, equally_good(a), given.promise};
+    if (isfinite(given.cost) && draw_toward_rest(r->searcher, a, r->rest, tied)) {
+        best = (rival){true, equally_good(a), given.promise};
+        given.cost = tied.cost;
+    }
+    keep_nodes(r, r->best);
+    outcome result = isfinite(given.cost) && reduce(r, best) ? UNCHECKED : UNANSWERED;
     bool any_best = memcmp(r->best, r->given, (size_t)node_entries(r) * sizeof(double));
     bool may_retreat = given.holds || any_best;
-    if (result == UNCHECKED && may_retreat && retreat(r, any_best ? r->best : r->given, given)) {
+    if (result == UNCHECKED && may_retreat && retreat(r, any_best ? r->best : r->given, best)) {
         search_thoroughly(r);
-        if (!beats(r, given) && given.holds &&
+        if (!beats(a, given) && given.holds &&
             has_work_left(r, is_tree(r) ? INFINITY : SECOND_CHECK_WORK) &&
             retreat(r, r->given, given))
             search_thoroughly(r);
-        result = beats(r, given) ? PASSED : FAILED;
+        result = beats(a, given) ? PASSED : FAILED;
     }
     if (result != PASSED) {
         keep_nodes(r, r->best);

@@ -23,13 +23,15 @@ static bool fill(workspace *w, const int *integers, const double *reals, const d
     const problem *p = &w->searcher.problem;
     int gains = p->N * p->nu * p->nx;
     int references = p->N * p->nx;
-    double *own = arena_reals(&w->memory, (size_t)(gains + references + p->outputs));
+    int count = gains + references + p->outputs + p->nu;
+    double *own = arena_reals(&w->memory, (size_t)count);
     if (!own)
         return false;
-    copy(own, fixed, gains + references + p->outputs);
+    copy(own, fixed, count);
     w->searcher.loop.policy.gains = own;
     w->searcher.loop.policy.reference = own + gains;
-    return reduction_init(&w->reduction, &w->searcher, &w->memory, own + gains + references);
+    const double *scales = own + gains + references;
+    return reduction_init(&w->reduction, &w->searcher, &w->memory, scales, scales + p->outputs);
 }
 
 workspace *uaro_create(const int *integers, const double *reals, const double *fixed) {

@@ -29,7 +29,8 @@ typedef struct {
 typedef enum { UARO_ADOPTED, UARO_KEPT, UARO_UNSOLVED, UARO_LATE } uaro_status;
 
 /* `integers` and `reals` are those of uaro/worst_case/description.py. `fixed` is the policy's
- * gains, its reference, and the scale of each output's tolerance. NULL without memory. */
+ * gains, its reference, the scale of each output's tolerance, and the input at rest. NULL without
+ * memory. */
 UARO_API workspace *uaro_create(const int *integers, const double *reals, const double *fixed);
 UARO_API void uaro_destroy(workspace *w);
 
