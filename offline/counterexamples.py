@@ -6,6 +6,7 @@ from uaro.arrays import Array
 from uaro.evaluation import Evaluator
 from uaro.paths import Paths
 from uaro.plan import Plan
+from uaro.policy import Policy
 from uaro.sets import Box, ConvexSet
 
 INSET = 1e-9  # of the way to the centre: a point on a curved or slanted face may be rounded outside
@@ -26,18 +27,11 @@ class Counterexamples:
         self.fly(Paths(xs, np.empty((len(xs), model.horizon, model.nu)), ws))
 
     def fly(self, scenarios: Paths) -> None:
-        """From their starts, under their disturbances. Their later states choose among roots."""
-        model, policy = self._model, self._policy
-        xs, us = scenarios.xs.copy(), scenarios.us.copy()
-        ws = _inside(model.disturbances, scenarios.ws)
-        xs[:, 0] = _inside(model.start, xs[:, 0])
-        shares, rooted = np.ones((len(xs), 1)), np.ones(len(xs), bool)
-        for k in range(model.horizon):
-            us[:, k] = model.inputs.project(policy.unclipped_input(k, xs[:, k], shares))
-            xs[:, k + 1] = self._evaluator.step(k, xs[:, k], us[:, k], ws[:, k], xs[:, k + 1])
-            shares = policy.next_shares(k, shares, xs[:, k + 1], xs[:, k], us[:, k], ws[:, k])
-            if model.transition(k).states is not None:
-                rooted &= np.isfinite(xs[:, k + 1]).all(axis=1)
+        model = self._model
+        flown = flown_under(self._evaluator, self._policy, scenarios)
+        xs, us, ws = flown.xs, flown.us, flown.ws
+        implicit = [model.transition(k).states is not None for k in range(model.horizon)]
+        rooted = np.isfinite(xs[:, 1:][:, implicit]).all(axis=(1, 2))
         outputs = self._evaluator.outputs(xs, us, ws)
         outputs[~np.isfinite(outputs)] = np.inf
         outputs[~np.isfinite(xs).all(axis=(1, 2)), 0] = np.inf
@@ -46,8 +40,21 @@ class Counterexamples:
         higher = outputs.max(axis=0) > self.worst
         chosen = outputs.argmax(axis=0)[higher]
         self.worst[higher] = outputs.max(axis=0)[higher]
-        for kept, flown in ((self.paths.xs, xs), (self.paths.us, us), (self.paths.ws, ws)):
-            kept[higher] = flown[chosen]
+        for kept, found in ((self.paths.xs, xs), (self.paths.us, us), (self.paths.ws, ws)):
+            kept[higher] = found[chosen]
+
+
+def flown_under(evaluator: Evaluator, policy: Policy, scenarios: Paths) -> Paths:
+    """From their starts, under their disturbances. Their later states choose among roots."""
+    model, xs, us = evaluator.model, scenarios.xs.copy(), scenarios.us.copy()
+    ws = _inside(model.disturbances, scenarios.ws)
+    xs[:, 0] = _inside(model.start, xs[:, 0])
+    shares = np.ones((len(xs), 1))
+    for k in range(model.horizon):
+        us[:, k] = model.inputs.project(policy.unclipped_input(k, xs[:, k], shares))
+        xs[:, k + 1] = evaluator.step(k, xs[:, k], us[:, k], ws[:, k], xs[:, k + 1])
+        shares = policy.next_shares(k, shares, xs[:, k + 1], xs[:, k], us[:, k], ws[:, k])
+    return Paths(xs, us, ws)
 
 
 def _inside(region: ConvexSet, points: Array) -> Array:

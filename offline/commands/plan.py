@@ -2,10 +2,12 @@
 
 import argparse
 import dataclasses
+import math
 import time
 from pathlib import Path
 
 from offline import planner, plot
+from offline.end_state import EndState, worst_end
 from uaro import missions
 from uaro.command import Answer, progress
 from uaro.errors import BadInput, Infeasible, LimitReached
@@ -72,7 +74,8 @@ def run(arguments: argparse.Namespace) -> Answer:
         return _refusal(error, time.monotonic() - began)
     seconds = time.monotonic() - began
     plan = dataclasses.replace(plan, mission=mission.name, parameters=mission.parameters)
-    lines = describe(plan, seconds)
+    end = worst_end(plan) if plan.model.vehicle else EndState(None, None)
+    lines = describe(plan, seconds, end)
     if arguments.prove and not plan.proved:
         lines.append(
             "No proof was reached, so no room was given up. `uaro prove` says what stays open."
@@ -99,12 +102,14 @@ def run(arguments: argparse.Namespace) -> Answer:
         "branching_steps": plan.branching_steps,
         "stopped_early": plan.stopped_early,
         "discretisation_error": plan.discretisation_error,
+        "final_lean_rad": end.lean_rad,
+        "final_speed_m_s": end.speed_m_s,
         "plan": output,
     }
     return Answer(plan.proved or not arguments.prove, data, "\n".join(lines))
 
 
-def describe(plan: Plan, seconds: float) -> list[str]:
+def describe(plan: Plan, seconds: float, end: EndState) -> list[str]:
     steps, depth = plan.model.horizon, plan.branching_steps
     nodes = sum(len(level) for level in plan.policy.nodes[: depth + 1])
     if plan.method == "ro":
@@ -130,7 +135,7 @@ def describe(plan: Plan, seconds: float) -> list[str]:
         if plan.proved
         else "Proof        none; see `uaro prove` and --prove"
     )
-    lines += _step_error(plan)
+    lines += _at_the_end(end) + _step_error(plan)
     if plan.model.doubt_about_step:
         lines.append(plan.model.doubt_about_step)
     if plan.stopped_early:
@@ -139,6 +144,15 @@ def describe(plan: Plan, seconds: float) -> list[str]:
             "give a better one."
         )
     return lines
+
+
+def _at_the_end(end: EndState) -> list[str]:
+    parts = []
+    if end.lean_rad is not None:
+        parts.append(f"a lean of {end.lean_rad:.2f} rad ({math.degrees(end.lean_rad):.0f}°)")
+    if end.speed_m_s is not None:
+        parts.append(f"a speed of {end.speed_m_s:.2f} m/s")
+    return [f"At the end   the worst found is {', and '.join(parts)}"] if parts else []
 
 
 def _step_error(plan: Plan) -> list[str]:

@@ -22,6 +22,7 @@ SUBSTEPS = 4
 LONGEST_SUBSTEP = 2.0  # in lags: RK4 stops damping at 2.8
 FORWARD, RIGHT, HEIGHT = range(3)
 SPEEDS = range(3, 6)
+ROLL, TILT = 6, 7
 INPUTS = ("roll", "tilt", "specific_thrust")
 STATES = ("forward", "right", "height", "forward_speed", "right_speed", "climb_rate", *INPUTS)
 CONSTANTS = ("tilt_lag", "thrust_lag", "drag", "thrust_scale")
@@ -38,6 +39,8 @@ class Multirotor:
     thrust_min: float = 6.0  # m/s²
     thrust_max: float = 13.0  # m/s²
     final_speed: float = 1.5  # on each axis, so that the autopilot can take over, m/s
+    final_lean: float = 0.1  # of the tilt and of the roll, likewise, rad
+    stopping_time: float = 0.6  # The limits hold where the last velocity leads in this time, s.
     tilt_lag: Range = (0.14, 0.24)  # of the tilt and of the roll, s
     thrust_lag: Range = (0.035, 0.09)  # s
     drag: Range = (0.15, 1.0)  # 1/s
@@ -55,9 +58,9 @@ class Multirotor:
 
     def __post_init__(self) -> None:
         checked_horizon(self.horizon)
-        check_positive(self, "step", "thrust_max", "final_speed", "wind_allowance")
+        check_positive(self, "step", "thrust_max", "final_speed", "final_lean", "wind_allowance")
         check_positive(self, "tilt_max", "thrust_min", "delay", "angle_noise", zero=True)
-        check_positive(self, "start_speed", "start_angle", zero=True)
+        check_positive(self, "start_speed", "start_angle", "stopping_time", zero=True)
         if self.thrust_min > self.thrust_max:
             raise BadInput("thrust_min is above thrust_max. Swap them.")
         for name in ("wind", "position_bias", "position_noise", "speed_bias", "speed_noise"):
@@ -91,8 +94,12 @@ class Multirotor:
 
     def _problem(self, cost: Function, path: Function, at_end: Function | None = None) -> Problem:
         def constraints(x: list[Any], u: list[Any], w: list[Any]) -> dict[str, Any]:
-            stop = [sign * x[-1][i] - self.final_speed for i in SPEEDS for sign in (1, -1)]
-            return {"final_speed": stop} | (at_end(x[-1]) if at_end else {})
+            end = x[-1]
+            slow = [sign * end[i] - self.final_speed for i in SPEEDS for sign in (1, -1)]
+            level = [sign * end[i] - self.final_lean for i in (ROLL, TILT) for sign in (1, -1)]
+            room = [row for rows in path(self._stopped(end), u[-1]).values() for row in rows]
+            rows = {"final_speed": slow, "final_lean": level, "room to stop": room}
+            return rows | (at_end(end) if at_end else {})
 
         hover = np.r_[np.zeros(len(STATES) - 1), GRAVITY]
         spread = np.repeat([0.0, self.start_speed, self.start_angle, 0.0], [3, 3, 2, 1])
@@ -116,6 +123,12 @@ class Multirotor:
             state_names=STATES,
             input_names=[f"{name}_command" for name in INPUTS],
         )
+
+    def _stopped(self, end: Any) -> list[Any]:
+        """Where a hold stops the vehicle. A lean adds to its speed before it has died away."""
+        per_rad = GRAVITY * self.constants().upper[0]
+        speeds = end[3] + per_rad * end[TILT], end[4] + per_rad * end[ROLL], end[5]
+        return [end[axis] + self.stopping_time * speed for axis, speed in enumerate(speeds)]
 
     def _noise(self) -> Array:
         """No autopilot measures the thrust, so `fly` gives the one that the middle constants
