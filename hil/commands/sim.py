@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--listen", required=True, metavar="URL", help="pty, udpin:HOST:PORT, tcpin:HOST:PORT, ...")
     add("--lockstep", action="store_true", help="time waits for the client")
+    add("--speedup", type=rig_flags.between(0.1, 20), default=1.0, metavar="F", help="of real time")
     add("--truth", type=Path, metavar="FILE", help="write what really happened, as JSON lines")
     # For `hil.simulator.running`: end when standard input does.
     add("--attached", action="store_true", help=argparse.SUPPRESS)
@@ -28,8 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Answer:
     rig = rig_flags.rig_of(arguments)
-    if rig.board and arguments.lockstep:
-        raise BadInput("a board runs on its own clock. Leave out --lockstep.")
+    if rig.board and (arguments.lockstep or arguments.speedup != 1):
+        raise BadInput("a board runs on its own clock. Leave out --lockstep and --speedup.")
     if arguments.truth is not None:
         check_writable(arguments.truth)
     # The first line of output is the URL, whatever a user's mission prints.
@@ -49,7 +50,7 @@ def run(arguments: argparse.Namespace) -> Answer:
             print(first_line, file=sys.__stdout__, flush=True)
             if not arguments.attached:
                 print(f"Simulating {mission.name}. Ctrl-C stops it.", file=sys.stderr)
-            serve(simulation, port, leash, rig, arguments.lockstep)
+            serve(simulation, port, leash, rig, arguments.lockstep, arguments.speedup)
     if arguments.json:
         raise SystemExit(0)  # the one JSON object has been printed
     return Answer(True, {}, "")

@@ -1,11 +1,13 @@
 """The `ardupilot` profile: ArduCopter as it was measured in SITL, traps included."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
 from hil.simulator.airframe import Demand
 from hil.simulator.autopilot import ACCEPTED, CRITICAL, FAILED, UNSUPPORTED, Command, Installation
+from hil.simulator.events import Event
 from hil.simulator.guidance import FREE, MOST_CLIMB, Goal
 from hil.simulator.stock import Stock, is_local_target
 from hil.simulator.wire import Message, build, mavlink
@@ -14,6 +16,7 @@ STABILIZE, GUIDED, LOITER, RTL, LAND, BRAKE = 0, 4, 5, 6, 9, 17
 FENCE_ACTIONS = {0: None, 2: LAND, 4: BRAKE}  # any other FENCE_ACTION returns
 FENCE_DELAY_US = 40_000
 ESTIMATOR_FAILSAFE_US = 1_000_000
+BLOCKING_BITS = {STABILIZE: 0, GUIDED: 4, LOITER: 5, BRAKE: 12}  # of FLTMODE_GCSBLOCK
 THRUST_AS_THRUST = 1 << 3  # of GUID_OPTIONS
 LOW_THROTTLE_SINK = 2.5  # m/s
 DATA_STREAMS = {
@@ -37,12 +40,14 @@ class ArduPilot(Stock):
         BRAKE: "BRAKE",
     }
     PARAMETERS: ClassVar = {
+        "ANGLE_MAX": 3000,
         "ARMING_CHECK": 1,
         "ATC_ANGLE_BOOST": 1,
         "FENCE_ACTION": 1,
         "GUID_OPTIONS": 0,
         "GUID_TIMEOUT": 3.0,
         "MOT_THST_HOVER": 0.39,
+        "PILOT_THR_FILT": 0.0,
     }
     UNKNOWN_STREAMS = frozenset({"ODOMETRY", "ALTITUDE", "TIMESYNC", "ESTIMATOR_STATUS"})
     FIRMWARE = (4, 7)
@@ -64,8 +69,22 @@ class ArduPilot(Stock):
         self._stream({"FENCE_STATUS"} & set(self._intervals_us))
         self._fence_action_us = self.now_us + FENCE_DELAY_US
 
+    def happen(self, event: Event) -> None:
+        super().happen(event)
+        if event.name == "lane-switch":
+            self._say("EKF3 lane switch 1", mavlink.MAV_SEVERITY_CRITICAL)
+
+    def _default_parameters(self) -> Mapping[str, float]:
+        """The 4.7 in development that this follows had ARMING_CHECK, and 4.7.0 has SKIPCHK."""
+        added = {"FLTMODE_GCSBLOCK": (4, 5), "ARMING_SKIPCHK": (4, 7)}
+        return {**self.PARAMETERS, **{n: 0 for n, since in added.items() if self.firmware >= since}}
+
+    def _stream_name(self, message_id: float) -> str | None:
+        name = super()._stream_name(message_id)
+        return None if name == "ATTITUDE_TARGET" and self.firmware < (4, 2) else name
+
     def _runs_checks(self) -> bool:
-        return bool(self.parameters["ARMING_CHECK"])
+        return bool(self.parameters["ARMING_CHECK"]) and self.parameters.get("ARMING_SKIPCHK") != -1
 
     def _system_status(self) -> int:
         return CRITICAL if self._estimator_has_failed() else super()._system_status()
@@ -116,6 +135,11 @@ class ArduPilot(Stock):
 
     def _set_mode(self, mode: float, by_pilot: bool = False) -> int:
         if mode not in self.MODES:
+            return FAILED
+        blocked = (
+            int(self.parameters.get("FLTMODE_GCSBLOCK")) >> BLOCKING_BITS.get(int(mode), 32) & 1
+        )
+        if blocked and not by_pilot and mode != self.mode:
             return FAILED
         if self.armed and not (self.has_position or by_pilot or mode in (STABILIZE, LAND)):
             return FAILED

@@ -65,6 +65,7 @@ class Options:
     gust_m_s: float = 0.0
     gust_time_s: float | None = None
     estimate_error: float = 0.0
+    gps_drift_m_s: float = 0.0  # northward, while it is in the air
     seed: int = 0
     heading_degrees: float = 0.0
     hovering: bool = False
@@ -134,6 +135,7 @@ def fit_out(
         scenario=options.scenario,
         air=options.air(),
         drift=Drift(options.estimate_error, options.chance(ESTIMATE)),
+        gps_drift_m_s=options.gps_drift_m_s,
         step_us=round(model.step_s * 1e6),
         hovering=options.hovering,
         indoors=options.indoors,

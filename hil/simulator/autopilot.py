@@ -11,7 +11,7 @@ from typing import ClassVar
 
 from hil.simulator import telemetry
 from hil.simulator.air import Air
-from hil.simulator.airframe import GRAVITY, Airframe, Demand, Motion
+from hil.simulator.airframe import GRAVITY, Airframe, Demand, Motion, added
 from hil.simulator.disturbances import Disturbances
 from hil.simulator.drift import Drift
 from hil.simulator.events import Event
@@ -29,6 +29,9 @@ DEFAULT_INTERVAL_US = 100_000
 REBOOT_US = 1_000_000
 ARMED_FLAG = 128
 STANDBY, ACTIVE, CRITICAL = 3, 4, 5
+# Under a GPS that drifts, as measured on ArduCopter: the share of the drift that shows in the
+# estimated velocity, and the test ratio of the position.
+FOLLOWED_SHARE, RATIO_PER_M_S = 0.57, 0.4
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Installation:
     scenario: Scenario | None
     air: Air
     drift: Drift
+    gps_drift_m_s: float
     step_us: int
     hovering: bool
     indoors: bool
@@ -87,6 +91,9 @@ class Autopilot(ABC):
         self.has_sticks = installation.sticks or installation.hovering
         self.error_north_m = 0.0
         self.resets = 0
+        self._drift_m_s, self._drifted_m = installation.gps_drift_m_s, 0.0
+        self._glitch_until_us: float = 0
+        self._clipped_until_us: float = 0
         self.armed = False
         self.mode = -1
         self.demand = Demand()
@@ -119,6 +126,10 @@ class Autopilot(ABC):
     def landed(self) -> bool:
         return not self.armed
 
+    @property
+    def _gps_drift_m_s(self) -> float:
+        return 0.0 if self.landed else self._drift_m_s
+
     def next_us(self) -> float:
         """The next time at which it has something to say or to switch."""
         return self._due_us
@@ -126,6 +137,7 @@ class Autopilot(ABC):
     def advance(self, to_us: int) -> None:
         """Fly on to a time that is no later than `next_us()`."""
         if to_us > self.now_us:
+            self._drifted_m += self._gps_drift_m_s * (to_us - self.now_us) / 1e6
             self._fly(to_us)
             self.now_us = to_us
         if self._handing_over and self._pilot_hands_over():
@@ -176,7 +188,13 @@ class Autopilot(ABC):
                 self.stale_until_us = until_us
             case "frozen":
                 self._frozen = (until_us, self._snapshot().estimate)
-            case "position-reset":
+            case "gps-drift":
+                self._drift_m_s = event.value
+            case "gps-glitch":
+                self._glitch_until_us = until_us
+            case "clipping":
+                self._clipped_until_us = until_us
+            case "position-reset" | "lane-switch":
                 self.error_north_m += event.value
                 self.resets += 1
             case "reboot":
@@ -264,7 +282,22 @@ class Autopilot(ABC):
 
     def _believed(self) -> Motion:
         """The motion that its own loops act on: with the estimate's drift, but not its noise."""
-        return self.fitted.drift.believed(self.airframe.motion(), self.now_us / 1e6)
+        return self._drifted(self.airframe.motion())
+
+    def _drifted(self, true: Motion) -> Motion:
+        motion, along = self.fitted.drift.believed(true, self.now_us / 1e6), self.fitted.track
+        if not self._drifted_m:
+            return motion
+        followed_m_s = FOLLOWED_SHARE * self._gps_drift_m_s
+        return replace(
+            motion,
+            position=added(motion.position, along.from_ned(self._drifted_m, 0.0, 0.0)),
+            velocity=added(motion.velocity, along.from_ned(followed_m_s, 0.0, 0.0)),
+        )
+
+    def _has_coarse_flags(self) -> bool:
+        """Whether its estimator's flags are those of PX4 up to 1.15."""
+        return False
 
     def _advance_airframe(self, seconds: float) -> None:
         self.airframe.air = self.fitted.air.at(self.now_us / 1e6 + seconds / 2)
@@ -331,8 +364,9 @@ class Autopilot(ABC):
 
     def _snapshot(self) -> telemetry.Snapshot:
         track, demand = self.fitted.track, self.demand
-        measured = self.fitted.drift.believed(self.airframe.measured(), self.now_us / 1e6)
+        measured = self._drifted(self.airframe.measured())
         measured = self.fitted.unknowns.measured(measured, self._noise_step())
+        coarse = self._has_coarse_flags()
         return telemetry.Snapshot(
             estimate=track.estimate(max(self.clock_us, 0), measured, self.error_north_m),
             deviations=self.fitted.drift.reported(),
@@ -347,6 +381,10 @@ class Autopilot(ABC):
             outside_fence=self.outside_fence,
             landed=self.landed,
             resets=self.resets,
+            position_ratio=RATIO_PER_M_S * abs(self._gps_drift_m_s),
+            glitching=self.now_us < self._glitch_until_us,
+            flags_cleared=coarse and self.now_us < self._clipped_until_us,
+            claims_globe=coarse or not self.fitted.indoors,
         )
 
     def _acknowledge(self, message: Message) -> None:

@@ -14,16 +14,18 @@ LONGEST_GRANT_US = 10_000_000
 REPEAT_S = 0.1
 
 
-def run_in_real_time(simulation: Simulation, port: Port, leash: int | None) -> None:
+def run_in_real_time(
+    simulation: Simulation, port: Port, leash: int | None, speed: float = 1.0
+) -> None:
     """Both loops end when the port is unplugged, or the descriptor `leash` is closed."""
     started_s = time.monotonic()
 
     def wall_us() -> int:
-        return round((time.monotonic() - started_s) * 1e6)
+        return round((time.monotonic() - started_s) * speed * 1e6)
 
     while not simulation.unplugged:
         due_us = simulation.next_output_us()
-        if not _wait(port, leash, min(REPEAT_S, (due_us - wall_us()) / 1e6)):
+        if not _wait(port, leash, min(REPEAT_S, (due_us - wall_us()) / speed / 1e6)):
             return
         if messages := _read(simulation, port):
             # If this process woke late, that is not the client's delay.

@@ -19,13 +19,17 @@ DEFAULTS = {
     "stale": math.inf,
     "frozen": math.inf,
     "position-reset": 2.0,
+    "lane-switch": 0.2,
+    "gps-drift": 0.4,
+    "gps-glitch": math.inf,
+    "clipping": 0.2,
     "position-loss": math.inf,
     "fence-breach": None,
     "stream-rates": 4.0,
     "reboot": None,
     "push": 5.0,
 }
-_SIGNED = ("position-reset", "push")
+_SIGNED = ("position-reset", "lane-switch", "gps-drift", "push")
 _FORM = re.compile(r"(?P<name>[^:@]*)(:(?P<value>[^@]*))?@(?P<boot>boot\+)?(?P<time>.*)")
 
 

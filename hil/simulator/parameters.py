@@ -19,6 +19,10 @@ class Parameters:
     def __getitem__(self, name: str) -> float:
         return self._values[name]
 
+    def get(self, name: str) -> float:
+        """Zero, for one that this version lacks."""
+        return self._values.get(name, 0)
+
     def preset(self, setting: str) -> None:
         """Apply `NAME=VALUE`."""
         name, _, text = (part.strip() for part in setting.upper().partition("="))

@@ -44,6 +44,8 @@ class Px4(Stock):
         "COM_OF_LOSS_T": 1.0,
         "MIS_TAKEOFF_ALT": 2.5,
         "MPC_THR_HOVER": 0.5,
+        "MPC_TILTMAX_AIR": 45.0,
+        "NAV_MC_ALT_RAD": 0.0,
     }
     BYTEWISE_INTEGERS = True
     UNASKED_MS: ClassVar = {
@@ -87,6 +89,9 @@ class Px4(Stock):
 
     def _is_old(self) -> bool:
         return self.firmware < (1, 14)
+
+    def _has_coarse_flags(self) -> bool:
+        return self.firmware < (1, 16)
 
     def _can_run(self, mode: int) -> bool:
         return {
@@ -205,7 +210,10 @@ class Px4(Stock):
             self._descend()
         elif self.mode == TAKEOFF and not self.landed:
             missing_m = self.goal.position[2] - self._believed().position[2]
-            if missing_m < TAKEOFF_REACHED_M:
+            if missing_m < self.parameters["NAV_MC_ALT_RAD"]:
+                self._climb_to(self._believed().position[2])  # Hold begins where the vehicle is.
+                self._become(HOLD, armed=True)
+            elif missing_m < TAKEOFF_REACHED_M:
                 self._become(HOLD, armed=True)
 
     def _loss_action(self) -> int:

@@ -15,6 +15,7 @@ SENSORS = 0x2F  # gyroscope, accelerometer, compass, barometer, GPS
 PREARM_CHECK = 1 << 28
 RECEIVER = 1 << 16
 EKF_GLOBAL, EKF_LOCAL, EKF_WITHOUT_POSITION = 831, 303, 167
+EKF_CLEARED, PX4_GLITCH, ARDUPILOT_GLITCH = 128, 1024, 32768
 MILLI_G = 9.80665e-3  # m/s²
 BATTERY_MV = 16_200
 
@@ -34,6 +35,10 @@ class Snapshot:
     outside_fence: bool
     landed: bool
     resets: int
+    position_ratio: float
+    glitching: bool
+    flags_cleared: bool
+    claims_globe: bool
 
     @property
     def time_ms(self) -> int:
@@ -153,16 +158,25 @@ def _status(s: Snapshot) -> Fields:
     }
 
 
-def _estimator_flags(s: Snapshot) -> Fields:
+def _estimator_flags(s: Snapshot, glitch_flag: int) -> int:
+    if s.flags_cleared:
+        return EKF_CLEARED
     if s.lost or not s.located:
-        return {"flags": EKF_WITHOUT_POSITION}
-    return {"flags": EKF_LOCAL if s.indoors else EKF_GLOBAL}
+        return EKF_WITHOUT_POSITION
+    return (EKF_GLOBAL if s.claims_globe else EKF_LOCAL) | glitch_flag * s.glitching
+
+
+def _ekf_status(s: Snapshot) -> Fields:
+    return {"flags": _estimator_flags(s, ARDUPILOT_GLITCH), "pos_horiz_variance": s.position_ratio}
 
 
 def _estimator_status(s: Snapshot) -> Fields:
     north, east, down = s.deviations[0]
-    names = "time_usec pos_horiz_accuracy pos_vert_accuracy"
-    return _estimator_flags(s) | _named(names, s.estimate.time_us, math.hypot(north, east), down)
+    return _named(
+        "time_usec flags pos_horiz_ratio pos_horiz_accuracy pos_vert_accuracy",
+        *(s.estimate.time_us, _estimator_flags(s, PX4_GLITCH), s.position_ratio),
+        *(math.hypot(north, east), down),
+    )
 
 
 def _hud(s: Snapshot) -> Fields:
@@ -203,7 +217,7 @@ STREAMS: dict[str, Callable[[Snapshot], Fields]] = {
     "ALTITUDE": _altitude,
     "SYSTEM_TIME": lambda s: {"time_boot_ms": s.time_ms},
     "TIMESYNC": lambda s: {"ts1": s.estimate.time_us * 1000},
-    "EKF_STATUS_REPORT": _estimator_flags,
+    "EKF_STATUS_REPORT": _ekf_status,
     "ESTIMATOR_STATUS": _estimator_status,
     "FENCE_STATUS": lambda s: {"breach_status": int(s.outside_fence)},
 }
