@@ -11,6 +11,7 @@ from collections import deque
 # A simulated autopilot's clock runs some per cent slow; a crystal is far better.
 MAX_DRIFT = 0.05
 ROUND_TRIPS_KEPT = 10
+REPLIES_KEPT, LEAST_RATE_SPAN_S = 40, 1.0
 
 
 class VehicleClock:
@@ -20,6 +21,16 @@ class VehicleClock:
         self._round_trips_s: deque[float] = deque(maxlen=ROUND_TRIPS_KEPT)
         self._offset_s = -math.inf  # from our clock to the stamp that arrives at that moment
         self._updated_s = 0.0
+        self._replies: deque[tuple[float, float, float]] = deque(maxlen=REPLIES_KEPT)
+
+    @property
+    def rate(self) -> float | None:
+        """The least that its recent rate can be, as a multiple of ours."""
+        if not self._replies:
+            return None
+        (sent_s, first_s, _), (_, last_s, heard_s) = self._replies[0], self._replies[-1]
+        span_s = heard_s - sent_s
+        return (last_s - first_s) / span_s if span_s >= LEAST_RATE_SPAN_S else None
 
     @property
     def synchronised(self) -> bool:
@@ -45,6 +56,7 @@ class VehicleClock:
 
     def reply(self, sent_s: float, vehicle_s: float, host_s: float) -> None:
         self._round_trips_s.append(host_s - sent_s)
+        self._replies.append((sent_s, vehicle_s, host_s))
         self.stamp(vehicle_s, host_s)
         self._offset_s = min(self._offset_s, vehicle_s - sent_s - 2 * self.latency_s)
 

@@ -6,6 +6,7 @@ with no unit, so ArduPilot's only figures are those of its satellite receiver.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,17 @@ LOCAL_POSITION, GLOBAL_POSITION = 8, 16
 HEIGHT = 32 | 64  # above the origin or the ground
 HELD_STILL = 128  # which PX4 also sets at rest on the ground
 AIDED = 256 | 512
+# Beyond those ten they differ: ArduPilot's 1024 means that it has not started yet.
+PX4_TROUBLES = {1024: "flagged a GPS glitch", 2048: "flagged its accelerometer as bad"}
+ARDUPILOT_TROUBLES = {32768: "flagged a GPS glitch"}
+_REPORTS = {
+    "ESTIMATOR_STATUS": (PX4_TROUBLES, ("pos_horiz_ratio", "pos_vert_ratio", "vel_ratio")),
+    "EKF_STATUS_REPORT": (
+        ARDUPILOT_TROUBLES,
+        ("pos_horiz_variance", "pos_vert_variance", "velocity_variance"),
+    ),
+}
+REPORTS = tuple(_REPORTS)
 FIX_3D = 3
 VARIANCES = (0, 6, 11)  # of x, y and z, in the upper triangle of a covariance of six
 
@@ -30,6 +42,20 @@ _NEEDS = {
 class Estimate:
     flags: int
     time_s: float  # of the newest state when these flags came
+    position_ratio: float = 0.0  # the level innovation, as a share of the one that is rejected
+    trouble: str | None = None  # completes the sentence "the estimator …"
+
+    @classmethod
+    def of(cls, name: str, field: Callable[[str], Any], time_s: float) -> "Estimate":
+        """From one of REPORTS. `field` gives each of its fields by name."""
+        troubles, ratio_names = _REPORTS[name]
+        flags, ratios = int(field("flags")), [float(field(name)) for name in ratio_names]
+        found = [text for flag, text in troubles.items() if flags & flag]
+        parts = zip(("position", "height", "speed"), ratios, strict=True)
+        found += [f"rejected a measurement of its {part}" for part, ratio in parts if ratio > 1]
+        # PX4 gives no number where it measures nothing.
+        position_ratio = ratios[0] if math.isfinite(ratios[0]) else 0.0
+        return cls(flags, time_s, position_ratio, found[0] if found else None)
 
     @property
     def lacking(self) -> str | None:

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from firmware_bridge.commands import ATTEMPTS, Rejected, reply_time_s
@@ -31,6 +31,22 @@ class Requirement:
     provisional: bool = False  # it may change once the vehicle has a position
 
 
+@dataclass(frozen=True)
+class Names:
+    """One setting that releases have named differently. Each name has its way to one meaning."""
+
+    meanings: Mapping[str, Callable[[float], float]]
+
+    def read(
+        self, connection: Connection, integers_as_bytes: bool
+    ) -> tuple[Parameter, float] | None:
+        """The one that the autopilot has, with its meaning. All are asked for at once."""
+        found = _read_any(connection, tuple(self.meanings), integers_as_bytes)
+        if found is None or not math.isfinite(found.value):
+            return None
+        return found, self.meanings[found.name](found.value)
+
+
 def decode(frame: Frame, integers_as_bytes: bool) -> Parameter:
     message = frame.message
     value = message.param_value
@@ -50,10 +66,17 @@ def encode(parameter: Parameter, integers_as_bytes: bool) -> float:
 
 def read(connection: Connection, name: str, integers_as_bytes: bool) -> Parameter | None:
     """None if there is no reply, which is also how autopilots treat an unknown name."""
-    for _ in range(ATTEMPTS):
-        connection.send("PARAM_REQUEST_READ", param_id=name.encode(), param_index=BY_NAME)
+    return _read_any(connection, (name,), integers_as_bytes)
+
+
+def _read_any(
+    connection: Connection, names: tuple[str, ...], integers_as_bytes: bool
+) -> Parameter | None:
+    for _ in range(ATTEMPTS if names else 0):
+        for name in names:
+            connection.send("PARAM_REQUEST_READ", param_id=name.encode(), param_index=BY_NAME)
         for frame in connection.listen(reply_time_s(connection)):
-            if frame.name == "PARAM_VALUE" and frame.message.param_id == name:
+            if frame.name == "PARAM_VALUE" and frame.message.param_id in names:
                 return decode(frame, integers_as_bytes)
     return None
 

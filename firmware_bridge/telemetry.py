@@ -1,5 +1,6 @@
 """What one vehicle has said, as typed values. Its messages go no further than this."""
 
+import functools
 import math
 from collections import Counter, deque
 from collections.abc import Sequence
@@ -7,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from firmware_bridge.estimate import Accuracy, Estimate
+from firmware_bridge.evidence import Evidence, announces_reset, blur_m, unexplained
 from firmware_bridge.frames import Attitude, Position, turn_between
 from firmware_bridge.framing import Frame
 
@@ -14,7 +16,6 @@ HISTORY = 512  # of each stream: ten seconds at 50 Hz
 WRAP_S = 2**32 / 1e3  # of `time_boot_ms`: 49.7 days
 RESET_JUMP_M = 0.3
 RESET_JUMP_RAD = 0.2
-MAX_JERK_M_S3 = 200.0
 MAX_TURN_RAD_S = 3.0
 STEEP_PITCH_RAD = 1.0  # Yaw swings as the nose passes the vertical.
 TEXT_CHUNK_CHARACTERS = 50
@@ -75,6 +76,7 @@ class Telemetry:
         self._receiver_accuracy: Accuracy | None = None
         self._reset_counter: int | None = None
         self._unpaired: set[type] = set()
+        self.evidence = Evidence(deque(), deque(), deque()).with_room(HISTORY)
         self._text = ""
         for history in (self.positions, self.attitudes, self.throttles):
             history.clear()
@@ -93,6 +95,11 @@ class Telemetry:
         return self._estimator_accuracy or self._receiver_accuracy
 
     @property
+    def on_globe(self) -> bool:
+        """Whether it has given a place on the globe. PX4 up to 1.15 claims one indoors too."""
+        return self.altitude_m is not None
+
+    @property
     def state_time_s(self) -> float:
         """The newest time for which both position and attitude are known."""
         if not (self.positions and self.attitudes):
@@ -109,6 +116,11 @@ class Telemetry:
         reader = getattr(self, f"_read_{frame.name.lower()}", None)
         if reader:
             reader(frame.message)
+
+    def keep_evidence(self) -> Evidence:
+        """The last seconds of it, and all that comes from now until a reboot."""
+        self.evidence = self.evidence.with_room(None)
+        return self.evidence
 
     def read_past_mode(self, mode: int) -> None:
         """The vehicle has been in `mode`, though a later report has already come."""
@@ -160,15 +172,10 @@ class Telemetry:
             return
         if self.positions:
             old = self.positions[-1]
-            gap_s = new.time_s - old.time_s
-            expected = [
-                place + gap_s * (before + after) / 2
-                for place, before, after in zip(old.metres, old.velocity_m_s, velocity, strict=True)
-            ]
-            jump_m = math.dist(metres, expected)
-            if jump_m > RESET_JUMP_M + MAX_JERK_M_S3 * gap_s**3 / 12:  # the trapezoid's own error
+            if (jump_m := math.hypot(*unexplained(old, new))) > RESET_JUMP_M + blur_m(old, new):
                 self._reset(f"it jumped by {jump_m:.2f} m")
         self.positions.append(new)
+        self.evidence.positions.append(new)
         self._count_state(new)
 
     def _read_attitude(self, message: Any) -> None:
@@ -188,6 +195,7 @@ class Telemetry:
     def _read_odometry(self, message: Any) -> None:
         if self._reset_counter not in (None, message.reset_counter):
             self._reset("the estimator says so")
+            self.evidence.resets_s.append(self.state_time_s)
         self._reset_counter = message.reset_counter
         self._estimator_accuracy = Accuracy.of_estimator(message)
 
@@ -209,7 +217,9 @@ class Telemetry:
         self.has_sticks = bool(present & healthy & RECEIVER_BIT)
 
     def _read_estimator_status(self, message: Any) -> None:
-        self.estimate = Estimate(message.flags, self.state_time_s)
+        field = functools.partial(getattr, message)
+        self.estimate = Estimate.of(message.get_type(), field, self.state_time_s)
+        self.evidence.estimates.append(self.estimate)
 
     _read_ekf_status_report = _read_estimator_status
 
@@ -232,6 +242,8 @@ class Telemetry:
         self._text = (self._text if message.chunk_seq else "") + text
         if not message.id or len(text) < TEXT_CHUNK_CHARACTERS:
             self.texts.append(self._text.strip())
+            if announces_reset(self.texts[-1]):
+                self.evidence.resets_s.append(self.state_time_s)
 
 
 def _follows(

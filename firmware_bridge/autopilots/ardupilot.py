@@ -1,12 +1,13 @@
 """ArduCopter."""
 
+import math
 from typing import ClassVar
 
 from firmware_bridge import commands, modes, streams
 from firmware_bridge.autopilots.autopilot import NAV_LAND, NAV_TAKEOFF, Autopilot
 from firmware_bridge.connection import Connection
 from firmware_bridge.frames import Attitude
-from firmware_bridge.parameters import Requirement
+from firmware_bridge.parameters import Names, Requirement
 from firmware_bridge.telemetry import Telemetry
 
 GUIDED = 4
@@ -28,7 +29,10 @@ REQUIREMENTS = (
         "the last setpoint is flown for that many seconds after the link fails",
     ),
     Requirement("ATC_ANGLE_BOOST", lambda value: 1, "thrust would fall with the tilt"),
+    Requirement("PILOT_THR_FILT", lambda value: 0, "it would delay our thrust too", optional=True),
 )
+BLOCKS_MODES = (4, 5)  # the version that brought FLTMODE_GCSBLOCK
+BLOCKED_BRAKE = 1 << 12  # LAND has no bit, and a blocked GUIDED is refused before arming
 
 
 class ArduPilot(Autopilot):
@@ -49,7 +53,13 @@ class ArduPilot(Autopilot):
     control_mode = GUIDED
     hold_mode = BRAKE
     land_mode = LAND
-    versions = ((4, 1), (4, 7))
+    versions = ((4, 2), (4, 7))
+    vital_streams: ClassVar = {streams.ATTITUDE_TARGET: "ATTITUDE_TARGET"}
+    # 4.7.0 renamed both, and turned the second's bits round.
+    lean_limit = Names(
+        {"ANGLE_MAX": lambda value: math.radians(value / 100), "ATC_ANGLE_MAX": math.radians}
+    )
+    skips_checks = Names({"ARMING_CHECK": lambda value: not int(value) & 1, "ARMING_SKIPCHK": bool})
     rates_hz: ClassVar = streams.STATE_RATES_HZ | {
         streams.ATTITUDE_TARGET: 10.0,
         streams.SYS_STATUS: 2.0,
@@ -60,7 +70,13 @@ class ArduPilot(Autopilot):
     }
 
     def requirements(self, telemetry: Telemetry, *, piloted: bool) -> tuple[Requirement, ...]:
-        return REQUIREMENTS
+        if (0, 0) < (telemetry.firmware or (0, 0))[:2] < BLOCKS_MODES:
+            return REQUIREMENTS
+        danger = "it forbids BRAKE, so the vehicle could not be handed back"
+        unblocked = Requirement(
+            "FLTMODE_GCSBLOCK", lambda value: int(value) & ~BLOCKED_BRAKE, danger, optional=True
+        )
+        return (*REQUIREMENTS, unblocked)
 
     def missing(self, telemetry: Telemetry) -> str | None:
         if not telemetry.checks_pass:

@@ -7,7 +7,7 @@ from typing import ClassVar
 from firmware_bridge.commands import Command
 from firmware_bridge.connection import Connection
 from firmware_bridge.frames import GRAVITY_M_S2, Attitude
-from firmware_bridge.parameters import Requirement
+from firmware_bridge.parameters import Names, Requirement
 from firmware_bridge.telemetry import Status, Telemetry
 
 DO_SET_MODE = 176
@@ -27,6 +27,10 @@ class Autopilot(ABC):
     land_mode: ClassVar[int]
     rates_hz: ClassVar[Mapping[int, float]]  # the telemetry that a flight needs, by message id
     versions: ClassVar[tuple[Version, Version] | None] = None  # the first and last supported
+    # Those of them that it sends on the ground too, and that no flight can do without, by name.
+    vital_streams: ClassVar[Mapping[int, str]] = {}
+    lean_limit: ClassVar[Names] = Names({})  # that its pilot has set, in radians
+    skips_checks: ClassVar[Names] = Names({})  # whether some pre-arm checks are switched off
     integers_as_bytes: ClassVar[bool] = False
     needs_stream_first: ClassVar[bool] = False  # enters `control_mode` only while setpoints come
     # Set for a controller that waits at the start, takes motor thrusts and schedules setpoints.
@@ -56,6 +60,14 @@ class Autopilot(ABC):
         """What its parameters must be. `piloted` says that someone holds the sticks."""
         return ()
 
+    def is_outdoors(self, telemetry: Telemetry) -> bool:
+        """Whether its position is a valid one, and global."""
+        return telemetry.estimate is not None and telemetry.estimate.is_global
+
+    def is_undecided(self, telemetry: Telemetry) -> bool:
+        """Whether its requirements hang on a message that may still come."""
+        return False
+
     def holds(self, telemetry: Telemetry, *, piloted: bool) -> tuple[int, ...]:
         """The modes to hand back to, best first, with what the vehicle has now."""
         return (self.hold_mode,)
@@ -63,6 +75,10 @@ class Autopilot(ABC):
     def take_off_modes(self, telemetry: Telemetry) -> tuple[int, ...]:
         """The modes that `take_off` would lead through, in their order."""
         return (self.control_mode,)
+
+    def take_off_shortfall_m(self, connection: Connection) -> float:
+        """By how much it may end a take-off too low, of its own accord."""
+        return 0.0
 
     def failsafe_flies(self, status: Status) -> bool:
         """Whether a failsafe has chosen this mode, where the autopilot tells."""

@@ -1,14 +1,14 @@
 """PX4 multicopters."""
 
 from collections.abc import Callable
-from math import inf, nan
+from math import inf, nan, radians
 from typing import ClassVar
 
-from firmware_bridge import commands, modes, streams
+from firmware_bridge import commands, modes, parameters, streams
 from firmware_bridge.autopilots.autopilot import NAV_LAND, NAV_TAKEOFF, STREAM_FIRST_S, Autopilot
 from firmware_bridge.connection import Connection
 from firmware_bridge.frames import Plane
-from firmware_bridge.parameters import Requirement
+from firmware_bridge.parameters import Names, Requirement
 from firmware_bridge.setpoints import PlaceSetpoint
 from firmware_bridge.telemetry import Status, Telemetry
 
@@ -21,9 +21,12 @@ LAND = 0x0604_0000
 FAILSAFE_POSITION, FAILSAFE_RETURN, FAILSAFE_LAND, FAILSAFE_HOLD = 0, 3, 4, 5  # COM_OBL_RC_ACT
 NO_RADIO_LAND, NO_RADIO_HOLD, NO_RADIO_RETURN = 0, 1, 2  # COM_OBL_ACT
 WITHOUT_NO_RADIO_ACTION = (1, 14)  # the version that dropped that parameter
+# Before this version any fault, such as one clipped sample, clears all flags of that report.
+PRECISE_FLAGS = (1, 16)
 LONGEST_TIMEOUT_S = 1.0
 CHECKS_S = 10.0
 CLIMB_M_S = 1.0
+USUAL_ALTITUDE_RADIUS_M, SHORTFALL_SLACK_M = 0.8, 0.2
 
 
 class Px4(Autopilot):
@@ -55,6 +58,7 @@ class Px4(Autopilot):
         streams.ODOMETRY: 1.0,  # for its accuracy, and its count of estimator resets
         streams.CURRENT_MODE: 10.0,  # which few builds have
     }
+    lean_limit = Names({"MPC_TILTMAX_AIR": radians})
     integers_as_bytes = True
     needs_stream_first = True
 
@@ -80,12 +84,24 @@ class Px4(Autopilot):
             *_older_requirements(telemetry, provisional),
         )
 
+    def is_outdoors(self, telemetry: Telemetry) -> bool:
+        return super().is_outdoors(telemetry) and telemetry.on_globe
+
+    def is_undecided(self, telemetry: Telemetry) -> bool:
+        return super().is_outdoors(telemetry) and not telemetry.on_globe
+
     def holds(self, telemetry: Telemetry, *, piloted: bool) -> tuple[int, ...]:
-        """Hold needs a global position, Position a local one and sticks, Altitude only sticks."""
+        """Hold needs a global position, Position a local one and sticks, Altitude only sticks.
+
+        Where the flags may be wrong, the vehicle is left to refuse what it cannot do.
+        """
         estimate = telemetry.estimate
+        unsure = estimate is None or bool(
+            estimate.lacking and (telemetry.firmware or (0, 0)) < PRECISE_FLAGS
+        )
         usable = {
-            HOLD: estimate is None or estimate.is_global,
-            POSITION: piloted and not (estimate and estimate.lacking),
+            HOLD: estimate is None or (telemetry.on_globe and (unsure or estimate.is_global)),
+            POSITION: piloted and (unsure or not (estimate and estimate.lacking)),
             ALTITUDE: piloted,
             LAND: not piloted,
         }
@@ -93,6 +109,12 @@ class Px4(Autopilot):
 
     def take_off_modes(self, telemetry: Telemetry) -> tuple[int, ...]:
         return (OFFBOARD,) if _is_indoors(telemetry) else (TAKEOFF, HOLD)
+
+    def take_off_shortfall_m(self, connection: Connection) -> float:
+        if _is_indoors(connection.telemetry):
+            return 0.0
+        radius = parameters.read(connection, "NAV_MC_ALT_RAD", self.integers_as_bytes)
+        return max(USUAL_ALTITUDE_RADIUS_M, radius.value if radius else 0.0) + SHORTFALL_SLACK_M
 
     def failsafe_flies(self, status: Status) -> bool:
         return status.failsafe and status.armed and status.mode != OFFBOARD
@@ -141,7 +163,10 @@ class Px4(Autopilot):
 
 
 def _is_indoors(telemetry: Telemetry) -> bool:
-    return telemetry.estimate is not None and telemetry.estimate.is_only_local
+    estimate = telemetry.estimate
+    if estimate is None or estimate.lacking:
+        return False
+    return estimate.is_only_local or not telemetry.on_globe
 
 
 def _one_of(safe: tuple[int, ...]) -> Callable[[float], float]:

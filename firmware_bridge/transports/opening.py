@@ -2,6 +2,7 @@
 
 import errno
 import os
+import time
 
 from firmware_bridge.transports.serial_line import SerialLine
 from firmware_bridge.transports.tcp import TcpCaller, TcpServer
@@ -9,6 +10,17 @@ from firmware_bridge.transports.transport import Transport
 from firmware_bridge.transports.udp import Udp
 from firmware_bridge.url import NetworkAddress, SerialAddress
 from uaro.errors import BadInput, Unavailable
+
+LOOK_EVERY_S = 0.1
+
+
+def wait_for_port(address: SerialAddress | NetworkAddress, timeout_s: float) -> None:
+    """A USB port appears only once the autopilot has started, and gets its rights after that."""
+    end_s = time.monotonic() + timeout_s
+    while isinstance(address, SerialAddress) and time.monotonic() < end_s:
+        if os.access(address.device, os.R_OK | os.W_OK):
+            return
+        time.sleep(LOOK_EVERY_S)
 
 
 def open_transport(address: SerialAddress | NetworkAddress) -> Transport:

@@ -24,6 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--configure", action="store_true", help="set the autopilot parameters that must change")
     add("--proved", action="store_true", help="fly only policies that are proved")
     add(
+        "--at-boot",
+        action="store_true",
+        help="for a service: wait for the serial port, and fly only after a fresh hand-over",
+    )
+    add(
         "--log",
         metavar="DIR",
         type=Path,
@@ -88,6 +93,7 @@ def flight_options(arguments: argparse.Namespace) -> FlightOptions:
         fence_above_m=arguments.fence_above,
         fence_below_m=arguments.fence_below,
         proved=arguments.proved,
+        at_boot=arguments.at_boot,
     )
 
 

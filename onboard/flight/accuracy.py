@@ -1,6 +1,6 @@
 """Whether a plan's noise and bias cover the error that the autopilot admits to."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from firmware_bridge.estimate import Accuracy
@@ -16,6 +16,7 @@ NO_ROOM = (
     "error"
 )
 NO_FIGURES = "the autopilot does not report its accuracy, so the plan's noise and bias may be short"
+EXACT = Accuracy(0.0, None, None, None)
 
 
 @dataclass(frozen=True)
@@ -40,22 +41,34 @@ def error_room(plan: Plan) -> ErrorRoom | None:
     )
 
 
-def uncovered(
-    vehicle: Vehicle, room: ErrorRoom | None, reports: Sequence[Accuracy | None]
-) -> str | None:
-    """Why the bound is not known to be about the true state, or None if it is."""
-    figures = [report for report in reports if report is not None]
+def widths(vehicle: Vehicle, room: ErrorRoom | None) -> Sequence[float]:
+    """How far each state's estimate may be off. A plan with no room has only its tolerance."""
     if room is None:
-        worse = _shortfall(vehicle, vehicle.tolerance, "its tolerance is", figures)
-        return f"{NO_ROOM}: {worse}" if worse else NO_ROOM
+        return vehicle.tolerance
     # A position's error is zero at the start, so its bias is no larger than that first noise.
-    widths = [
+    return [
         noise + (min(bias, noise) if signal.name in POSITIONS else bias)
         for signal, noise, bias in zip(vehicle.states, room.noise, room.bias, strict=True)
     ]
-    if worse := _shortfall(vehicle, widths, "the plan's noise and bias cover", figures):
-        return worse
-    return None if figures and len(figures) == len(reports) else NO_FIGURES
+
+
+def uncovered(
+    vehicle: Vehicle,
+    room: ErrorRoom | None,
+    reports: Sequence[Accuracy | None],
+    resets_m: Mapping[str, float] | None = None,
+    doubt: str | None = None,
+) -> str | None:
+    """Why the bound is not known to be about the true state, or None if it is.
+
+    `resets_m` and `doubt` are what the module `doubts` found.
+    """
+    figures = [report for report in reports if report is not None]
+    source = "its tolerance is" if room is None else "the plan's noise and bias cover"
+    worse = doubt or _shortfall(vehicle, widths(vehicle, room), source, figures, resets_m or {})
+    if room is None:
+        return f"{NO_ROOM}: {worse}" if worse else NO_ROOM
+    return worse or (None if figures and len(figures) == len(reports) else NO_FIGURES)
 
 
 def is_warning(cause: str | None) -> bool:
@@ -64,20 +77,28 @@ def is_warning(cause: str | None) -> bool:
 
 
 def _shortfall(
-    vehicle: Vehicle, widths: Sequence[float], source: str, figures: Sequence[Accuracy]
+    vehicle: Vehicle,
+    widths: Sequence[float],
+    source: str,
+    figures: Sequence[Accuracy],
+    resets_m: Mapping[str, float],
 ) -> str | None:
     """A clause on the state whose reported error passes its width by the largest factor."""
     short = []
     for signal, width in zip(vehicle.states, widths, strict=True):
         error = max((_errors(figure).get(signal.name, 0.0) for figure in figures), default=0.0)
+        error += resets_m.get(signal.name, 0.0)
         if error > (allowed := width / abs(signal.scale)):
             short.append((allowed / error, signal.name, error, allowed))
     if not short:
         return None
     _, name, error, allowed = min(short)
     unit = STATE_SIGNALS[name]
+    why = "by the autopilot's own figures"
+    if reset_m := resets_m.get(name):
+        why = f"after the estimator's reset of {reset_m:.2f} m"
     return (
-        f"by the autopilot's own figures, the estimate of {name} may be off by {error:.3g} {unit}, "
+        f"{why}, the estimate of {name} may be off by {error:.3g} {unit}, "
         f"and {source} {allowed:.3g} {unit}"
     )
 

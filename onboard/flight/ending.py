@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from firmware_bridge import commands, modes
 from firmware_bridge.autopilots.autopilot import Autopilot
@@ -11,15 +11,59 @@ from firmware_bridge.connection import Connection
 from firmware_bridge.hand_back import HandBack, hand_back
 from firmware_bridge.telemetry import Status
 from firmware_bridge.transports import LinkLost
+from onboard.flight.doubts import ANNOUNCED_WITHIN_S
 from onboard.flight.guard import DISARMED, Guard, takeover
 from onboard.flight.hover import STEADY_SPEED_M_S, airborne
 from onboard.flight.journal import Journal
 from onboard.flight.outcome import Aborted, Refused, TakenOver
 from onboard.flight.steering import Steering
+from onboard.flight.stop import LONGEST_STOP_S, Stop
 
+RESTING_S = 2.0
+LOOK_EVERY_S = 0.1
 BRAKE_S = 5.0
 LANDING_S = 300.0
 DIAGNOSE_S = 0.5
+
+
+def come_to_rest(connection: Connection, autopilot: Autopilot, steering: Steering) -> None:
+    """After the last sample, stop and level the vehicle with our own hold.
+
+    An autopilot's hold takes the lean that it finds for a wind, and so goes on for metres. A fault
+    only cuts this short: the hand-back is next anyway, and meets the same fault.
+    """
+    try:
+        connection.wait_until(steering.is_at_rest, RESTING_S if autopilot.stock else 0.0)
+    except TakenOver:
+        raise
+    except (Aborted, LinkLost):
+        pass
+
+
+def watch_stop(
+    connection: Connection, guard: Guard, hold: int, end_s: float, stop: Callable[[], Stop | None]
+) -> str | None:
+    """Until the vehicle in `hold` stands still, and any reset of the last second has been told.
+
+    Gives the fault or the takeover that ended this sooner, if one did.
+    """
+    telemetry = connection.telemetry
+
+    def is_over() -> bool:
+        return telemetry.state_time_s >= end_s + ANNOUNCED_WITHIN_S and stop() is not None
+
+    guard.release_fence()
+    guard.require_armed(False)
+    guard.engage(hold)
+    connection.watch = guard.check
+    try:
+        while not is_over() and connection.now_s() < end_s + LONGEST_STOP_S:
+            connection.pause(LOOK_EVERY_S)
+    except (Aborted, LinkLost) as error:
+        return str(error)
+    finally:
+        connection.watch, connection.polls_mode = lambda: None, False
+    return None
 
 
 def release(

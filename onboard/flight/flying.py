@@ -15,6 +15,8 @@ from firmware_bridge.commands import Rejected
 from firmware_bridge.connection import Connection, connect
 from firmware_bridge.link import LinkOptions
 from firmware_bridge.transports import LinkLost
+from firmware_bridge.transports.opening import wait_for_port
+from firmware_bridge.url import parse_url
 from onboard.controller import Controller
 from onboard.flight import ending
 from onboard.flight.guard import REBOOTED, Guard
@@ -25,7 +27,7 @@ from onboard.flight.options import FlightOptions
 from onboard.flight.outcome import Aborted, Flight, Outcome, Refused, TakenOver
 from onboard.flight.preflight import check_flyable
 from onboard.flight.sortie import Sortie
-from onboard.flight.verdict import caveats, proof_sentence
+from onboard.flight.verdict import caveats, proof_sentence, stop_clause
 from onboard.recorder import Recorder
 from uaro.errors import BadInput
 from uaro.plan import Plan
@@ -53,6 +55,9 @@ def fly(
     elif options.proved and not controller.only_proved:
         raise BadInput("options.proved needs a controller that was made with proved=True.")
     controller.reset()
+    if options.at_boot:
+        progress(f"waiting for {link.url}")
+        wait_for_port(parse_url(link.url), link.timeout_s)
     progress(f"listening on {link.url}")
     # A link with no vehicle on it leaves no folder behind.
     early: list[tuple[bytes, float]] = []
@@ -104,6 +109,8 @@ def _conduct(
     connection.watch = guard.check
     try:
         sortie.fly()
+        assert sortie.steering is not None
+        ending.come_to_rest(connection, autopilot, sortie.steering)
     except BaseException as error:
         failure = error
     outcome, reason = _outcome(failure)
@@ -132,8 +139,12 @@ def _conduct(
     if failure and not isinstance(failure, Aborted | Refused | Rejected | LinkLost):
         journal.recorder.note("traceback", "".join(traceback.format_exception(failure)))
         _log.debug("The flight ended in an exception.", exc_info=failure)
-    landed = False
-    if hold is not None and options.arm and outcome != "aborted":
+    landed, fault = False, None
+    if hold is not None and outcome == "completed":
+        fault = ending.watch_stop(connection, guard, hold, sortie.manoeuvre.end_s, sortie.stop)
+    if fault:
+        journal.event("landing" if options.arm else "stop", f"not seen to its end: {fault}")
+    elif hold is not None and options.arm and outcome != "aborted":
         landed = ending.land(connection, autopilot, guard, hold, journal)
     return dataclasses.replace(
         flight, outcome=outcome, reason=reason, handed_back=handed_back, landed=landed
@@ -165,7 +176,7 @@ def _judge(
     if not manoeuvre.complete:
         return flight, {}
     audit = controller.audit(np.array(manoeuvre.evidence), np.array(manoeuvre.inputs))
-    void = manoeuvre.void or audit.void
+    void = manoeuvre.void or (audit.void and manoeuvre.outages.blamed(audit.void))
     flight = dataclasses.replace(
         flight,
         cost=audit.cost,
@@ -183,12 +194,17 @@ def _qualify(flight: Flight, sortie: Sortie, plan: Plan, journal: Journal) -> Fl
     uncovered = sortie.uncovered()
     journal.recorder.note("estimate_uncovered", uncovered)
     proved_steps = sortie.manoeuvre.proved_steps
-    sentences = caveats(vehicle, sideways_m, wind, uncovered)
+    stop = stopped = None
+    if flight.outcome == "completed":
+        stop = sortie.stop()
+        stopped = stop_clause(plan.model, sortie.manoeuvre.measured[-1], stop)
+    sentences = caveats(vehicle, sideways_m, wind, uncovered, stopped)
     sentences.append(proof_sentence(flight.plan_proved, proved_steps, len(flight.steps)))
     return dataclasses.replace(
         flight,
         proved_steps=proved_steps,
         largest_sideways_m=sideways_m,
+        largest_after_end_m=stop.largest_m if stop else None,
         steady_wind=None if wind is None else (wind.forward, wind.right),
         estimate_covered=uncovered is None,
         caveats=tuple(sentences) if flight.steps else (),

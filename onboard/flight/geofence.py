@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_bridge.frames import Plane, Position
+from onboard.flight.accuracy import error_room, widths
 from onboard.flight.options import FlightOptions
 from onboard.flight.outcome import Refused
 from uaro.arrays import Array
@@ -14,7 +15,7 @@ from uaro.plan import Plan
 # The plan's trajectories are its worst cases; a lucky flight goes further.
 REACH_FACTOR = 1.5
 ROOM_M = 3.0
-GROUND_CLEARANCE_M = 1.0
+ARREST_S = 0.4  # The hold stops a descent within this time at its first speed.
 
 
 @dataclass(frozen=True)
@@ -46,12 +47,33 @@ class Geofence:
         return None
 
 
-def check_ground_clearance(plan: Plan, take_off_m: float) -> None:
-    down_m = float(-_travel_m(plan, "height").min())
-    if down_m > 0 and take_off_m - down_m < GROUND_CLEARANCE_M:
+def least_height_m(plan: Plan) -> float:
+    """From which the plan's worst descent, its stop and the estimate's error clear the ground."""
+    vehicle, heights_m = plan.model.vehicle, _travel_m(plan, "height")
+    assert vehicle is not None
+    stops_m = heights_m[:, -1]
+    if (index := vehicle.state_index("climb_rate")) is not None:
+        signal = vehicle.states[index]
+        stops_m = (
+            stops_m + ARREST_S * (plan.trajectories[:, -1, index] - signal.offset) / signal.scale
+        )
+    down_m = -float(min(heights_m.min(), stops_m.min()))
+    if (index := vehicle.state_index("height")) is None or down_m <= 0:
+        return max(down_m, 0.0)
+    return down_m + widths(vehicle, error_room(plan))[index] / abs(vehicle.states[index].scale)
+
+
+def check_ground_clearance(plan: Plan, take_off_m: float, reached_m: float | None = None) -> None:
+    """`reached_m` is where the take-off really ended."""
+    least_m = least_height_m(plan)
+    height_m = take_off_m if reached_m is None else reached_m
+    if least_m > 0 and height_m < least_m:
+        enough_m = math.ceil(10 * (least_m + take_off_m - height_m)) / 10
+        ended = "" if reached_m is None else f" ended at {reached_m:.1f} m, and"
         raise Refused(
-            f"the plan descends {down_m:.1f} m from a take-off to {take_off_m:g} m. "
-            f"Raise --take-off to {math.ceil(down_m + GROUND_CLEARANCE_M)} or more."
+            f"the take-off to {take_off_m:g} m{ended} is too low: in its worst case the plan "
+            f"descends {least_m:.2f} m, with its stop and the estimate's error. "
+            f"Raise --take-off to {enough_m:g} or more."
         )
 
 

@@ -17,6 +17,7 @@ from firmware_bridge.estimate import Accuracy
 from firmware_bridge.frames import GRAVITY_M_S2, Thrust
 from onboard.controller import Controller
 from onboard.decision import Decision
+from onboard.flight.blame import Outages
 from onboard.flight.deadline import Decider
 from onboard.flight.estimator import RIGHT, SAME_TIME_S
 from onboard.flight.outcome import Aborted
@@ -54,6 +55,7 @@ class Manoeuvre:
         self.final_height_m: float | None = None
         self.accuracies: list[Accuracy | None] = []  # what the autopilot reported at the samples
         self._rights_m: list[float] = []
+        self.outages = Outages(connection)
         self._connection = connection
         self._model = model
         self._vehicle = model.vehicle
@@ -117,6 +119,11 @@ class Manoeuvre:
             self._pump(1.0)
         self._observe()
 
+    @property
+    def end_s(self) -> float:
+        """The last sample that was reached, on the vehicle's clock."""
+        return self._sample_s(max(len(self.measured) - 1, 0))
+
     def _sample_s(self, k: int) -> float:
         return self._start.time_s + k * self._timing.step_s
 
@@ -127,6 +134,7 @@ class Manoeuvre:
 
     def _pump(self, at_most_s: float) -> None:
         self._connection.pump(at_most_s)
+        self.outages.look(self._connection.now_s() - self._start.time_s)
         time_s = self._connection.telemetry.state_time_s
         # A sample is read once its own input has gone out, or at the end.
         due = len(self.steps) + (len(self.steps) == self._model.horizon)
@@ -168,7 +176,7 @@ class Manoeuvre:
 
     def _declare_void(self, k: int, cause: str | None) -> None:
         if cause and not self.void:
-            self.void = cause
+            self.void = cause = self.outages.blamed(cause)
             self._recorder.event(self._sample_s(k), "void", cause)
             for later in range(k, len(self.steps)):
                 self._amend(later, void=cause)

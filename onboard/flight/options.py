@@ -24,8 +24,11 @@ class FlightOptions:
     fence_above_m: float | None = None
     fence_below_m: float | None = None
     proved: bool = False  # fly only policies that are proved
+    at_boot: bool = False  # wait for the serial port, and for a hand-over that comes after now
 
     def __post_init__(self) -> None:
+        if self.at_boot and self.arm:
+            raise BadInput("--at-boot with --arm would fly after every power cut. Leave out --arm.")
         positive = {
             "--wait": self.wait_s,
             "--stale": self.stale_s,

@@ -55,6 +55,7 @@ class Flight:
         0  # at which the policy in hand was proved, from the state that it was given
     )
     caveats: tuple[str, ...] = ()  # what the verdict does not say by itself, as sentences
+    largest_after_end_m: float | None = None  # level, from the last sample until it stood still
 
     def summary(self) -> dict[str, object]:
         """What `uaro fly --json` prints, and the log keeps."""

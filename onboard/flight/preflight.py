@@ -1,6 +1,7 @@
 """The checks before anything moves: the plan, the link and the autopilot's parameters."""
 
 import dataclasses
+import functools
 import math
 from dataclasses import dataclass
 
@@ -24,6 +25,7 @@ LONGEST_ROUND_TRIP_S = 0.25  # beyond which the hold across the track would osci
 LONGEST_BACKLOG_S = 0.09
 PATIENT_ROUNDS = 5  # after the last change: a full buffer has to drain
 MOST_ROUNDS = 12
+SLOW_STREAM_S = 3.5  # in which one that comes once a second may be lost twice
 
 
 @dataclass(frozen=True)
@@ -151,6 +153,45 @@ def check_firmware(connection: Connection, autopilot: Autopilot) -> str | None:
     return text
 
 
+def missing_stream(connection: Connection, autopilot: Autopilot) -> str | None:
+    """A sentence, if a message that has been asked for, and that a flight needs, never comes."""
+    counts = connection.telemetry.counts
+    for message_id, name in autopilot.vital_streams.items():
+        if not connection.wait_until(functools.partial(counts.get, message_id), SLOW_STREAM_S):
+            since = f" to {_dotted(autopilot.versions[0])} or later" if autopilot.versions else ""
+            return (
+                f"{autopilot.name} does not send {name}, from which the hover's thrust is "
+                f"measured. Update the firmware{since}."
+            )
+    return None
+
+
+def read_advice(
+    connection: Connection, autopilot: Autopilot, lean_rad: float | None
+) -> dict[str, float]:
+    """Warn of the settings that stop no flight, and give their values. `lean_rad` is the plan's."""
+    values, as_bytes = {}, autopilot.integers_as_bytes
+    if found := autopilot.skips_checks.read(connection, as_bytes):
+        parameter, skips = found
+        values[parameter.name] = parameter.value
+        if skips:
+            connection.link.warn(
+                f"{parameter.name} is {parameter.value:.10g}, so {autopilot.name} skips pre-arm "
+                "checks, and may arm with a fault that they would have found."
+            )
+    if lean_rad is not None and (found := autopilot.lean_limit.read(connection, as_bytes)):
+        parameter, limit_rad = found
+        values[parameter.name] = parameter.value
+        if lean_rad > limit_rad:
+            connection.link.warn(
+                f"the plan may lean {math.degrees(lean_rad):.0f}°, the trim against the wind "
+                f"included, and {parameter.name} is {math.degrees(limit_rad):.0f}°. "
+                f"{autopilot.name} does not apply that limit to our setpoints. To keep it, plan "
+                "with less tilt or a smaller wind_allowance."
+            )
+    return values
+
+
 def _dotted(version: tuple[int, ...]) -> str:
     return ".".join(map(str, version))
 
@@ -160,6 +201,7 @@ def read_parameters(
 ) -> tuple[dict[str, float], list[Unsafe]]:
     """The values of the parameters that matter, and those among them that are dangerous."""
     values, unsafe = {}, []
+    connection.wait_until(lambda: not autopilot.is_undecided(connection.telemetry), SLOW_STREAM_S)
     for requirement in autopilot.requirements(connection.telemetry, piloted=piloted):
         parameter = parameters.read(connection, requirement.name, autopilot.integers_as_bytes)
         if parameter is None and requirement.optional:
@@ -203,6 +245,8 @@ def check_link(link: LinkOptions) -> LinkReport:
                 problems = [str(unsafe) for unsafe in dangers]
             except Refused as error:
                 problems = [str(error)]
+            problems += filter(None, [missing_stream(connection, autopilot)])
+            read_advice(connection, autopilot, None)
         return LinkReport(
             f"{autopilot.name}, {system}",
             quality.state_rate_hz,

@@ -6,6 +6,7 @@ from firmware_bridge import commands, streams
 from firmware_bridge.autopilots.autopilot import Autopilot
 from firmware_bridge.connection import Connection
 from onboard.flight import preflight
+from onboard.flight.blame import clock_fault
 from onboard.flight.guard import Guard
 from onboard.flight.journal import Journal
 from onboard.flight.options import FlightOptions
@@ -33,12 +34,17 @@ class Readiness:
         self._journal = journal
         self._options = options
         self._timing = timing
+        self._advised: dict[str, float] = {}
 
-    def check(self) -> None:
+    def check(self, lean_rad: float) -> None:
+        """`lean_rad` is the most that the plan may lean."""
         connection, autopilot = self._connection, self._autopilot
         self._check_link()
         connection.tend = streams.Keeper(connection, self._rates_hz).tend
         self._journal.recorder.note("firmware", preflight.check_firmware(connection, autopilot))
+        if missing := preflight.missing_stream(connection, autopilot):
+            raise Refused(missing)
+        self._advised = preflight.read_advice(connection, autopilot, lean_rad)
         if autopilot.estimate_fault(self._telemetry):
             self._check_parameters(final=False)  # A position can take minutes.
             self.wait(lambda: autopilot.estimate_fault(self._telemetry), READY_S)
@@ -46,12 +52,15 @@ class Readiness:
             # The position may have come only now, and a line that is nearly full fills slowly.
             self._check_link()
         self._check_parameters(final=True)
+        if fault := clock_fault(connection):
+            connection.link.warn(f"{fault}.")
 
     def _check_parameters(self, *, final: bool) -> None:
         connection, autopilot = self._connection, self._autopilot
         values, dangers = preflight.read_parameters(
             connection, autopilot, piloted=self._guard.piloted
         )
+        values |= self._advised
         self._journal.recorder.note("autopilot_parameters", values)
         certain = [unsafe for unsafe in dangers if final or not unsafe.requirement.provisional]
         if certain and not self._options.configure:

@@ -1,14 +1,15 @@
 """The order of a flight: checks, take-off or hand-over, the manoeuvre, hand-back, landing."""
 
-import itertools
+import dataclasses
 import math
 
 from firmware_bridge import modes
 from firmware_bridge.autopilots.autopilot import STREAM_FIRST_S, Autopilot
 from firmware_bridge.connection import Connection
-from firmware_bridge.frames import GRAVITY_M_S2, Plane, Thrust
+from firmware_bridge.evidence import Evidence
+from firmware_bridge.frames import GRAVITY_M_S2, Plane
 from onboard.controller import Controller
-from onboard.flight import accuracy, preflight
+from onboard.flight import accuracy, doubts, lean, preflight
 from onboard.flight.geofence import Geofence, check_ground_clearance
 from onboard.flight.guard import Guard
 from onboard.flight.hover import WINDOW_S, airborne, hover_throttle, steady_wind
@@ -19,6 +20,7 @@ from onboard.flight.outcome import Rebooted, Refused, TakenOver
 from onboard.flight.readiness import LOOK_EVERY_S, READY_S, Readiness
 from onboard.flight.start import StartFinder
 from onboard.flight.steering import Steering
+from onboard.flight.stop import Stop, stop_after
 from onboard.flight.timing import Timing
 from onboard.flight.wind import Wind, check_wind
 from uaro.plan import Plan
@@ -56,6 +58,10 @@ class Sortie:
         )
         self.steering: Steering | None = None
         self.wind: Wind | None = None  # once a hover has shown it
+        self.evidence: Evidence | None = None  # from the hover before the manoeuvre on
+        self._ground: Plane | None = None  # through the place that we took off from
+        self._span: doubts.Span | None = None
+        self._doubted: str | None = None  # of the hover
         self._starts = StartFinder(connection, autopilot, plan.model, controller, self._timing)
         self._readiness = Readiness(connection, autopilot, guard, journal, options, self._timing)
         self._plan, self._vehicle = plan, plan.model.vehicle
@@ -73,12 +79,15 @@ class Sortie:
         self._journal.recorder.note("geofence", fence)
         steering = self._prepare()
         self._guard.enclose(fence)
+        self._warn_of_doubts()
         self._journal.phase("waiting to be inside the plan's start")
         # Our own hold is no steadier than the autopilot's, so a good start is not worth waiting in.
         start = self._starts.wait(steering.wind, choosy=not self._autopilot.needs_stream_first)
         self._journal.recorder.note("hover_thrust", steering.hover_throttle)
         self._journal.recorder.note("heading_rad", start.estimator.plane.heading_rad)
         self._journal.recorder.note("start_time_s", start.time_s)
+        self.evidence = self._telemetry.keep_evidence()
+        self._span = self._span_at(start.time_s, start.estimator.plane.heading_rad)
         self._journal.phase("the manoeuvre starts")
         self._connection.mark_manoeuvre(start.time_s, self._plan.model.horizon)
         with self._journal.measuring_rate():
@@ -86,13 +95,40 @@ class Sortie:
 
     def uncovered(self) -> str | None:
         """Why the plan does not cover the estimate's error: in the manoeuvre, or else now."""
+        plan, evidence = self._plan, self.evidence
         reports = self.manoeuvre.accuracies or [self._telemetry.accuracy]
-        return accuracy.uncovered(self._vehicle, accuracy.error_room(self._plan), reports)
+        resets_m, doubt = None, self._doubted
+        if evidence is not None and self._span is not None:
+            span = self._span
+            if self.manoeuvre.measured:
+                span = dataclasses.replace(span, end_s=self.manoeuvre.end_s)
+            resets_m = doubts.resets_m(plan, evidence, span)
+            doubt = doubt or doubts.doubt(plan, evidence, span)
+        return accuracy.uncovered(
+            self._vehicle, accuracy.error_room(plan), reports, resets_m, doubt
+        )
+
+    def stop(self) -> Stop | None:
+        """The way on from the last sample, if the vehicle has been seen to stand still."""
+        assert self.evidence is not None and self._span is not None
+        return stop_after(self.manoeuvre.end_s, self._span.heading_rad, self.evidence.positions)
+
+    def _span_at(self, time_s: float, heading_rad: float) -> doubts.Span:
+        on_gps = self._autopilot.is_outdoors(self._telemetry)
+        return doubts.Span(time_s, time_s, heading_rad, self._autopilot.stock, on_gps)
+
+    def _warn_of_doubts(self) -> None:
+        """From the hover so far. It takes milliseconds, so it comes before a start is chosen."""
+        telemetry = self._telemetry
+        span = self._span_at(telemetry.state_time_s, telemetry.attitudes[-1].yaw)
+        if doubt := doubts.doubt(self._plan, telemetry.evidence, span):
+            self._doubted = doubt
+            self._connection.link.warn(f"{doubt}. The true path may break a limit unseen.")
 
     def _prepare(self) -> Steering:
         while True:
             try:
-                self._readiness.check()
+                self._readiness.check(lean.greatest_lean_rad(self._plan.model))
                 self._check_accuracy()
                 return self._gain_control()
             except Rebooted:
@@ -117,6 +153,8 @@ class Sortie:
                 f"another program is flying the vehicle in {autopilot.mode_name(telemetry.mode)}. "
                 "Put it in a hold first."
             )
+        if self._options.at_boot:
+            self._wait_for_release()
         if self._options.arm and not self._is_flying():
             self._take_off()
         elif self._options.arm and self._is_free():
@@ -128,10 +166,29 @@ class Sortie:
         self._accept_wind(steering)  # Only now is a pilot's vehicle ours to hand back.
         return steering
 
+    def _wait_for_release(self) -> None:
+        """A vehicle that is ours already may have been so before a power cut, in mid-manoeuvre."""
+        telemetry, ours = self._telemetry, self._autopilot.control_mode
+        name = self._autopilot.mode_name(ours)
+
+        def unreleased() -> str | None:
+            # The first status stands for the time before any heartbeat.
+            others = (
+                s
+                for s in telemetry.statuses[1:] or telemetry.statuses
+                if not (s.armed and s.mode == ours)
+            )
+            return None if any(others) else f"it was in {name} already. Select another mode first"
+
+        if unreleased():
+            self._journal.phase(f"waiting for the pilot to leave {name} and select it again")
+            self._readiness.wait(unreleased, math.inf)
+
     def _take_off(self) -> None:
         autopilot, telemetry, height_m = self._autopilot, self._telemetry, self._options.take_off_m
         if autopilot.stock:
             check_ground_clearance(self._plan, height_m)
+        short_m = autopilot.take_off_shortfall_m(self._connection)
         self._readiness.wait(lambda: autopilot.missing(telemetry), READY_S)
         self._journal.phase("taking off" if autopilot.stock else "arming")
         ground = Plane(telemetry.positions[-1].metres)
@@ -142,9 +199,11 @@ class Sortie:
         if not autopilot.stock:
             return
 
+        enough_m = min(TAKE_OFF_SHARE * height_m, height_m - short_m)
+
         def climbing() -> str | None:
             climbed_m = ground.place(telemetry.positions[-1])[2]
-            if telemetry.mode == take_off_modes[-1] and climbed_m > TAKE_OFF_SHARE * height_m:
+            if telemetry.mode == take_off_modes[-1] and climbed_m > enough_m:
                 return None
             return f"it has climbed {climbed_m:.0f} m of {height_m:g}"
 
@@ -155,6 +214,7 @@ class Sortie:
                 raise TakenOver("someone stopped the take-off, and the vehicle holds.") from None
             raise
         self._guard.engage(telemetry.mode)
+        self._ground = ground
 
     def _take_control(self) -> Steering:
         connection, autopilot = self._connection, self._autopilot
@@ -168,6 +228,9 @@ class Sortie:
             connection.pause(LOOK_EVERY_S)
             self._measure_hover()
         self._accept_wind(self.steering)
+        if self._ground is not None:
+            reached_m = self._ground.place(self._telemetry.positions[-1])[2]
+            check_ground_clearance(self._plan, self._options.take_off_m, reached_m)
         if autopilot.needs_stream_first:
             # Indoors it is in OFFBOARD already, and takes half a second to change its kind of loop.
             self.steering.hold_here()
@@ -240,13 +303,8 @@ class Sortie:
             )
 
     def _greatest_thrust(self, wind: Wind) -> float:
-        vehicle, limits = self._vehicle, self._plan.model.inputs
-        ends = {"tilt": [0.0], "roll": [0.0], "specific_thrust": [GRAVITY_M_S2]}
-        for signal, *pair in zip(vehicle.inputs, limits.lower, limits.upper, strict=True):
-            if signal.name in ends:
-                ends[signal.name] = [signal.to_vehicle(float(end)) for end in pair]
-        cancelled = wind.held(vehicle) if vehicle.wind_allowance is None else wind
-        corners = itertools.starmap(Thrust, itertools.product(*ends.values()))
+        cancelled = wind.held(self._vehicle) if self._vehicle.wind_allowance is None else wind
+        corners = lean.extreme_thrusts(self._plan.model)
         return max(cancelled.cancelled(corner).specific for corner in corners)
 
     def _unfit(self) -> str | None:

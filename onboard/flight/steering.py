@@ -7,12 +7,14 @@ from firmware_bridge.autopilots.autopilot import Autopilot
 from firmware_bridge.connection import SETPOINT_PERIOD_S, Connection
 from firmware_bridge.frames import GRAVITY_M_S2, Attitude, Plane, Thrust
 from firmware_bridge.setpoints import AttitudeSetpoint, MotorSetpoint, Setpoint
+from onboard.flight.stop import STILL_M_S
 from onboard.flight.wind import STILL, Wind
 
 # Stable behind a tilt lag of 0.3 s and the longest round trip that the checks allow.
 LEVEL_GAINS = (1.0, 1.6)  # 1/s² on the position, 1/s on the speed
 VERTICAL_GAINS = (2.0, 2.5)
 HOLD_LIMIT_M_S2 = 2.5
+RESTING_LEAN_RAD = 0.06
 LOOK_AHEAD_S = 0.06  # A rate of turn says little about any later time.
 
 
@@ -80,9 +82,26 @@ class Steering:
         return newest.after(min(arrival_s - newest.time_s + SETPOINT_PERIOD_S / 2, LOOK_AHEAD_S))
 
     def level(self) -> Setpoint:
-        """Upright at hover thrust. It needs no state, which may no longer be trustworthy."""
-        quaternion = self._plane.target(0.0, GRAVITY_M_S2, 0.0).quaternion
+        """A hover in the steady wind. It needs no state, which may no longer be trustworthy.
+
+        ArduCopter's hold starts from this lean, so an upright one would let the wind take it.
+        """
+        hover = self._hover()
+        quaternion = self._plane.target(hover.tilt, hover.specific, 0.0, hover.roll).quaternion
         return AttitudeSetpoint(0.0, quaternion, self.hover_throttle)
+
+    def is_at_rest(self) -> bool:
+        """Whether the vehicle is slow, and leans against nothing but the wind."""
+        attitude, hover = self._telemetry.attitudes[-1], self._hover()
+        leans = (
+            self._plane.tilt(attitude)[0] - hover.tilt,
+            self._plane.roll(attitude)[0] - hover.roll,
+        )
+        speed_m_s = math.hypot(*self._telemetry.positions[-1].velocity_m_s[:2])
+        return math.hypot(*leans) < RESTING_LEAN_RAD and speed_m_s < STILL_M_S
+
+    def _hover(self) -> Thrust:
+        return Wind.in_plane(self._plane, self.wind).cancelled(Thrust(0.0, 0.0, GRAVITY_M_S2))
 
 
 def _restoring(gains: tuple[float, float], error_m: float, speed_m_s: float) -> float:

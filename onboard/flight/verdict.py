@@ -1,6 +1,8 @@
 """What the verdicts of `fly` and of the report share: their caveats, and reading a bound."""
 
+from onboard.flight.stop import Stop
 from onboard.flight.wind import Wind
+from uaro.arrays import Array
 from uaro.model import Model
 from uaro.vehicle import Vehicle
 
@@ -8,9 +10,14 @@ LEAST_TOLD_M_S2 = 0.1
 
 
 def caveats(
-    vehicle: Vehicle, sideways_m: float | None, wind: Wind | None, uncovered: str | None
+    vehicle: Vehicle,
+    sideways_m: float | None,
+    wind: Wind | None,
+    uncovered: str | None,
+    stopped: str | None = None,
 ) -> list[str]:
-    """`uncovered` is why the plan does not cover the estimate's error."""
+    """`uncovered` is why the plan does not cover the estimate's error, and `stopped` a clause on
+    the way from the last sample on."""
     went = "The distance flown sideways is not known"
     if sideways_m is not None:
         went = f"The vehicle went {sideways_m:.2f} m sideways"
@@ -18,6 +25,8 @@ def caveats(
     sentences = [
         f"{went}; this plan is planar, and promises nothing about that" if planar else went
     ]
+    if stopped:
+        sentences[0] += f". {stopped}"
     if wind is not None and wind.size >= LEAST_TOLD_M_S2:
         sentences.append(f"The steady wind was {wind}")
         if wind.trim(vehicle).size:
@@ -25,6 +34,16 @@ def caveats(
     if uncovered:
         sentences.append(uncovered[0].upper() + uncovered[1:])
     return [f"{sentence}." for sentence in sentences]
+
+
+def stop_clause(model: Model, last: Array, stop: Stop | None) -> str:
+    """`last` is the state at the last sample."""
+    if stop is None:
+        return "It was not seen to stand still after the last sample"
+    went = f"After the last sample it went {stop.largest_m:.2f} m, level, until it stood still"
+    if wall := stop.past_wall(model, last):
+        return f"{went}, and so {wall[1]:.2f} m past {wall[0]}. Plan with more room to stop"
+    return went
 
 
 def proof_sentence(plan_proved: bool, proved_steps: int | None, steps: int) -> str:
