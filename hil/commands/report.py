@@ -6,8 +6,7 @@ from pathlib import Path
 from hil.autopilot_logs import mcap_topics
 from hil.autopilot_logs.history import History
 from hil.log_outputs import check_outputs
-from hil.report import Report, events, tables, verdict, write_report
-from hil.report.sideways import largest_sideways_m
+from hil.report import Report, estimate, events, tables, verdict, write_report
 from onboard.flight_log import Flight, write_mcap
 from onboard.flight_log.mcap_export import write_messages
 from uaro.command import Answer, progress
@@ -93,10 +92,11 @@ def _facts(report: Report) -> dict[str, object]:
     if isinstance(log, Flight):
         facts["damaged_bytes"] = damaged_bytes + log.damaged_bytes
         facts |= {"steps": log.steps} | {key: log.summary.get(key) for key in RESULTS}
-        wind = verdict.steady_wind(log)
+        wind, flown = verdict.steady_wind(log), log.plan.model.vehicle
         facts |= {
-            "largest_sideways_m": largest_sideways_m(log),
+            "largest_sideways_m": estimate.largest_sideways_m(log),
+            "largest_after_end_m": estimate.largest_after_end_m(log),
             "steady_wind": wind and (wind.forward, wind.right),
-            "estimate_covered": log.summary.get("estimate_covered") is True,
+            "estimate_covered": flown is not None and estimate.uncovered(log, flown) is None,
         }
     return facts

@@ -10,6 +10,7 @@ from hil.autopilot_logs.history import History
 from hil.report import (
     contents,
     decisions,
+    estimate,
     events,
     link,
     markup,
@@ -22,7 +23,6 @@ from hil.report import (
 )
 from hil.report.gate import Gate
 from hil.report.markup import Html, folded, section, table
-from hil.report.sideways import largest_sideways_m
 from onboard.flight_log import Flight, Tlog
 from onboard.flight_log.senders import Identity
 
@@ -35,7 +35,7 @@ def flight_page(flight: Flight, vehicle: Identity | None) -> tuple[str, str]:
     sections = []
     if true := truth.judged(flight):
         judged = truth.qualified(judged, flight, true)
-        sections.append(truth.truth_section(true))
+        sections.append(truth.truth_section(flight, true))
     if flight.steps:
         sections += [
             path.path_section(flight, true.judgement if true else None),
@@ -148,7 +148,7 @@ def _headlines(flight: Flight) -> list[tuple[str, str]]:
         ]
     else:
         figures = [("Promised cost", bound, "{:.4g}"), ("Cost", cost, "{:.4g}")]
-    clearance, sideways_m = path.wall_clearance(flight), largest_sideways_m(flight)
+    clearance, sideways_m = path.wall_clearance(flight), estimate.largest_sideways_m(flight)
     wall = "the wall" if path.axis(flight.plan.model, "right") is not None else "the wall, in plane"
     if gate := Gate.of(flight.plan):
         wall, clearance = "the gate's frame", gate.clearance_m(verdict.manoeuvre(flight)[1])

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from hil.judge import Judgement, judge
 from hil.report import verdict
 from hil.report.markup import Html, folded, section, table, tag
@@ -9,6 +11,7 @@ from hil.report.verdict import Verdict
 from hil.true_path import TruePath
 from onboard.flight_log import Flight
 from uaro.settings import spell
+from uaro.vehicle import STATE_SIGNALS
 
 
 @dataclass(frozen=True)
@@ -28,10 +31,28 @@ def judged(flight: Flight) -> Truth | None:
     return Truth(path, judge(flight.plan, path, inputs, trimmed))
 
 
+def estimate_error_m(flight: Flight, truth: Truth) -> float | None:
+    """The furthest that the measured position was from the true one, at the samples."""
+    found, model = truth.judgement, flight.plan.model
+    assert model.vehicle is not None and model.step_s is not None
+    if not len(found.time_s):
+        return None
+    samples_s = np.arange(round(found.time_s[-1] / model.step_s) + 1) * model.step_s
+    squares = np.zeros(len(samples_s))
+    for index, signal in enumerate(model.vehicle.states):
+        if STATE_SIGNALS[signal.name] == "m":
+            true = np.interp(samples_s, found.time_s, found.states[:, index])
+            squares += ((flight.states[: len(samples_s), index] - true) / signal.scale) ** 2
+    return float(np.sqrt(np.nan_to_num(squares).max()))
+
+
 def qualified(said: Verdict, flight: Flight, truth: Truth) -> Verdict:
     """The flight's own verdict, with what was true."""
     found, tone = truth.judgement, said.tone
     sentence = f"{said.sentence} In truth it kept every limit." if found.held else said.sentence
+    if passed := "; ".join(margin.breach for margin in found.stopping if not margin.kept):
+        tone = "doubt" if tone == "good" else tone
+        sentence += f" After its end, {passed.replace(', stopping', '')}."
     if found.broken:
         breaches = "; ".join(margin.breach for margin in found.broken)
         tone, sentence = "bad", f"{said.sentence} In truth {breaches}."
@@ -40,10 +61,12 @@ def qualified(said: Verdict, flight: Flight, truth: Truth) -> Verdict:
     return Verdict(tone, f"Simulated flight. {sentence}", said.caveats)
 
 
-def truth_section(truth: Truth) -> Html:
+def truth_section(flight: Flight, truth: Truth) -> Html:
     finding = f"This flight was simulated, on {truth.path.rig}."
+    if (error_m := estimate_error_m(flight, truth)) is not None:
+        finding += f" Its estimated position was up to {error_m:.2f} m from the true one."
     body = []
-    if margins := truth.judgement.margins:
+    if margins := truth.judgement.margins + truth.judgement.stopping:
         finding += (
             " By its true state, this was the least room left to the bound and to each limit."
         )

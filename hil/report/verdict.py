@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.report import words
-from hil.report.sideways import largest_sideways_m
+from hil.report import estimate, words
 from onboard.flight import accuracy
-from onboard.flight.verdict import caveats, cost_is_depth, proof_sentence
+from onboard.flight.verdict import caveats, cost_is_depth, proof_sentence, stop_clause
 from onboard.flight.wind import Wind
 from onboard.flight_log import Flight
 from uaro.arrays import Array
@@ -67,27 +66,21 @@ def judge(flight: Flight) -> Verdict:
     judged, vehicle = _judge_guarantee(flight), flight.plan.model.vehicle
     if vehicle is None or not flight.steps:
         return judged
-    sideways_m, uncovered = largest_sideways_m(flight), _uncovered(flight, vehicle)
+    sideways_m, uncovered = estimate.largest_sideways_m(flight), estimate.uncovered(flight, vehicle)
     doubtful = accuracy.is_warning(uncovered) or _left_corridor(flight.plan, vehicle, sideways_m)
-    return Verdict(
-        "doubt" if doubtful and judged.tone == "good" else judged.tone,
-        judged.sentence,
-        (*caveats(vehicle, sideways_m, steady_wind(flight), uncovered), _proof(flight)),
-    )
+    stopped = None
+    if flight.summary.get("outcome") == "completed":
+        model, last, stop = flight.plan.model, flight.states[-1], estimate.stop_of(flight)
+        stopped = stop_clause(model, last, stop)
+        doubtful |= bool(stop and stop.past_wall(model, last))
+    sentences = caveats(vehicle, sideways_m, steady_wind(flight), uncovered, stopped)
+    tone = "doubt" if doubtful and judged.tone == "good" else judged.tone
+    return Verdict(tone, judged.sentence, (*sentences, _proof(flight)))
 
 
 def _proof(flight: Flight) -> str:
     steps = result(flight, "proved_steps")
     return proof_sentence(flight.plan.proved, int(steps) if steps >= 0 else None, flight.steps)
-
-
-def _uncovered(flight: Flight, vehicle: Vehicle) -> str | None:
-    if flight.summary.get("estimate_covered") is True:
-        return None
-    noted = flight.notes.get("estimate_uncovered")
-    if isinstance(noted, str) and noted:
-        return noted
-    return accuracy.uncovered(vehicle, accuracy.error_room(flight.plan), [])
 
 
 def _left_corridor(plan: Plan, vehicle: Vehicle, sideways_m: float | None) -> bool:
