@@ -4,6 +4,7 @@ It shares no code with `fly`'s verdict, so a slip in either shows as a disagreem
 own record it takes only what was commanded: the inputs, and the wind that they were trimmed for.
 """
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ TOLERANCE = 1e-3  # in units of the plan's output scales
 GRAVITY = 9.81
 SAME_TIME_S = 1e-6
 FITTING_ROUNDS = 5
+STILL_M_S, STILL_S = 0.3, 1.0  # level, for that long
 COST = "cost"
 
 
@@ -55,6 +57,8 @@ class Judgement:
     margins: tuple[Margin, ...]  # of the cost, and of each named constraint that was reached
     time_s: Array
     states: Array  # the plan's own, at those times
+    # The path constraints' own, from the end until it stood still. No plan promises them.
+    stopping: tuple[Margin, ...] = ()
 
     @property
     def broken(self) -> list[Margin]:
@@ -75,7 +79,8 @@ def judge(
     samples_s = np.arange(steps + 1) * model.step_s
     close_s = np.union1d(time_s[(time_s > 0) & (time_s < samples_s[-1])], samples_s).astype(float)
     states = _states(model, path, steady_wind)
-    close, at_samples = (_interpolated(times, time_s, states) for times in (close_s, samples_s))
+    close = _interpolated(close_s, time_s, states)
+    at_samples = close[np.searchsorted(close_s, samples_s)]
     values = _outputs(model, at_samples, inputs[:steps])
     times_s = model.step_s * np.array([model.horizon, *model.constraint_steps], float)
     if model.path is not None:
@@ -84,7 +89,8 @@ def judge(
     found = margins(plan, np.where(reached, values, -np.inf), times_s)
     whole, kept = steps == model.horizon, all(margin.kept for margin in found)
     cost = float(values[0]) if whole else None
-    return Judgement(kept if whole or not kept else None, cost, found, close_s, close)
+    stopping = _stopping(plan, path, states, inputs[-1]) if whole else ()
+    return Judgement(kept if whole or not kept else None, cost, found, close_s, close, stopping)
 
 
 def margins(plan: Plan, values: Array, times_s: Array) -> tuple[Margin, ...]:
@@ -193,14 +199,39 @@ def _raise_to_peaks(
 ) -> None:
     """The last rows are each step's path constraints. Give each its highest value in that step."""
     assert model.path is not None and model.step_s is not None
-    x, u = ca.SX.sym("x", model.nx), ca.SX.sym("u", model.nu)
-    function, count = ca.Function("path", [x, u], [model.path(x, u)]), len(model.path.results)
+    count = len(model.path.results)
     first = len(values) - model.horizon * count
     for k, inputs in enumerate(us):
         within = np.abs(close_s - (k + 0.5) * model.step_s) <= model.step_s / 2 + SAME_TIME_S
-        heights = np.nan_to_num(function(close[within].T, inputs).full(), nan=np.inf)
+        heights = _path_values(model, close[within], inputs)
         rows = slice(first + k * count, first + (k + 1) * count)
         values[rows], times_s[rows] = heights.max(axis=1), close_s[within][heights.argmax(axis=1)]
+
+
+def _stopping(plan: Plan, path: TruePath, states: Array, last_input: Array) -> tuple[Margin, ...]:
+    """Empty if the vehicle never stood still."""
+    model, (time_s, north, east) = plan.model, path.column("time_s", "v_north", "v_east")
+    assert model.step_s is not None
+    end_s = model.horizon * model.step_s
+    moved_s = np.maximum.accumulate(np.where(np.hypot(north, east) > STILL_M_S, time_s, 0.0))
+    still = np.flatnonzero(time_s - np.maximum(moved_s, end_s) >= STILL_S)
+    if model.path is None or not len(still):
+        return ()
+    during = slice(int(np.searchsorted(time_s, end_s)), still[0] + 1)
+    heights = _path_values(model, states[during], last_input)
+    values, times_s = np.full((2, 1 + len(model.constraints)), -np.inf)
+    values[-len(heights) :] = heights.max(axis=1)
+    times_s[-len(heights) :] = time_s[during][heights.argmax(axis=1)]
+    found = margins(plan, values, times_s)
+    return tuple(dataclasses.replace(item, name=f"{item.name}, stopping") for item in found)
+
+
+def _path_values(model: Model, states: Array, inputs: Array) -> Array:
+    """By constraint and state. One that is no number is broken."""
+    assert model.path is not None
+    x, u = ca.SX.sym("x", model.nx), ca.SX.sym("u", model.nu)
+    function = ca.Function("path", [x, u], [model.path(x, u)])
+    return np.asarray(np.nan_to_num(function(states.T, inputs).full(), nan=np.inf))
 
 
 def _units(model: Model) -> list[str]:

@@ -143,9 +143,16 @@ def listening(url: str, lockstep: bool) -> Iterator[Port]:
         yield port
 
 
-def serve(simulation: Simulation, port: Port, leash: int | None, rig: Rig, lockstep: bool) -> None:
+def serve(
+    simulation: Simulation,
+    port: Port,
+    leash: int | None,
+    rig: Rig,
+    lockstep: bool,
+    speed: float = 1.0,
+) -> None:
     """Until the port is unplugged, or the descriptor `leash` is closed."""
     if lockstep:
         clocks.run_in_lockstep(simulation, port, leash, rig.options.mavlink)
     else:
-        clocks.run_in_real_time(simulation, port, leash)
+        clocks.run_in_real_time(simulation, port, leash, speed)

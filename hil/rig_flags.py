@@ -40,37 +40,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--disturbance-scale",
-        type=_between(0, 1000),
+        type=between(0, 1000),
         default=1.0,
         metavar="F",
         help="stretch the disturbances; above 1 they leave W",
     )
     add("--wind", type=_wind, metavar="SPEED,FROM_DEG", help="m/s, and from where: 90 is the east")
-    add("--gust", type=_between(0, MOST_WIND_M_S), metavar="SPEED", help="the most they add, m/s")
+    add("--gust", type=between(0, MOST_WIND_M_S), metavar="SPEED", help="the most they add, m/s")
     add(
         "--gust-time",
-        type=_between(0.1, 1000),
+        type=between(0.1, 1000),
         metavar="S",
         help="random gusts with this time constant, of which --gust is the standard deviation",
     )
     add(
         "--estimate-error",
-        type=_between(0, 20),
+        type=between(0, 20),
         default=0.0,
         metavar="F",
         help="the estimate errs F times as much as PX4's in SITL",
     )
+    add(
+        "--gps-drift",
+        type=between(-5, 5),
+        default=0.0,
+        metavar="SPEED",
+        help="of the GPS's position in flight, northward, m/s",
+    )
     add("--seed", type=_whole(0, 2**63), default=0, metavar="N")
 
     add = parser.add_argument_group("the vehicle").add_argument
-    add("--heading", type=_between(-360, 360), default=0.0, metavar="DEG", help="from north")
+    add("--heading", type=between(-360, 360), default=0.0, metavar="DEG", help="from north")
     add("--hovering", action="store_true", help="start armed and holding, as a pilot leaves it")
     add("--indoors", action="store_true", help="a local position only, as on motion capture")
     add("--sticks", action="store_true", help="a transmitter is on, with its sticks centred")
     add("--firmware", type=_version, metavar="X.Y", help="the version that it reports and follows")
-    add(
-        "--uptime", type=_between(0, 10**8), default=0.0, metavar="S", help="its clock at the start"
-    )
+    add("--uptime", type=between(0, 10**8), default=0.0, metavar="S", help="its clock at the start")
     add("--param", action="append", default=[], metavar="NAME=VALUE", help="a value at boot")
     add("--system", type=_whole(1, 249), default=1, metavar="N", help="its system id")
     add(
@@ -86,26 +91,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--board", metavar="PORT", help="a PX4 board in HITL mode, as /dev/ttyACM0")
     for flag, (field, least, most, meaning) in BUILD.items():
         text = f"{meaning} ({getattr(Build, field):g})"
-        add(f"--{flag.replace('_', '-')}", type=_between(least, most), metavar="X", help=text)
+        add(f"--{flag.replace('_', '-')}", type=between(least, most), metavar="X", help=text)
     add("--gps", type=str.lower, choices=GRADES, help=f"its grade ({Equipment.gps})")
-    add(
-        "--gps-drift",
-        type=_between(-5, 5),
-        metavar="SPEED",
-        help="of its position in flight, northward, m/s",
-    )
 
     add = parser.add_argument_group("the link").add_argument
     add("--mavlink", type=int, choices=(1, 2), default=2, help="the version that it sends")
     add("--signing-key", type=Path, metavar="FILE", help="sign, and require signatures")
     add("--other-senders", action="store_true", help="add a radio, a camera, a ground station")
     add("--second-vehicle", type=_whole(1, 249), metavar="N", help="add a parked one with this id")
-    add("--delay", type=_between(0, 60), default=0.0, metavar="S", help="each way")
-    add("--jitter", type=_between(0, 60), default=0.0, metavar="S", help="the most extra delay")
-    add("--loss", type=_between(0, 1), default=0.0, metavar="P", help="share of frames dropped")
-    add("--corrupt", type=_between(0, 1), default=0.0, metavar="P", help="share of frames damaged")
-    add("--duplicate", type=_between(0, 60), metavar="S", help="each frame comes again, this late")
-    add("--reorder", type=_between(0, 60), default=0.0, metavar="S", help="the most a frame lags")
+    add("--delay", type=between(0, 60), default=0.0, metavar="S", help="each way")
+    add("--jitter", type=between(0, 60), default=0.0, metavar="S", help="the most extra delay")
+    add("--loss", type=between(0, 1), default=0.0, metavar="P", help="share of frames dropped")
+    add("--corrupt", type=between(0, 1), default=0.0, metavar="P", help="share of frames damaged")
+    add("--duplicate", type=between(0, 60), metavar="S", help="each frame comes again, this late")
+    add("--reorder", type=between(0, 60), default=0.0, metavar="S", help="the most a frame lags")
     add("--baud", type=_whole(50, 10**8), metavar="N", help="the most bits a second, each way")
 
 
@@ -117,10 +116,10 @@ def rig_of(arguments: argparse.Namespace) -> Rig:
         raise BadInput(f"--board {board} is no serial port. Name one such as /dev/ttyACM0.")
     real = arguments.sitl is not None or board is not None
     build = _given({field: getattr(arguments, flag) for flag, (field, *_) in BUILD.items()})
-    fitted = _given({"gps": arguments.gps, "gps_drift_m_s": arguments.gps_drift})
+    fitted = _given({"gps": arguments.gps})
     if (build or fitted) and not real:
         raise BadInput(
-            "--mass, --drag, --motor-lag, --battery-sag, --gps and --gps-drift need real firmware. "
+            "--mass, --drag, --motor-lag, --battery-sag and --gps need real firmware. "
             "Name it with --sitl, or change our own profile's vehicle with --set."
         )
     equipment = Equipment(Build(**build), **fitted)
@@ -149,6 +148,7 @@ def _options(arguments: argparse.Namespace, real: bool) -> assembly.Options:
         gust_m_s=arguments.gust or 0.0,
         gust_time_s=arguments.gust_time,
         estimate_error=arguments.estimate_error,
+        gps_drift_m_s=arguments.gps_drift,
         seed=arguments.seed,
         heading_degrees=arguments.heading,
         hovering=arguments.hovering,
@@ -179,7 +179,7 @@ def _wind(text: str) -> tuple[float, float]:
     speed, comma, bearing = text.partition(",")
     if not comma:
         raise argparse.ArgumentTypeError(f"{text!r} is not a speed and a bearing such as 4,270")
-    return _between(0, MOST_WIND_M_S)(speed), _between(-360, 360)(bearing)
+    return between(0, MOST_WIND_M_S)(speed), between(-360, 360)(bearing)
 
 
 def _version(text: str) -> tuple[int, int]:
@@ -189,7 +189,7 @@ def _version(text: str) -> tuple[int, int]:
     return int(found[1]), int(found[2])
 
 
-def _between(least: float, most: float) -> Callable[[str], float]:
+def between(least: float, most: float) -> Callable[[str], float]:
     def convert(text: str) -> float:
         try:
             value = float(text)

@@ -21,7 +21,10 @@ from hil.simulator.wire import Message, mavlink
 from uaro.errors import BadInput
 from uaro.model import Model
 
-EVENTS = ("takeover", "position-reset", "position-loss", "stale", "stream-rates", "push")
+EVENTS = (
+    *("takeover", "position-reset", "position-loss", "gps-drift"),
+    *("stale", "stream-rates", "push"),
+)
 BOOT_US = 60_000_000  # on the physics' clock, in which it must send a heartbeat
 ANSWER_US, ASK_AGAIN_US = 10_000_000, 500_000  # for its parameters
 STAMPS_KEPT = 100
@@ -34,7 +37,6 @@ class Equipment:
 
     build: Build = field(default_factory=Build)
     gps: str = "rtk"  # one of GRADES
-    gps_drift_m_s: float = 0.0  # northward, while it is in the air
 
 
 class RealAircraft:
@@ -55,7 +57,7 @@ class RealAircraft:
         self.first_command_us: int | None = None
         self.manoeuvre_us: int | None = None
         self._firmware, self._parameters = firmware, parameters
-        self._drift_m_s = equipment.gps_drift_m_s
+        self._drift_m_s = options.gps_drift_m_s
         self._model, self._step_us = model, round(model.step_s * 1e6)
         self._options, self._truth, self._send = options, truth, send
         self._track, self._air = options.track, options.air()
@@ -115,6 +117,8 @@ class RealAircraft:
                 self._pilot.take_over()
             case "position-reset":
                 self._sensors.gps.offset_m += event.value
+            case "gps-drift":
+                self._drift_m_s = event.value
             case "position-loss":
                 self._sensors.gps.lost_until_us = self._booted_us + until_us
             case "stale":

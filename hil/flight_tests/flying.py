@@ -17,7 +17,7 @@ from typing import Any
 from hil.flight_tests.trial import LINKS, Result, Trial
 from hil.flight_tests.workplace import Workplace
 from hil.report import write_report
-from hil.report.truth import judged
+from hil.report.truth import estimate_error_m, judged
 from hil.rig import listening, serve
 from hil.simulator.truth import Truth
 from hil.tether import ending, tethered
@@ -96,7 +96,12 @@ class _Flight:
         assert truth is not None
         found = truth.judgement
         return dataclasses.replace(
-            self._result, truly_held=found.held, true_cost=found.cost, margins=found.margins
+            self._result,
+            truly_held=found.held,
+            true_cost=found.cost,
+            margins=found.margins,
+            stopping=found.stopping,
+            estimate_error_m=estimate_error_m(flight, truth),
         )
 
 

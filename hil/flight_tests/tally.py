@@ -7,7 +7,7 @@ from hil.judge import COST, Margin
 from hil.report import words
 
 VERDICTS = ("held", "void", "broken", "aborted", "refused", "failed")
-MOST_MARGINS = 4  # as columns
+MOST_MARGINS = 5  # as columns
 TRUTHS = {True: "held", False: "broken", None: words.NOT_KNOWN}
 
 
@@ -27,7 +27,7 @@ def said(result: Result) -> str:
 
 
 def margins_of(results: Sequence[Result], name: str) -> list[tuple[Margin, Result]]:
-    return [(m, result) for result in results for m in result.margins if m.name == name]
+    return [(m, r) for r in results for m in (*r.margins, *r.stopping) if m.name == name]
 
 
 def tightest(results: Sequence[Result], planned: Sequence[Margin]) -> list[str]:
@@ -37,7 +37,8 @@ def tightest(results: Sequence[Result], planned: Sequence[Margin]) -> list[str]:
         for margin in planned
     }
     shown = sorted(least, key=lambda name: (name != COST, least[name]))[:MOST_MARGINS]
-    return [name for name in least if name in shown]
+    stopping = dict.fromkeys(margin.name for result in results for margin in result.stopping)
+    return [*(name for name in least if name in shown), *list(stopping)[:MOST_MARGINS]]
 
 
 def least_margin(results: Sequence[Result], name: str) -> str:

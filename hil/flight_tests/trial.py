@@ -61,6 +61,8 @@ class Result:
     truly_held: bool | None = None
     true_cost: float | None = None
     margins: tuple[Margin, ...] = ()
+    stopping: tuple[Margin, ...] = ()
+    estimate_error_m: float | None = None
     simulated_s: float = 0.0
     flying_s: float = 0.0  # on the wall's clock, for those simulated seconds
     log: Path | None = None
@@ -125,6 +127,9 @@ class Result:
             "truly_held": self.truly_held,
             "true_cost": self.true_cost,
             "margins": {margin.name: margin.value for margin in self.margins},
+            "stopping_margins": {margin.name: margin.value for margin in self.stopping},
+            "largest_after_end_m": self.said.get("largest_after_end_m"),
+            "estimate_error_m": self.estimate_error_m,
             "false_held": self.false_held,
             "passed": self.passed,
             "fault": self.fault,
