@@ -50,3 +50,8 @@ class Series:
         areas = np.cumsum(self.values * np.diff(edges)[:, None], axis=0)
         integral = Series(edges, np.vstack([np.zeros_like(areas[0]), areas])).at(time_s)
         return np.asarray(np.diff(integral, axis=0) / np.diff(time_s)[:, None])
+
+
+def runs(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """For each run of true flags, its first index and the one past its last."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)

@@ -9,6 +9,7 @@ from pymavlink import mavutil
 
 from hil import geodesy, rotations
 from hil.autopilot_logs import history
+from hil.autopilot_logs.ardupilot_doubts import FIX_3D, in_use, read_doubts
 from hil.autopilot_logs.dataflash import DataFlash
 from hil.autopilot_logs.history import Contents, Entry, History, Signals, States, series
 from hil.series import Series
@@ -19,12 +20,12 @@ from onboard.flight_log.tlog import Sender
 AUTOPILOT = 3  # in MAV_AUTOPILOT
 GPS_EPOCH_UNIX_S = 315_964_800 - 18  # less the leap seconds up to 2017
 WEEK_S = 7 * 86_400
-FIX_3D = 3
 
-_QUADROTOR = 2
+_QUADROTOR, _HELICOPTER = 2, 4
 _MAV_TYPES = {"Plane": 1, "Copter": _QUADROTOR, "Tracker": 5, "Blimp": 7, "Rover": 10, "Sub": 12}
 _FRAME_CLASSES = {2: 13, 3: 14, 4: 14, 5: 13, 6: 4, 7: 15, 11: 4, 13: 4}  # to MAV_TYPE
 _BANNER = re.compile(rf"(?:Ardu|APM:|Antenna)?({'|'.join(_MAV_TYPES)}) V\d")
+_MOTION = ("PN", "PE", "PD", "VN", "VE", "VD")
 _FILTERS = {3: "XKF", 2: "NKF", 1: "EKF"}  # by AHRS_EKF_TYPE
 _ARMED, _DISARMED, _LANDED, _NOT_LANDED = 10, 11, 18, 28  # in EV
 _SUBSYSTEMS = {
@@ -69,7 +70,9 @@ def read_history(data: NDArray[np.uint8]) -> History:
     counts = log.counts()
     firmware = banner.string if banner else "ArduPilot"
     contents = Contents("DataFlash", firmware, len(data), log.damage, counts, _dropped(log))
-    signals, states = _signals(log, parameters), _states(log)
+    prefix = _filter(log, parameters)
+    signals, states = _signals(log, prefix), _states(log)
+    doubts = list(read_doubts(log, prefix, _first_instance(log, "GPS", "Status")))
     entries = [Entry(time_s, "text", text) for time_s, text in texts]
     entries += [*_errors(log), *history.refusals(log.read("MAVC", "Cmd", "Res"))]
     boot_unix_s = _boot_unix_s(log)
@@ -80,6 +83,7 @@ def read_history(data: NDArray[np.uint8]) -> History:
         signals,
         states,
         entries,
+        doubts,
         mavutil.mode_mapping_bynumber(_MAV_TYPES.get(family)) or {},
         log.span_s,
         boot_unix_s,
@@ -91,6 +95,8 @@ def _identity(family: str, parameters: Mapping[str, float], records: int) -> Ide
     mav_type = _MAV_TYPES.get(family, 0)
     if mav_type == _QUADROTOR:
         mav_type = _FRAME_CLASSES.get(whole.get("FRAME_CLASS", 1), _QUADROTOR)
+        if "H_COL_MAX" in parameters:  # Before FRAME_CLASS, only a swashplate tells.
+            mav_type = _HELICOPTER
     system = whole.get("MAV_SYSID", whole.get("SYSID_THISMAV", 1))
     return Identity(Sender(system, 1), records, mav_type, AUTOPILOT)
 
@@ -100,7 +106,7 @@ def _dropped(log: DataFlash) -> str:
     return f"{count:,.0f} of its records" if count else ""
 
 
-def _signals(log: DataFlash, parameters: Mapping[str, float]) -> Signals:
+def _signals(log: DataFlash, prefix: str) -> Signals:
     # Since 4.6, ANG is the one that can be logged at the rate of the control loop.
     angles = max(("ATT", "ANG"), key=lambda name: log.counts().get(name, 0))
     aimed = _turns(log.read(angles, "DesRoll", "DesPitch", "DesYaw"))
@@ -109,7 +115,7 @@ def _signals(log: DataFlash, parameters: Mapping[str, float]) -> Signals:
     if len(aimed) and len(asked := Series.tidy(asked.time_s, asked.values)):
         targets = series(aimed.time_s, aimed.values, asked.at(aimed.time_s))
     return Signals(
-        motion=_filtered_motion(log, parameters) or _gps_motion(log),
+        motion=in_use(log, prefix, 1, *_MOTION) or _gps_motion(log),
         attitude=_turns(log.read(angles, "Roll", "Pitch", "Yaw")),
         targets=targets,
         setpoints=_setpoints(log),
@@ -130,19 +136,12 @@ def _first_instance(log: DataFlash, name: str, *fields: str) -> Series:
     return rows
 
 
-def _filtered_motion(log: DataFlash, parameters: Mapping[str, float]) -> Series:
-    """The estimate of the filter that flew the vehicle, and of its lane in use at each time."""
+def _filter(log: DataFlash, parameters: Mapping[str, float]) -> str:
+    """How the records of the filter that flew the vehicle are named; empty if there are none."""
     chosen = _FILTERS.get(int(np.nan_to_num(parameters.get("AHRS_EKF_TYPE", 0))), "")
-    for prefix in (chosen, *_FILTERS.values()):
-        if not len(rows := log.read(f"{prefix}1", "PN", "PE", "PD", "VN", "VE", "VD")):
-            continue
-        if not len(lanes := log.read(f"{prefix}1", "C")):
-            return rows
-        primary = log.read(f"{prefix}4", "PI")
-        primary = Series.tidy(primary.time_s, primary.values)
-        in_use = primary.held_at(rows.time_s) if len(primary) else 0
-        return rows.take((lanes.values == in_use)[:, 0])
-    return Series.empty(6)
+    return next(
+        (name for name in (chosen, *_FILTERS.values()) if log.has(f"{name}1", *_MOTION)), ""
+    )
 
 
 def _gps_motion(log: DataFlash) -> Series:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil import rotations
+from hil.autopilot_logs.doubts import Doubt
 from hil.autopilot_logs.walk import Damage
 from hil.series import Series
 from onboard.flight_log import dialect, timeline
@@ -78,6 +79,7 @@ class History:
     entries: Sequence[Entry]
     duration_s: float
     start_unix_s: float | None
+    doubts: Sequence[Doubt]
 
     def vehicle_of(self, system: int | None) -> Identity:
         if system not in (None, own := self.vehicle.sender.system):
@@ -118,6 +120,7 @@ def assemble(
     signals: Signals,
     states: States,
     entries: Iterable[Entry],
+    doubts: Iterable[Doubt],
     mode_names: Mapping[int, str],
     span_s: tuple[float, float],
     boot_unix_s: float | None,
@@ -149,6 +152,7 @@ def assemble(
         entries=sorted(entries, key=lambda entry: entry.elapsed_s),
         duration_s=duration_s,
         start_unix_s=None if boot_unix_s is None else boot_unix_s + start_s,
+        doubts=[Doubt(doubt.cause, doubt.spans_s - start_s) for doubt in doubts],
     )
 
 

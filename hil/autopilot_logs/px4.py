@@ -3,8 +3,7 @@
 import contextlib
 import io
 import re
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import pyulog
@@ -12,8 +11,9 @@ from numpy.typing import NDArray
 from pyulog.px4_events import PX4Events
 
 from hil import rotations
-from hil.autopilot_logs import history, ulog
+from hil.autopilot_logs import history, px4_doubts, ulog
 from hil.autopilot_logs.history import Contents, Entry, History, Signals, States, series
+from hil.autopilot_logs.px4_topics import Topics
 from hil.series import Series
 from onboard.flight_log.senders import Identity
 from onboard.flight_log.tlog import Sender
@@ -25,6 +25,7 @@ SAME_MOMENT_US = 100_000
 TOPICS = (
     "battery_status",
     "event",
+    px4_doubts.SELECTOR,
     "sensor_gps",
     "vehicle_attitude",
     "vehicle_attitude_setpoint",
@@ -65,27 +66,9 @@ _MOTION = {
 }
 
 
-class _Topics:
-    def __init__(self, log: pyulog.ULog) -> None:
-        self._fields: Mapping[str, Mapping[str, NDArray[Any]]] = {
-            topic.name: topic.data for topic in log.data_list if "timestamp" in topic.data
-        }
-
-    def times_s(self, topic: str) -> Array:
-        return self.read(topic, "timestamp").time_s
-
-    def read(self, topic: str, *names: str) -> Series:
-        """NaN for a field that this version lacks."""
-        if topic not in self._fields:
-            return Series.empty(len(names))
-        fields = self._fields[topic]
-        time_s = fields["timestamp"] / 1e6
-        return series(time_s, *(fields.get(name, np.full(len(time_s), np.nan)) for name in names))
-
-
 def read_history(data: NDArray[np.uint8]) -> History:
-    parsed = ulog.parse(data, TOPICS)
-    log, topics = parsed.log, _Topics(parsed.log)
+    parsed = ulog.parse(data, TOPICS, whole=[px4_doubts.STATUS])
+    log, topics = parsed.log, Topics(parsed.log)
     answers = topics.read("vehicle_command_ack", "command", "result")
     contents = Contents(
         "ULog", _firmware(log), len(data), parsed.damage, parsed.counts, _dropped(log)
@@ -96,13 +79,14 @@ def read_history(data: NDArray[np.uint8]) -> History:
         _signals(topics),
         _states(topics),
         [*_texts(log), *history.refusals(answers), *_faults(log, topics)],
+        px4_doubts.read_doubts(topics),
         NAV_STATES,
         (_start_s(log, topics), log.last_timestamp / 1e6),
         _boot_unix_s(topics),
     )
 
 
-def _start_s(log: pyulog.ULog, topics: _Topics) -> float:
+def _start_s(log: pyulog.ULog, topics: Topics) -> float:
     """The header's, unless the attitudes show that it is damaged or was never set."""
     stated_s, time_s = float(log.start_timestamp / 1e6), topics.times_s("vehicle_attitude")
     if len(time_s) and not stated_s <= np.median(time_s) < stated_s + history.LONGEST_S:
@@ -133,7 +117,7 @@ def _dropped(log: pyulog.ULog) -> str:
     return f"{total_ms:,} ms of data" if total_ms else ""
 
 
-def _signals(topics: _Topics) -> Signals:
+def _signals(topics: Topics) -> Signals:
     motion = topics.read("vehicle_local_position", *_MOTION)
     motion.values[topics.read("vehicle_local_position", *_MOTION.values()).values == 0] = np.nan
     battery = topics.read("battery_status", "voltage_v")
@@ -153,7 +137,7 @@ def _signals(topics: _Topics) -> Signals:
     )
 
 
-def _turns(topics: _Topics, topic: str, quaternion: str, suffix: str) -> Series:
+def _turns(topics: Topics, topic: str, quaternion: str, suffix: str) -> Series:
     """Early versions leave the quaternion at zero where they give angles."""
     given = topics.read(topic, *_indexed(quaternion, 4))
     angles = topics.read(topic, *(f"{name}{suffix}" for name in ("roll", "pitch", "yaw")))
@@ -167,7 +151,7 @@ def _indexed(name: str, count: int) -> list[str]:
     return [f"{name}[{index}]" for index in range(count)]
 
 
-def _states(topics: _Topics) -> States:
+def _states(topics: Topics) -> States:
     arming = topics.read("vehicle_status", "arming_state")
     ground = topics.read("vehicle_land_detected", "landed", "maybe_landed")
     return States(
@@ -206,7 +190,7 @@ def _events(log: pyulog.ULog) -> list[tuple[int, str, str]]:
     return [(int(at), level, text) for at, level, text in found if "[Unknown event" not in text]
 
 
-def _faults(log: pyulog.ULog, topics: _Topics) -> Iterator[Entry]:
+def _faults(log: pyulog.ULog, topics: Topics) -> Iterator[Entry]:
     """The crash reports that were appended. Their place is the log's end."""
     ends_s = topics.times_s("vehicle_attitude")[-1:].tolist()
     for parts in log.msg_info_multiple_dict.get("hardfault_plain", []):
@@ -216,7 +200,7 @@ def _faults(log: pyulog.ULog, topics: _Topics) -> Iterator[Entry]:
         yield Entry(max(ends_s, default=0.0), "fault", text, True)
 
 
-def _boot_unix_s(topics: _Topics) -> float | None:
+def _boot_unix_s(topics: Topics) -> float | None:
     for topic in ("vehicle_gps_position", "sensor_gps"):
         fixes = topics.read(topic, "time_utc_usec")
         leads_s: Array = (fixes.values[:, 0] / 1e6 - fixes.time_s)[fixes.values[:, 0] > 0]

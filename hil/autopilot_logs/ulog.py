@@ -59,9 +59,9 @@ class Parsed:
     damage: Damage
 
 
-def parse(data: NDArray[np.uint8], topics: Collection[str]) -> Parsed:
-    """Holds the first instance of each of `topics`, the texts and the parameters."""
-    records, damage = _Records(data.data, topics), Damage()
+def parse(data: NDArray[np.uint8], topics: Collection[str], whole: Collection[str] = ()) -> Parsed:
+    """Holds texts, parameters, the first instance of `topics`, and every instance of `whole`."""
+    records, damage = _Records(data.data, topics, whole), Damage()
     # A second log behind the first has a clock and definitions of its own.
     second = _ANOTHER_LOG.search(data.data, 1)
     end = second.start() if second else len(data)
@@ -112,9 +112,9 @@ class _Subscription:
 
 
 class _Records:
-    def __init__(self, data: memoryview, topics: Collection[str]) -> None:
+    def __init__(self, data: memoryview, topics: Collection[str], whole: Collection[str]) -> None:
         self.subscriptions: dict[int, _Subscription] = {}
-        self._data, self._topics = data, topics
+        self._data, self._topics, self._whole = data, topics, whole
         self._definitions, self._stream = bytearray(data[:FILE_HEADER_BYTES]), bytearray()
 
     def gather(self, first: int, last: int, damage: Damage) -> None:
@@ -145,7 +145,7 @@ class _Records:
         instance, number = struct.unpack_from("<BH", record, HEADER_BYTES)
         name = bytes(record[HEADER_BYTES + 3 :]).decode()
         if number not in self.subscriptions:
-            wanted = instance == 0 and name in self._topics
+            wanted = (instance == 0 and name in self._topics) or name in self._whole
             self.subscriptions[number] = _Subscription(name, wanted)
             if wanted:
                 self._stream += record
