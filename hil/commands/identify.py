@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from hil.autopilot_logs.opening import Log, open_any_log
-from hil.identification import corridor, multirotor
-from hil.identification.estimate import FEW_STEPS, Estimate, estimate
+from hil.identification import corridor, left_out, multirotor
+from hil.identification.estimate import FEW_STEPS, Estimate, Refusal, estimate
+from hil.identification.left_out import Reason
+from hil.identification.response import Constants
 from hil.identification.revision import Parameters, Revision, table
 from hil.identification.sources import Source, source_of
 from hil.log_outputs import check_outputs
@@ -22,6 +24,7 @@ from uaro.settings import spell
 
 MODELS = ("corridor-climb", "shaft-climb", "gate-dash")
 SHORTEST_STEP_S = 0.04
+_USUAL = (Reason.GROUND, Reason.SHORT)  # in every log, so to blame only if nothing else is
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,27 +71,36 @@ def run(arguments: argparse.Namespace) -> Answer:
         before = missions.load(model, [*settings, *arguments.set]).parameters
         if before["step"] < SHORTEST_STEP_S:
             raise BadInput(f"telemetry cannot resolve a step under {SHORTEST_STEP_S} s. Raise it.")
-        sources = _sources(logs, before["step"], arguments.system)
+        sources = _sources(logs, before["step"], arguments.system, kind.constants(before))
         used = list(sources.values())
         result = estimate(
-            [track for source in used for track in source.tracks],
+            [dataclasses.replace(t, log=n) for n, source in enumerate(used) for t in source.tracks],
             kind.constants(before),
             arguments.margin,
             kind.SHORTEST_LAG_S,
             trims=before["wind_allowance"] is not None,
         )
-    lines = [f"{path}: {source.description}" for path, source in sources.items()]
+    lines = []
+    for path, source in sources.items():
+        lines.append(f"{path}: {source.description}")
+        if source.left_out:
+            lines.append(f"  left out: {left_out.in_words(source.left_out)}")
     data: dict[str, object] = {
         "model": model,
         "logs": [
-            {"log": path, "used": source.description, "hover_thrust": source.hover_thrust}
+            {
+                "log": path,
+                "used": source.description,
+                "hover_thrust": source.hover_thrust,
+                "left_out": {r.name.lower(): round(s, 2) for r, s in source.left_out.items()},
+            }
             for path, source in sources.items()
         ],
     }
-    if isinstance(result, str):
-        reason = f"Too little motion to tell: {result}."
-        lines += [reason, "Fly steps of 0.1 rad in tilt and 2 m/s² in thrust, for 10 s or more."]
-        return Answer(False, {"parameters": {}, "reason": reason, **data}, "\n".join(lines))
+    if isinstance(result, Refusal):
+        reason, remedy = _why_not(result, used)
+        data |= {"reason": reason, "remedy": remedy}
+        return Answer(False, {"parameters": {}, **data}, "\n".join([*lines, reason, remedy]))
 
     if kind is corridor:
         revised = corridor.revise(
@@ -108,6 +120,7 @@ def run(arguments: argparse.Namespace) -> Answer:
     data |= {
         "standard_errors": result.errors,
         "undetermined": result.untold,
+        "upper_bounds": result.upper_bounds,
         "steps": result.steps,
         "margin": result.margin,
         "largest_disturbance": revised.largest_disturbance,
@@ -129,14 +142,30 @@ def _flown(logs: list[Log], model: str | None) -> tuple[str, dict[str, Any]]:
     return wanted[0], {}
 
 
-def _sources(logs: dict[Path, Log], step_s: float, system: int | None) -> dict[Path, Source]:
+def _sources(
+    logs: dict[Path, Log], step_s: float, system: int | None, given: Constants
+) -> dict[Path, Source]:
     sources = {}
     for path, log in logs.items():
         try:
-            sources[path] = source_of(log, step_s, system)
+            sources[path] = source_of(log, step_s, system, given)
         except BadInput as error:
             raise BadInput(f"cannot identify from {path}: {error}") from None
     return sources
+
+
+def _why_not(refusal: Refusal, sources: list[Source]) -> tuple[str, str]:
+    """The reason and the remedy, which is that of the longest part left out if little is left."""
+    unused = left_out.total(source.left_out for source in sources)
+    used_s = sum(track.duration_s for source in sources for track in source.tracks)
+    faults = [r for r in unused if r not in _USUAL and unused[r] > used_s]
+    if blamed := faults or ([] if used_s else list(unused)):
+        return f"Too little valid flight to tell: {refusal.cause}.", blamed[0].remedy
+    if refusal.misfit:
+        remedy = "Give the log of a free flight in which it follows its setpoints."
+        return f"The motion does not fit the model: {refusal.cause}.", remedy
+    remedy = "Fly steps of 0.1 rad in tilt and 2 m/s² in thrust, for 10 s or more."
+    return f"Too little motion to tell: {refusal.cause}.", remedy
 
 
 def _findings(

@@ -1,15 +1,19 @@
 """Least-squares fits of the lags, the drag and the thrust scale, each with its uncertainty."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from hil.identification import response
 from hil.identification.response import Constants, Steps
 from hil.identification.tracks import INTERVALS
+from hil.identification.uncertainty import Origins, standard_errors
+from hil.identification.whitening import Whitening
 from uaro.arrays import Array
 
 LIMITS = {
@@ -23,27 +27,34 @@ REWEIGHTINGS = 3
 # What is left within a step is smooth on a real vehicle: it is worth a few observations, not 25.
 OBSERVATIONS_IN_A_STEP = 4
 NOISE_FLOOR_M_S2 = 1e-3
+NEAR_LIMIT = 1e-3  # The solver stays strictly inside its limits.
 
 
 @dataclass(frozen=True)
 class Fit:
     constants: Constants
     errors: dict[str, float]  # the standard error of each that was fitted
+    beyond: dict[str, float]  # for each that ended at a limit, how far past it the best fit lies
 
 
 def fit(steps: Steps, given: Constants, free: Collection[str]) -> Fit:
     """The constants named in `free`, fitted; the others as `given`."""
-    constants = dataclasses.replace(given, **{name: getattr(GUESS, name) for name in free})
-    errors: dict[str, float] = {}
+    guess = dataclasses.replace(given, **{name: getattr(GUESS, name) for name in free})
+    tilt = Fit(guess, {}, {})
     if "tilt_lag" in free:
-        constants, errors = _solve(
-            lambda trial: _tilt_errors(steps, trial), constants, ["tilt_lag"]
-        )
-    names = [name for name in LIMITS if name in free and name != "tilt_lag"]
+        origins, parts = _origins(steps, steps.real[:, :2]), np.zeros(INTERVALS, np.intp)
+        tilt = _solve(lambda trial: _tilt_errors(steps, trial), guess, ["tilt_lag"], origins, parts)
+    names, rest = [name for name in LIMITS if name in free and name != "tilt_lag"], tilt
+    origins, parts = _origins(steps, steps.real), np.minimum(np.arange(1 + INTERVALS), 1)
     for _ in range(REWEIGHTINGS if names else 0):
-        constants, more = _solve(_weighted_accelerations(steps, constants), constants, names)
-        errors |= more
-    return Fit(constants, errors)
+        weighted = _weighted_accelerations(steps, rest.constants)
+        rest = _solve(weighted, rest.constants, names, origins, parts)
+    return Fit(rest.constants, tilt.errors | rest.errors, tilt.beyond | rest.beyond)
+
+
+def _origins(steps: Steps, real: NDArray[np.bool_]) -> Origins:
+    step, axis = np.nonzero(real)
+    return Origins(steps.log[step], steps.time_s[step], axis)
 
 
 def _tilt_errors(steps: Steps, constants: Constants) -> Array:
@@ -64,28 +75,35 @@ def _unexplained(steps: Steps, constants: Constants) -> tuple[Array, Array]:
     # A gust raises the speed in its own step. Set against that speed, it would pass for less drag.
     _, final = response.coast(steps.velocity[:, 0], push, constants.drag, steps.interval_s)
     mean = (steps.velocity[:, -1] - final) / (INTERVALS * steps.interval_s)
-    return mean[steps.real][:, None], missed - missed.mean(axis=1, keepdims=True)
+    return mean, missed - missed.mean(axis=1, keepdims=True)
 
 
 def _weighted_accelerations(steps: Steps, so_far: Constants) -> Callable[[Constants], Array]:
     """Each of the two parts over its own spread, so that strong wind does not drown a lag."""
+    gusts, rest = _unexplained(steps, so_far)
+    # A scale on the whole thrust has to match the hover, which only the vertical mean shows.
+    whitened = Whitening.of(steps, gusts, vertical=so_far.unscaled_thrust > 0)
     spreads = [
         max(float(np.sqrt(np.mean(part**2))), NOISE_FLOOR_M_S2)
-        for part in _unexplained(steps, so_far)
+        for part in (whitened(gusts)[steps.real], rest)
     ]
-
     share = OBSERVATIONS_IN_A_STEP / INTERVALS
 
     def errors(constants: Constants) -> Array:
-        mean, rest = _unexplained(steps, constants)
-        return np.hstack([mean / spreads[0], rest / spreads[1] * np.sqrt(share)])
+        gusts, rest = _unexplained(steps, constants)
+        new = whitened(gusts)[steps.real]
+        return np.column_stack([new / spreads[0], rest / spreads[1] * np.sqrt(share)])
 
     return errors
 
 
 def _solve(
-    errors_of: Callable[[Constants], Array], start: Constants, names: list[str]
-) -> tuple[Constants, dict[str, float]]:
+    errors_of: Callable[[Constants], Array],
+    start: Constants,
+    names: list[str],
+    origins: Origins,
+    parts: NDArray[np.intp],
+) -> Fit:
     def trial(values: Array) -> Constants:
         return dataclasses.replace(start, **dict(zip(names, values.tolist(), strict=True)))
 
@@ -97,14 +115,14 @@ def _solve(
         ftol=1e-6,
         max_nfev=50,
     )
-    # Errors within a step are not independent, so each step and axis counts as one observation.
     errors = errors_of(trial(result.x))
-    slopes = result.jac.reshape(*errors.shape, len(names))
-    scores = np.einsum("sik,si->sk", slopes, errors)
-    curvatures = np.einsum("sik,sil->skl", slopes, slopes)
-    curvature = curvatures.sum(axis=0) + 1e-12 * np.eye(len(names))
-    inverse = np.linalg.inv(curvature)
-    # A jackknife, since a few lively steps may decide a fit, and then fit too well.
-    clustered = ((np.linalg.pinv(curvature - curvatures) @ scores[..., None]) ** 2).sum(axis=(0, 2))
-    variances = np.maximum(clustered, np.diag(inverse) * max(np.mean(errors**2), 1e-12))
-    return trial(result.x), dict(zip(names, np.sqrt(variances).tolist(), strict=True))
+    found = standard_errors(errors, result.jac.reshape(*errors.shape, len(names)), origins, parts)
+    unlimited = np.linalg.lstsq(result.jac, -errors.ravel(), rcond=None)[0]  # Gauss-Newton's step
+    beyond = {
+        name: float(abs(step))
+        for name, value, step in zip(names, result.x, unlimited, strict=True)
+        if any(
+            math.isclose(value, limit, rel_tol=0.01, abs_tol=NEAR_LIMIT) for limit in LIMITS[name]
+        )
+    }
+    return Fit(trial(result.x), dict(zip(names, found.tolist(), strict=True)), beyond)

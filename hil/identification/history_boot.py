@@ -12,11 +12,10 @@ from hil.identification.setpoints import (
     held_targets,
     upward_motion,
 )
-from hil.series import Series
+from hil.series import Series, runs
 from uaro.arrays import Array
 from uaro.errors import BadInput
 
-_NOT_MULTICOPTERS = (1, 5, 7, 10, 11, 12)  # in MAV_TYPE
 _REMEDIES = {
     "px4": "Log with the default bit of SDLOG_PROFILE set, and fly with a position estimate.",
     "ardupilot": "Log with the attitude and CTUN bits of LOG_BITMASK set.",
@@ -26,8 +25,6 @@ _REMEDIES = {
 def history_boot(log: History) -> Boot:
     """Raises `BadInput`, with a clause that starts with "it", if something is missing."""
     autopilot, signals, states = log.vehicle.autopilot, log.signals, log.states
-    if log.vehicle.mav_type in _NOT_MULTICOPTERS:
-        raise BadInput(f"it is the log of a {log.vehicle.kind}. Give a multicopter's.")
     motion = upward_motion(signals.motion.time_s, signals.motion.values)
     tilt = Series.tidy(signals.attitude.time_s, _leaning(signals.attitude))
     setpoints = Series.tidy(signals.setpoints.time_s, _leaning(signals.setpoints))
@@ -48,6 +45,7 @@ def history_boot(log: History) -> Boot:
         targets,
         airborne=lambda time_s: _is(states.armed, time_s, 1) & _is(clear, time_s, 1),
         obeying=lambda time_s: _is(states.mode, time_s, *OBEYING_MODES["ardupilot"]),
+        doubts=log.doubts,
     )
 
 
@@ -68,7 +66,7 @@ def _clear_of_the_ground(motion: Series, airborne: Series) -> NDArray[np.bool_]:
     if not len(airborne):
         return np.asarray(height > AIRBORNE_M)
     clear = _is(airborne, motion.time_s, 1)
-    for first, last in np.flatnonzero(np.diff(clear, prepend=False, append=False)).reshape(-1, 2):
+    for first, last in runs(clear):
         flight = height[first:last]
         if first > 0:
             clear[first:last] &= np.maximum.accumulate(flight) > flight[0] + AIRBORNE_M

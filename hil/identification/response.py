@@ -42,6 +42,8 @@ class Steps:
     oldest_thrust: Array  # (S,) taken to be its command, except at the track's start
     from_start: NDArray[np.bool_]  # (S,)
     wind: Array  # (S, 3) the steady part, m/s²
+    log: NDArray[np.intp]  # (S,)
+    time_s: Array  # (S,) of its start
 
     def __len__(self) -> int:
         return len(self.real)
@@ -90,6 +92,8 @@ def _cut(track: Track, starts: NDArray[np.intp]) -> tuple[NDArray[Any], ...]:
         np.where(oldest == 0, track.start_thrust, track.thrust_command[oldest]),
         oldest == 0,
         np.tile(np.pad(wind, (0, 3 - len(wind))), (len(starts), 1)),
+        np.full(len(starts), track.log),
+        track.start_s + track.interval_s * starts,
     )
 
 

@@ -32,6 +32,11 @@ def constant_remarks(result: Estimate) -> dict[str, str]:
         measured = getattr(result.measured, name)
         if name in result.untold:
             remarks[name] = f"kept, since {result.untold[name]}"
+        elif name in result.upper_bounds:
+            bound = result.upper_bounds[name]
+            remarks[name] = (
+                f"too small to measure: the logs show only that it is under {bound:.3f} {unit}"
+            )
         elif measured < getattr(result.constants, name):
             remarks[name] = f"s, the shortest worth planning with; the fit gives {measured:.3f}"
         else:

@@ -1,18 +1,21 @@
-"""Tracks from anyone's log: where its vehicle was airborne and obeyed a known setpoint."""
+"""Tracks from anyone's log: where it flew with a sound estimate and obeyed a known setpoint."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.identification.tracks import INTERVALS, Track, resample
-from hil.series import Series
+from hil.autopilot_logs.doubts import Doubt, within
+from hil.identification import kinematics, left_out
+from hil.identification.left_out import GUARD_S, LeftOut, Masks, Reason
+from hil.identification.tracks import INTERVALS, SETTLE_S, Track, resample
+from hil.series import Series, runs
 from uaro.arrays import Array
 from uaro.models.corridor_climb import GRAVITY
 
 LONGEST_GAP_S = 0.35
-SETTLE_S = 0.25
 AIRBORNE_M = 0.5
 STEEPEST_RAD = 1.0
 FASTEST_M_S = 100.0
@@ -34,36 +37,66 @@ class Boot:
     targets: Series  # the same, as the vehicle reports them
     airborne: Condition
     obeying: Condition  # in the mode that follows `setpoints`
+    doubts: Sequence[Doubt]
 
-    def tracks(self, sent: bool, hover: float | None, step_s: float) -> Iterator[Track]:
+    def unusable(self, sent: bool, time_s: Array) -> Masks:
+        measured = np.isin(time_s, self.motion.time_s)
+        return unsound(self.motion, self.doubts, time_s) | {
+            Reason.GROUND: ~self.airborne(time_s) | within(self._carried_s, time_s, GUARD_S),
+            Reason.GAP: ~_fed(self.tilt, time_s) | ~(_fed(self.motion, time_s) | measured),
+            Reason.STEEP: np.abs(self.tilt.at(time_s)).max(axis=1) >= STEEPEST_RAD,
+            Reason.NO_SETPOINTS: ~self._commanded(sent, time_s),
+        }
+
+    def _commanded(self, sent: bool, time_s: Array) -> NDArray[np.bool_]:
         raw = self.setpoints if sent else self.targets
-        if len(raw.time_s) < 2:
-            return
-        time_s = self.motion.time_s
-        usable = self.airborne(time_s) & _fed(self.tilt, time_s)
-        usable &= np.abs(self.tilt.at(time_s)).max(axis=1) < STEEPEST_RAD
+        if len(raw) < 2:
+            return np.zeros(len(time_s), dtype=bool)
         if self.autopilot == "generic" and sent:
             # It keeps a command until the next, so one for each step is enough.
-            usable &= (raw.time_s[0] <= time_s) & (time_s <= raw.time_s[-1])
-        else:
-            usable &= _fed(raw, time_s)
+            return np.asarray((raw.time_s[0] <= time_s) & (time_s <= raw.time_s[-1]))
         if sent and self.autopilot in OBEYING_MODES:
-            usable &= self.obeying(time_s)
+            return _fed(raw, time_s) & self.obeying(time_s)
+        return _fed(raw, time_s)
+
+    @cached_property
+    def _carried_s(self) -> Array:
+        """A land detector takes any throttle for a take-off, and some logs have none."""
+        time_s, sent = self.motion.time_s, not self.targets
+        known = self._commanded(sent, time_s) & self.airborne(time_s)
+        if not known.any():
+            return np.empty((0, 2))
+        lift = self._lift(self.targets or self.setpoints, time_s)
+        velocity = Series(time_s, self.motion.values[:, 3:])
+        return kinematics.carried(velocity, Series(time_s, lift[:, None]), known)
+
+    def _lift(self, commands: Series, time_s: Array) -> Array:
+        """The vertical part of the thrust, which is what ArduPilot is given."""
+        thrust = commands.held_at(time_s)[:, -1]
+        return thrust if self.autopilot == "ardupilot" else thrust / _boost(self.tilt.at(time_s))
+
+    def left_out(self, sent: bool, tracks: Sequence[Track]) -> LeftOut:
+        edges_s = np.union1d(self.motion.time_s, self.tilt.time_s)
+        masks = self.unusable(sent, (edges_s[1:] + edges_s[:-1]) / 2)
+        return left_out.tally(masks, np.diff(edges_s), sum(track.duration_s for track in tracks))
+
+    def tracks(self, sent: bool, hover: float | None, step_s: float) -> Iterator[Track]:
+        raw, time_s = self.setpoints if sent else self.targets, self.motion.time_s
+        usable = left_out.usable(self.unusable(sent, time_s))
         if not usable.any():
             return
         thrust = raw.values[:, -1]
-        hover = hover or float(np.median(raw.at(time_s[usable])[:, -1]))
+        hover = hover or float(np.median(self._lift(raw, time_s[usable])))
         if hover <= 0:
             return
         if self.autopilot == "ardupilot":
             # It raises the thrust with the tilt by itself.
-            thrust = thrust * np.sqrt(1 + (np.tan(self.tilt.at(raw.time_s)) ** 2).sum(axis=1))
+            thrust = thrust * _boost(self.tilt.at(raw.time_s))
         commands = Series(
             raw.time_s, np.column_stack([raw.values[:, :-1], GRAVITY * thrust / hover])
         )
         joined = usable[:-1] & usable[1:] & (np.diff(time_s) <= LONGEST_GAP_S)
-        edges = np.flatnonzero(np.diff(joined, prepend=False, append=False)).reshape(-1, 2)
-        for start_s, end_s in time_s[edges]:
+        for start_s, end_s in time_s[runs(joined)]:
             settle_s = _to_first_step(commands, start_s, end_s, step_s)
             span_s = start_s + settle_s % (step_s / INTERVALS), end_s
             settle_s -= span_s[0] - start_s
@@ -72,7 +105,10 @@ class Boot:
 
     def thrust_when_still(self) -> Array:
         targets = self.targets or self.setpoints
-        still = self.airborne(targets.time_s)
+        masks = self.unusable(False, targets.time_s)
+        # It may hover before it obeys, and a slow stream serves.
+        del masks[Reason.NO_SETPOINTS], masks[Reason.GAP]
+        still = left_out.usable(masks)
         for shift_s in (-0.5, 0.0, 0.5):
             speeds = self.motion.at(targets.time_s + shift_s)[:, 3:]
             still &= np.abs(speeds).max(axis=1) < STILL_M_S
@@ -84,6 +120,7 @@ class Commanded:
     tracks: list[Track]
     sent: bool  # whether they follow setpoints, or else targets
     hover_thrust: float | None  # None where the log has no hover to measure it in
+    left_out: LeftOut
 
 
 def commanded_tracks(boots: Sequence[Boot], step_s: float) -> Commanded:
@@ -91,11 +128,20 @@ def commanded_tracks(boots: Sequence[Boot], step_s: float) -> Commanded:
     boots = [boot for boot in boots if len(boot.motion) > 1 and len(boot.tilt) > 1]
     generic = any(boot.autopilot == "generic" for boot in boots)
     hover = GENERIC_HOVER if generic else _hover_thrust(boots)
-    for sent in (True, False):
-        tracks = [track for boot in boots for track in boot.tracks(sent, hover, step_s)]
-        if tracks:
+    for sent in (True, False) if any(boot.targets for boot in boots) else (True,):
+        found = [list(boot.tracks(sent, hover, step_s)) for boot in boots]
+        if any(found):
             break
-    return Commanded(tracks, sent, hover)
+    unused = [boot.left_out(sent, tracks) for boot, tracks in zip(boots, found, strict=True)]
+    return Commanded([t for tracks in found for t in tracks], sent, hover, left_out.total(unused))
+
+
+def unsound(motion: Series, doubts: Sequence[Doubt], time_s: Array) -> Masks:
+    """Where the autopilot doubts its estimate, or the estimate contradicts itself."""
+    masks = left_out.doubted(doubts, time_s)
+    for reason, mask in kinematics.implausible(motion, time_s, LONGEST_GAP_S).items():
+        masks[reason] = mask | masks.get(reason, False)
+    return masks
 
 
 def upward_motion(time_s: Array, north_east_down: Array) -> Series:
@@ -116,6 +162,12 @@ def _hover_thrust(boots: Sequence[Boot]) -> float | None:
     """As `uaro fly` measures it: the thrust that the autopilot reports while it stands still."""
     still = np.concatenate([[], *(boot.thrust_when_still() for boot in boots)])
     return float(still.mean()) if len(still) >= 10 and still.mean() > 0.05 else None
+
+
+def _boost(leans: Array) -> Array:
+    """The thrust, over its vertical part. One huge value would swamp every later sum of thrusts."""
+    slopes = np.tan(np.clip(leans, -STEEPEST_RAD, STEEPEST_RAD))
+    return np.asarray(np.sqrt(1 + (slopes**2).sum(axis=1)))
 
 
 def _fed(series: Series, time_s: Array) -> NDArray[np.bool_]:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil import rotations
+from hil.autopilot_logs.doubts import Doubt
 from hil.identification.setpoints import (
     AIRBORNE_M,
     OBEYING_MODES,
@@ -11,6 +12,7 @@ from hil.identification.setpoints import (
     held_targets,
     upward_motion,
 )
+from hil.identification.tlog_doubts import tlog_doubts
 from hil.series import Series
 from onboard.flight_log.plain import wire_text
 from onboard.flight_log.senders import Identity
@@ -25,12 +27,24 @@ _THRUST_AS_THRUST = 8  # in ArduCopter's GUID_OPTIONS
 
 def tlog_boots(log: Tlog, vehicle: Identity) -> list[Boot]:
     _check_streams(log, vehicle)
+    return [stretch.boot() for stretch in _stretches(log, vehicle)]
+
+
+def doubts_around(log: Tlog, vehicle: Identity, time_s: float) -> list[Doubt]:
+    """Those of the last boot whose clock passed `time_s`."""
+    for stretch in reversed(_stretches(log, vehicle)):
+        if len(stretch.clock_s) and stretch.clock_s.min() <= time_s <= stretch.clock_s.max():
+            return stretch.doubts()
+    return []
+
+
+def _stretches(log: Tlog, vehicle: Identity) -> list["_Stretch"]:
     rows = log.rows("LOCAL_POSITION_NED", vehicle.sender)
     time_ms = log.decode("LOCAL_POSITION_NED", rows)["time_boot_ms"].astype(float)
     restarts = np.flatnonzero(np.diff(time_ms) < -1000)
     firsts, lasts = [0, *rows[restarts + 1]], [*rows[restarts], len(log.records)]
     edges = zip(map(int, firsts), map(int, lasts), strict=True)
-    return [_Stretch(log, vehicle, first, last).boot() for first, last in edges]
+    return [_Stretch(log, vehicle, first, last) for first, last in edges]
 
 
 def _check_streams(log: Tlog, vehicle: Identity) -> None:
@@ -61,8 +75,15 @@ class _Stretch:
 
     def boot(self) -> Boot:
         commands = self._setpoints(), self._targets()
-        conditions = self._airborne, self._obeying
+        conditions = self._airborne, self._obeying, self.doubts()
         return Boot(self.vehicle.autopilot, self.motion, self.tilt, *commands, *conditions)
+
+    def doubts(self) -> list[Doubt]:
+        def timed(name: str) -> tuple[Array, Messages]:
+            messages = self._read(name)[1]
+            return self._on_clock(messages), messages
+
+        return list(tlog_doubts(timed))
 
     def _read(self, name: str, anyone: bool = False) -> tuple[NDArray[np.intp], Messages]:
         rows = self.log.rows(name, None if anyone else self.vehicle.sender)

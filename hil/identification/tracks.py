@@ -5,14 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import Akima1DInterpolator
 
-from hil.series import Series
+from hil.series import Series, runs
 from onboard.flight_log import Flight
 from uaro.arrays import Array
 from uaro.models.corridor_climb import GRAVITY
 from uaro.vehicle import Signal, Vehicle
 
 INTERVALS = 25  # of the grid in one step of the mission
+SETTLE_S = 0.25  # for the thrust, which nothing measures
 # The signals of a track's positions, speeds and angles.
 _PLANAR = ("forward", "height"), ("forward_speed", "climb_rate"), ("tilt",)
 _SPATIAL = (
@@ -44,9 +47,41 @@ class Track:
     wind: Array | None = None  # (axes − 1,) the steady wind that is taken to act, m/s²
     # What a controller that counts on noise was given at each sample, less the measurement.
     prediction_error: Array | None = None  # of positions, velocities and tilts
+    start_s: float = 0.0  # on the vehicle's clock
+    log: int = 0  # which of the logs it is from
+
+    @property
+    def duration_s(self) -> float:
+        return self.interval_s * len(self.thrust_command)
 
     def starts(self, stride: int = INTERVALS) -> list[int]:
         return list(range(self.first, len(self.thrust_command) - INTERVALS + 1, stride))
+
+    def parts(self, usable: NDArray[np.bool_]) -> list["Track"]:
+        """Its runs of `usable` intervals that hold a step. The steps stay where they were."""
+        parts = [self._part(int(begin), int(end)) for begin, end in runs(usable)]
+        return [part for part in parts if part.starts()]
+
+    def _part(self, begin: int, end: int) -> "Track":
+        points, intervals = slice(begin, end + 1), slice(begin, end)
+        part = replace(
+            self,
+            position=self.position[points],
+            velocity=self.velocity[points],
+            tilt=self.tilt[points],
+            tilt_command=self.tilt_command[intervals],
+            thrust_command=self.thrust_command[intervals],
+        )
+        if not begin:
+            return part
+        settled = math.ceil(SETTLE_S / self.interval_s)
+        return replace(
+            part,
+            first=settled + (self.first - begin - settled) % INTERVALS,
+            start_thrust=float(self.thrust_command[begin - 1]),
+            prediction_error=None,
+            start_s=self.start_s + begin * self.interval_s,
+        )
 
 
 def resample(
@@ -65,7 +100,8 @@ def resample(
     if count < first + INTERVALS:
         return None
     time_s = span_s[0] + interval_s * np.arange(count + 1)
-    position, velocity = np.split(motion.at(time_s), 2, axis=1)
+    positions, velocities = (Series(motion.time_s, part) for part in np.hsplit(motion.values, 2))
+    position, velocity = positions.at(time_s), _smoothly(velocities, time_s)
     held = commands.held_between(time_s)
     return Track(
         interval_s,
@@ -76,7 +112,18 @@ def resample(
         held[:, :-1],
         held[:, -1],
         start_thrust,
+        start_s=float(span_s[0]),
     )
+
+
+def _smoothly(rows: Series, time_s: Array) -> Array:
+    """Akima's curve. Straight lines would cut each bend short, which passes for less thrust."""
+    first, last = np.searchsorted(rows.time_s, time_s[[0, -1]])
+    near = slice(max(first - 1, 0), last + 1)
+    if len(known_s := rows.time_s[near]) < 3:
+        return rows.at(time_s)
+    curve = Akima1DInterpolator(known_s, rows.values[near])
+    return np.asarray(curve(np.clip(time_s, known_s[0], known_s[-1])))
 
 
 def has_own_track(flight: Flight) -> bool:

@@ -194,8 +194,12 @@ def test_real_autopilots_logs_agree_with_their_tlogs(identify, shared_logs, own,
     ours, theirs = (
         identify(shared_logs / name, "--set", "step=0.25")[1] for name in (own, f"{tlog}.tlog")
     )
-    for name in ("tilt_lag", "thrust_lag", "drag"):
+    for name in ("tilt_lag", "thrust_lag"):
         assert ours["parameters"][name] == pytest.approx(theirs["parameters"][name], rel=share)
+    # ArduCopter's airframe has a drag of 0.24 v + 0.032 v². Its own log climbs at about 2.7 m/s,
+    # much faster than its .tlog, and shows the slope there.
+    drag = 0.24 + 2 * 0.032 * 2.7 if own.endswith(".BIN") else theirs["parameters"]["drag"]
+    assert ours["parameters"]["drag"] == pytest.approx(drag, rel=0.1)
     assert ours["parameters"]["thrust_scale"] == pytest.approx(1, abs=0.01)
     hovers = [found["logs"][0]["hover_thrust"] for found in (ours, theirs)]
     assert hovers[0] == pytest.approx(hovers[1], rel=0.005)

@@ -19,6 +19,7 @@ from onboard.flight_log import load_flight
 from tests.hil.logs.test_report import finding
 from tests.onboard.flight.flights import STOCK, flown
 from tests.onboard.flight_log.test_mcap import topics
+from tests.onboard.flight_log.tlogs import Speaker
 from uaro import Plan, missions
 from uaro.cli import main
 from uaro.evaluation import Evaluator
@@ -93,15 +94,33 @@ def test_more_flights_narrow_ranges_that_hold_the_vehicle(windy, answer):
     one, four = (answer("identify", *logs)["parameters"] for logs in (windy[:1], windy))
     for name, true in VEHICLE.items():
         assert four[name][0] <= true <= four[name][1]
+    assert np.mean(four["thrust_scale"]) == pytest.approx(VEHICLE["thrust_scale"], abs=0.007)
     for name in ("drag", "thrust_scale"):
         assert np.ptp(four[name]) < 0.8 * np.ptp(one.get(name, np.inf))
+
+
+def gusts_of_the_true_vehicle(flight):
+    """By the mission's own equations, with the simulator's constants."""
+    settings = [f"{key}={value}" for key, value in (VEHICLE | QUIET).items()]
+    evaluator = Evaluator(missions.load("shaft-climb", settings).problem.model)
+    states, gusts = flight.states.copy(), []
+    for k, u in enumerate(flight.inputs):
+        calm, pushed = (
+            evaluator.step(k, states[[k]], u[None], np.full((1, 3), w))[0] for w in (0.0, 1.0)
+        )
+        states[k + 1, 8] = calm[8]  # The thrust is not measured.
+        gusts.append((states[k + 1] - calm)[3:6] / (pushed - calm)[3:6])
+    return np.abs(gusts)
 
 
 def test_steady_wind_and_gusts_are_told_apart(windy, answer):
     found = answer("identify", *windy, "--set=wind_allowance=1.0")
     assert (found["model"], found["steady_wind"]) == ("shaft-climb", pytest.approx(1.2, abs=0.1))
     assert found["parameters"]["wind_allowance"] == pytest.approx(1.3 * 1.2, abs=0.15)
-    assert found["largest_disturbance"] == pytest.approx([0.3, 0.3], abs=0.1)
+    # The gusts reach 0.3. While the tilt lags, the trim adds a little that W must cover too.
+    needed = np.max([gusts_of_the_true_vehicle(load_flight(log)) for log in windy], axis=(0, 1))
+    assert needed == pytest.approx([0.3] * 3, abs=0.1)
+    assert found["largest_disturbance"] == pytest.approx([max(needed[:2]), needed[2]], abs=0.05)
     assert max(found["parameters"]["speed_noise"]) <= 0.06
 
 
@@ -117,6 +136,21 @@ def test_a_flight_that_was_cut_short_or_never_began_adds_what_it_has(windy, answ
         (tmp_path / name / "flight.jsonl").write_text("\n".join(lines[:count]))
     assert answer("identify", windy[0], "cut", "refused")["steps"] == HORIZON + 2
     assert "after 4 of 6 steps" in answer("report", "cut")["verdict"]
+
+
+def test_a_flight_is_cut_before_a_reset_that_its_telemetry_announces(windy, answer, tmp_path):
+    flight = load_flight(windy[1])
+    rows = flight.telemetry.rows("LOCAL_POSITION_NED")
+    clock_s = flight.telemetry.decode("LOCAL_POSITION_NED", rows)["time_boot_ms"] / 1e3
+    row = rows[np.searchsorted(clock_s, flight.time_s[-1] + 0.39)]
+    stamp = int(flight.telemetry.records["time_us"][row]).to_bytes(8, "big")
+    text = stamp + Speaker().statustext(0, 2, b"EKF3 lane switch 1")[8:]
+    path = shutil.copytree(windy[1], tmp_path / "reset") / "flight.tlog"
+    path.write_bytes(path.read_bytes().replace(stamp, text + stamp, 1))
+    found = answer("identify", windy[0], "reset")
+    assert found["logs"][0]["left_out"] == {}
+    assert found["logs"][1]["left_out"] == pytest.approx({"reset": 0.6}, abs=0.05)
+    assert found["steps"] == 2 * HORIZON - 3
 
 
 def test_a_poor_estimate_is_not_taken_for_gusts_and_is_covered(fly, answer):

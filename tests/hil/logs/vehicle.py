@@ -28,9 +28,22 @@ class Sample:
 
 
 @functools.cache
-def samples(tilt=0.2, thrust=2.5, wind=0.0, noise=0.0, ignored_after_s=math.inf, headwind=0.0):
-    """At 50 Hz: it hovers 20 m up for 3 s and then follows random steps for 17 s."""
-    rng = np.random.default_rng(0)
+def samples(
+    tilt=0.2,
+    thrust=2.5,
+    wind=0.0,
+    noise=0.0,
+    ignored_after_s=math.inf,
+    headwind=0.0,
+    drag=TRUE["drag"],
+    gust_s=0.0,
+    seed=0,
+):
+    """At 50 Hz: it hovers 20 m up for 3 s and then follows random steps for 17 s.
+
+    Gusts are new at each step, unless they have a time constant `gust_s`.
+    """
+    rng = np.random.default_rng(seed)
     position, velocity = np.array([0, 0, -20.0]), np.zeros(3)
     # Roll, pitch and specific thrust.
     state = command = np.array([0, -math.atan2(headwind, 9.81), math.hypot(headwind, 9.81)])
@@ -39,7 +52,8 @@ def samples(tilt=0.2, thrust=2.5, wind=0.0, noise=0.0, ignored_after_s=math.inf,
         obeying = tick / 50 < ignored_after_s
         if tick >= 150 and tick % 25 == 0:
             command = np.array([0, 0, 9.81]) + rng.uniform(-1, 1, 3) * [tilt, tilt, thrust]
-            w = wind * rng.choice([-1.0, 1.0], 3)
+            kept = math.exp(-0.5 / gust_s) if gust_s else 0.0
+            w = kept * w + math.sqrt(1 - kept**2) * wind * rng.choice([-1.0, 1.0], 3)
         seen = [*position, *(velocity + rng.normal(0, noise, 3))]
         angles = [*(state[:2] + rng.normal(0, noise / 5, 2)), YAW]
         share = HOVER * command[2] / 9.81
@@ -49,7 +63,7 @@ def samples(tilt=0.2, thrust=2.5, wind=0.0, noise=0.0, ignored_after_s=math.inf,
         state = goal + (state - goal) * np.exp(-0.02 / lags)
         turns = Rotation.from_euler("ZYX", np.column_stack([[YAW] * 10, middles[:, 1::-1]]))
         for push in turns.apply([0, 0, -1.0]) * middles[:, 2:]:
-            acceleration = push + np.array([0, 0, 9.81]) - TRUE["drag"] * velocity + w
+            acceleration = push + np.array([0, 0, 9.81]) - np.multiply(drag, velocity) + w
             acceleration[:2] += headwind * -np.array([math.cos(YAW), math.sin(YAW)])
             position = position + 0.002 * velocity + 2e-6 * acceleration
             velocity = velocity + 0.002 * acceleration
@@ -57,8 +71,13 @@ def samples(tilt=0.2, thrust=2.5, wind=0.0, noise=0.0, ignored_after_s=math.inf,
 
 
 def quaternion(angles):
-    x, y, z, real = Rotation.from_euler("ZYX", angles[::-1]).as_quat()
-    return [real, x, y, z]
+    return list(_quaternion(*angles))
+
+
+@functools.cache
+def _quaternion(roll, pitch, yaw):
+    x, y, z, real = Rotation.from_euler("ZYX", [yaw, pitch, roll]).as_quat()
+    return real, x, y, z
 
 
 def flight(sent=True, **options):
