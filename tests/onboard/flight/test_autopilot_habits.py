@@ -163,9 +163,9 @@ def test_a_descent_needs_only_the_clearance_of_its_own_worst_case(tmp_path):
     assert commands_in(short.orders())[-1][0] == LAND and short.flight.landed
 
 
-def test_a_void_after_a_short_cut_names_the_link(shaft_climb, tmp_path):
-    words = "shaft-climb", "--autopilot=ardupilot", "--disturbance=none", "--event=cut:0.4@1.9"
-    flight = flown(shaft_climb, tmp_path, *words, take_off_m=2).flight
+def test_a_void_after_a_short_cut_names_the_link(climb, tmp_path):
+    words = ["--disturbance=none"]
+    flight = climbed(climb, tmp_path, "ardupilot", "cut:0.4@1.45", words=words).flight
     assert flight.outcome == "completed"
     assert flight.void.startswith("the link was down for 0.4")
 
