@@ -18,14 +18,15 @@ AIDED = 256 | 512
 # Beyond those ten they differ: ArduPilot's 1024 means that it has not started yet.
 PX4_TROUBLES = {1024: "flagged a GPS glitch", 2048: "flagged its accelerometer as bad"}
 ARDUPILOT_TROUBLES = {32768: "flagged a GPS glitch"}
-_REPORTS = {
+# Each report's flags of trouble, and its test ratios.
+REPORTS = {
     "ESTIMATOR_STATUS": (PX4_TROUBLES, ("pos_horiz_ratio", "pos_vert_ratio", "vel_ratio")),
     "EKF_STATUS_REPORT": (
         ARDUPILOT_TROUBLES,
         ("pos_horiz_variance", "pos_vert_variance", "velocity_variance"),
     ),
 }
-REPORTS = tuple(_REPORTS)
+REJECTED_RATIO = 1.0  # of an innovation to its gate: beyond it, the filter ignores the sensor
 FIX_3D = 3
 VARIANCES = (0, 6, 11)  # of x, y and z, in the upper triangle of a covariance of six
 
@@ -48,11 +49,12 @@ class Estimate:
     @classmethod
     def of(cls, name: str, field: Callable[[str], Any], time_s: float) -> "Estimate":
         """From one of REPORTS. `field` gives each of its fields by name."""
-        troubles, ratio_names = _REPORTS[name]
+        troubles, ratio_names = REPORTS[name]
         flags, ratios = int(field("flags")), [float(field(name)) for name in ratio_names]
         found = [text for flag, text in troubles.items() if flags & flag]
         parts = zip(("position", "height", "speed"), ratios, strict=True)
-        found += [f"rejected a measurement of its {part}" for part, ratio in parts if ratio > 1]
+        rejected = (part for part, ratio in parts if ratio > REJECTED_RATIO)
+        found += [f"rejected a measurement of its {part}" for part in rejected]
         # PX4 gives no number where it measures nothing.
         position_ratio = ratios[0] if math.isfinite(ratios[0]) else 0.0
         return cls(flags, time_s, position_ratio, found[0] if found else None)

@@ -26,7 +26,7 @@ class Evidence:
 
 
 def announces_reset(text: str) -> bool:
-    return text.startswith("EKF") and any(words in text for words in _RESET_TEXTS)
+    return "EKF" in text and any(words in text for words in _RESET_TEXTS)
 
 
 def unexplained(old: Position, new: Position) -> Vector:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from firmware_bridge.estimate import REJECTED_RATIO
 from hil.autopilot_logs import doubts
 from hil.autopilot_logs.dataflash import DataFlash
 from hil.autopilot_logs.doubts import Cause, Doubt
@@ -35,7 +36,7 @@ def read_doubts(log: DataFlash, prefix: str, fixes: Series) -> Iterator[Doubt]:
     else:  # Filters from before those flags had no other source of position.
         yield Doubt.during(Cause.NO_POSITION, fixes.time_s, fixes.values[:, 0] < FIX_3D)
     ratios = in_use(log, prefix, 4, "SV", "SP", "SH")
-    rejecting = (ratios.values > doubts.REJECTED_RATIO).any(axis=1)
+    rejecting = np.asarray((ratios.values > REJECTED_RATIO).any(axis=1))
     yield Doubt.during(Cause.ESTIMATOR_FAULT, ratios.time_s, rejecting)
     yield Doubt.of_resets(log.read(f"{prefix}4", "PI"))
     if prefix != "EKF":  # In the first filter these were an offset that decays.

@@ -10,8 +10,6 @@ from firmware_bridge.estimate import Estimate
 from hil.series import Series, runs
 from uaro.arrays import Array
 
-PX4_GLITCH_OR_BAD_ACCELEROMETER = 1024 | 2048
-REJECTED_RATIO = 1.0  # of an innovation to its gate: beyond it, the filter ignores the sensor
 CRASH_CHECK_S = 2.0  # for which ArduCopter has been crashed when it says so
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from firmware_bridge.estimate import PX4_TROUBLES, REJECTED_RATIO
 from hil.autopilot_logs import doubts
 from hil.autopilot_logs.doubts import Cause, Doubt
 from hil.autopilot_logs.px4_topics import Topics
@@ -27,8 +28,8 @@ def read_doubts(topics: Topics) -> Iterator[Doubt]:
     primary = Series.tidy(primary.time_s, primary.values)
     for instance in topics.instances(STATUS):
         status = topics.read(STATUS, "solution_status_flags", *_RATIOS, instance=instance)
-        faulty = doubts.any_bit(status.values[:, 0], doubts.PX4_GLITCH_OR_BAD_ACCELEROMETER)
-        faulty |= (status.values[:, 1:] > doubts.REJECTED_RATIO).any(axis=1)
+        faulty = doubts.any_bit(status.values[:, 0], sum(PX4_TROUBLES))
+        faulty |= (status.values[:, 1:] > REJECTED_RATIO).any(axis=1)
         in_use = primary.held_at(status.time_s)[:, 0] if len(primary) else np.zeros(len(status))
         yield Doubt.during(Cause.ESTIMATOR_FAULT, status.time_s, faulty & (in_use == instance))
     detected = topics.read("vehicle_status", "failure_detector_status")

@@ -225,7 +225,8 @@ def _flight_keys(flight: Table) -> dict[str, object]:
 
 def _name(given: object) -> str:
     name = " ".join(str(given).split()) if isinstance(given, str | int | float) else ""
-    if not (name and name.isprintable() and len(name) <= LONGEST_NAME):
+    printable = name.replace("\N{ZERO WIDTH JOINER}", "").isprintable()  # as within an emoji
+    if not (name and printable and len(name) <= LONGEST_NAME):
         raise BadInput(f"name must be one line of text, of at most {LONGEST_NAME} characters.")
     return name
 

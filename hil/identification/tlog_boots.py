@@ -75,8 +75,8 @@ class _Stretch:
 
     def boot(self) -> Boot:
         commands = self._setpoints(), self._targets()
-        conditions = self._airborne, self._obeying, self.doubts()
-        return Boot(self.vehicle.autopilot, self.motion, self.tilt, *commands, *conditions)
+        head = self.vehicle.autopilot, self.motion, self.tilt, *commands
+        return Boot(*head, self._airborne, self._obeying, self.doubts())
 
     def doubts(self) -> list[Doubt]:
         def timed(name: str) -> tuple[Array, Messages]:

@@ -52,7 +52,7 @@ def standard_errors(
 
     by_axis_and_part = origins.axis[:, None] * len(columns) + np.arange(len(columns))
     found = [
-        np.diag(root @ root) * max(np.mean(errors**2), 1e-12),  # as if independent
+        np.diag(root @ root) * max(float(np.mean(errors**2)), 1e-12),  # as if independent
         # A jackknife, since a few lively steps may decide a fit, and then fit too well.
         variances(np.arange(len(errors))[:, None], -1.0, MOST_LEVERAGE),
         variances(by_axis_and_part),

@@ -41,5 +41,6 @@ class Whitening:
 
 
 def _correlation(before: Array, after: Array) -> float:
-    found = float(before @ after / max(np.linalg.norm(before) * np.linalg.norm(after), 1e-12))
+    sizes = float(np.linalg.norm(before) * np.linalg.norm(after))
+    found = float(before @ after) / max(sizes, 1e-12)
     return min(found, MOST_CORRELATION) if found * np.sqrt(len(after)) > SIGNIFICANT else 0.0

@@ -9,7 +9,7 @@ import pytest
 
 import onboard
 from firmware_bridge.estimate import Estimate
-from firmware_bridge.evidence import Evidence
+from firmware_bridge.evidence import Evidence, announces_reset
 from firmware_bridge.frames import Position
 from hil.report import write_report
 from onboard.flight import doubts
@@ -137,3 +137,10 @@ def test_flights_on_real_firmware_that_were_all_said_to_be_covered(
         pytest.skip("these flights are not part of the project")
     done = uaro_command("report", folder, "-o", tmp_path / "page.html", "--json")
     assert json.loads(done.stdout)["estimate_covered"] is covered
+
+
+@pytest.mark.parametrize(
+    "text", ["EKF3 lane switch 1", "NavEKF2: lane switch 1", "EKF primary changed:1"]
+)
+def test_each_of_arducopters_texts_announces_a_reset(text):
+    assert announces_reset(text) and not announces_reset("EKF3 IMU0 is using GPS")
