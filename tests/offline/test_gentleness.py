@@ -12,6 +12,7 @@ import offline
 import onboard
 import uaro
 from offline.end_state import worst_end
+from uaro import missions
 from uaro.evaluation import Evaluator
 from uaro.resting import resting_input
 
@@ -76,6 +77,20 @@ def test_shaft_climb_ends_level_and_with_room_to_stop(plan_file):
     assert np.abs(ends[:, 6:8]).max() <= 0.1 + 1e-3
     stops = ends[:, :2] + 0.6 * (ends[:, 3:5] + 9.81 * 0.24 * ends[:, [7, 6]])
     assert 1.2 < np.abs(stops).max() <= 1.5 + 1e-3
+
+
+@pytest.mark.parametrize(("step", "steps"), [(0.25, 2), (0.1, 5)])
+def test_the_level_end_is_asked_of_the_commands_which_no_error_of_the_lag_can_break(step, steps):
+    model = missions.load("gate-dash", [f"step={step}"]).problem.model
+    rows = [1 + i for i, limit in enumerate(model.constraints) if limit.group == "final_lean"]
+    xs, us = np.ones((1, model.horizon + 1, model.nx)), np.zeros((1, model.horizon, 3))
+
+    def excess(leaning_at):
+        leaning = us.copy()
+        leaning[0, leaning_at, 1] = -0.3
+        return Evaluator(model).outputs(xs, leaning, us)[0, rows].max()
+
+    assert (excess(-steps), excess(-steps - 1)) == pytest.approx((0.25, -0.05))
 
 
 def test_plan_states_the_worst_lean_and_speed_at_the_end(uaro_command, tmp_path):

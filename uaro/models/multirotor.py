@@ -23,6 +23,7 @@ LONGEST_SUBSTEP = 2.0  # in lags: RK4 stops damping at 2.8
 FORWARD, RIGHT, HEIGHT = range(3)
 SPEEDS = range(3, 6)
 ROLL, TILT = 6, 7
+LEVELLING_LAGS = 2.0  # after which a seventh of a lean is left
 INPUTS = ("roll", "tilt", "specific_thrust")
 STATES = ("forward", "right", "height", "forward_speed", "right_speed", "climb_rate", *INPUTS)
 CONSTANTS = ("tilt_lag", "thrust_lag", "drag", "thrust_scale")
@@ -39,7 +40,7 @@ class Multirotor:
     thrust_min: float = 6.0  # m/s²
     thrust_max: float = 13.0  # m/s²
     final_speed: float = 1.5  # on each axis, so that the autopilot can take over, m/s
-    final_lean: float = 0.1  # of the tilt and of the roll, likewise, rad
+    final_lean: float = 0.05  # of both commanded angles in the last steps, likewise, rad
     stopping_time: float = 0.6  # The limits hold where the last velocity leads in this time, s.
     tilt_lag: Range = (0.14, 0.24)  # of the tilt and of the roll, s
     thrust_lag: Range = (0.035, 0.09)  # s
@@ -96,7 +97,10 @@ class Multirotor:
         def constraints(x: list[Any], u: list[Any], w: list[Any]) -> dict[str, Any]:
             end = x[-1]
             slow = [sign * end[i] - self.final_speed for i in SPEEDS for sign in (1, -1)]
-            level = [sign * end[i] - self.final_lean for i in (ROLL, TILT) for sign in (1, -1)]
+            # Of the commands: one lag is too rough to promise the angles themselves this closely.
+            last = u[-math.ceil(LEVELLING_LAGS * self.constants().upper[0] / self.step) :]
+            angles = [command[i] for command in last for i in (0, 1)]
+            level = [sign * angle - self.final_lean for angle in angles for sign in (1, -1)]
             room = [row for rows in path(self._stopped(end), u[-1]).values() for row in rows]
             rows = {"final_speed": slow, "final_lean": level, "room to stop": room}
             return rows | (at_end(end) if at_end else {})

@@ -48,7 +48,7 @@ def test_shaft_climb_ends_level_in_a_wind_and_is_handed_back_leaning_against_it(
     result = flown(shaft_climb, tmp_path, *words, take_off_m=2)
     flight, trim_rad = result.flight, math.atan2(2 * 0.575, 9.81)
     assert flight.guarantee_held and flight.estimate_covered and flight.landed
-    assert np.abs([step.input[:2] for step in flight.steps[-2:]]).max() < 0.1  # final_lean
+    assert np.abs([step.input[:2] for step in flight.steps[-2:]]).max() <= 0.051  # final_lean
     assert lean_of(result.received("SET_ATTITUDE_TARGET")[-1]) == pytest.approx(trim_rad, abs=0.01)
     assert 0 < flight.largest_after_end_m < 0.15
 
