@@ -2,7 +2,8 @@
 
 The bound is blind to an input that does no harm, so such an input stays wherever the first policy
 put it. Each input is drawn toward rest, over the whole horizon or else step by step, for as long as
-no known scenario costs more or comes too near a limit. An audit then decides.
+the known scenarios cost no more, at worst and on average, and none comes too near a limit. An audit
+then decides.
 """
 
 import dataclasses
@@ -48,6 +49,7 @@ class _Tie:
         aimed = -AIMED_RESERVE * found.nonlinearity[:outputs] - reduction.lessons.back_offs
         self._most = np.maximum(table.max(axis=0), aimed)
         self._most[COST] = table[:, COST].max() + self.slack / 2
+        self._most_mean = table[:, COST].mean() + self.slack / 2
 
     def drawn_in(
         self, policy: Policy, entry: int, steps: range, shares: tuple[float, ...]
@@ -62,7 +64,7 @@ class _Tie:
             for k, gap in gaps.items():
                 nodes[k][:, entry] += share * gap
             moved = self._about_its_nominal(dataclasses.replace(policy, nodes=nodes))
-            if self._is_as_good(moved, self._leaders) and self._is_as_good(moved, self._scenarios):
+            if self._is_as_good(moved):
                 return moved
         return policy
 
@@ -74,6 +76,9 @@ class _Tie:
         nominal = self._loop.paths(Flown(blind), self._nominal).xs[0, :-1]
         return dataclasses.replace(policy, reference=nominal)
 
-    def _is_as_good(self, policy: Policy, scenarios: Array) -> bool:
-        table = self._loop.rows(Flown(policy), scenarios)[:, : len(self._most)]
-        return bool((table <= self._most).all())
+    def _is_as_good(self, policy: Policy) -> bool:
+        for scenarios in (self._leaders, self._scenarios):  # A few show most failures.
+            table = self._loop.rows(Flown(policy), scenarios)[:, : len(self._most)]
+            if not (table <= self._most).all():
+                return False
+        return bool(table[:, COST].mean() <= self._most_mean)

@@ -109,7 +109,7 @@ def run(arguments: argparse.Namespace) -> Answer:
     return Answer(plan.proved or not arguments.prove, data, "\n".join(lines))
 
 
-def describe(plan: Plan, seconds: float, end: EndState) -> list[str]:
+def describe(plan: Plan, seconds: float, end: EndState | None = None) -> list[str]:
     steps, depth = plan.model.horizon, plan.branching_steps
     nodes = sum(len(level) for level in plan.policy.nodes[: depth + 1])
     if plan.method == "ro":
@@ -135,7 +135,7 @@ def describe(plan: Plan, seconds: float, end: EndState) -> list[str]:
         if plan.proved
         else "Proof        none; see `uaro prove` and --prove"
     )
-    lines += _at_the_end(end) + _step_error(plan)
+    lines += (_at_the_end(end) if end else []) + _step_error(plan)
     if plan.model.doubt_about_step:
         lines.append(plan.model.doubt_about_step)
     if plan.stopped_early:
