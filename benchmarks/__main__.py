@@ -12,7 +12,6 @@ BENCHMARKS = (
     "proofs",
     "sweep",
     "realtime_flights",
-    "windy_flights",
     "exported_memory",
     "log_reading",
 )
