@@ -58,7 +58,7 @@ CASES = {
     "corridor-5": Case(_mission("corridor-climb"), 30),
     "corridor-10": Case(_mission("corridor-climb", horizon=10), 120, backs_off=True),
     "corridor-20": Case(_mission("corridor-climb", horizon=20, step=0.25), 120, backs_off=True),
-    "shaft": Case(_mission("shaft-climb"), 300, backs_off=True),
+    "shaft": Case(_mission("shaft-climb", c=2.0), 300, backs_off=True),
     "corridor-50": Case(_mission("corridor-climb", horizon=50, step=0.1), 120),
 }
 
