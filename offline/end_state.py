@@ -14,11 +14,10 @@ from uaro.arrays import Array
 from uaro.evaluation import Evaluator
 from uaro.paths import Paths
 from uaro.plan import Plan
-from uaro.vehicle import Signal
+from uaro.vehicle import SPEEDS, Signal
 
 STARTS, ROUNDS = 3, 4
 INWARD = 1e-4  # of the way to a set's centre, for a slope
-SPEEDS = ("forward_speed", "right_speed", "climb_rate")
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ STATE_SIGNALS = {
     "roll": "rad",  # positive accelerates to the right
     "specific_thrust": "m/s²",  # along the body's axis; 9.81 in a hover
 }
+SPEEDS = ("forward_speed", "right_speed", "climb_rate")
 ATTITUDE_SIGNALS = {"tilt": "rad", "roll": "rad", "specific_thrust": "m/s²"}
 MOTOR_SIGNALS = {"motor_1": "N", "motor_2": "N"}  # motor 1 raises the tilt
 

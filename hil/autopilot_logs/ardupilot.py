@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pymavlink import mavutil
 
+from firmware_bridge.estimate import FIX_3D
 from hil import geodesy, rotations
 from hil.autopilot_logs import history
-from hil.autopilot_logs.ardupilot_doubts import FIX_3D, in_use, read_doubts
+from hil.autopilot_logs.ardupilot_doubts import in_use, read_doubts
 from hil.autopilot_logs.dataflash import DataFlash
 from hil.autopilot_logs.history import Contents, Entry, History, Signals, States, series
 from hil.series import Series

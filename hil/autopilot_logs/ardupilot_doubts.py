@@ -4,13 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from firmware_bridge.estimate import REJECTED_RATIO
+from firmware_bridge.estimate import FIX_3D, REJECTED_RATIO
 from hil.autopilot_logs import doubts
 from hil.autopilot_logs.dataflash import DataFlash
 from hil.autopilot_logs.doubts import Cause, Doubt
 from hil.series import Series
 
-FIX_3D = 3
 _GLITCHING, _DEAD_RECKONING = 1 << 14, 1 << 18  # in a filter's SS
 _HEIGHT_RESET, _YAW_RESET = 60, 62  # in EV
 _GPS, _CRASH, _EKF_CHECK, _EKF_PRIMARY, _THRUST_LOSS, _VIBRATION = 11, 12, 16, 24, 25, 29  # in ERR

@@ -6,8 +6,7 @@ import numpy as np
 from hil.simulator.airframe import Vector
 from uaro.errors import BadInput
 from uaro.model import Model
-
-SPEEDS = ("forward_speed", "right_speed", "climb_rate")
+from uaro.vehicle import SPEEDS
 
 
 class Pushes:

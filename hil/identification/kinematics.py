@@ -4,6 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 
+from firmware_bridge.evidence import MAX_JERK_M_S3
+from firmware_bridge.telemetry import RESET_JUMP_M
 from hil.autopilot_logs.doubts import spans, within
 from hil.identification.left_out import GUARD_S, Masks, Reason
 from hil.series import Series
@@ -11,8 +13,6 @@ from uaro.arrays import Array
 from uaro.models.corridor_climb import GRAVITY
 
 WINDOW_S = 1.0
-JUMP_M = 0.3  # between two samples, beyond what the velocity explains
-MOST_JERK_M_S3 = 200.0  # which bounds the error of integrating the velocity
 NOISE_REACH = 10.0  # in medians of the position's scatter, which is nearly 7 standard deviations
 SLIP_M_S = 1.0  # between the position's rate and the velocity
 FROZEN_TRAVEL_M = 0.05  # by the velocity, while the position does not change at all
@@ -30,14 +30,14 @@ def implausible(motion: Series, time_s: Array, longest_gap_s: float) -> Masks:
     moved = np.diff(position, axis=0)
     slip = np.where(lengths_s <= longest_gap_s, moved - travel, 0.0)
     # A noisy position is not taken for a series of resets.
-    least_m = np.maximum(JUMP_M, NOISE_REACH * np.median(np.abs(slip), axis=0))
-    jumped = (np.abs(slip) > least_m + MOST_JERK_M_S3 * lengths_s**3 / 12).any(axis=1)
+    least_m = np.maximum(RESET_JUMP_M, NOISE_REACH * np.median(np.abs(slip), axis=0))
+    jumped = (np.abs(slip) > least_m + MAX_JERK_M_S3 * lengths_s**3 / 12).any(axis=1)
 
     def in_window(increments: Array) -> Array:
         sums = np.vstack([np.zeros_like(increments[:1]), np.cumsum(increments, axis=0)])
         return _change(Series(motion.time_s, sums), motion.time_s)
 
-    slipping = (np.abs(in_window(slip)) > SLIP_M_S * WINDOW_S + least_m - JUMP_M).any(axis=1)
+    slipping = (np.abs(in_window(slip)) > SLIP_M_S * WINDOW_S + least_m - RESET_JUMP_M).any(axis=1)
     # Without a position source, some filters report a constant one beside a velocity that wanders.
     frozen = ~in_window(np.abs(moved[:, :-1])).any(axis=1)
     frozen &= np.abs(in_window(slip[:, :-1])).max(axis=1) > FROZEN_TRAVEL_M

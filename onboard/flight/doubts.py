@@ -17,6 +17,7 @@ from firmware_bridge.evidence import Evidence, blur_m, unexplained
 from firmware_bridge.frames import Plane, Vector
 from onboard.flight.accuracy import POSITIONS, error_room, widths
 from uaro.plan import Plan
+from uaro.vehicle import SPEEDS
 
 HOVER_S = 5.0  # before the manoeuvre, which count too
 LEAST_SPAN_S = 1.0  # of positions, to show a drift
@@ -25,7 +26,6 @@ SMOOTHED_S = 1.0  # A receiver's noise passes within this time, and a fault does
 # A test ratio is the innovation over five standard deviations, and by default neither autopilot
 # takes those to be under 0.5 m for a GPS, or under 0.1 m for anything else.
 METRES_PER_RATIO_GPS, METRES_PER_RATIO_LOCAL = 2.5, 0.5
-SPEEDS = ("forward_speed", "right_speed", "climb_rate")
 
 
 @dataclass(frozen=True)

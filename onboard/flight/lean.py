@@ -28,5 +28,6 @@ def greatest_lean_rad(model: Model) -> float:
     size, turns = vehicle.wind_allowance or 0.0, range(DIRECTIONS)
     angles = (math.tau * turn / DIRECTIONS for turn in turns)
     trims = [Wind(size * math.cos(a), size * math.sin(a)).trim(vehicle) for a in angles]
-    flown = (trim.cancelled(thrust) for trim in trims for thrust in extreme_thrusts(model))
+    corners = extreme_thrusts(model)
+    flown = (trim.cancelled(thrust) for trim in trims for thrust in corners)
     return max(math.acos(math.cos(thrust.tilt) * math.cos(thrust.roll)) for thrust in flown)
