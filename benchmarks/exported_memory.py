@@ -16,8 +16,8 @@ from typing import Any
 import offline
 from hil.simulator import running
 from onboard.bundle import packing, targets
-from uaro import missions
-from uaro.command import progress
+from uaro.models import missions
+from uaro.shell.command import progress
 
 LIMIT_MB = 150
 WARM_UP_SHARE = 0.1

@@ -15,7 +15,7 @@ from hil.campaigns.monte_carlo import simulate
 from hil.campaigns.verification import verify
 from hil.campaigns.workers import LocalWorkers
 from uaro import Plan
-from uaro.command import progress
+from uaro.shell.command import progress
 
 DURATION_S = 5.0
 CORRIDORS_M = (0.5, 1.0)  # the wider one only where the steps are too long for the default

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks import long_logs
-from uaro.command import progress
+from uaro.shell.command import progress
 
 MEMORY_LIMIT_MB = 1000
 ATTITUDES = {".tlog": "ATTITUDE", ".ulg": "vehicle_attitude", ".bin": "ATT"}

@@ -15,8 +15,8 @@ import onboard
 import uaro
 from benchmarks.speed import fly_quadrotor
 from benchmarks.tables import print_header, print_row
-from uaro.command import progress
 from uaro.models import MODELS
+from uaro.shell.command import progress
 
 FLIGHTS = 200
 

@@ -15,8 +15,8 @@ import onboard
 from firmware_bridge import LinkOptions
 from hil.simulator import running
 from onboard.flight import Flight, FlightOptions, fly
-from uaro.command import progress
 from uaro.models import PlanarQuadrotor
+from uaro.shell.command import progress
 
 # It ends by itself if this process is killed.
 SPIN = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: sum(range(100_000))"

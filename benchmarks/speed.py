@@ -22,7 +22,7 @@ from hil.campaigns.monte_carlo import simulate
 from hil.campaigns.workers import LocalWorkers
 from uaro import Plan
 from uaro.arrays import Array
-from uaro.command import progress
+from uaro.shell.command import progress
 
 WARM_UP_FLIGHTS = 5  # do-mpc's first flights start cold, and end far lower than its later ones
 FIRST_DECISION = """

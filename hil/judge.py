@@ -14,7 +14,7 @@ import numpy as np
 
 from hil.true_path import TruePath
 from uaro.arrays import Array
-from uaro.model import Model
+from uaro.modelling.model import Model
 from uaro.plan import Plan
 from uaro.vehicle import STATE_SIGNALS
 

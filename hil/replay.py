@@ -10,8 +10,8 @@ from onboard.decision import Decision
 from onboard.flight_log import Flight
 from uaro.arrays import Array
 from uaro.errors import BadInput
-from uaro.evaluation import Evaluator
-from uaro.model import Model
+from uaro.modelling.evaluation import Evaluator
+from uaro.modelling.model import Model
 from uaro.plan import Plan
 
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from offline.audit import Attempt
-from offline.first_policy import Start, deviations
-from offline.optimistic import Relaxed
+from offline.initial.first_policy import Start, deviations
+from offline.initial.optimistic import Relaxed
+from offline.reduction.audit import Attempt
 from offline.setting import Setting
 from uaro.arrays import Array
-from uaro.paths import Paths
+from uaro.modelling.paths import Paths
+from uaro.modelling.room import Room
 from uaro.plan import Plan
-from uaro.room import Room
 from uaro.worst_case.closed_loop import ClosedLoop, Flown
 from uaro.worst_case.rows import COST, output_count
 

@@ -11,15 +11,15 @@ import numpy as np
 import numpy.typing as npt
 
 from offline.linear_model import LinearModel
-from uaro import symbolic
 from uaro.arrays import Array, rounding
-from uaro.dynamics import MAX_SUBSTEPS, Discretised
 from uaro.errors import BadInput
-from uaro.evaluation import Batched, Evaluator
-from uaro.model import Model
-from uaro.paths import Paths
+from uaro.modelling import symbolic
+from uaro.modelling.dynamics import MAX_SUBSTEPS, Discretised
+from uaro.modelling.evaluation import Batched, Evaluator
+from uaro.modelling.model import Model
+from uaro.modelling.paths import Paths
+from uaro.modelling.room import Room
 from uaro.problem import Problem
-from uaro.room import Room
 from uaro.sets import Box
 
 SCENARIOS = 48

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from offline.counterexamples import flown_under
+from offline.proving.counterexamples import flown_under
 from uaro.arrays import Array
-from uaro.evaluation import Evaluator
-from uaro.paths import Paths
+from uaro.modelling.evaluation import Evaluator
+from uaro.modelling.paths import Paths
 from uaro.plan import Plan
 from uaro.vehicle import SPEEDS, Signal
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from uaro.arrays import Array
-from uaro.evaluation import Evaluator
-from uaro.model import Model
-from uaro.paths import Paths
+from uaro.modelling.evaluation import Evaluator
+from uaro.modelling.model import Model
+from uaro.modelling.paths import Paths
 from uaro.worst_case.sizes import Sizes
 
 

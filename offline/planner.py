@@ -10,23 +10,24 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from offline import blas, refusal, starts, survey
+from offline import blas, refusal
 from offline.candidate import Candidate
-from offline.closing import Lessons, is_beyond_reach
 from offline.discretisation import Discretisation
-from offline.first_policy import Start, first_policy, overshot, restart
-from offline.optimistic import Relaxed, relax
-from offline.proof import settle
+from offline.initial import starts, survey
+from offline.initial.first_policy import Start, first_policy, overshot, restart
+from offline.initial.optimistic import Relaxed, relax
+from offline.proving.closing import Lessons, is_beyond_reach
+from offline.proving.proof import settle
 from offline.setting import Setting
 from offline.tie_break import gentlest
 from offline.tree import refinement
 from uaro.errors import BadInput, Infeasible
-from uaro.evaluation import Evaluator
+from uaro.modelling.evaluation import Evaluator
+from uaro.modelling.room import Room
+from uaro.modelling.search_limits import SMOOTH_RESOLUTION, has_few_dimensions
 from uaro.plan import METHODS, Plan
 from uaro.problem import Problem
 from uaro.resting import resting_input
-from uaro.room import Room
-from uaro.search_limits import SMOOTH_RESOLUTION, has_few_dimensions
 from uaro.spelling import nearest
 from uaro.worst_case.closed_loop import OutOfTime
 from uaro.worst_case.rows import COST

@@ -11,7 +11,7 @@ import numpy as np
 from uaro.arrays import Array
 from uaro.errors import BadInput
 from uaro.files import check_writable, write_atomically
-from uaro.model import Model
+from uaro.modelling.model import Model
 from uaro.plan import Plan
 from uaro.vehicle import STATE_SIGNALS
 

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from offline.audit import Attempt
-from offline.optimistic import Relaxed
+from offline.initial.optimistic import Relaxed
+from offline.reduction.audit import Attempt
 from offline.setting import Setting
 from offline.tree.relaxation import VIOLATED
 from uaro.arrays import Array, Indices
 from uaro.errors import Conflict, Infeasible, LimitReached
-from uaro.model import Model
-from uaro.paths import Paths
+from uaro.modelling.model import Model
+from uaro.modelling.paths import Paths
 from uaro.worst_case.closed_loop import ClosedLoop, Flown
 from uaro.worst_case.rows import COST, output_count
 

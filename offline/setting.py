@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uaro import kinks, step_kinks
 from uaro.arrays import Array
-from uaro.evaluation import Batched, Evaluator
-from uaro.model import Model
-from uaro.paths import Paths
+from uaro.modelling import kinks, step_kinks
+from uaro.modelling.evaluation import Batched, Evaluator
+from uaro.modelling.model import Model
+from uaro.modelling.paths import Paths
 from uaro.worst_case import sizes
 from uaro.worst_case.closed_loop import OutOfTime
 

@@ -10,8 +10,8 @@ import dataclasses
 
 import numpy as np
 
-from offline.audit import AIMED_RESERVE, Attempt
-from offline.local_reduction import LocalReduction
+from offline.reduction.audit import AIMED_RESERVE, Attempt
+from offline.reduction.local_reduction import LocalReduction
 from uaro.arrays import Array
 from uaro.policy import Policy
 from uaro.resting import NEAR_REST

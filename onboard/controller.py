@@ -11,16 +11,16 @@ import numpy as np
 import numpy.typing as npt
 
 from onboard.decision import GUARANTEE_TOLERANCE, Audit, Decision
-from onboard.hindsight import judge
-from onboard.monitor import Monitor, Observation
+from onboard.monitoring.hindsight import judge
+from onboard.monitoring.monitor import Monitor, Observation
+from onboard.monitoring.set_monitor import Explanation, SetMonitor
 from onboard.policy_in_hand import PolicyInHand
 from onboard.proving import Examiner
-from onboard.set_monitor import Explanation, SetMonitor
 from onboard.solver.binding import Request, Solution, Solver, Status, Step
 from uaro.arrays import Array, finite_array, finite_vector
 from uaro.errors import BadInput
-from uaro.model import Model
-from uaro.paths import Paths
+from uaro.modelling.model import Model
+from uaro.modelling.paths import Paths
 from uaro.plan import Plan
 
 log = logging.getLogger(__name__)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from uaro.arrays import Array
-from uaro.model import Model
+from uaro.modelling.model import Model
+from uaro.modelling.search_limits import has_few_dimensions
 from uaro.policy import Policy, level_sizes
-from uaro.search_limits import has_few_dimensions
 
 GROWN_NODES = 48  # a tree grows onboard only up to this size, which keeps a step short
 

@@ -1,11 +1,11 @@
 """The vocabulary: problems, sets, plans and errors."""
 
-from uaro.dynamics import Implicit, discretise
 from uaro.errors import BadInput, Error, Infeasible, LimitReached, Unavailable
+from uaro.modelling.dynamics import Implicit, discretise
+from uaro.modelling.tables import table
 from uaro.plan import Plan
 from uaro.problem import Problem
 from uaro.sets import Box, Ellipsoid, Polytope
-from uaro.tables import table
 from uaro.vehicle import Signal, Vehicle
 from uaro.version import VERSION
 

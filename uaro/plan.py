@@ -16,9 +16,9 @@ import numpy as np
 from uaro.arrays import Array, finite_array, finite_vector
 from uaro.errors import BadInput
 from uaro.files import read_text, write_atomically
-from uaro.model import Model
+from uaro.modelling.model import Model
+from uaro.modelling.room import Room
 from uaro.policy import Policy
-from uaro.room import Room
 from uaro.sets import as_stated
 
 FORMAT = "uaro-plan"

@@ -13,9 +13,9 @@ import numpy as np
 import numpy.typing as npt
 
 from uaro.arrays import Array, finite_array
-from uaro.hidden import Hidden
-from uaro.model import Model
-from uaro.paths import Paths
+from uaro.modelling.hidden import Hidden
+from uaro.modelling.model import Model
+from uaro.modelling.paths import Paths
 from uaro.scenario_tree import Axis, Branching, blend
 from uaro.sets import Box
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy.typing as npt
 
 from uaro.arrays import finite_vector
-from uaro.dynamics import Discretised, Implicit, checked_step, next_or_residual, recorded
 from uaro.errors import BadInput
-from uaro.model import (
+from uaro.modelling.dynamics import Discretised, Implicit, checked_step, next_or_residual, recorded
+from uaro.modelling.model import (
     MAX_DISTURBANCES,
     MAX_HORIZON,
     MAX_INPUTS,
@@ -72,8 +72,8 @@ def checked_horizon(horizon: object) -> int:
 def _trace(problem: Problem) -> Model:
     import casadi as ca
 
-    from uaro.lifting import lift
-    from uaro.outputs import Outputs
+    from uaro.modelling.lifting import lift
+    from uaro.modelling.outputs import Outputs
 
     steps, start = checked_horizon(problem.horizon), _start(problem.x0)
     _check_sets(problem, start)

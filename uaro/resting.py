@@ -3,7 +3,7 @@
 import numpy as np
 
 from uaro.arrays import Array
-from uaro.model import Model
+from uaro.modelling.model import Model
 
 HOVER = {"tilt": 0.0, "roll": 0.0, "specific_thrust": 9.81}
 # In usual sizes of the input. It is no use to move one that is this near already.

@@ -12,7 +12,7 @@ import numpy as np
 from hil.campaigns.attack import Attack, Move, Outcome
 from hil.campaigns.space_filling import halton, place
 from uaro.arrays import Array
-from uaro.model import Model
+from uaro.modelling.model import Model
 from uaro.sets import ConvexSet
 
 BATCH = 12  # fixed, so that the number of cores does not change the search

@@ -5,8 +5,8 @@ import numpy as np
 
 from hil.campaigns.space_filling import fill
 from uaro.arrays import Array, Indices
-from uaro.evaluation import Evaluator
-from uaro.model import Flow, Model
+from uaro.modelling.evaluation import Evaluator
+from uaro.modelling.model import Flow, Model
 
 # Newton's starts are our own, so that a root which the planner's starts miss can still be found.
 ROOT_STARTS = 96

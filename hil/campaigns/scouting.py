@@ -8,7 +8,7 @@ import numpy as np
 
 from hil.campaigns.attack import Attack, Move
 from uaro.arrays import Array
-from uaro.evaluation import Evaluator
+from uaro.modelling.evaluation import Evaluator
 from uaro.plan import Plan
 from uaro.sets import ConvexSet
 

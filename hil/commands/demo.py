@@ -13,10 +13,10 @@ from onboard import Controller
 from onboard.commands.fly import answer
 from onboard.flight import FlightOptions, fly
 from onboard.solver import acados
-from uaro import missions
-from uaro.command import Answer, progress
 from uaro.errors import BadInput
 from uaro.files import make_writable
+from uaro.models import missions
+from uaro.shell.command import Answer, progress
 
 MISSION = "planar-quadrotor"
 # A midpoint plan's guarantee does not carry over to the simulator's continuous physics.

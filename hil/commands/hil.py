@@ -16,10 +16,10 @@ from hil.flight_tests.trial import Result
 from hil.log_outputs import check_outputs
 from onboard import Controller
 from onboard.flight import FlightOptions
-from uaro.command import Answer, progress, say
 from uaro.errors import BadInput
 from uaro.files import make_writable, new_folder, write_atomically
 from uaro.plan import Plan
+from uaro.shell.command import Answer, progress, say
 
 PAGE = "campaign.html"
 LONGEST_LABEL = 60

@@ -16,11 +16,11 @@ from hil.identification.revision import Parameters, Revision, table
 from hil.identification.sources import Source, source_of
 from hil.log_outputs import check_outputs
 from onboard.flight_log import Flight
-from uaro import missions
-from uaro.command import Answer, progress
 from uaro.errors import BadInput
 from uaro.files import write_atomically
-from uaro.settings import spell
+from uaro.models import missions
+from uaro.models.settings import spell
+from uaro.shell.command import Answer, progress
 
 MODELS = ("corridor-climb", "shaft-climb", "gate-dash")
 SHORTEST_STEP_S = 0.04

@@ -9,9 +9,9 @@ from hil.replay import Replay, replay
 from hil.report.markup import printable
 from onboard.flight_log import Flight
 from uaro.arrays import Array
-from uaro.command import Answer, progress
 from uaro.errors import BadInput
 from uaro.plan import Plan
+from uaro.shell.command import Answer, progress
 from uaro.version import VERSION
 
 SAME_INPUT = 1e-6

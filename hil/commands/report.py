@@ -9,8 +9,8 @@ from hil.log_outputs import check_outputs
 from hil.report import Report, estimate, events, tables, verdict, write_report
 from onboard.flight_log import Flight, write_mcap
 from onboard.flight_log.mcap_export import write_messages
-from uaro.command import Answer, progress
 from uaro.files import write_atomically
+from uaro.shell.command import Answer, progress
 
 BESIDE_PAGE = Path()
 RESULTS = ("outcome", "reason", "bound", "cost", "worst_violation", "guarantee_held")

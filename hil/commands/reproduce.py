@@ -6,9 +6,9 @@ from pathlib import Path
 
 from hil.campaigns import options, reproduction_report
 from hil.campaigns.reproduction import PAPER, SCENARIOS, Result, reproduce
-from uaro.command import Answer, progress
 from uaro.errors import BadInput
 from uaro.files import check_writable, write_atomically
+from uaro.shell.command import Answer, progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

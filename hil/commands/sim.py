@@ -9,10 +9,10 @@ from pathlib import Path
 from hil import rig_flags
 from hil.rig import listening, serve
 from hil.simulator.truth import Truth
-from uaro import missions
-from uaro.command import Answer
 from uaro.errors import BadInput
 from uaro.files import check_writable
+from uaro.models import missions
+from uaro.shell.command import Answer
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,8 +7,8 @@ import dataclasses
 from hil.campaigns import cluster, options
 from hil.campaigns.monte_carlo import Statistics, simulate
 from hil.campaigns.workers import LocalWorkers, Workers
-from uaro.command import Answer, progress
 from uaro.plan import Plan
+from uaro.shell.command import Answer, progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

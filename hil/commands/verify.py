@@ -7,9 +7,9 @@ from hil.campaigns import options
 from hil.campaigns.closed_loop import TOLERANCE
 from hil.campaigns.verification import Verdict, verify
 from uaro.arrays import Array
-from uaro.command import Answer, progress
 from uaro.errors import BadInput
 from uaro.plan import Plan
+from uaro.shell.command import Answer, progress
 
 LEAST_EFFORT, MOST_EFFORT = 0.1, 1000
 

@@ -19,7 +19,7 @@ from hil.simulator.scenario import step_at
 from hil.simulator.truth import Truth
 from hil.simulator.wire import Message, mavlink
 from uaro.errors import BadInput
-from uaro.model import Model
+from uaro.modelling.model import Model
 
 EVENTS = (
     *("takeover", "position-reset", "position-loss", "gps-drift"),

@@ -5,7 +5,7 @@ import numpy as np
 
 from hil.simulator.airframe import Vector
 from uaro.errors import BadInput
-from uaro.model import Model
+from uaro.modelling.model import Model
 from uaro.vehicle import SPEEDS
 
 

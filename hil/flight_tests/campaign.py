@@ -12,12 +12,11 @@ from hil.flight_tests import keys, worst
 from hil.flight_tests.trial import EXPECTATIONS, LINKS, Plant, Trial
 from hil.simulator.scenario import Scenario
 from onboard.flight.preflight import check_flyable
-from uaro import missions, settings
 from uaro.errors import BadInput
 from uaro.files import read_typed_text
-from uaro.missions import Mission
-from uaro.model import Model
-from uaro.models import MODELS
+from uaro.modelling.model import Model
+from uaro.models import MODELS, missions, settings
+from uaro.models.missions import Mission
 from uaro.plan import Plan
 from uaro.spelling import nearest
 

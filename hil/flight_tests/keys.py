@@ -11,8 +11,8 @@ from typing import NoReturn
 from hil import rig_flags
 from hil.rig import Rig
 from onboard.commands import fly
-from uaro import settings
 from uaro.errors import BadInput
+from uaro.models import settings
 
 RENAMED = {"sitl": "firmware", "firmware": "firmware_version", "event": "events", "seed": "seeds"}
 PATHS = ("firmware", "signing_key", "counterexample")

@@ -7,8 +7,8 @@ from typing import Any
 
 from hil.judge import Margin
 from hil.rig import Rig
-from uaro.model import Model
-from uaro.settings import spell
+from uaro.modelling.model import Model
+from uaro.models.settings import spell
 
 ANY = "any"
 EXPECTATIONS = ("held", "void", "aborted", "refused", ANY)

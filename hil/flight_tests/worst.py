@@ -9,11 +9,11 @@ import numpy as np
 
 from hil import judge
 from hil.simulator.scenario import Scenario
-from offline.counterexamples import Counterexamples
+from offline.proving.counterexamples import Counterexamples
 from uaro.arrays import Array
 from uaro.errors import BadInput
 from uaro.files import read_text
-from uaro.model import Model
+from uaro.modelling.model import Model
 from uaro.plan import Plan
 
 LIMIT_BYTES = 64_000_000

@@ -7,7 +7,7 @@ from typing import Any
 
 from hil.identification.estimate import Estimate
 from onboard.flight.wind import STILL_AIR_M_S2
-from uaro.settings import spell
+from uaro.models.settings import spell
 
 Parameters = Mapping[str, Any]
 UNITS = {"tilt_lag": "s", "thrust_lag": "s", "drag": "1/s", "thrust_scale": ""}

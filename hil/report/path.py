@@ -10,7 +10,7 @@ from hil.report.gate import Gate
 from hil.report.markup import Html, section
 from onboard.flight_log import Flight
 from uaro.arrays import Array
-from uaro.model import Model
+from uaro.modelling.model import Model
 
 MOST_SCENARIOS = 150
 MOST_STATES = 12

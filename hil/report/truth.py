@@ -10,7 +10,7 @@ from hil.report.markup import Html, folded, section, table, tag
 from hil.report.verdict import Verdict
 from hil.true_path import TruePath
 from onboard.flight_log import Flight
-from uaro.settings import spell
+from uaro.models.settings import spell
 from uaro.vehicle import STATE_SIGNALS
 
 

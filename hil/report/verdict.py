@@ -11,7 +11,7 @@ from onboard.flight.verdict import caveats, cost_is_depth, proof_sentence, stop_
 from onboard.flight.wind import Wind
 from onboard.flight_log import Flight
 from uaro.arrays import Array
-from uaro.model import Model
+from uaro.modelling.model import Model
 from uaro.models import MODELS
 from uaro.plan import Plan
 from uaro.vehicle import Vehicle
@@ -140,7 +140,9 @@ def _judge_guarantee(flight: Flight) -> Verdict:
 
 
 def _worst_constraint(flight: Flight) -> str:
-    from uaro.evaluation import Evaluator  # CasADi takes a while to load, and is seldom needed
+    from uaro.modelling.evaluation import (
+        Evaluator,  # CasADi takes a while to load, and is seldom needed
+    )
 
     model, flown = flight.plan.model, (flight.states, flight.inputs, flight.disturbances)
     if flight.steps == model.horizon:

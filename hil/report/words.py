@@ -5,7 +5,7 @@ import math
 
 from hil.report.markup import printable
 from uaro import rounding
-from uaro.model import Model
+from uaro.modelling.model import Model
 from uaro.vehicle import ATTITUDE_SIGNALS, MOTOR_SIGNALS, STATE_SIGNALS, Signal
 
 NOT_KNOWN = "–"

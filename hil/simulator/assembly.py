@@ -27,7 +27,7 @@ from hil.simulator.truth import Truth
 from hil.simulator.unknowns import Unknowns
 from hil.simulator.wire import Message
 from uaro.errors import BadInput
-from uaro.model import Model
+from uaro.modelling.model import Model
 from uaro.models import MODELS
 from uaro.models.multirotor import Multirotor
 from uaro.vehicle import Vehicle

@@ -12,7 +12,7 @@ import casadi as ca
 
 from hil.simulator.airframe import Demand
 from uaro.errors import BadInput
-from uaro.model import Model
+from uaro.modelling.model import Model
 from uaro.vehicle import Vehicle
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from hil.simulator.airframe import Motion, Vector, added
 from hil.simulator.disturbances import Disturbances
 from hil.simulator.scenario import Scenario
-from uaro.model import Model
+from uaro.modelling.model import Model
 from uaro.sets import ConvexSet
 
 # A plan's noise is about the state that the controller is given, which `fly` predicts from what we

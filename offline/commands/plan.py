@@ -8,12 +8,12 @@ from pathlib import Path
 
 from offline import planner, plot
 from offline.end_state import EndState, worst_end
-from uaro import missions
-from uaro.command import Answer, progress
 from uaro.errors import BadInput, Infeasible, LimitReached
 from uaro.files import check_writable
+from uaro.models import missions
 from uaro.plan import METHODS, Plan, ranges
 from uaro.rounding import promised_height
+from uaro.shell.command import Answer, progress
 
 COARSE = 1e-3  # of a state's range: the monitor takes a larger error for a fault
 

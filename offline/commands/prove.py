@@ -5,10 +5,10 @@ import dataclasses
 import decimal
 import math
 
-from offline.proof import DEFAULT_TIME_LIMIT_S, Proof, Row, prove
+from offline.proving.proof import DEFAULT_TIME_LIMIT_S, Proof, Row, prove
 from uaro.arrays import Array
-from uaro.command import Answer, progress
 from uaro.plan import Plan
+from uaro.shell.command import Answer, progress
 
 ROWS_SHOWN = 5
 

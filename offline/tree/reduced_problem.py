@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from offline.reduced_problem import Metrics, Point, ReducedProblem, Terms, mirrored
+from offline.reduction.reduced_problem import Metrics, Point, ReducedProblem, Terms, mirrored
 from uaro.arrays import Array
 from uaro.worst_case.closed_loop import Cases
 

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from offline.reduced_problem import Point, share_out
+from offline.reduction.reduced_problem import Point, share_out
 from uaro.arrays import Array
 from uaro.policy import Policy, level_sizes
 from uaro.scenario_tree import Axis, Branching

@@ -13,11 +13,12 @@ import numpy as np
 from scipy import linalg
 
 from offline.setting import Scaling
-from uaro import interrupts, kinks, step_kinks, symbolic
+from uaro import interrupts
 from uaro.arrays import Array, Indices
-from uaro.evaluation import Evaluator
-from uaro.model import Model
-from uaro.paths import Paths
+from uaro.modelling import kinks, step_kinks, symbolic
+from uaro.modelling.evaluation import Evaluator
+from uaro.modelling.model import Model
+from uaro.modelling.paths import Paths
 from uaro.worst_case.sizes import Sizes
 
 TIE_BREAK = 1e-3  # weight of the mean cost, which settles the branches that do not bind

@@ -6,11 +6,11 @@ import itertools
 import numpy as np
 
 from uaro.arrays import Array
-from uaro.evaluation import Evaluator
-from uaro.paths import Paths
+from uaro.modelling.evaluation import Evaluator
+from uaro.modelling.paths import Paths
+from uaro.modelling.search_limits import is_rough, scan_points
 from uaro.policy import Policy, level_sizes
 from uaro.scenario_tree import Branching
-from uaro.search_limits import is_rough, scan_points
 
 MAX_BRANCHES = 8
 ZOOMS, NEIGHBOURS = 3, 16

@@ -11,7 +11,14 @@ lies above it. For a ball or a polytope, a whole block of ξ takes the place of 
 import numpy as np
 import numpy.typing as npt
 
-from offline.reduced_problem import SOFTNESS, Metrics, Point, ReducedProblem, Terms, mirrored
+from offline.reduction.reduced_problem import (
+    SOFTNESS,
+    Metrics,
+    Point,
+    ReducedProblem,
+    Terms,
+    mirrored,
+)
 from uaro.arrays import Array, Indices
 from uaro.sets import Box
 from uaro.worst_case.closed_loop import Cases

@@ -44,7 +44,7 @@ class Comparison:
 
 def record(plan: Plan) -> bytes:
     """Flights of the plan's own policy, under extreme and random disturbances in turn."""
-    from uaro.evaluation import Evaluator  # needs CasADi, which a bundle does without
+    from uaro.modelling.evaluation import Evaluator  # needs CasADi, which a bundle does without
 
     model, rng = plan.model, np.random.default_rng(0)
     evaluator, controller = Evaluator(model), Controller(plan, deadline_s=math.inf)

@@ -7,7 +7,7 @@ import numpy as np
 from onboard.c_export.syntax import define, table
 from onboard.controller import Controller
 from uaro.arrays import Array, rounding
-from uaro.evaluation import Evaluator
+from uaro.modelling.evaluation import Evaluator
 
 TOLERANCE = 1e-6  # of the largest that an input gets
 

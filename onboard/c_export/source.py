@@ -10,11 +10,11 @@ import numpy as np
 
 from onboard.c_export import syntax
 from onboard.c_export.syntax import define, table
-from onboard.inference import Fit
+from onboard.monitoring.inference import Fit
 from onboard.solver import build
-from uaro import symbolic
-from uaro.expression import Expression
-from uaro.model import Model, Transition
+from uaro.modelling import symbolic
+from uaro.modelling.expression import Expression
+from uaro.modelling.model import Model, Transition
 from uaro.native.cache import digest
 from uaro.plan import Plan
 from uaro.policy import Policy

@@ -9,7 +9,7 @@ import numpy as np
 import numpy.typing as npt
 
 from uaro.errors import BadInput
-from uaro.expression import Expression
+from uaro.modelling.expression import Expression
 
 WIDTH = 100
 INDENT = "    "

@@ -9,7 +9,7 @@ from onboard import checkup
 from onboard.bundle.layout import running_bundle
 from onboard.checkup import Check
 from onboard.commands.fly import add_link_arguments, link_options
-from uaro.command import Answer, progress
+from uaro.shell.command import Answer, progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

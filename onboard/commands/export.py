@@ -5,9 +5,9 @@ from pathlib import Path
 
 from onboard.bundle import layout, packing, targets
 from onboard.c_export import writing
-from uaro.command import Answer, progress
 from uaro.errors import BadInput
 from uaro.plan import Plan
+from uaro.shell.command import Answer, progress
 
 C_TARGET = "c"
 

@@ -10,10 +10,10 @@ from firmware_bridge import LinkOptions
 from firmware_bridge.signing import read_key
 from onboard.flight import Flight, FlightOptions, fly
 from onboard.flight.verdict import cost_is_depth
-from uaro.command import Answer, progress
 from uaro.errors import BadInput
 from uaro.plan import Plan
 from uaro.rounding import promised_height
+from uaro.shell.command import Answer, progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -28,7 +28,7 @@ from onboard.flight.outcome import Aborted, Flight, Outcome, Refused, TakenOver
 from onboard.flight.preflight import check_flyable
 from onboard.flight.sortie import Sortie
 from onboard.flight.verdict import caveats, proof_sentence, stop_clause
-from onboard.recorder import Recorder
+from onboard.flight_log.recorder import Recorder
 from uaro.errors import BadInput
 from uaro.plan import Plan
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from firmware_bridge.connection import Connection
 from firmware_bridge.streams import LinkQuality
 from onboard.flight.preflight import lost_share
-from onboard.recorder import Recorder
+from onboard.flight_log.recorder import Recorder
 
 SHORTEST_MEASUREMENT_S = 0.2
 

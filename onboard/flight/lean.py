@@ -5,7 +5,7 @@ import math
 
 from firmware_bridge.frames import GRAVITY_M_S2, Thrust
 from onboard.flight.wind import Wind
-from uaro.model import Model
+from uaro.modelling.model import Model
 
 DIRECTIONS = 72  # of the wind
 

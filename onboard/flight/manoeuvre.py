@@ -24,10 +24,10 @@ from onboard.flight.outcome import Aborted
 from onboard.flight.start import Start
 from onboard.flight.steering import Steering
 from onboard.flight.timing import Timing
-from onboard.monitor import Monitor
-from onboard.recorder import Recorder, Step
+from onboard.flight_log.recorder import Recorder, Step
+from onboard.monitoring.monitor import Monitor
 from uaro.arrays import Array
-from uaro.model import Model
+from uaro.modelling.model import Model
 
 BOUND_SLACK = 0.02  # of the cost's size: the bound moves with the error of a predicted state
 TIMER_SLACK_S = 0.005  # An input sent at its sample cannot leave sooner than our timer fires.

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from firmware_bridge.telemetry import Status
-from onboard.recorder import Step
+from onboard.flight_log.recorder import Step
 
 Outcome = Literal["completed", "aborted", "refused"]
 

@@ -16,7 +16,7 @@ from firmware_bridge.streams import LinkQuality
 from onboard.flight.outcome import Refused
 from onboard.flight.timing import Timing
 from uaro.errors import BadInput
-from uaro.model import Model
+from uaro.modelling.model import Model
 
 LEAST_STATE_RATE_HZ = 20.0
 STATES_PER_STEP = 2

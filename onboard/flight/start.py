@@ -14,7 +14,7 @@ from onboard.flight.outcome import Refused
 from onboard.flight.timing import Timing
 from onboard.flight.wind import STILL, STILL_AIR_M_S2, Wind
 from uaro.arrays import Array
-from uaro.model import Model
+from uaro.modelling.model import Model
 
 PATIENCE_S = 30.0
 CHOOSY_S = 5.0  # For this long, only a start well inside the tolerance is taken.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from firmware_bridge.frames import Plane, Position, Vector
 from onboard.flight.accuracy import POSITIONS
 from uaro.arrays import Array
-from uaro.model import Model
+from uaro.modelling.model import Model
 
 # Level, for that long: at the end of a swing a vehicle is slow for a moment too.
 STILL_M_S, STILL_S = 0.3, 1.0

@@ -3,7 +3,7 @@
 from onboard.flight.stop import Stop
 from onboard.flight.wind import Wind
 from uaro.arrays import Array
-from uaro.model import Model
+from uaro.modelling.model import Model
 from uaro.vehicle import Vehicle
 
 LEAST_TOLD_M_S2 = 0.1

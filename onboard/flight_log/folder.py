@@ -15,7 +15,7 @@ from onboard.flight_log import layout, tlog
 from uaro.arrays import Array
 from uaro.errors import BadInput
 from uaro.files import read_text
-from uaro.model import Model
+from uaro.modelling.model import Model
 from uaro.plan import Plan
 
 JOURNAL_LIMIT_BYTES = 100_000_000

@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from onboard.inference import Fit
+from onboard.monitoring.inference import Fit
 from onboard.policy_in_hand import most_nodes
 from onboard.solver import acados, build
 from uaro.arrays import Array, dense
 from uaro.errors import Unavailable
-from uaro.model import MAX_DISTURBANCES
+from uaro.modelling.model import MAX_DISTURBANCES
+from uaro.modelling.paths import Paths
 from uaro.native import cache, toolchain
 from uaro.native.pointers import address, check_index
-from uaro.paths import Paths
 from uaro.plan import Plan
 from uaro.policy import level_sizes
 from uaro.resting import resting_input

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from hil.campaigns import reproduction
-from uaro import cli
+from uaro.shell import cli
 
 
 def test_the_table_sets_our_results_beside_the_papers(tmp_path, monkeypatch, capsys):

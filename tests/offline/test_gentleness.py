@@ -12,8 +12,8 @@ import offline
 import onboard
 import uaro
 from offline.end_state import worst_end
-from uaro import missions
-from uaro.evaluation import Evaluator
+from uaro.modelling.evaluation import Evaluator
+from uaro.models import missions
 from uaro.resting import resting_input
 
 SHARED_FLIGHTS = Path(__file__).parents[3] / "shared" / "flights"

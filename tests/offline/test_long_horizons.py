@@ -13,7 +13,7 @@ from hil.campaigns.verification import verify
 from onboard.policy_in_hand import PolicyInHand
 from tests.onboard.kinds import fly
 from tests.reference_problems import integrator
-from uaro.evaluation import Evaluator
+from uaro.modelling.evaluation import Evaluator
 from uaro.models import CorridorClimb
 
 

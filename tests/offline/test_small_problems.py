@@ -110,7 +110,7 @@ def test_a_time_limit_never_gives_an_unchecked_bound():
 
 
 def test_the_plan_does_not_depend_on_the_number_of_cores(monkeypatch):
-    monkeypatch.setattr("uaro.evaluation.THREAD_WORK", 5000)
+    monkeypatch.setattr("uaro.modelling.evaluation.THREAD_WORK", 5000)
     one, three = (offline.solve(known.interior(), seed=7, workers=count) for count in (1, 3))
     assert one.to_bytes() == three.to_bytes()
     assert np.isfinite(one.bound)

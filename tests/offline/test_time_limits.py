@@ -3,7 +3,7 @@
 import pytest
 
 import offline
-from offline import optimistic
+from offline.initial import optimistic
 from tests.offline.test_unseen_problems import cart
 from tests.onboard.kinds import KINDS
 

@@ -10,7 +10,7 @@ import onboard
 import uaro
 from tests.reference_problems import integrator
 from uaro import Box, Ellipsoid, Polytope
-from uaro.evaluation import Evaluator
+from uaro.modelling.evaluation import Evaluator
 
 
 def problem(**changes):

@@ -8,7 +8,7 @@ import numpy as np
 
 import onboard
 import uaro
-from uaro.evaluation import Evaluator
+from uaro.modelling.evaluation import Evaluator
 from uaro.policy import Policy
 
 # planar-quadrotor under the explicit midpoint rule. It turns fast, so its rows have narrow hills.

@@ -4,7 +4,7 @@ import os
 import pytest
 
 from hil.simulator import running
-from uaro import cli
+from uaro.shell import cli
 
 
 def doctor(capsys, *words):

@@ -13,7 +13,7 @@ import uaro
 from onboard.solver.binding import Solver, Status
 from tests.hard_problems import window_dash
 from tests.onboard.kinds import KINDS, fly
-from uaro.evaluation import Evaluator
+from uaro.modelling.evaluation import Evaluator
 
 VERSION_1 = Path(__file__).with_name("version_1")
 FLIGHTS = 40

@@ -7,8 +7,8 @@ import numpy as np
 
 import uaro
 from uaro import Box, Ellipsoid, Polytope
-from uaro.evaluation import Evaluator
-from uaro.paths import Paths
+from uaro.modelling.evaluation import Evaluator
+from uaro.modelling.paths import Paths
 from uaro.plan import Plan
 from uaro.policy import Policy, level_sizes
 from uaro.scenario_tree import Axis, Branching

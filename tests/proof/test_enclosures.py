@@ -13,8 +13,8 @@ from tests.proof.closed_loops import corners, fly, held_inputs, random_loop, sca
 from tests.proof.probing import EMPTY, FAULT, Builds, Probe
 from tests.reference_problems import integrator
 from uaro import Box, Ellipsoid
-from uaro.expression import BINARY, UNARY, Expression, apply
-from uaro.model import Constraint
+from uaro.modelling.expression import BINARY, UNARY, Expression, apply
+from uaro.modelling.model import Constraint
 
 OPERATIONS = UNARY + BINARY
 ARGUMENTS = (("input", 2, 0), ("input", 2, 1), ("input", 2, 2))

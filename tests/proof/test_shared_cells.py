@@ -11,8 +11,8 @@ import uaro
 from tests.proof.closed_loops import fly_scattered, held_inputs
 from tests.proof.test_prover import claim_of, finish, prover_of
 from tests.uncertain_problems import about
-from uaro.between_samples import ROUNDING
-from uaro.expression import Expression
+from uaro.modelling.between_samples import ROUNDING
+from uaro.modelling.expression import Expression
 from uaro.models import ShaftClimb
 from uaro.proof.path_points import Rows
 from uaro.proof.prover import Status

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import offline
-from offline import survey
+from offline.initial import survey
 from offline.tree import refinement
 from onboard.solver.binding import Evidence, Request, Solver, Step
 from tests.reference_problems import integrator, interior

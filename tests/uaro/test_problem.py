@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 import uaro
 from tests.reference_problems import UNIT, integrator
-from uaro.evaluation import Evaluator
+from uaro.modelling.evaluation import Evaluator
 from uaro.models import CorridorClimb, PlanarQuadrotor
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from uaro.arrays import Array, finite_array, finite_vector
-from uaro.dynamics import discretise
 from uaro.errors import BadInput
+from uaro.modelling.dynamics import discretise
 from uaro.models.parameters import check_positive, half_widths, start_box
 from uaro.problem import Problem, checked_horizon
 from uaro.sets import Box

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from uaro.arrays import Array, finite_array, finite_vector
-from uaro.dynamics import MAX_SUBSTEPS, discretise
 from uaro.errors import BadInput
+from uaro.modelling.dynamics import MAX_SUBSTEPS, discretise
 from uaro.models.parameters import check_positive, half_widths
 from uaro.problem import Function, Problem, checked_horizon
 from uaro.sets import Box

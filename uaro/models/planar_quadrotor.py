@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from uaro.dynamics import discretise
+from uaro.modelling.dynamics import discretise
 from uaro.models.parameters import check_positive, start_box
 from uaro.problem import Problem, checked_horizon
 from uaro.sets import Box

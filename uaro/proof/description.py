@@ -8,9 +8,9 @@ import numpy as np
 import numpy.typing as npt
 
 from uaro.arrays import Array
-from uaro.model import Model
+from uaro.modelling.model import Model
+from uaro.modelling.paths import Paths
 from uaro.native.pointers import address
-from uaro.paths import Paths
 from uaro.policy import Policy
 from uaro.proof.path_points import Rows
 from uaro.proof.regions import Kind, Region

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any
 
 from uaro.errors import BadInput
-from uaro.expression import Expression
+from uaro.modelling.expression import Expression
 
 MOST_SUMMED = 64  # as in csrc/claim.h
 SHORT_SUM = 4  # a longer sum is computed once, if it is needed again

@@ -1,6 +1,7 @@
 """Path constraints as the points that they are the highest of.
 
-uaro/between_samples.py rounds that maximum for the planner's sake, with a root that encloses badly:
+uaro/modelling/between_samples.py rounds that maximum for the planner, with a root that encloses
+badly:
 
     h(a, b) = (a + b + sqrt(α (a − b)² + β (a² + b²))) / 2
 
@@ -20,8 +21,8 @@ from typing import Any
 import numpy as np
 
 from uaro.arrays import Indices
-from uaro.expression import Expression
-from uaro.model import Model
+from uaro.modelling.expression import Expression
+from uaro.modelling.model import Model
 from uaro.policy import Policy
 
 POINTS = 3  # the argument of the outputs that holds the points of the step before

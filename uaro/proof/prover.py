@@ -15,9 +15,9 @@ import numpy.typing as npt
 
 from uaro.arrays import Array, Indices, dense
 from uaro.errors import Unavailable
+from uaro.modelling.paths import Paths
 from uaro.native.cache import Signatures, load
 from uaro.native.pointers import address
-from uaro.paths import Paths
 from uaro.policy import level_sizes
 from uaro.proof.build import library_path
 from uaro.proof.description import CModel, Description

@@ -9,7 +9,7 @@ import numpy as np
 import numpy.typing as npt
 
 from uaro.arrays import Array
-from uaro.expression import Expression
+from uaro.modelling.expression import Expression
 from uaro.native.pointers import address
 from uaro.proof.lowering import Node, Op, lower
 

@@ -4,7 +4,7 @@ import functools
 import json
 from pathlib import Path
 
-from uaro.model import Model
+from uaro.modelling.model import Model
 from uaro.native import toolchain
 from uaro.native.cache import cached, digest, digest_of_files
 from uaro.native.toolchain import Compiler
@@ -20,8 +20,9 @@ OPTIMISATION_BY_BYTES = ((400_000, "-O2"), (3_000_000, "-O1"))
 def source_digest() -> str:
     """Of everything that turns a model into a search."""
     here = Path(__file__)
-    modules = "symbolic.py", "kinks.py", "step_kinks.py", "expression.py", "native/toolchain.py"
-    python = [here, here.with_name("codegen.py"), *(here.parents[1] / name for name in modules)]
+    modules = "symbolic.py", "kinks.py", "step_kinks.py", "expression.py"
+    python = [here, here.with_name("codegen.py"), Path(toolchain.__file__)]
+    python += [here.parents[1] / "modelling" / name for name in modules]
     return digest_of_files([*SOURCES.glob("*.[ch]"), *python])
 
 

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from uaro import interrupts, kinks, step_kinks
+from uaro import interrupts
 from uaro.arrays import Array, Indices, dense
 from uaro.errors import Unavailable
+from uaro.modelling import kinks, step_kinks
+from uaro.modelling.paths import Paths
 from uaro.native import cache
 from uaro.native.pointers import address, indices
-from uaro.paths import Paths
 from uaro.policy import Policy
 from uaro.worst_case import build
 from uaro.worst_case.description import Layout, addresses, describe
@@ -42,7 +43,7 @@ class OutOfTime(Exception):
 @dataclass(frozen=True, eq=False)
 class Flown:
     """A policy as it is evaluated. Planning leaves the inputs unsaturated and rounds the kinks
-    (see uaro/kinks.py), so that the rows are smooth; a flight does neither."""
+    (see uaro/modelling/kinks.py), so that the rows are smooth; a flight does neither."""
 
     policy: Policy
     saturates: bool = True

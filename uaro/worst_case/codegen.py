@@ -5,8 +5,8 @@ Only numbers and operations of the model reach the source, never a user's names.
 
 import casadi as ca
 
-from uaro import kinks, step_kinks, symbolic
-from uaro.model import Model
+from uaro.modelling import kinks, step_kinks, symbolic
+from uaro.modelling.model import Model
 
 ELEMENTARY_WORK = 7  # what a sine or an exponential costs, in additions
 ARITHMETIC_WORK = 0.22  # several run at once

@@ -5,13 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 import numpy.typing as npt
 
-from uaro import roots
 from uaro.arrays import Array
-from uaro.model import Model
+from uaro.modelling import roots
+from uaro.modelling.model import Model
+from uaro.modelling.paths import Paths
+from uaro.modelling.search_limits import (
+    FEW_DIMENSIONS,
+    FLOW_SUBSTEPS,
+    is_rough,
+    scan_points,
+    scan_spacing,
+)
 from uaro.native.pointers import address
-from uaro.paths import Paths
 from uaro.policy import Policy
-from uaro.search_limits import FEW_DIMENSIONS, FLOW_SUBSTEPS, is_rough, scan_points, scan_spacing
 from uaro.sets import Box, ConvexSet, Polytope, Product
 from uaro.worst_case.rows import output_count
 from uaro.worst_case.sizes import Sizes

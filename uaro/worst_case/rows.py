@@ -3,7 +3,7 @@
 import numpy as np
 
 from uaro.arrays import Indices
-from uaro.model import Model
+from uaro.modelling.model import Model
 
 COST = 0
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from uaro.arrays import Array, rounding
-from uaro.model import Model
-from uaro.paths import Paths
+from uaro.modelling.model import Model
+from uaro.modelling.paths import Paths
 
 PROBES = 48
 PROBE_SHARE = 0.2  # of a state's or an input's size

@@ -50,7 +50,7 @@ typedef struct {
     const double *end; /* as measured; of several roots, the one near it counts */
 } uaro_step;
 
-enum { UARO_MOST_FITTED = 12 }; /* entries of a disturbance; see uaro/model.py */
+enum { UARO_MOST_FITTED = 12 }; /* entries of a disturbance; see uaro/modelling/model.py */
 
 /* See disturbance_fit.h. */
 typedef struct {

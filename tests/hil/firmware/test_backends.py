@@ -14,7 +14,7 @@ from hil.simulator.assembly import Options
 from hil.simulator.truth import Truth
 from hil.simulator.wire import Splitter
 from tests.hil.firmware import recording, stand_in
-from uaro import missions
+from uaro.models import missions
 
 BOTH = pytest.mark.parametrize("autopilot", ["ardupilot", "px4"])
 

@@ -18,8 +18,8 @@ from tests.hil.logs.vehicle import (
     ulog,
 )
 from tests.onboard.flight_log.tlogs import attitudes, saved
-from uaro import missions
 from uaro.cli import main
+from uaro.models import missions
 
 
 @pytest.fixture

@@ -20,9 +20,10 @@ from tests.hil.logs.test_report import finding
 from tests.onboard.flight.flights import STOCK, flown
 from tests.onboard.flight_log.test_mcap import topics
 from tests.onboard.flight_log.tlogs import Speaker
-from uaro import Plan, missions
+from uaro import Plan
 from uaro.cli import main
-from uaro.evaluation import Evaluator
+from uaro.modelling.evaluation import Evaluator
+from uaro.models import missions
 
 HORIZON = 6
 VEHICLE = {"tilt_lag": 0.21, "thrust_lag": 0.05, "drag": 0.4, "thrust_scale": 0.93}

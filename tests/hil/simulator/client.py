@@ -14,7 +14,7 @@ from hil.simulator.assembly import Options
 from hil.simulator.simulation import Simulation
 from hil.simulator.truth import Truth
 from hil.simulator.wire import Splitter
-from uaro import missions
+from uaro.models import missions
 
 LOCK = 0x4C4F434B
 NAN = math.nan

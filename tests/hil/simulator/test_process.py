@@ -11,8 +11,8 @@ import pytest
 
 from hil.simulator import running
 from tests.hil.simulator.client import LOCK, mavlink, named, remote
-from uaro import cli
 from uaro.errors import BadInput
+from uaro.shell import cli
 
 PORTS = ["pty", "udpin:127.0.0.1:0", "tcpin:127.0.0.1:0"]
 

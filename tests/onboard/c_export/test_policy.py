@@ -11,7 +11,7 @@ import offline
 import onboard
 import uaro
 from onboard.c_export import source
-from onboard.inference import tolerances
+from onboard.monitoring.inference import tolerances
 from tests.onboard.c_export.compiled import (
     DECIDED,
     FINISHED,
@@ -24,7 +24,7 @@ from tests.onboard.c_export.compiled import (
 from tests.onboard.kinds import problem
 from tests.reference_problems import two_roots
 from uaro import Box, Ellipsoid, Polytope
-from uaro.evaluation import Evaluator
+from uaro.modelling.evaluation import Evaluator
 
 VERSION_1 = Path(__file__).parents[1] / "version_1"
 MISSIONS = ["planar-quadrotor", "corridor-climb"]

@@ -10,7 +10,7 @@ import pytest
 import uaro
 from onboard.c_export import syntax
 from tests.onboard.c_export.compiled import shared_library
-from uaro.expression import BINARY, UNARY, Expression
+from uaro.modelling.expression import BINARY, UNARY, Expression
 
 INPUTS = ("input", 0, 0), ("input", 0, 1)
 

@@ -10,7 +10,7 @@ import pytest
 
 import offline
 import uaro
-import uaro.missions
+import uaro.models.missions
 from firmware_bridge import LinkOptions
 from firmware_bridge.autopilots.ardupilot import ArduPilot
 from hil.simulator import running

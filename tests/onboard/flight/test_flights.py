@@ -11,7 +11,7 @@ import offline
 import onboard
 import uaro
 from tests.onboard.flight.flights import HAND_BACK, STOCK, UDP, flown, logged_summary
-from uaro import missions
+from uaro.models import missions
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 LOSSY = ("--loss", 0.025, "--corrupt", 0.025)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from onboard.recorder import Recorder, Step
+from onboard.flight_log.recorder import Recorder, Step
 from tests.onboard.flight_log.tlogs import START_US, attitudes
 
 START_S = 10.0

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 from pymavlink import mavutil
 
-from onboard import recorder as recorder_module
 from onboard.flight_log import load_flight
-from onboard.recorder import Recorder
+from onboard.flight_log import recorder as recorder_module
+from onboard.flight_log.recorder import Recorder
 from tests.conftest import ROOT
 from tests.onboard.flight_log.flights import recorded, recording, step, summary
 from tests.onboard.flight_log.tlogs import START_US

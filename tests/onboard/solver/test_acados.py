@@ -18,7 +18,7 @@ HEALTHY, QP_FAILS, NAN_ANSWER, NAN_INSIDE, STAYS_PUT = range(5)
 FLIGHT = """
 import ctypes, json, math, sys
 import onboard, uaro
-from uaro.evaluation import Evaluator
+from uaro.modelling.evaluation import Evaluator
 
 plan, folder, faults = uaro.Plan.load(sys.argv[1]), sys.argv[2], json.loads(sys.argv[3])
 controller = onboard.Controller(plan, deadline_s=math.inf, libraries=folder)

@@ -32,7 +32,7 @@ typedef struct {
     double *shares; /* of every node */
     double *branches;
     double *rows;
-    const double *rounding; /* of the kinks, see uaro/kinks.py; null for none */
+    const double *rounding; /* of the kinks, see uaro/modelling/kinks.py; null for none */
     bool linearised;        /* adjoint.c holds this path's Jacobians */
 } closed_loop;
 

@@ -59,7 +59,7 @@ typedef struct {
     const double *rows;
 } usual_sizes;
 
-/* Where a lifted model's state has what is not measured; see uaro/hidden.py. */
+/* Where a lifted model's state has what is not measured; see uaro/modelling/hidden.py. */
 typedef struct {
     int measured; /* the constants follow these */
     int bias_at;
@@ -96,7 +96,7 @@ typedef struct {
     const int *averaged; /* by step and input: it is a mean of its nodes */
     const double *input_lower;
     const double *input_upper;
-    const double *step_rounding; /* of the dynamics' kinks, see uaro/kinks.py; null for none */
+    const double *step_rounding; /* of the dynamics' kinks, see uaro/modelling/kinks.py; null for none */
     transition *transitions;
     branching *branchings;
 } problem;

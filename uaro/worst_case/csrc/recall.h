@@ -1,4 +1,4 @@
-/* The states of a lifted model that the measurements so far allow; see uaro/hidden.py.
+/* The states of a lifted model that the measurements so far allow; see uaro/modelling/hidden.py.
  *
  * Given the constants, the bias and each step's noise, the true state is the measurement less its
  * errors. So the past is linear in ξ, and needs no dynamics. It holds states that the dynamics rule

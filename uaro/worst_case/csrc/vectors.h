@@ -6,7 +6,7 @@
 #include <stdbool.h>
 #include <string.h>
 
-enum { MAX_SIZE = 96 }; /* of a state, an input or a disturbance; see uaro/model.py */
+enum { MAX_SIZE = 96 }; /* of a state, an input or a disturbance; see uaro/modelling/model.py */
 
 static inline void copy(double *to, const double *from, int count) {
     memcpy(to, from, (size_t)count * sizeof(double));

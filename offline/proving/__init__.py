@@ -1,0 +1,1 @@
+"""Proving a plan, and what the planner learns from a proof that fails."""

@@ -1,0 +1,1 @@
+"""Watching the guarantee's assumptions, in flight and afterwards."""

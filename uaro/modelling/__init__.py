@@ -1,0 +1,1 @@
+"""A problem's functions, traced, lifted and evaluated."""

@@ -1,0 +1,1 @@
+"""The `uaro` command, and what its subcommands share."""
