@@ -1,22 +1,22 @@
 /* Plain nominal MPC for nominal_peer.py: one acados solver for each remaining horizon. */
 #include <math.h>
 
-#include "acados_c/ocp_nlp_interface.h"
-#include "acados_solver_nominal.h"
+#include <acados_c/ocp_nlp_interface.h>
+#include <acados_solver_nominal.h>
 
-#define EXPORTED __attribute__((visibility("default")))
+#define NOMINAL_API __attribute__((visibility("default")))
 
 enum { NX = NOMINAL_NX, NU = NOMINAL_NU, MAX_ITERATIONS = 10 };
 static const double CONVERGED_N = 1e-4; /* the largest change of a thrust in one iteration */
 
-EXPORTED nominal_solver_capsule *nominal_new(int horizon, double *steps_s) {
+NOMINAL_API nominal_solver_capsule *nominal_new(int horizon, double *steps_s) {
     nominal_solver_capsule *solver = nominal_acados_create_capsule();
     return nominal_acados_create_with_discretization(solver, horizon, steps_s) ? 0 : solver;
 }
 
 /* Improves the trajectory in xs and us, whose first state is the measured one. Returns acados'
  * status. Real-time iterations are repeated here because acados' SQP prints at its limit. */
-EXPORTED int nominal_step(nominal_solver_capsule *solver, int horizon, double *xs, double *us) {
+NOMINAL_API int nominal_step(nominal_solver_capsule *solver, int horizon, double *xs, double *us) {
     ocp_nlp_config *config = solver->nlp_config;
     ocp_nlp_dims *dims = solver->nlp_dims;
     ocp_nlp_out *out = solver->nlp_out;

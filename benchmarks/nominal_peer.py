@@ -7,7 +7,6 @@ Run as a program, this writes the solver's C into the current folder. That takes
 own, since acados_template prints, changes the current folder and reads the environment.
 """
 
-import ctypes
 import os
 import subprocess
 import sys
@@ -28,14 +27,11 @@ from benchmarks.quadrotor import (
 )
 from onboard.solver import acados
 from uaro.arrays import Array
-from uaro.native import cache, toolchain
+from uaro.native import toolchain
+from uaro.native.header import Header
 
 DRIVER = Path(__file__).with_name("nominal_mpc.c")
 LIBRARY = f"libnominal{toolchain.SUFFIX}"
-SIGNATURES: cache.Signatures = {
-    "nominal_new": (ctypes.c_void_p, [ctypes.c_int, ctypes.c_void_p]),
-    "nominal_step": (ctypes.c_int, [ctypes.c_void_p, ctypes.c_int, *[ctypes.c_void_p] * 2]),
-}
 CEILING_M = 1e3  # acados 0.2.2 has no one-sided bound
 PRICE = 100.0  # of a violation and of its square, in metres of height
 DAMPING = 1e-3
@@ -44,7 +40,7 @@ DAMPING = 1e-3
 class Peer:
     def __init__(self, folder: Path) -> None:
         """Compiles the solver in `folder`, which must not exist yet."""
-        self._library = cache.load(_build(folder), SIGNATURES)
+        self._library = Header(DRIVER).load(_build(folder))
         steps_s = np.full(HORIZON, STEP_S)
         self._solvers = [
             self._library.nominal_new(HORIZON - k, steps_s.ctypes.data) for k in range(HORIZON)

@@ -14,13 +14,16 @@ from offline import blas, refusal
 from offline.candidate import Candidate
 from offline.discretisation import Discretisation
 from offline.initial import starts, survey
-from offline.initial.first_policy import Start, first_policy, overshot, restart
-from offline.initial.optimistic import Relaxed, relax
+from offline.initial.first_policy import Start, extrapolated, first_policies, restart
+from offline.initial.optimistic import Relaxed, relax, solve_nominal
 from offline.proving.closing import Lessons, is_beyond_reach
 from offline.proving.proof import settle
 from offline.setting import Setting
+from offline.shape import Shape
 from offline.tie_break import gentlest
 from offline.tree import refinement
+from offline.tree.shape import Tree
+from offline.tube.shape import Tube
 from uaro.errors import BadInput, Infeasible
 from uaro.modelling.evaluation import Evaluator
 from uaro.modelling.room import Room
@@ -29,6 +32,7 @@ from uaro.plan import METHODS, Plan
 from uaro.problem import Problem
 from uaro.resting import resting_input
 from uaro.spelling import nearest
+from uaro.tolerances import TOLERANCES
 from uaro.worst_case.closed_loop import OutOfTime
 from uaro.worst_case.rows import COST
 
@@ -39,7 +43,6 @@ MAX_REFINEMENTS = 6
 FAR = 0.02  # of the cost's size, above the relaxed optimum
 # Of the bound: what a tree must have left to gain, for each of its nodes. It slows every step.
 GAIN_PER_NODE = 2e-5
-LEAST_GAIN = 1e-4  # of the cost's size
 MAX_PROOFS = 12
 # In the prover's operations: a second or two, and about a minute.
 PROOF_WORK, INSISTED_PROOF_WORK = 1e9, 3e10
@@ -99,6 +102,8 @@ class _Planner:
         self._setting = dataclasses.replace(setting, progress=self._report)
         self._discretisation = Discretisation(problem, setting.evaluator)
         self._useful = starts.useful_inputs(setting.evaluator)
+        few = has_few_dimensions(setting.model, setting.model.horizon, start_known=False)
+        self._shape: Shape = Tree() if few else Tube()
         self._room: Room | None = None
         self._best: Candidate | None = None
         self._hurried = False  # the last pass left something undone, to be sure of a plan in time
@@ -132,7 +137,7 @@ class _Planner:
                     self._hurried = False
                     self._reduce_again(self._best, self._best.relaxed)
                     yield False
-                if not relaxed.hurried:
+                if not relaxed.optima.hurried:
                     return
                 self._setting.check_time()
         except OutOfTime:
@@ -142,7 +147,8 @@ class _Planner:
     def relax(self, patient: bool) -> Relaxed:
         """Once its nominal path is known, so is the room that the sets must leave."""
         evaluator = self._setting.evaluator
-        relaxed = relax(dataclasses.replace(self._setting, patient=patient), self._useful)
+        setting = dataclasses.replace(self._setting, patient=patient)
+        relaxed = relax(setting, self._shape, self._useful, solve_nominal(setting, self._useful))
         if self._best is not None:
             return dataclasses.replace(relaxed, lessons=self._best.relaxed.lessons)
         self._room = self._discretisation.room(relaxed.nominal, relaxed.scaling.sizes.inputs)
@@ -152,19 +158,13 @@ class _Planner:
 
     def search(self, relaxed: Relaxed) -> None:
         """From each relaxed optimum that promises enough."""
-        setting, best = self._setting, relaxed.optima[0]
+        setting, best = self._setting, relaxed.optima.best
         # Where IPOPT stopped short, it has not shown that the constraints conflict.
         if not best.holds and (best.converged or math.isinf(best.cost)):
-            if relaxed.hurried or self._best is not None:
+            if relaxed.optima.hurried or self._best is not None:
                 return
             raise self._refused(relaxed, refusal.of_relaxation(setting, relaxed))
-        firsts = [
-            first_policy(setting, relaxed, optimum)
-            for optimum in (*relaxed.optima, *relaxed.smooth[:1])
-            if math.isfinite(optimum.cost)
-        ]
-        # An optimum that leans on the corners of W looks best, and its policy does not.
-        firsts.sort(key=lambda start: start.merit)
+        firsts = first_policies(setting, relaxed)
         promising = (start for start in firsts if self._could_gain(relaxed, start))
         for start in itertools.islice(promising, MAX_BASINS):
             self.add_branches(self.reduce(relaxed, start))
@@ -180,6 +180,7 @@ class _Planner:
             self._hurried |= attempt.hurried
             if attempt.holds:
                 needed = survey.resolution(setting.evaluator, candidate.paths(), setting.rng)
+                needed = self._shape.resolution(needed)
                 if needed > max(SMOOTH_RESOLUTION, 2 * relaxed.resolution - 1):
                     finer = dataclasses.replace(relaxed, resolution=needed)
                     return self._reduce_again(candidate, finer)
@@ -223,7 +224,7 @@ class _Planner:
         """If the best tree is far from the relaxed cost, it is reduced once more."""
         best = self._best
         if best is not None and best.attempt.policy.depth and _is_far(best):
-            self.reduce(best.relaxed, overshot(best.start, best.attempt.policy, best.paths()))
+            self.reduce(best.relaxed, extrapolated(best.start, best.attempt.policy, best.paths()))
 
     def break_ties(self) -> None:
         """Among policies that are as good as the best, the gentlest."""
@@ -248,7 +249,7 @@ class _Planner:
         setting, model = self._setting, self._setting.model
         assert self._best is not None
         plan = self._plan_of(self._best)
-        if not insist and not has_few_dimensions(model, model.horizon, start_known=False):
+        if not insist and not self._shape.proved_by_default:
             return plan
         works = (INSISTED_PROOF_WORK, MOST_INSISTED_WORK) if insist else (PROOF_WORK, PROOF_WORK)
         undecided = None
@@ -303,7 +304,7 @@ class _Planner:
         if start.points[0].policy.gains[1:].any():
             return False  # with feedback for a tree, the relaxed cost is too low to tell
         # Keeping the inputs affine has a price, which a tree need not pay.
-        optimum = relaxed.lowest if start.optimum in relaxed.smooth else start.optimum
+        optimum = relaxed.optima.lowest if start.optimum in relaxed.optima.smooth else start.optimum
         return bool(bound - optimum.cost > _enough(start, bound))
 
     def _report(self, phase: str) -> None:
@@ -330,4 +331,4 @@ def _is_far(candidate: Candidate) -> bool:
 def _enough(start: Start, bound: float) -> float:
     """The least gain that is worth another attempt."""
     nodes = sum(map(len, start.points[0].policy.nodes))
-    return float(LEAST_GAIN * _cost_size(start) + GAIN_PER_NODE * nodes * abs(bound))
+    return float(TOLERANCES.audit * _cost_size(start) + GAIN_PER_NODE * nodes * abs(bound))

@@ -7,7 +7,7 @@ import numpy as np
 from offline.initial.optimistic import Relaxed
 from offline.reduction.audit import Attempt
 from offline.setting import Setting
-from offline.tree.relaxation import VIOLATED
+from offline.tree.relaxation import ACCURACY
 from uaro.arrays import Array, Indices
 from uaro.errors import Conflict, Infeasible, LimitReached
 from uaro.modelling.model import Model
@@ -41,7 +41,7 @@ def of_refutations() -> LimitReached:
 def of_relaxation(setting: Setting, relaxed: Relaxed) -> Infeasible:
     """Even the relaxed problem does not hold. Each suspect in turn is the only one to give way."""
     setting.progress("finding the constraints that conflict")
-    evaluator, scaling, best = setting.evaluator, relaxed.scaling, relaxed.optima[0]
+    evaluator, scaling, best = setting.evaluator, relaxed.scaling, relaxed.optima.best
     if math.isinf(best.slack):
         return _undefined(
             setting.model,
@@ -59,7 +59,7 @@ def of_relaxation(setting: Setting, relaxed: Relaxed) -> Infeasible:
         values = evaluator.outputs(alone.paths.xs, alone.paths.us, alone.paths.ws).max(axis=0)
         others = np.delete(values / sizes, [COST, *rows]).max(initial=0.0)
         enough = (
-            math.isfinite(alone.slack) and others <= VIOLATED and alone.slack < LARGEST_RELAXATION
+            math.isfinite(alone.slack) and others <= ACCURACY and alone.slack < LARGEST_RELAXATION
         )
         conflicts.append((rows, float(values[rows].max()) if enough else None))
     outputs = evaluator.outputs(best.paths.xs, best.paths.us, best.paths.ws)
@@ -134,7 +134,7 @@ def _explained(
     def order(item: tuple[Indices, float | None]) -> tuple[float, int]:
         """The smallest relaxation for its most sensitive row; among equals, the earliest."""
         rows, amount = item
-        share = math.inf if amount is None else max(amount / sizes[rows].min(), VIOLATED)
+        share = math.inf if amount is None else max(amount / sizes[rows].min(), ACCURACY)
         return float(np.round(np.log(share), EQUAL_DIGITS)), int(rows[0])
 
     conflicts, leading = [], []

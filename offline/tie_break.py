@@ -1,7 +1,7 @@
 """Among equally good policies, the gentlest.
 
 The bound is blind to an input that does no harm, so such an input stays wherever the first policy
-put it. Each input is drawn toward rest, over the whole horizon or else step by step, for as long as
+put it. Each input is put at rest, over the whole horizon or else step by step, for as long as
 the known scenarios cost no more, at worst and on average, and none comes too near a limit. An audit
 then decides.
 """
@@ -10,16 +10,14 @@ import dataclasses
 
 import numpy as np
 
-from offline.reduction.audit import AIMED_RESERVE, Attempt
+from offline.reduction.audit import Attempt
 from offline.reduction.local_reduction import LocalReduction
 from uaro.arrays import Array
 from uaro.policy import Policy
 from uaro.resting import NEAR_REST
+from uaro.tolerances import PLANNED, TOLERANCES
 from uaro.worst_case.closed_loop import Flown
 from uaro.worst_case.rows import COST, output_count
-
-EQUALLY_GOOD = 1e-4  # of the cost's scale: a tenth of the guarantee's tolerance
-SHARES = (1.0, 0.5)  # of the way to rest
 
 
 def gentlest(reduction: LocalReduction, attempt: Attempt, rest: Array) -> Attempt:
@@ -27,10 +25,10 @@ def gentlest(reduction: LocalReduction, attempt: Attempt, rest: Array) -> Attemp
     tie = _Tie(reduction, attempt, rest)
     policy, steps = attempt.policy, range(len(attempt.policy.nodes))
     for entry in range(len(rest)):
-        whole = tie.drawn_in(policy, entry, steps, SHARES[:1])
+        whole = tie.drawn_in(policy, entry, steps)
         for k in reversed(steps) if whole is policy else ():
             reduction.setting.check_time()
-            whole = tie.drawn_in(whole, entry, range(k, k + 1), SHARES)
+            whole = tie.drawn_in(whole, entry, range(k, k + 1))
         policy = whole
     if policy is attempt.policy:
         return attempt
@@ -41,32 +39,27 @@ def gentlest(reduction: LocalReduction, attempt: Attempt, rest: Array) -> Attemp
 class _Tie:
     def __init__(self, reduction: LocalReduction, attempt: Attempt, rest: Array) -> None:
         self._loop, self._rest = reduction.reduced.loop, rest
-        self.slack = EQUALLY_GOOD * float(reduction.scaling.output_scales[COST])
+        self.slack = TOLERANCES.audit * float(reduction.scaling.output_scales[COST])
         found, outputs = attempt.found, output_count(self._loop.model)
         table = found.table[:, :outputs]
         self._nominal, self._scenarios = found.scenarios[:1], found.scenarios
         self._leaders = found.scenarios[np.unique(table.argmax(axis=0))]
-        aimed = -AIMED_RESERVE * found.nonlinearity[:outputs] - reduction.lessons.back_offs
+        aimed = -PLANNED.aimed * found.nonlinearity[:outputs] - reduction.lessons.back_offs
         self._most = np.maximum(table.max(axis=0), aimed)
         self._most[COST] = table[:, COST].max() + self.slack / 2
         self._most_mean = table[:, COST].mean() + self.slack / 2
 
-    def drawn_in(
-        self, policy: Policy, entry: int, steps: range, shares: tuple[float, ...]
-    ) -> Policy:
-        """With that entry of the input nearer to rest at those steps, if that is no worse."""
+    def drawn_in(self, policy: Policy, entry: int, steps: range) -> Policy:
+        """With that entry of the input at rest at those steps, if that is no worse."""
         gaps = {k: self._rest[entry] - policy.nodes[k][:, entry] for k in steps}
         near = NEAR_REST * self._loop.sizes.inputs[entry]
         if all(np.abs(gap).max() <= near for gap in gaps.values()):
             return policy
-        for share in shares:
-            nodes = tuple(level.copy() for level in policy.nodes)
-            for k, gap in gaps.items():
-                nodes[k][:, entry] += share * gap
-            moved = self._about_its_nominal(dataclasses.replace(policy, nodes=nodes))
-            if self._is_as_good(moved):
-                return moved
-        return policy
+        nodes = tuple(level.copy() for level in policy.nodes)
+        for k, gap in gaps.items():
+            nodes[k][:, entry] += gap
+        moved = self._about_its_nominal(dataclasses.replace(policy, nodes=nodes))
+        return moved if self._is_as_good(moved) else policy
 
     def _about_its_nominal(self, policy: Policy) -> Policy:
         """Or its feedback would steer back to the path of the inputs that were given up."""

@@ -10,13 +10,14 @@ from typing import Any, Literal
 import numpy as np
 import numpy.typing as npt
 
-from onboard.decision import GUARANTEE_TOLERANCE, Audit, Decision
+from onboard.decision import Audit, Decision
 from onboard.monitoring.hindsight import judge
+from onboard.monitoring.inference import Step
 from onboard.monitoring.monitor import Monitor, Observation
-from onboard.monitoring.set_monitor import Explanation, SetMonitor
-from onboard.policy_in_hand import PolicyInHand
+from onboard.monitoring.promise import Promise
 from onboard.proving import Examiner
-from onboard.solver.binding import Request, Solution, Solver, Status, Step
+from onboard.solver.binding import Request, Solution, Solver, Status
+from onboard.tree_growth import grown
 from uaro.arrays import Array, finite_array, finite_vector
 from uaro.errors import BadInput
 from uaro.modelling.model import Model
@@ -25,11 +26,9 @@ from uaro.plan import Plan
 
 log = logging.getLogger(__name__)
 
-SAME_BOUND = 2e-5
 DEADLINE_SHARE = 0.8  # of a step, by default
 DEFAULT_DEADLINE_S = 10.0  # for a problem with no step time
 LEAST_SHARE = 0.05  # of a step: less shows too little of its disturbance
-SOLVER_SHARE = 0.5  # of the deadline, where a proof must follow
 HANDOVER_S = 5e-4  # kept back from the solver, to check its answer and return
 
 
@@ -71,7 +70,7 @@ class Controller:
 
     def _load(self, progress: Callable[[str], None] | None = None) -> None:
         self._solver = Solver(self.plan, self._libraries, progress or log.info)
-        self.monitor = (SetMonitor if self._model.uncertain else Monitor)(self.plan, self._solver)
+        self.monitor = Monitor(self.plan, self._solver)
         proving = self._solving and (self.only_proved or self.plan.search_refuted)
         self._examiner = Examiner(self.plan) if proving else None
 
@@ -90,15 +89,13 @@ class Controller:
         self._k = 0
         self._history = self._solver.typical.flat()[0]
         self._xs, self._us, self._ws = self._parts(self._history)
-        self._policy = PolicyInHand.at_start(self.plan.policy)
+        self._policy = self.plan.policy  # the one in hand, for the steps that remain
         self._scenarios = self._solver.first_scenarios
-        self._bound = self.plan.bound
-        self._trusted = True  # the policy in hand was searched from a state that led here
-        self._proved = self._plan_proved  # and proved from one, with the bound
+        self.promise = Promise.of(self.plan)
+        self._proved = self._plan_proved  # from a state that led here, with the bound
         self._blind = False  # a past disturbance that the outputs read is unknown
         self._void: str | None = None
-        self._doubt: str | None = None  # the last thing that the bound did not cover
-        self._explanation: Explanation | None = None
+        self._seen: Observation | None = None
 
     def step(
         self,
@@ -126,14 +123,14 @@ class Controller:
         with np.errstate(all="ignore"):
             seen = self._take_in(state, measured)
             source = self._decide(deadline_s - (time.perf_counter() - began) - HANDOVER_S)
-            u = self._policy.unclipped_input(state)
+            u = self._policy.unclipped_input(0, state, np.ones(1))
         if not np.isfinite(u).all():
             u = np.nan_to_num(u)
         self._us[k] = model.inputs.project(u)
         self._k += 1
         return Decision(
             input=self._us[k].copy(),
-            bound=self._bound,
+            bound=self.promise.bound,
             source=source,
             step=k,
             disturbance=seen.disturbance if k else None,
@@ -155,101 +152,63 @@ class Controller:
         return twin, Controller.step(twin, x, deadline_s=0.0)
 
     def _take_in(self, state: Array, w: Array | None) -> Observation:
-        k = self._k
+        k, model, policy = self._k, self._model, self._policy
         self._xs[k] = state
-        if isinstance(self.monitor, SetMonitor):
-            seen = self._explain(self.monitor)
-        elif k == 0:
-            seen = self.monitor.start(state)
-        else:
-            step = k - 1, self._xs[k - 1], self._us[k - 1], state
-            seen = self.monitor.observe(*step, w, thorough=self._void is None)
+        seen = self.monitor.observe(k, self._history, self._seen, w=w, thorough=self._void is None)
         if k:
-            x, u = self._xs[k - 1], self._us[k - 1]
-            self._ws[k - 1] = seen.disturbance
-            nearest = self._model.disturbances.project(seen.disturbance)
-            reading = self.plan.policy.branchings[k - 1].reading
-            if seen.ambiguous and reading[:, -self._model.nw :].any() and self._policy.depth:
-                self._declare_void(
-                    f"the states do not reveal the disturbance of step {k - 1}: pass w"
-                )
-            self._policy = self._policy.advanced(self._model, state, x, u, nearest)
+            self._ws[k - 1] = nearest = seen.disturbance
+            if policy.depth:
+                nearest = model.disturbances.project(nearest)
+                if seen.ambiguous and policy.branchings[0].reading[:, -model.nw :].any():
+                    hidden = f"the states do not reveal the disturbance of step {k - 1}: pass w"
+                    self._declare_void(hidden)
+            policy = policy.advanced(state, self._xs[k - 1], self._us[k - 1], nearest)
+            self._policy = grown(model, self.plan.policy, policy)
         if seen.doubt is not None:
             self._distrust(seen.doubt)
-        self._blind |= seen.ambiguous
+        self._seen, self._blind = seen, self._blind or seen.ambiguous
         self._declare_void(seen.fault)
         return seen
 
-    def _explain(self, monitor: SetMonitor) -> Observation:
-        k, model = self._k, self._model
-        found = monitor.explain(k, self._history, self._explanation, thorough=self._void is None)
-        self._explanation = found
-        w, residual = (
-            found.path.ws[0, k - 1, : model.nw],
-            self._xs[k] - found.path.xs[0, k, : model.nx],
-        )
-        return Observation(w, residual, found.fault, False, found.fault)
-
     def _distrust(self, cause: str) -> None:
-        self._trusted, self._proved, self._doubt = False, False, cause
+        self.promise, self._proved = self.promise.doubted(self._k, cause), False
 
     def _decide(self, deadline_s: float) -> Literal["solver", "fallback"]:
         if not self._solving or deadline_s <= 0 or (self._blind and self._void is None):
             return "fallback"
-        start = self._model.start
-        if self._k == 0 and self._trusted and (start.lower == start.upper).all():
+        policy, promise = self._policy, self.promise
+        if self._k == 0 and promise.trusted and not self._model.start.wide.any():
             return "solver"  # the plan is this step's solution
         # Once the guarantee is void there is nothing to prove, and the solver is free to recover.
         examiner = self._examiner if self._void is None else None
         if examiner and not examiner.can_pass:
             return "fallback"
-        policy, due_s = self._policy, time.perf_counter() + deadline_s
+        due_s = time.perf_counter() + deadline_s
         request = Request(
-            *(self._k, policy.depth, self._trusted, self._bound),
-            *(self._history.copy(), policy.nodes, self._scenarios),
+            *(self._k, policy.depth, promise.trusted, promise.bound),
+            *(self._history.copy(), np.concatenate(policy.nodes), self._scenarios),
         )
-        solution = self._solver.solve(request, deadline_s * (SOLVER_SHARE if examiner else 1.0))
+        # Half of the time is kept for a proof that must follow.
+        solution = self._solver.solve(request, deadline_s / 2 if examiner else deadline_s)
         if solution is None or not _is_sound(solution, request):
             return "fallback"
-        before = policy, self._bound, self._trusted
-        self._policy = policy.with_nodes(solution.nodes)
-        self._scenarios = solution.scenarios
-        self._judge(solution)
-        changed = solution.status == Status.ADOPTED or self._bound != before[1]
+        self._policy, self._scenarios = policy.with_nodes(solution.nodes), solution.scenarios
+        self.promise, fault = promise.after(self._k, solution)
+        self._declare_void(fault)
+        bound = self.promise.bound
+        changed = solution.status == Status.ADOPTED or bound != promise.bound
         if examiner is None or self._void is not None:
             self._proved &= not changed
         elif changed or not self._proved:
-            left_s = due_s - time.perf_counter()
-            if examiner.passes(self._policy, self._bound, self._history, left_s):
+            if examiner.passes(self._policy, bound, self._history, due_s - time.perf_counter()):
                 self._proved = True
             else:
-                self._policy, bound, self._trusted = before
-                self._bound = max(self._bound, bound)  # a cost that was found is not taken back
+                self._policy, self.promise = policy, self.promise.taken_back(promise)
         return "fallback" if solution.status == Status.UNSOLVED else "solver"
-
-    def _judge(self, solution: Solution) -> None:
-        """Take over the bound of a solution, and say if it is worse than what was promised."""
-        scale, found = float(self.plan.output_scales[0]), solution.found
-        if found <= self._bound + (GUARANTEE_TOLERANCE if self._trusted else SAME_BOUND) * scale:
-            # The last bound's reserve may cover what was found. It is never below that.
-            self._bound = max(found, min(self._bound, solution.bound))
-        else:
-            # A state off the model, yet within its tolerance, may use up what earlier steps gained.
-            promised = self._bound if self._trusted else self.plan.bound
-            if found > promised + GUARANTEE_TOLERANCE * scale:
-                rise = f"the bound rose from {self._bound:.5g} to {found:.5g} at step {self._k}"
-                self._declare_void(self.explained(rise))
-            self._bound = solution.bound
-        if solution.violation > GUARANTEE_TOLERANCE:
-            lost = f"at step {self._k} no input was found that keeps the constraints for all of W"
-            self._declare_void(self.explained(lost))
-        self._trusted = solution.violation <= GUARANTEE_TOLERANCE
 
     def explained(self, effect: str) -> str:
         """`effect`, with the last thing in this flight that the bound did not cover."""
-        if self._doubt is None:
-            return f"{effect}: an earlier search missed a worst case"
-        return f"{effect}: {self._doubt}, which the bound does not cover"
+        return self.promise.explained(effect)
 
     def _declare_void(self, cause: str | None) -> None:
         self._void = self._void or cause
@@ -262,7 +221,7 @@ class Controller:
         The disturbance seen so far in this step is taken to last until its end. `since` is the
         state measured at the last sample, where `step` was given a prediction of it.
         """
-        model, solver, k = self._model, self._solver, self._k - 1
+        model, respond, k = self._model, self.monitor.inference.respond, self._k - 1
         now = finite_vector(x, "the state", model.nx)
         if k < 0 or model.step_s is None or not math.isfinite(elapsed_s):
             raise BadInput("predict needs a problem with step_s, a step under way and a time.")
@@ -272,14 +231,14 @@ class Controller:
         with np.errstate(all="ignore"):
             if model.ode is not None:
                 if share > LEAST_SHARE:
-                    w = self.monitor.fit(Step(k, last, u, now, share * model.step_s))
-                ahead = solver.respond(Step(k, now, u, now, (1 - share) * model.step_s), w[None])[0]
+                    w = self.monitor.disturbance_so_far(Step(k, last, u, now, share * model.step_s))
+                ahead = respond(Step(k, now, u, now, (1 - share) * model.step_s), w[None])[0]
             else:
                 # With no equation for a part of a step, the state is taken to move evenly.
                 step = Step(k, last, u, last + (now - last) / share if share > LEAST_SHARE else now)
                 if share > LEAST_SHARE:
-                    w = self.monitor.fit(step)
-                ahead = now + (1 - share) * (solver.respond(step, w[None])[0] - last)
+                    w = self.monitor.disturbance_so_far(step)
+                ahead = now + (1 - share) * (respond(step, w[None])[0] - last)
         return ahead if np.isfinite(ahead).all() else now.copy()
 
     def start_excess(self, x: npt.ArrayLike) -> str | None:
@@ -288,15 +247,15 @@ class Controller:
 
     def audit(self, states: npt.ArrayLike, inputs: npt.ArrayLike) -> Audit:
         """Judge a whole flight: N+1 measured states and N inputs."""
-        history = self._solver.typical.flat()[0]
-        xs, us, _ = self._parts(history)
-        for name, part, given in (("states", xs, states), ("inputs", us, inputs)):
+        model, parts = self._model, []
+        shapes = (model.horizon + 1, model.nx), (model.horizon, model.nu)
+        for name, shape, given in zip(("states", "inputs"), shapes, (states, inputs), strict=True):
             values = finite_array(given, name)
-            if values.size != part.size:
-                raise BadInput(f"{name} must have the shape {part.shape}, not {values.shape}.")
-            part[:] = values.reshape(part.shape)
+            if values.size != math.prod(shape):
+                raise BadInput(f"{name} must have the shape {shape}, not {values.shape}.")
+            parts.append(values.reshape(shape))
         with np.errstate(all="ignore"):
-            return judge(self.plan, self._solver, self.monitor, history)
+            return judge(self.plan, self._solver, self.monitor, *parts)
 
     def _parts(self, history: Array) -> tuple[Array, Array, Array]:
         model = self._model

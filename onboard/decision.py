@@ -5,8 +5,6 @@ from typing import Literal
 
 from uaro.arrays import Array
 
-GUARANTEE_TOLERANCE = 1e-3  # on the bound and on each constraint
-
 
 @dataclass(frozen=True, eq=False)
 class Decision:

@@ -6,7 +6,8 @@ Steps 0 … `depth` have a level of the scenario tree each. Later steps have a s
 state feedback closes the horizon.
 """
 
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,30 @@ class Policy:
             return np.ones((len(shares), 1))
         branching = self.branchings[k]
         return blend(shares, branching.weights(branching.coordinates(x_next, x, u, w)))
+
+    def advanced(self, x_next: Array, x: Array, u: Array, w: Array) -> "Policy":
+        """The same law for the steps after the first, which went so: its subtrees blended."""
+        (shares,) = self.next_shares(0, np.ones((1, 1)), *(at[None] for at in (x_next, x, u, w)))
+        blended = tuple(
+            (shares @ level.reshape(len(shares), -1)).reshape(-1, len(u))
+            for level in self.nodes[1 : self.depth + 1]
+        )
+        nodes, depth = blended + self.nodes[self.depth + 1 :], max(0, self.depth - 1)
+        return Policy(self.branchings[1:], depth, nodes, self.gains[1:], self.reference[1:])
+
+    def deepened(self, depth: int) -> "Policy":
+        """The same law, on a tree that branches for `depth` steps."""
+        if depth == self.depth:
+            return self
+        levels = zip(self.nodes, level_sizes(self.branchings, depth), strict=True)
+        nodes = tuple(level.repeat(size // len(level), axis=0) for level, size in levels)
+        return replace(self, depth=depth, nodes=nodes)
+
+    def with_nodes(self, nodes: Array) -> "Policy":
+        """With the inputs `nodes`, a row for each node of each step in turn."""
+        ends = itertools.accumulate(map(len, self.nodes), initial=0)
+        levels = tuple(nodes[first:last] for first, last in itertools.pairwise(ends))
+        return Policy(self.branchings, self.depth, levels, self.gains, self.reference)
 
     def along(self, model: Model, xs: Array, ws: Array) -> Paths:
         """These trajectories, with the inputs that the policy gives on them."""

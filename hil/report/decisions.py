@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from hil.report import charts, verdict, words
 from hil.report.markup import Html, section
 from onboard.flight_log import Flight
-from onboard.monitoring.monitor import W_TOLERANCE
+from onboard.monitoring.diagnosis import W_TOLERANCE
 from uaro.arrays import Array
 from uaro.sets import ConvexSet
 

@@ -3,8 +3,6 @@
 import numpy as np
 import numpy.typing as npt
 
-from offline.initial.feedback import lqr_gains
-from offline.linear_model import LinearModel
 from uaro.arrays import Array, rounding
 from uaro.modelling.evaluation import Evaluator
 from uaro.modelling.model import Model
@@ -16,6 +14,7 @@ REACH = 10.0  # times the input that moves the states by their own size
 LEAST_REACH = 1e-3  # of an input's range, or of 1 if that is less
 PROBES = (1e-6, 1e-3, 0.5)  # likewise: the first whose effect rounding does not hide
 BLOWN_UP = 1e12  # from the start
+ROOM_TO_CORRECT = 0.3  # of the way from an optimum to the middle of the inputs
 SHAKE = 0.02  # of the useful range's half-width
 HELD_LEVELS = (0.0, 0.5, -0.5, 0.9)  # of the useful range's half-width, for all inputs alike
 
@@ -56,26 +55,6 @@ def jolted(evaluator: Evaluator, path: Paths, ws: Array | None = None) -> Paths:
     return path + Paths(xs, us, ws)[_is_tame(model, xs)]
 
 
-def corrected(evaluator: Evaluator, useful: Box, path: Paths) -> Paths:
-    """`path` from two ends of the start set, with the inputs that would bring each back to it.
-    The relaxed problem has only the set's centre, so it does not show how large these are."""
-    model = evaluator.model
-    if not model.start.wide.any():
-        return path[:0]
-    ends = _start_ends(model)
-    moved = np.ptp(jolted(evaluator, path).xs, axis=0).max(axis=0)
-    deviations = np.where(moved > 0, moved, 1.0)
-    gains = lqr_gains(LinearModel.along(evaluator, path), deviations, useful.axes.diagonal())
-    gains = gains @ model.layout.readout
-    paths = path[np.zeros(len(ends), int)]
-    xs, us = paths.xs, paths.us
-    xs[:, 0] = ends
-    for k in range(model.horizon):
-        us[:, k] = useful.project(us[:, k] + (xs[:, k] - path.xs[0, k]) @ gains[k].T)
-        xs[:, k + 1] = evaluator.step(k, xs[:, k], us[:, k], paths.ws[:, k], xs[:, k + 1])
-    return paths[_is_tame(model, xs)]
-
-
 def most_moderate(paths: Paths) -> Paths:
     """The path that goes neither least nor most far."""
     order = np.argsort(np.abs(paths.xs - paths.xs[:, :1]).max(axis=(1, 2)), kind="stable")
@@ -112,15 +91,9 @@ def held_inputs(evaluator: Evaluator, useful: Box) -> Paths:
     return open_loop(evaluator, levels[:, None].repeat(model.horizon, axis=1))
 
 
-def ramps(evaluator: Evaluator, useful: Box, rng: np.random.Generator, count: int) -> Paths:
-    """Each input on its own random ramp."""
-    ends = useful.sample(rng, count), useful.sample(rng, count)
-    return open_loop(evaluator, np.linspace(*ends, evaluator.model.horizon, axis=1))
-
-
-def toward_the_middle(evaluator: Evaluator, useful: Box, best: Paths, share: float) -> Paths:
-    """An optimum rides its limits. This gives up `share` of that, which leaves room to correct."""
-    return open_loop(evaluator, best.us + share * (useful.centre - best.us))
+def toward_the_middle(evaluator: Evaluator, useful: Box, best: Paths) -> Paths:
+    """An optimum rides its limits. This gives up a part of that, which leaves room to correct."""
+    return open_loop(evaluator, best.us + ROOM_TO_CORRECT * (useful.centre - best.us))
 
 
 def shaken(evaluator: Evaluator, useful: Box, best: Paths, count: int) -> Paths:

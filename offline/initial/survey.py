@@ -6,7 +6,7 @@ import numpy.typing as npt
 from uaro.arrays import Array, rounding
 from uaro.modelling.evaluation import Evaluator
 from uaro.modelling.paths import Paths
-from uaro.modelling.search_limits import SMOOTH_RESOLUTION, has_few_dimensions, scan_points
+from uaro.modelling.search_limits import SMOOTH_RESOLUTION, scan_points
 from uaro.scenario_tree import Axis, Branching, blend
 from uaro.worst_case.sizes import FELT, NOTHING
 
@@ -50,9 +50,7 @@ def resolution(evaluator: Evaluator, paths: Paths, rng: np.random.Generator) -> 
             all_ws[:, k], all_xs[:, k + 1] = w[part], x_next[part]
             outputs.append(evaluator.outputs(all_xs, all_us, all_ws))
         needed = max(needed, _points_for_states(effects), _points_for_outputs(np.vstack(outputs)))
-    # Steering each of many steps would cost far more than the starts that find a broad hill.
-    many = not has_few_dimensions(model, model.horizon, start_known=False)
-    return min(needed, SMOOTH_RESOLUTION) if many and needed <= BROAD else needed
+    return needed
 
 
 def _points_for_states(effects: Array) -> int:

@@ -21,8 +21,8 @@ from uaro.modelling.model import Model
 from uaro.plan import Plan
 from uaro.proof.description import Description
 from uaro.proof.prover import Claim, Prover, Report, Status, library
+from uaro.tolerances import TOLERANCES
 
-TOLERANCE = 1e-3  # the guarantee's, in each output's scale
 DEFAULT_TIME_LIMIT_S = 300.0
 MOST_WORKERS = 1024
 ROUNDS, MOST_WITNESSES = 5, 60
@@ -138,7 +138,7 @@ class _Attempt:
         self._plan, self._deadline = plan, self._began + limit_s
         policy = plan.policy
         self._limits = np.r_[plan.bound, np.zeros(len(plan.model.constraints))]
-        self._tolerances = TOLERANCE * plan.output_scales
+        self._tolerances = TOLERANCES.guarantee * plan.output_scales
         self._allowed = np.nextafter(self._limits + self._tolerances, -np.inf)
         self._described = Description(plan.model, policy, max(map(len, policy.nodes)))
         self._prover = Prover(self._described, workers)
@@ -242,7 +242,7 @@ class _Attempt:
             counterexample=culprit.counterexample,
             counterexample_states=culprit.counterexample_states,
             seconds=time.monotonic() - self._began,
-            tolerance=TOLERANCE,
+            tolerance=TOLERANCES.guarantee,
             boxes=report.boxes,
             obstacles=() if broken.any() else tuple(dict.fromkeys(filter(None, obstacles))),
             demands=report.demands,

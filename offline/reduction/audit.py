@@ -8,19 +8,13 @@ import numpy as np
 from offline.reduction.reduced_problem import Point
 from uaro.arrays import Array
 from uaro.policy import Policy
+from uaro.tolerances import PLANNED, TOLERANCES
 from uaro.worst_case.closed_loop import Found
 from uaro.worst_case.rows import COST
 
-TOLERANCE = 1e-4  # of a constraint: a tenth of the guarantee's
-BOUND_BACK_OFF = 1e-5
-# In many dimensions the next hill may be a little higher than any found. These shares of a row's
-# nonlinearity are kept back for it. A plan aims further in, which leaves the onboard solver room.
-BOUND_RESERVE = 0.01
-KEPT_RESERVE = 0.05
-AIMED_RESERVE = 0.15
 # Where this share of random corners reach the worst cost, it hangs on few values, as a tree's does.
+# Then it needs next to no reserve.
 PLATEAU = 0.25
-ON_TOP = 1e-4  # of the nonlinearity
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,15 +50,15 @@ def audit(
     """`blind` has the costs at random corners. `back_offs` are room for a proof."""
     outputs = len(output_scales)
     worst, nonlinearity = found.table.max(axis=0)[:outputs], found.nonlinearity[:outputs]
-    excess = (worst + KEPT_RESERVE * nonlinearity + back_offs) / (
-        TOLERANCE * np.minimum(1.0, output_scales)
+    excess = (worst + PLANNED.kept * nonlinearity + back_offs) / (
+        TOLERANCES.audit * np.minimum(1.0, output_scales)
     )
-    on_top = blind >= worst[COST] - ON_TOP * nonlinearity[COST]
-    reserve = ON_TOP if on_top.mean() >= PLATEAU else BOUND_RESERVE
+    on_top = blind >= worst[COST] - TOLERANCES.audit * nonlinearity[COST]
+    reserve = TOLERANCES.audit if on_top.mean() >= PLATEAU else PLANNED.bound
     bound = (
         max(worst[COST], blind.max())
         + reserve * nonlinearity[COST]
-        + BOUND_BACK_OFF * output_scales[COST]
+        + TOLERANCES.back_off * output_scales[COST]
         + back_offs[COST]
     )
     largest = excess[1:].max(initial=0.0) if math.isfinite(bound) else math.inf

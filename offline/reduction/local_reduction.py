@@ -10,37 +10,48 @@ from dataclasses import dataclass
 import numpy as np
 
 from offline.proving.closing import Lessons
-from offline.reduction.audit import AIMED_RESERVE, Attempt, audit
-from offline.reduction.merit import Merit, repriced
-from offline.reduction.reduced_problem import SOFTNESS, Point, ReducedProblem, Step, Terms
+from offline.reduction.audit import Attempt, audit
+from offline.reduction.merit import Merit, penalised, repriced
+from offline.reduction.reduced_problem import TIE, Point, ReducedProblem, Terms
 from offline.reduction.variables import recentred
 from offline.setting import Scaling, Setting
 from uaro.arrays import Array, Indices
+from uaro.modelling import kinks
 from uaro.modelling.paths import Paths
 from uaro.policy import Policy
+from uaro.tolerances import PLANNED, TOLERANCES
 from uaro.worst_case.closed_loop import Flown
 from uaro.worst_case.rows import COST, output_count
 
-KINK_WIDTH = 0.1  # times the softness and a kink's size
-STALL = 0.02  # times the softness and the cost's spread: too little gain for a window
-WINDOW = 4
-STAGE_ROUNDS = (8, 150)  # at least and at most; between these, what STAGE_WORK affords
-STAGE_WORK = 3e9
+# Each stage rounds the kinks less, and goes on for smaller gains.
+SOFTNESS = (0.3, 0.05, 0.01)
+STALL = 0.02  # times the softness and the cost's size: too little gain for a window
+WINDOW = 4  # rounds
+LEAST_ROUNDS, MOST_ROUNDS = 12, 150  # of a stage; between these, what its work affords
 CLOSING_ROUNDS = 30
 BEYOND_MENDING = 0.3  # of a constraint's size: steps lean less far past a limit, and come back
-RAISED_PRICES = (10.0, 100.0)
-ROUND_WORK = 5e6
-AUDIT_WORK = 5e8
+RAISED_PRICE = 100.0
+STAGE_WORK, ROUND_WORK, AUDIT_WORK = 3e9, 5e6, 5e8
+SEARCH_SHARE = 0.1  # of a step's work: a costly step is wasted on too few scenarios
+GAIN_RANGE = (1e-7, 1e-2)  # of the cost's size: what a step is expected to gain
 
-# How much of its promise a step kept, and what that does to the damping.
-POOR, GOOD, EXCEEDED = 0.1, 0.4, 1.5
-LOOSEN, LOOSEN_AFTER_CORRECTION, TIGHTEN, TIGHTEN_AFTER_FAILURE = 0.3, 0.7, 2.0, 3.0
-FIRST_DAMPING = (0.01, 1.0)
-DAMPING_RANGE = (1e-7, 1e9)
-LEAST_CURVATURE = 1e-4
-GAIN_RANGE = (1e-7, 1e-2)  # of the cost's size
-BACK_OFF = 1e-5  # of a constraint's spread
-MOST_OVERSHOOT = 0.01  # likewise
+
+@dataclass(frozen=True)
+class TrustRegion:
+    """Marquardt's rule for a step's damping, by the share of its promise that the last one kept."""
+
+    poor: float = 0.1
+    good: float = 0.4
+    factor: float = 3.0
+    first: float = 0.1
+    least: float = 1e-7
+
+    def damping(self, last: float, kept: float) -> float:
+        scale = 1 / self.factor if kept > self.good else 1.0 if kept > self.poor else self.factor
+        return float(np.clip(scale * last, self.least, 1 / self.least))
+
+
+REGION = TrustRegion()
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +61,8 @@ class Progress:
     point: Point
     prices: Array
     multipliers: Array
-    damping: float
+    damping: float = REGION.first
     gain: float = GAIN_RANGE[1]  # what the last step promised
-    curvature: float = 1.0
     rounds: int = 0
     hurried: bool = False
 
@@ -63,7 +73,6 @@ class LocalReduction:
     reduced: ReducedProblem
     scaling: Scaling
     lessons: Lessons
-    stall: float = STALL
 
     def first_point(self, policy: Policy, known: Paths) -> Point:
         variables = self.reduced.variables
@@ -77,10 +86,7 @@ class LocalReduction:
         prospect of a cost below `beat` is the last.
         """
         rows = len(self.reduced.sizes)
-        states = [
-            Progress(point, np.ones(rows), np.eye(1, rows)[0], self._first_damping(point))
-            for point in points
-        ]
+        states = [Progress(point, np.ones(rows), np.eye(1, rows)[0]) for point in points]
         for last in self._stages(states, beat):
             yield last
         # Steps keep the inputs off their limits, and a first policy may do better by saturating.
@@ -90,7 +96,7 @@ class LocalReduction:
             yield self._check(first, AUDIT_WORK)
 
     def _stages(self, states: list[Progress], beat: float) -> Iterator[Attempt]:
-        for softness in SOFTNESS if self.scaling.has_kinks else self.reduced.stages:
+        for softness in SOFTNESS:
             states = [self.lower_the_bound(state, softness) for state in states]
             state = min(states, key=self._prospect)
             if math.isinf(beat):
@@ -105,24 +111,24 @@ class LocalReduction:
     def _at_higher_prices(self, state: Progress, softness: float) -> Progress:
         """A penalty is exact only above its row's multiplier. So a stage that ends far past a limit
         may just have found that cheap, and does not show that the limit cannot be kept."""
-        for price in RAISED_PRICES:
-            broken = self._beyond_mending(state, softness)
-            if (state.prices[broken] < price).any():
-                prices = state.prices.copy()
-                prices[broken] = np.maximum(prices[broken], price)
-                state = self.lower_the_bound(dataclasses.replace(state, prices=prices), softness)
-        return state
+        broken = self._beyond_mending(state, softness)
+        if (state.prices[broken] >= RAISED_PRICE).all():
+            return state
+        prices = state.prices.copy()
+        prices[broken] = np.maximum(prices[broken], RAISED_PRICE)
+        return self.lower_the_bound(dataclasses.replace(state, prices=prices), softness)
 
     def search(
         self, policy: Policy, scenarios: Array, softness: float, *, closing: bool = False
     ) -> Point:
         """Find the policy's worst cases, and the ones that nearly bind. A rounded kink of the
         dynamics errs to either side, so it is exact for `closing`."""
-        loop, setting, width = self.reduced.loop, self.setting, KINK_WIDTH * softness
+        loop, setting, width = self.reduced.loop, self.setting, kinks.WIDTH * softness
         of_steps = None if closing else width * self.scaling.step_kinks
         flown = Flown(policy, False, width * self.scaling.kinks, of_steps)
         scenarios = self._with_counterexamples(scenarios)
-        found = loop.search(flown, scenarios, ROUND_WORK, self._seed(), setting.deadline)
+        work = max(ROUND_WORK, SEARCH_SHARE * self.reduced.step_work)
+        found = loop.search(flown, scenarios, work, self._seed(), setting.deadline)
         nominal = loop.paths(flown, found.scenarios[:1]).xs[0, :-1]
         return self.reduced.point(
             dataclasses.replace(flown, policy=recentred(policy, nominal)), found
@@ -134,7 +140,7 @@ class LocalReduction:
             point = self.search(state.point.policy, state.point.useful, softness)
             state = dataclasses.replace(state, point=point)
         gains: list[float] = []
-        affordable = np.clip(STAGE_WORK / self.reduced.step_work, *STAGE_ROUNDS)
+        affordable = np.clip(STAGE_WORK / self.reduced.step_work, LEAST_ROUNDS, MOST_ROUNDS)
         last_round, last_moment = state.rounds + affordable, self.setting.share_of_time(0.5)
         while state.rounds < last_round:
             if time.monotonic() > last_moment:
@@ -143,7 +149,7 @@ class LocalReduction:
             gains.append(gain)
             cost = state.point.worst[COST] * self.reduced.sizes[COST]
             self.setting.progress(f"local reduction, round {state.rounds}, near {cost:.5g}")
-            enough = self.stall * softness
+            enough = STALL * softness
             if (len(gains) >= WINDOW and sum(gains[-WINDOW:]) < enough) or gain < enough / 100:
                 break
         return state
@@ -160,47 +166,42 @@ class LocalReduction:
         if first is None:
             return dataclasses.replace(state, rounds=state.rounds + 1), 0.0
         merit = Merit(reduced.rows, first.multipliers, state.prices, terms.margins)
+
+        def gain_at(point: Point) -> float:
+            """Both policies are judged on what the search has found since."""
+            known = reduced.loop.rows(start.flown, point.found.scenarios) / reduced.sizes
+            before = merit(np.maximum(levels, known.max(axis=0)))
+            return before - merit(reduced.levels(point, terms.softness))
+
         levels = reduced.levels(start, terms.softness)
         linear_gain = merit(levels) - merit(first.levels)
         promised = max(linear_gain - first.bending, linear_gain / 4, np.finfo(float).tiny)
-        trials: list[Point] = []
-
-        def outcome(step: Step, scenarios: Array) -> tuple[Point, float]:
-            point = self.search(step.policy, scenarios, softness)
-            trials.append(point)
-            known = reduced.loop.rows(start.flown, point.found.scenarios) / reduced.sizes
-            before = merit(np.maximum(levels, known.max(axis=0)))
-            return point, before - merit(reduced.levels(point, terms.softness))
-
-        point, gain = outcome(first, start.useful)
-        last, loosen = first, LOOSEN
-        if -math.inf < gain < POOR * promised and (
-            second := reduced.step(point, first.multipliers, terms)
+        last, trials = first, [self.search(first.policy, start.useful, softness)]
+        gain = gain_at(trials[0])
+        if -math.inf < gain < REGION.poor * promised and (
+            second := reduced.step(trials[0], first.multipliers, terms)
         ):
-            point, gain = outcome(second, point.useful)
-            last, loosen = second, LOOSEN_AFTER_CORRECTION
-        rounds = state.rounds + (1 if last is first else 2)
-        kept = gain > GOOD * promised or promised < STALL * softness
-        if gain > 0:
-            damping = _damping_factor(gain / promised, loosen) * state.damping
-        else:
-            point = reduced.warned(start, trials)
-            last, gain = first, promised / 4
-            damping = max(TIGHTEN_AFTER_FAILURE * state.damping, promised / first.length)
+            last = second
+            trials.append(self.search(second.policy, trials[0].useful, softness))
+            gain = gain_at(trials[1])
+        kept = gain > REGION.good * promised or promised < STALL * softness
+        point, damping = trials[-1], state.damping
+        if not gain > 0:
+            point, last = reduced.warned(start, trials), first
+            damping = max(damping, promised / first.length / REGION.factor)
         return Progress(
             point,
             repriced(state.prices, first.multipliers) if kept else state.prices,
             last.multipliers,
-            float(np.clip(damping, *DAMPING_RANGE)),
+            REGION.damping(damping, gain / promised),
             float(np.clip(promised, *GAIN_RANGE)),
-            _next_curvature(state.curvature, gain / promised),
-            rounds,
+            state.rounds + len(trials),
             state.hurried,
-        ), gain
+        ), gain if gain > 0 else promised / 4
 
     def _terms(self, state: Progress, softness: float) -> Terms:
         margins, soft = self._margins(state.point), softness * state.point.spread
-        return Terms(state.prices, margins, state.damping, soft, state.gain, state.curvature)
+        return Terms(state.prices, margins, state.damping, soft, state.gain)
 
     def close(self, state: Progress, softness: float) -> Attempt:
         """Rounds in which the cost counts for less and less, until an audit passes."""
@@ -219,7 +220,7 @@ class LocalReduction:
                 point = self.search(point.policy, attempt.found.scenarios, softness, closing=True)
             if closing > 1:
                 # A hill moves with the policy, so aim past it by what the last steps fell short.
-                overshoot = overshoot / 2 + np.clip(point.worst, 0.0, MOST_OVERSHOOT * point.spread)
+                overshoot = overshoot / 2 + np.clip(point.worst, 0.0, TIE * point.spread)
             prices, weight = state.prices.copy(), 0.5 ** (closing + 1)
             prices[COST] = weight
             margins = self._margins(point, overshoot)
@@ -236,7 +237,7 @@ class LocalReduction:
     def audited(self, policy: Policy, like: Attempt) -> Attempt:
         """The full check of a policy that is near to that of an earlier attempt."""
         point = self.search(policy, like.found.scenarios, SOFTNESS[-1], closing=True)
-        state = Progress(point, np.ones_like(like.multipliers), like.multipliers, 0.0)
+        state = Progress(point, np.ones_like(like.multipliers), like.multipliers)
         return self._check(dataclasses.replace(state, hurried=like.hurried), AUDIT_WORK)
 
     def _check(self, state: Progress, work: float) -> Attempt:
@@ -259,14 +260,9 @@ class LocalReduction:
             return scenarios
         return np.vstack([self.reduced.loop.layout.scenarios(known), scenarios])
 
-    def _first_damping(self, point: Point) -> float:
-        """A policy that is far from holding takes careful steps."""
-        return float(np.clip(point.worst[self.reduced.rows[1:]].max(initial=0.0), *FIRST_DAMPING))
-
     def _prospect(self, state: Progress) -> float:
         """The cost, with what mending each violation would add to it."""
-        worst, rows = state.point.worst, self.reduced.rows[1:]
-        return float(worst[COST] + state.prices[rows] @ np.maximum(worst[rows], 0.0))
+        return penalised(state.point.worst, self.reduced.rows, state.prices)
 
     def _is_hopeless(self, state: Progress, softness: float, beat: float) -> bool:
         """Whether even a stage with no softness at all would not hold, or not beat that cost."""
@@ -281,8 +277,8 @@ class LocalReduction:
         return np.asarray(rows[(point.worst - softness * point.spread)[rows] > BEYOND_MENDING])
 
     def _margins(self, point: Point, overshoot: Array | float = 0.0) -> Array:
-        reserve = AIMED_RESERVE * point.found.nonlinearity / self.reduced.sizes
-        margins = reserve + BACK_OFF * point.spread + overshoot
+        reserve = PLANNED.aimed * point.found.nonlinearity / self.reduced.sizes
+        margins = reserve + TOLERANCES.back_off * point.spread + overshoot
         outputs = output_count(self.setting.model)
         margins[:outputs] += self.lessons.back_offs / self.reduced.sizes[:outputs]
         margins[outputs:] = self.lessons.input_back_offs / self.reduced.sizes[outputs:]
@@ -291,14 +287,3 @@ class LocalReduction:
 
     def _seed(self) -> int:
         return int(self.setting.rng.integers(np.iinfo(np.int32).max))
-
-
-def _damping_factor(kept: float, loosen: float) -> float:
-    return loosen if kept > GOOD else 1.0 if kept > POOR else TIGHTEN
-
-
-def _next_curvature(share: float, kept: float) -> float:
-    """A narrow hill moves with the policy, so its top bends far less than any fixed scenario on it.
-    Steps that gain more than they promise show that."""
-    factor = LOOSEN if kept > EXCEEDED else 1.0 if kept > GOOD else TIGHTEN_AFTER_FAILURE
-    return float(np.clip(factor * share, LEAST_CURVATURE, 1.0))

@@ -1,4 +1,4 @@
-"""One number for a policy's cost and violations together, to judge a step by."""
+"""One number for a policy's cost and violations together. `rows` have the cost's first."""
 
 from dataclasses import dataclass
 
@@ -9,8 +9,11 @@ from uaro.worst_case.rows import COST
 
 STIFFNESS = 10.0
 PRICE_RANGE = (0.05, 1e4)
-PRICE_MARKUP = 2.0  # over a row's multiplier
-PRICE_MEMORY = 0.8  # a price rises at once, and falls slowly
+
+
+def penalised(levels: Array, rows: Indices, prices: Array) -> float:
+    """The exact ℓ1 penalty: the cost, with what mending each violation would add to it."""
+    return _finite(levels[COST] + prices[rows[1:]] @ np.maximum(levels[rows[1:]], 0.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,10 +21,10 @@ class Merit:
     """An augmented Lagrangian, whose slope in each row stops growing at the row's price.
 
     Near a limit it charges the multiplier and little more. So a good step along a curved limit is
-    not refused for the slight violation that it brings.
+    not refused for the slight violation that it brings (the Maratos effect).
     """
 
-    rows: Indices  # the cost's first
+    rows: Indices
     multipliers: Array
     prices: Array
     margins: Array
@@ -32,12 +35,17 @@ class Merit:
         prices = np.maximum(self.prices[limits], paid)
         excess = np.maximum((levels + self.margins)[limits], -paid / STIFFNESS)
         near = np.minimum(excess, (prices - paid) / STIFFNESS)
-        total = levels[COST] + (paid + STIFFNESS / 2 * near) @ near + prices @ (excess - near)
-        return float(np.nan_to_num(total, nan=np.inf, posinf=np.inf))
+        charged = (paid + STIFFNESS / 2 * near) @ near + prices @ (excess - near)
+        return _finite(levels[COST] + charged)
 
 
 def repriced(prices: Array, multipliers: Array) -> Array:
-    wanted = np.clip(PRICE_MARKUP * multipliers, *PRICE_RANGE)
-    prices = np.maximum(wanted, PRICE_MEMORY * prices + (1 - PRICE_MEMORY) * wanted)
+    """Powell's rule (1978), toward twice the multipliers: up at once, and down by halves."""
+    wanted = np.clip(2 * multipliers, *PRICE_RANGE)
+    prices = np.maximum(wanted, (prices + wanted) / 2)
     prices[COST] = 1.0
     return np.asarray(prices)
+
+
+def _finite(total: float) -> float:
+    return float(np.nan_to_num(total, nan=np.inf, posinf=np.inf))

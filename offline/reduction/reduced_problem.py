@@ -8,6 +8,7 @@ always exists. A shape says which curvature the step sees, and what it adds for 
 
 import dataclasses
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ from scipy import linalg
 from offline.linear_model import LinearModel
 from offline.reduction import minimax_step
 from offline.reduction.variables import Variables
-from uaro.arrays import Array
+from uaro.arrays import Array, Indices
 from uaro.modelling.evaluation import Evaluator
 from uaro.modelling.paths import Paths
 from uaro.policy import Policy
@@ -24,11 +25,9 @@ from uaro.worst_case.closed_loop import Cases, ClosedLoop, Flown, Found, Slopes
 from uaro.worst_case.description import Layout
 from uaro.worst_case.rows import COST, output_count, row_steps
 
-# Each stage rounds the kinks less, and goes on for smaller gains.
-SOFTNESS = (0.3, 0.1, 0.03, 0.01)
 SPARE_CASES = 60
 TIE = 0.01  # in spreads: a row whose cases all tie must not crowd out the other rows
-LEAST_SPREAD = 1e-6  # of a row's size
+NEGLIGIBLE = 1e-6  # of a row's size, or of a sum of weights
 RIDGE = 1e-4  # of the metric, for variables that no scenario shows
 GAIN_RIDGE = 1e-2  # early states move together, so their gains could grow and cancel unseen
 LEAST_DEVIATION = 1e-2  # of a state's size
@@ -36,7 +35,6 @@ PROBES, PROBES_PER_NODE = 64, 4
 OVERSHOOT = 2.0  # drawn this far past a set and projected, half of a probe's values are at a limit
 FAR = 1e6  # and this far, all of them
 ACCURACY = 0.03  # of a step's QP, as a share of what the step is expected to gain
-LONGEST_STEP = 1.0  # in usual sizes of an input
 NO_CASES = Cases(np.zeros(0, int), np.zeros(0, int))
 
 
@@ -81,7 +79,6 @@ class Terms:
     damping: float
     softness: Array  # of each row: how much its allowance may add
     gain: float  # what the step is expected to gain, about
-    curvature: float = 1.0  # the share of the cases' own that the step reckons with
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,14 +88,12 @@ class Metrics:
     nominal: LinearModel
     inputs: Array  # for offsets on the inputs
     variables: Array
-    reach: Array  # the longest step of each variable
+    reach: Array  # the longest step of each variable: a usual size of its input
 
 
 class ReducedProblem(ABC):
     cases_per_variable: float
     metric_paths: int  # how many probes the metric is taken on
-    independence: float  # the share of a variable's own damping that no other can cancel
-    stages: tuple[float, ...]  # the softness of each
     near: float  # in spreads: a case further from binding is left out
 
     def __init__(
@@ -162,7 +157,7 @@ class ReducedProblem(ABC):
         table = found.table[:, self.rows] / self.sizes[self.rows]
         table = np.where(np.isfinite(table), table, np.nan)
         worst = np.fmax.reduce(table)
-        spread = (worst - np.fmin.reduce(table)) / 2 + LEAST_SPREAD
+        spread = (worst - np.fmin.reduce(table)) / 2 + NEGLIGIBLE
         distance = (np.where(self.rows == COST, worst, np.maximum(worst, 0.0)) - table) / spread
         near = (distance < self.near) | (table == worst)
         near &= self._first_of_its_kind(found.scenarios)[:, self._steps[self.rows]]
@@ -216,7 +211,7 @@ class ReducedProblem(ABC):
         jacobian, hessian = self.derivatives(point, share_out(point, multipliers), metrics, terms)
         if not all(np.isfinite(part).all() for part in (jacobian, hessian, metrics.variables)):
             return None
-        return self._solve(point, jacobian, terms.curvature * hessian, metrics, terms)
+        return self._solve(point, jacobian, hessian, metrics, terms)
 
     def metrics(self, flown: Flown) -> Metrics:
         loop, variables, count = self.loop, self.variables, len(self.probes)
@@ -232,8 +227,7 @@ class ReducedProblem(ABC):
         moved = self.spread_over_variables(inputs, coefficients, np.full(count, 1 / count))
         shares = np.where(np.arange(len(variables)) < variables.node_count, RIDGE, GAIN_RIDGE)
         ridge = shares * inputs.diagonal()[variables.entries] * usual**2
-        ridge += self.independence * moved.diagonal()
-        reach = LONGEST_STEP * loop.sizes.inputs[variables.entries % self.model.nu] / usual
+        reach = loop.sizes.inputs[variables.entries % self.model.nu] / usual
         return Metrics(models[0], inputs, moved + np.diag(ridge), reach)
 
     def _solve(
@@ -289,10 +283,25 @@ def share_out(point: Point, multipliers: Array) -> Array:
     """Each row's multiplier, among its cases that nearly bind. The cases change with every
     search, so their own multipliers cannot be carried over."""
     rows = point.cases.rows
-    behind = (point.worst[rows] - point.values) / (point.spread[rows] + LEAST_SPREAD)
+    behind = (point.worst[rows] - point.values) / (point.spread[rows] + NEGLIGIBLE)
     shares = np.where(behind < 3 * TIE, 1 / (1 + (behind / TIE) ** 2), 0.0)
     totals = np.bincount(rows, shares, len(multipliers))
     return np.asarray(multipliers[rows] * shares / np.maximum(totals[rows], 1.0))
+
+
+def summed_over(
+    coefficients: Array, entries: Indices, row: Callable[[int, Indices], Array]
+) -> Array:
+    """A sum of symmetric matrices in the inputs, as one in the variables. Each term has its own
+    `coefficients`. `row` gives some terms' rows for one entry of the inputs, from that entry on."""
+    total = np.zeros((len(entries), len(entries)))
+    for entry in np.unique(entries):
+        own, later = np.flatnonzero(entries == entry), np.flatnonzero(entries >= entry)
+        used = np.flatnonzero(coefficients[:, own].any(axis=1))
+        terms = coefficients[used]
+        block = terms[:, own].T @ (row(entry, used)[:, entries[later] - entry] * terms[:, later])
+        total[np.ix_(own, later)], total[np.ix_(later, own)] = block, block.T
+    return total
 
 
 def mirrored(hessians: Array, metric: Array) -> Array:

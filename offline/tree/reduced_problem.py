@@ -2,18 +2,22 @@
 
 import numpy as np
 
-from offline.reduction.reduced_problem import Metrics, Point, ReducedProblem, Terms, mirrored
+from offline.reduction.reduced_problem import (
+    NEGLIGIBLE,
+    Metrics,
+    Point,
+    ReducedProblem,
+    Terms,
+    mirrored,
+    summed_over,
+)
 from uaro.arrays import Array
 from uaro.worst_case.closed_loop import Cases
-
-NEGLIGIBLE = 1e-6  # of the weights' sum
 
 
 class TreeProblem(ReducedProblem):
     metric_paths = 7
     cases_per_variable = 5.0
-    independence = 1e-3  # more holds back the nodes that must part, and steps then crawl
-    stages = (0.3, 0.01)
     near = 1.5
 
     def allowances(self, point: Point, softness: Array) -> Array:
@@ -29,9 +33,9 @@ class TreeProblem(ReducedProblem):
         by_scenario = mirrored(by_scenario, metrics.inputs)
         coefficients = self.variables.coefficients(point.policy, point.slopes)
         coefficients = coefficients[paid[cases.run_starts]]
-        entries = self.variables.entries
-        hessian = np.empty((len(entries), len(entries)))
-        for entry in np.unique(entries):
-            own = entries == entry
-            hessian[own] = coefficients[:, own].T @ (by_scenario[:, entry, entries] * coefficients)
+        hessian = summed_over(
+            coefficients,
+            self.variables.entries,
+            lambda entry, used: by_scenario[used, entry, entry:],
+        )
         return self.jacobian(point.policy, point.cases, point.slopes), hessian

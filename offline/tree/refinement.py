@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from offline.reduction.reduced_problem import Point, share_out
+from offline.reduction.reduced_problem import NEGLIGIBLE, Point, share_out
 from uaro.arrays import Array
 from uaro.policy import Policy, level_sizes
 from uaro.scenario_tree import Axis, Branching
@@ -12,7 +12,6 @@ from uaro.worst_case.closed_loop import ClosedLoop
 from uaro.worst_case.rows import row_steps
 
 EDGE = 0.01  # of an axis: nearer to its end than this is at its end
-NEGLIGIBLE = 1e-6  # of the multipliers' sum
 
 
 def tree_size(branchings: tuple[Branching, ...], depth: int) -> int:

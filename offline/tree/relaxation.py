@@ -24,12 +24,11 @@ from uaro.worst_case.sizes import Sizes
 TIE_BREAK = 1e-3  # weight of the mean cost, which settles the branches that do not bind
 SLACK_PRICE = 1e3
 MAX_ITERATIONS = 200
-KINK_WIDTHS = (1e-1, 1e-2, 1e-3, 1e-4)  # in turn, of each kink's size
+NARROWINGS = 4  # of a kink's rounding, each by its first width
 AFFINE_PULL = 1e4
 PATH_POINTS = 4  # of a step, at which a path constraint is held
 RIDGE = 1e-9
-VIOLATED = 1e-5  # of a constraint's size
-ACCURACY = 1e-5  # of the cost's size
+ACCURACY = 1e-5  # of an output's size
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +42,7 @@ class Optimum:
 
     @property
     def holds(self) -> bool:
-        return self.slack <= VIOLATED and bool(np.isfinite(self.cost))
+        return self.slack <= ACCURACY and bool(np.isfinite(self.cost))
 
     @property
     def rank(self) -> tuple[bool, float]:
@@ -179,7 +178,7 @@ class Relaxation:
         fixed = np.r_[fixed, scaling.kinks, scaling.step_kinks]
         self._clock.deadline, costs = deadline, []
         rounded = len(scaling.kinks) + len(scaling.step_kinks) - len(self._lifted)
-        widths = KINK_WIDTHS if rounded else (0.0,)
+        widths = kinks.WIDTH ** np.arange(1, NARROWINGS + 1) if rounded else [0.0]
         pull = AFFINE_PULL * affine
         for width in widths[: 1 if affine else None]:
             with interrupts.deferred() as self._clock.interrupts:
@@ -199,7 +198,7 @@ class Relaxation:
         paths = self._paths(start, sizes)
         # IPOPT reports no gap where it could not evaluate one.
         evaluated = self._solver.stats()["return_status"] != "Invalid_Number_Detected"
-        followed = evaluated and np.abs(answer["g"].full()[:gap_count]).max() <= VIOLATED
+        followed = evaluated and np.abs(answer["g"].full()[:gap_count]).max() <= ACCURACY
         if not followed:
             paths = self._flown(paths)
         values = self._evaluator.outputs(paths.xs, paths.us, paths.ws)

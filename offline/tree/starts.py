@@ -13,7 +13,6 @@ from uaro.policy import Policy, level_sizes
 from uaro.scenario_tree import Branching
 
 MAX_BRANCHES = 8
-ZOOMS, NEIGHBOURS = 3, 16
 SAME_POINT = 2  # decimals of W's unit coordinates
 UNDETERMINED = 1e-3  # a blend of nodes that the paths show less than this of stays at the mean
 
@@ -43,7 +42,6 @@ def extreme_disturbances(evaluator: Evaluator, k: int, path: Paths, resolution: 
         found = np.isfinite(effects).all(axis=1)
         if found.any():
             pushing = scan[found][np.r_[effects[found].argmin(0), effects[found].argmax(0)]]
-            pushing = _polished(evaluator, k, path, pushing, 2 / (resolution - 1))
             points = np.vstack([pushing, points]) if model.outputs_read_disturbances else pushing
             rounded = region.to_unit(points).round(SAME_POINT)
             points = points[np.unique(rounded, axis=0, return_index=True)[1]]
@@ -59,19 +57,6 @@ def _effects(evaluator: Evaluator, k: int, path: Paths, ws: Array) -> Array:
         np.tile(at, (len(ws), 1)) for at in (path.xs[0, k], path.us[0, k], path.xs[0, k + 1])
     )
     return evaluator.step(k, x, u, ws, guess)
-
-
-def _polished(evaluator: Evaluator, k: int, path: Paths, points: Array, radius: float) -> Array:
-    """`points` push each state furthest down, and then up, of a scan whose spacing is `radius`."""
-    region, rng = evaluator.model.disturbances, np.random.default_rng(0)
-    for zoom in range(ZOOMS):
-        moves = rng.uniform(-1, 1, (NEIGHBOURS, *points.shape)) * radius / 4**zoom
-        near = region.project_unit((region.to_unit(points) + moves).reshape(-1, region.dimension))
-        near = np.vstack([points, region.from_unit(near)])
-        effects = _effects(evaluator, k, path, near)
-        pushes = np.hstack([-effects, effects])
-        points = near[np.where(np.isfinite(pushes), pushes, -np.inf).argmax(axis=0)]
-    return points
 
 
 def fitted(paths: Paths, branchings: tuple[Branching, ...], depth: int, gains: Array) -> Policy:

@@ -12,32 +12,28 @@ import numpy as np
 import numpy.typing as npt
 
 from offline.reduction.reduced_problem import (
-    SOFTNESS,
+    NEGLIGIBLE,
     Metrics,
     Point,
     ReducedProblem,
     Terms,
     mirrored,
+    summed_over,
 )
 from uaro.arrays import Array, Indices
 from uaro.sets import Box
 from uaro.worst_case.closed_loop import Cases
 from uaro.worst_case.rows import COST
 
-NEGLIGIBLE = 1e-6  # of the weights' sum
-LEAST_REACH = 1e-9  # of a row's size
 # A row that does not bind has no multiplier, and a step may still turn its signs over. It weighs
 # this share of the step's gain, for each time that it has room.
 IDLE_WEIGHT = 0.1
 ROOM_SHARE, LEAST_ROOM = 0.1, 0.01  # added to its room: of its spread, and of its size
-AT_A_FACE = 1 - 1e-6
 
 
 class TubeProblem(ReducedProblem):
     metric_paths = 1
     cases_per_variable = 0.5
-    independence = 0.0
-    stages = SOFTNESS
     near = 0.2
 
     def allowances(self, point: Point, softness: Array) -> Array:
@@ -70,14 +66,12 @@ class TubeProblem(ReducedProblem):
         weights = weights + IDLE_WEIGHT * terms.gain * point.leads * (rows != COST) / room
         paid = np.flatnonzero(weights > NEGLIGIBLE * weights.sum())
         bends = (counted / np.maximum(pushes, widths))[paid] * weights[paid, None]
-        for i in np.flatnonzero(by_gain.any(axis=0)):
-            first = int(np.flatnonzero(by_gain[:, i])[0])  # earlier gains cannot see ξ_i
-            rows = np.flatnonzero(bends[:, parts[i]])
-            slopes = on_inputs[paid[rows], entries[first] :]
-            inputs = (slopes.T * bends[rows, parts[i]]) @ slopes
-            later, at = by_gain[first:, i], entries[first:] - entries[first]
-            block = hessian[gains, gains][first:, first:]
-            block += (inputs[at] * later[:, None])[:, at] * later
+        slopes, bends = on_inputs[paid], bends[:, parts]
+
+        def in_inputs(entry: int, seen: Indices) -> Array:
+            return np.asarray(bends[:, seen].T @ (slopes[:, entry, None] * slopes[:, entry:]))
+
+        hessian[gains, gains] += summed_over(by_gain.T, entries, in_inputs)
         return jacobian, hessian
 
     def _parts(self) -> Indices:
@@ -98,11 +92,11 @@ class TubeProblem(ReducedProblem):
         pushes /= self.sizes[rows, None]
         # Inside its interval a coordinate stands on a smooth hill, and has no sign to turn over.
         alone = np.diff(firsts, append=len(parts)) == 1
-        counted = np.add.reduceat(xi**2, firsts, axis=1) > np.where(alone, AT_A_FACE, 0.0)
+        counted = np.add.reduceat(xi**2, firsts, axis=1) > np.where(alone, 1 - NEGLIGIBLE, 0.0)
         earlier = (firsts - model.nx) // model.nw < self._steps[rows, None]
         counted &= earlier
         before = np.maximum(1, earlier.sum(axis=1, keepdims=True))
-        return pushes, (softness[rows, None] + LEAST_REACH) / before, counted
+        return pushes, (softness[rows, None] + NEGLIGIBLE) / before, counted
 
     def _bending(self, point: Point, weights: Array, metric: Array) -> Array:
         """The rows' own curvature, taken on the nominal trajectory: the cost's, and the rest's."""

@@ -14,10 +14,13 @@ from typing import Any
 import numpy as np
 
 from onboard.controller import Controller
-from onboard.decision import GUARANTEE_TOLERANCE, Decision
-from onboard.solver.binding import Solver, Step
+from onboard.decision import Decision
+from onboard.monitoring.inference import Step
+from onboard.solver.binding import Solver
 from uaro.arrays import Array
+from uaro.native.pointers import filled
 from uaro.plan import Plan
+from uaro.tolerances import TOLERANCES
 
 FORMAT_VERSION = 1
 FLIGHTS = 4
@@ -79,11 +82,14 @@ def compare(plan: Plan, answers: Path) -> Comparison:
             k = answer["step"]
             decision = _ask(controller, flight, k, flight["states"][k])
             differences.append(_difference(plan, decision, answer))
-        xs, decisions = _fly(controller, solver, flight)
+        xs, decisions = _fly(controller, flight)
         us = np.array([decision.input for decision in decisions])
-        outputs = solver.outputs(xs, us, np.array(flight["disturbances"]))
+        ws, lifted = np.array(flight["disturbances"]), solver.model
+        (outputs,) = solver.outputs(
+            filled(xs[None], lifted.x0), us[None], filled(ws[None], lifted.disturbances.centre)
+        )
         outputs[0] -= min(decision.bound for decision in decisions)
-        held += bool((outputs / plan.output_scales <= GUARANTEE_TOLERANCE).all())
+        held += bool((outputs / plan.output_scales <= TOLERANCES.guarantee).all())
         times_s += [decision.solve_s for decision in decisions]
     return Comparison(len(differences), float(np.max(differences, initial=0)), held, max(times_s))
 
@@ -103,13 +109,14 @@ def _ask(controller: Controller, flight: Flight, k: int, x: Array) -> Decision:
     return controller.step(_measured(controller.plan, x), ws[k - 1])
 
 
-def _fly(controller: Controller, solver: Solver, flight: Flight) -> tuple[Array, list[Decision]]:
+def _fly(controller: Controller, flight: Flight) -> tuple[Array, list[Decision]]:
     xs, ws = np.array(flight["states"]), np.array(flight["disturbances"])
     controller.reset()
     decisions = []
     for k in range(len(ws)):
         decisions.append(controller.step(_measured(controller.plan, xs[k]), ws[k - 1]))
-        xs[k + 1] = solver.respond(Step(k, xs[k], decisions[k].input, xs[k + 1]), ws[k : k + 1])[0]
+        step = Step(k, xs[k], decisions[k].input, xs[k + 1])
+        (xs[k + 1],) = controller.monitor.inference.respond(step, ws[k : k + 1])
     return xs, decisions
 
 

@@ -78,7 +78,8 @@ def _is_bundle(folder: Path) -> bool:
 def _copy_code(bundle: Path) -> None:
     for package in (uaro, onboard, firmware_bridge):
         root = Path(next(iter(package.__path__)))
-        for source in root.rglob("*.py"):
+        # Python reads the structs that it shares with C from their headers.
+        for source in (*root.rglob("*.py"), *root.rglob("csrc/*.h")):
             copy = bundle / layout.CODE / source.relative_to(root.parent)
             copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(source, copy)

@@ -1,6 +1,8 @@
 """The header and the C file: a plan's numbers, and the parts of csrc/ that its policy needs."""
 
+import dataclasses
 import itertools
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,18 +11,20 @@ import casadi as ca
 import numpy as np
 
 from onboard.c_export import syntax
-from onboard.c_export.syntax import define, table
-from onboard.monitoring.inference import Fit
+from onboard.c_export.syntax import define, structs, table
+from onboard.monitoring import inference
 from onboard.solver import build
 from uaro.modelling import symbolic
 from uaro.modelling.expression import Expression
 from uaro.modelling.model import Model, Transition
 from uaro.native.cache import digest
+from uaro.native.header import Struct
 from uaro.plan import Plan
 from uaro.policy import Policy
 from uaro.scenario_tree import Branching
-from uaro.sets import PROJECTION_SWEEPS, ConvexSet
 from uaro.vehicle import Signal
+from uaro.worst_case import build as search
+from uaro.worst_case.description import describe_branching, describe_set
 
 PARTS = Path(__file__).parent / "csrc"
 NEWTON_ITERATIONS = 8  # they start from the measured state, which is a root for the true w
@@ -83,68 +87,48 @@ def same_plan(plan: Plan) -> str:
 
 def implementation(plan: Plan) -> str:
     model, used = plan.model, branchings(plan.policy)
+    region = describe_set(model.disturbances)
+    faces = max(part.face_count for part in region.given["parts"])
     shape = [
         define("NW", model.nw),
+        define("LONGEST_ARRAY", max(model.nx, model.nw, faces + 1)),
         define("BRANCHING_STEPS", len(used)),
         define("INFERS_DISTURBANCES", int(infers(plan))),
     ]
     sections = [part("preamble.c"), same_plan(plan), "\n".join(shape)]
+    sections += [_shared(search.SOURCES / name) for name in ("vectors.h", "control_law.h")]
     if infers(plan):
-        sections += [*_dynamics(model, len(used)), *_inference(model.disturbances, Fit.of(plan))]
+        sections += [*_dynamics(model, len(used)), *_inference(plan, region)]
     if used:
-        sections += [*_tree_tables(used), part("tree.c")]
+        sections.append(structs("BRANCHINGS", [describe_branching(model, item) for item in used]))
     return "\n\n".join([*sections, *_law_tables(plan), part("step.c")])
+
+
+def _shared(header: Path) -> str:
+    """The very code that the search and the controller run, without the includes between it."""
+    return re.sub(r'#include ".*"\n\n?', "", part(header))
 
 
 def _law_tables(plan: Plan) -> list[str]:
     policy, inputs, largest = plan.policy, plan.model.inputs, sys.float_info.max
     return [
-        table("FIRST_NODE", _starts([len(level) for level in policy.nodes])[:-1]),
-        table("NODES", np.concatenate(policy.nodes).T),
-        table("GAINS", policy.gains),
+        table("FIRST_NODE", np.cumsum([0, *map(len, policy.nodes[:-1])])),
+        table("NODES", np.concatenate(policy.nodes).ravel()),
+        table("GAINS", policy.gains.reshape(len(policy.gains), -1)),
         table("REFERENCE", policy.reference),
         table("LOWER", np.maximum(inputs.lower, -largest)),
         table("UPPER", np.minimum(inputs.upper, largest)),
     ]
 
 
-def _tree_tables(used: Sequence[Branching]) -> list[str]:
-    axes = [axis for branching in used for axis in branching.axes]
-    knots = [np.pad(axis.knots, 1, "edge") for axis in axes]
+def _inference(plan: Plan, region: Struct) -> list[str]:
+    own = dataclasses.replace(plan, model=dataclasses.replace(plan.model, lifting=None))
     return [
-        table("FIRST_AXIS", _starts([len(branching.axes) for branching in used])),
-        table("READINGS", np.concatenate([branching.reading for branching in used])),
-        table("DEGREES", [int(axis.degree) for axis in axes]),
-        table("FIRST_KNOT", _starts([len(row) for row in knots])),
-        table("KNOTS", np.concatenate(knots)),
-    ]
-
-
-def _starts(counts: Sequence[int]) -> list[int]:
-    return list(itertools.accumulate(counts, initial=0))
-
-
-def _inference(region: ConvexSet, fit: Fit) -> list[str]:
-    counts = {
-        "FACE_COUNT": len(fit.faces),
-        "PROJECTION_SWEEPS": PROJECTION_SWEEPS,
-        "FIT_ITERATIONS": fit.iterations,
-        "PROBE": fit.probe,
-    }
-    tables = {
-        "W_CENTRE": region.centre,
-        "W_AXES": region.axes.ravel(),
-        "FACES": fit.faces.ravel() if len(fit.faces) else np.zeros(1),  # C has no empty array
-        "TOLERANCE": fit.tolerance,
-        "EXACT": fit.exact,
-        "ENOUGH": fit.enough,
-    }
-    return [
-        "\n".join(itertools.starmap(define, counts.items())),
-        *itertools.starmap(table, tables.items()),
-        part(f"{region.to_json()['kind']}.c"),
-        part("response.c"),
-        part(build.SOURCES / "disturbance_fit.h"),
+        _shared(search.SOURCES / "sets.h"),
+        *(_shared(build.MONITORING / name) for name in ("least_squares.h", "step_fit.h")),
+        structs("W", region),
+        structs("WITHIN_W", inference.within_sets(own)),
+        structs("BEYOND_W", inference.beyond_sets(own)),
         part("inference.c"),
     ]
 

@@ -10,6 +10,7 @@ import numpy.typing as npt
 
 from uaro.errors import BadInput
 from uaro.modelling.expression import Expression
+from uaro.native.header import Struct
 
 WIDTH = 100
 INDENT = "    "
@@ -51,9 +52,36 @@ def define(name: str, value: float) -> str:
 
 def table(name: str, values: npt.ArrayLike) -> str:
     array = np.asarray(values)
-    kind = "int" if array.dtype.kind == "i" else "double"
     shape = "".join(f"[{size}]" for size in array.shape)
-    return _wrapped(f"static const {kind} {name}{shape} = {_braced(array)};")
+    return _wrapped(f"static const {_kind(array)} {name}{shape} = {_braced(array)};")
+
+
+def structs(name: str, value: Struct | list[Struct]) -> str:
+    """A constant struct, or an array of them, with all that it points to."""
+    first, brackets = (value[0], "[]") if isinstance(value, list) else (value, "")
+    return _wrapped(f"static const {type(first).__name__} {name}{brackets} = {_listed(value)};")
+
+
+def _listed(value: Struct | list[Struct]) -> str:
+    if isinstance(value, list):
+        return f"{{{', '.join(map(_listed, value))}}}"
+    return f"{{{', '.join(f'.{name} = {_field(value, name)}' for name in value.given)}}}"
+
+
+def _field(owner: Struct, name: str) -> str:
+    value = owner.given[name]
+    if isinstance(value, Struct):
+        return _listed(value)
+    if name not in owner.targets:
+        return number(getattr(owner, name) + 0)
+    if isinstance(value, list) and value:
+        return f"(const {type(value[0]).__name__}[]){_listed(value)}"
+    array = np.ravel([] if value is None else value).astype(owner.targets[name])
+    return f"(const {_kind(array)}[]){_braced(array)}" if array.size else "NULL"
+
+
+def _kind(array: npt.NDArray[np.generic]) -> str:
+    return "int" if array.dtype.kind == "i" else "double"
 
 
 def _braced(array: npt.NDArray[np.generic]) -> str:

@@ -25,11 +25,9 @@ from onboard.flight.start import Start
 from onboard.flight.steering import Steering
 from onboard.flight.timing import Timing
 from onboard.flight_log.recorder import Recorder, Step
-from onboard.monitoring.monitor import Monitor
 from uaro.arrays import Array
 from uaro.modelling.model import Model
 
-BOUND_SLACK = 0.02  # of the cost's size: the bound moves with the error of a predicted state
 TIMER_SLACK_S = 0.005  # An input sent at its sample cannot leave sooner than our timer fires.
 NUDGE_RAD = 0.01
 
@@ -64,7 +62,6 @@ class Manoeuvre:
         self._timing = timing
         self._scheduled = scheduled
         self._observed = self.proved_steps = 0
-        self._promised: float | None = None
 
     @property
     def _controller(self) -> Controller:
@@ -160,18 +157,15 @@ class Manoeuvre:
 
     def _observe(self) -> None:
         """Judge the samples measured so far. A prediction would blame its error on the wind."""
-        monitor = self._controller.monitor
-        if not isinstance(monitor, Monitor):
+        if self._model.uncertain:
             return  # The plan's noise covers the prediction, so the controller's own void counts.
+        monitor = self._controller.monitor
         while (k := self._observed) < len(self.measured):
             self._observed += 1
-            if not k:
-                self._declare_void(0, monitor.start(self.measured[0]).fault)
-                continue
-            before, after = self.measured[k - 1 : k + 1]
-            seen = monitor.observe(k - 1, before, self.inputs[k - 1], after, None)
+            history = monitor.history(np.array(self.measured[: k + 1]), np.array(self.inputs[:k]))
+            seen = monitor.observe(k, history)
             self._declare_void(k, seen.fault)
-            if k < len(self.steps):
+            if 0 < k < len(self.steps):
                 self._amend(k, disturbance=seen.disturbance)
 
     def _declare_void(self, k: int, cause: str | None) -> None:
@@ -260,18 +254,6 @@ class Manoeuvre:
         self.inputs.append(decision.input)
         self.proved_steps += decision.proved
         self._recorder.step(step)
-        if self._model.uncertain:
-            self._declare_void(k, decision.void)
-        else:
-            self._watch_bound(k, decision)
-
-    def _watch_bound(self, k: int, decision: Decision) -> None:
-        plan = self._controller.plan
-        if self._promised is None and decision.source == "solver":
-            # A start that only the tolerance admits has its own bound, which the first solve finds.
-            inside = self._controller.monitor.start(self._start.state).doubt is None
-            self._promised = plan.bound if inside else max(plan.bound, decision.bound)
-        promised = plan.bound if self._promised is None else self._promised
-        if decision.bound > promised + BOUND_SLACK * max(abs(promised), plan.output_scales[0]):
-            rise = f"from {promised:.5g} to {decision.bound:.5g}"
-            self._declare_void(k, self._controller.explained(f"the bound rose {rise} at step {k}"))
+        # The noise of an uncertain plan covers the error of a predicted state.
+        promise, covered = self._controller.promise, self._model.uncertain
+        self._declare_void(k, decision.void if covered else promise.fault_on_predictions(k))

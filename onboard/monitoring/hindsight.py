@@ -2,26 +2,31 @@
 
 import numpy as np
 
-from onboard.decision import GUARANTEE_TOLERANCE, Audit
+from onboard.decision import Audit
 from onboard.monitoring.monitor import Monitor
-from onboard.monitoring.set_monitor import SetMonitor
-from onboard.solver.binding import Solver, Step
+from onboard.solver.binding import Solver
 from uaro.arrays import Array
 from uaro.modelling.paths import Paths
 from uaro.plan import Plan
+from uaro.tolerances import TOLERANCES
 
 
-def judge(plan: Plan, solver: Solver, monitor: Monitor | SetMonitor, history: Array) -> Audit:
-    """`history` is a lifted path. With a `SetMonitor`, the fitted states count."""
-    model = plan.model
-    path = Paths.from_flat(model.lifted, history[None])
-    if isinstance(monitor, SetMonitor):
-        found = monitor.explain(model.horizon, history)
-        residuals = (path.xs - found.path.xs)[0, 1:, : model.nx]
-        path, void = found.path, found.fault
+def judge(plan: Plan, solver: Solver, monitor: Monitor, states: Array, inputs: Array) -> Audit:
+    """Exact states count as they were measured, and others as they are fitted."""
+    model, history = plan.model, monitor.history(states, inputs)
+    if model.uncertain:
+        seen = monitor.observe(model.horizon, history)
+        path, void = seen.fit.path, seen.fault
+        residuals = states[1:] - path.xs[0, 1:, : model.nx]
     else:
-        residuals, void = _fill_in(path, solver, monitor, model.nx)
-    outputs = np.nan_to_num(solver.outputs(path.xs[0], path.us[0], path.ws[0]), nan=np.inf)
+        path = Paths.from_flat(model.lifted, history[None])
+        steps = [monitor.observe(k, history) for k in range(model.horizon + 1)]
+        for k, seen in enumerate(steps[1:], start=1):
+            path.ws[0, k - 1] = seen.disturbance
+            path.xs[0, k, model.nx :] = seen.fit.path.xs[0, k, model.nx :]
+        void = next((seen.fault for seen in steps if seen.fault), None)
+        residuals = np.array([seen.residual for seen in steps[1:]])
+    outputs = np.nan_to_num(solver.outputs(path.xs, path.us, path.ws)[0], nan=np.inf)
     excess = (outputs - np.r_[plan.bound, np.zeros(len(outputs) - 1)]) / plan.output_scales
     return Audit(
         cost=float(outputs[0]),
@@ -29,20 +34,5 @@ def judge(plan: Plan, solver: Solver, monitor: Monitor | SetMonitor, history: Ar
         disturbances=path.ws[0, :, : model.nw].copy(),
         residuals=residuals,
         void=void,
-        held=void is None and bool((excess <= GUARANTEE_TOLERANCE).all()),
+        held=void is None and bool((excess <= TOLERANCES.guarantee).all()),
     )
-
-
-def _fill_in(path: Paths, solver: Solver, monitor: Monitor, nx: int) -> tuple[Array, str | None]:
-    """Each step's disturbance and peaks. Returns the residuals, and the first fault."""
-    xs, us, ws = path.xs[0], path.us[0], path.ws[0]
-    faults, residuals = [monitor.start(xs[0, :nx]).fault], []
-    for k, u in enumerate(us):
-        step = Step(k, xs[k, :nx], u, xs[k + 1, :nx])
-        seen = monitor.observe(k, step.x, u, step.end, None)
-        ws[k] = seen.disturbance
-        if xs.shape[1] > nx:
-            xs[k + 1, nx:] = solver.lifted_responses(step, ws[k][None])[0, nx:]
-        faults.append(seen.fault)
-        residuals.append(seen.residual)
-    return np.array(residuals), next((fault for fault in faults if fault), None)

@@ -1,146 +1,117 @@
-"""Watching the guarantee's assumptions: which disturbance acted, whether it lay in W, and whether
-the state stayed on the model."""
+"""Watching the guarantee's assumptions: whether one start, with disturbances, constants, a bias and
+noise inside their sets, explains the measurements.
 
+Where states are measured exactly, each step stands alone. Otherwise the whole flight is fitted.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from onboard.monitoring.inference import Fit
-from onboard.solver.binding import Solver, Step
-from uaro.arrays import Array, Indices
-from uaro.modelling.search_limits import is_rough, scan_points
+from onboard.monitoring import inference
+from onboard.monitoring.diagnosis import ByTolerance, ByWidening, Diagnosis, Finding
+from onboard.monitoring.inference import Evidence, Fitted, Inference, Step
+from onboard.monitoring.restarts import Restarts, best
+from onboard.solver.binding import Solver
+from uaro.arrays import Array
+from uaro.modelling.paths import Paths
 from uaro.plan import Plan
 
-INSIDE = 1e-6  # of W's half-widths: no further out than this is in W
-W_TOLERANCE = 0.005  # of W's half-widths: an inferred w carries the error of the states
-NOISE_SHARE = 0.25  # of a vehicle's tolerance
-FIT_STARTS = 6
-THOROUGH_STARTS = 48  # from the scan, and as many at random
+APART = 1e-3  # of W's half-widths: two fits that are nearer have found one disturbance
 
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    disturbance: Array
-    residual: Array
-    doubt: str | None  # how the step differs, if only slightly, from those that the bound covers
-    ambiguous: bool  # other disturbances explain it too, and the outputs tell them apart
+    fit: Fitted
+    disturbance: Array  # of the step before
+    residual: Array  # the measurement, less the fit's state
+    doubt: str | None  # how the flight differs, if only slightly, from those that the bound covers
     fault: str | None
+    ambiguous: bool  # other disturbances explain it too, and the outputs tell them apart
 
 
 class Monitor:
     def __init__(self, plan: Plan, solver: Solver) -> None:
-        self._model, self._solver, self._fit = plan.model, solver, Fit.of(plan)
-        model, region = plan.model, plan.model.disturbances
-        self.tolerance, self._sizes = self._fit.tolerance, plan.state_sizes
-        self._scan = region.to_unit(scan_points(region, plan.resolution))
-        draws = np.random.default_rng(0).uniform(-1, 1, (THOROUGH_STARTS, model.nw))
-        self._draws = region.project_unit(draws)
-        self._rough = is_rough(model, plan.resolution)
-        self._doubt_matters = model.outputs_read_disturbances
-        width = (region.upper - region.lower) / 2
-        self._inside, self._nearly = (part * width + region.blur for part in (INSIDE, W_TOLERANCE))
+        self._model, self._typical = plan.model, solver.typical
+        self.inference = inferring = Inference(solver)
+        self._restarts = Restarts(plan, inferring)
+        self._at_start = inference.within_sets(plan, at_start=True)
+        self._later = inference.within_sets(plan)
+        self._by_tolerance = ByTolerance(plan, inferring)
+        uncertain = plan.model.uncertain
+        self._diagnosis: Diagnosis = (
+            ByWidening(plan, inferring) if uncertain else self._by_tolerance
+        )
+        self._rivals_matter = plan.model.outputs_read_disturbances and not uncertain
+
+    def history(self, states: Array, inputs: Array, first: int = 0) -> Array:
+        """A lifted path that has these measurements and inputs, from step `first` on."""
+        history: Array = self._typical.flat()[0]
+        path = Paths.from_flat(self._model.lifted, history[None])
+        path.xs[0, first : first + len(states), : self._model.nx] = states
+        path.us[0, first : first + len(inputs)] = np.reshape(inputs, (-1, self._model.nu))
+        return history
 
     def start(self, x: Array) -> Observation:
-        residual = x - self._model.start.project(x)
-        fault = self._excess(residual, "from the plan's start")
-        doubt = fault or self._slight_miss(residual, "the plan's start")
-        return Observation(np.zeros(0), residual, doubt, False, fault)
+        return self.observe(0, self.history(x[None], np.zeros(0)))
 
     def observe(
-        self, k: int, x: Array, u: Array, x_next: Array, w: Array | None, *, thorough: bool = True
+        self,
+        k: int,
+        history: Array,
+        last: Observation | None = None,
+        *,
+        w: Array | None = None,
+        thorough: bool = True,
     ) -> Observation:
-        """Judge step k, by its measured disturbance `w` or else by the one that fits best. A fit
-        is local, so if `thorough`, one that fails begins again from many more starts."""
-        step = Step(k, x, u, x_next)
-        if w is not None:
-            return self._judge(step, w, step.end - self._solver.respond(step, w[None])[0], False)
-        if plain := self._plain_explanation(step):
-            return Observation(*plain, doubt=None, ambiguous=False, fault=None)
-        seen = self._judge(step, *self._infer(step))
-        if thorough and (seen.fault or (self._rough and seen.doubt)):
-            seen = self._judge(step, *self._infer(step, thorough=True))
-        return seen
+        """Judge the measurement of step k in `history`. Between exact states, a measured `w` stands
+        in for the fit. If `thorough`, a fit that fails begins again from many more starts."""
+        evidence = Evidence(k, history, self._later if k else self._at_start)
+        if w is not None and not self._model.uncertain:
+            return self._seen(evidence, self._by_tolerance.of(evidence, self._under(evidence, w)))
+        start = self.inference.centre if last is None else last.fit.xi
+        fits = [self.inference.explain(evidence, start)]
+        found = self._judged(evidence, fits, self._restarts.quick(evidence, fits), final=False)
+        if thorough and (found.fault or (found.doubt and self._restarts.rough)):
+            more = self._restarts.thorough(evidence, fits)
+            found = self._judged(evidence, fits, more, final=True)
+        return self._seen(evidence, found, self._rivals_matter and self._differ(k, fits))
 
-    def _judge(self, step: Step, w: Array, residual: Array, ambiguous: bool) -> Observation:
-        residual = np.nan_to_num(residual, nan=np.inf)
-        beyond = np.abs(w - self._model.disturbances.project(w))
-        fault = self._excess(residual, "from the model")
-        if fault is not None:
-            fault = f"the state left the model in step {step.k}: {fault}"
-        elif (beyond > self._nearly).any() and self._beyond_noise(step, w):
-            shown = ", ".join(f"{value:.4g}" for value in w)
-            fault = f"the disturbance of step {step.k} left W: it was ({shown})"
-        doubt = fault or self._slight_miss(residual, f"the model in step {step.k}")
-        if doubt is None and (beyond > self._inside).any():
-            doubt = f"the disturbance of step {step.k} was just outside W"
-        return Observation(w, residual, doubt, ambiguous, fault)
+    def _judged(
+        self, evidence: Evidence, fits: list[Fitted], more: Iterator[Fitted], final: bool
+    ) -> Finding:
+        while (fits[-1].miss > 1 or self._rivals_matter) and (fit := next(more, None)):
+            fits.append(fit)
+        fit = best(fits)
+        return Finding(fit) if fit.miss <= 1 else self._diagnosis(evidence, fits, final)
 
-    def _slight_miss(self, residual: Array, origin: str) -> str | None:
-        if self._is_exact(residual):
-            return None
-        index = int(np.argmax(np.abs(residual) / self._sizes))
-        return f"{self._model.state_names[index]} was {abs(residual[index]):.3g} from {origin}"
+    def _differ(self, k: int, fits: list[Fitted]) -> bool:
+        """Whether the last step has several explanations."""
+        ws = [fit.path.ws[0, k - 1] for fit in fits if fit.miss <= 1]
+        return bool(ws and np.ptp(self._model.disturbances.to_unit(ws), axis=0).max() > APART)
 
-    def _beyond_noise(self, step: Step, w: Array) -> bool:
-        """Whether the part of `w` outside W moved the state by more than sensors err."""
-        if self._model.vehicle is None:
-            return True
-        moved = np.subtract(
-            *self._solver.respond(step, np.array([w, self._model.disturbances.project(w)]))
-        )
-        return not (np.abs(moved) <= NOISE_SHARE * self.tolerance).all()
+    def _under(self, evidence: Evidence, w: Array) -> Fitted:
+        path, k = Paths.from_flat(self._model.lifted, evidence.history[None].copy()), evidence.k
+        step = Step(k - 1, path.xs[0, k - 1], path.us[0, k - 1], path.xs[0, k])
+        path.ws[0, k - 1], path.xs[0, k] = w, self.inference.respond(step, w[None])[0]
+        return Fitted(self.inference.centre, path, np.nan)
 
-    def fit(self, step: Step) -> Array:
-        """The disturbance in W that comes nearest to explaining the step."""
-        return self._model.disturbances.project(
-            (self._plain_explanation(step) or self._infer(step))[0]
-        )
+    def _seen(self, evidence: Evidence, found: Finding, ambiguous: bool = False) -> Observation:
+        model, k, path = self._model, evidence.k, found.fit.path
+        first = k * model.lifted.nx
+        residual = evidence.history[first : first + model.nx] - path.xs[0, k, : model.nx]
+        residual[np.isnan(residual)] = np.inf
+        w = path.ws[0, k - 1, : model.nw]
+        return Observation(found.fit, w, residual, found.doubt, found.fault, ambiguous)
 
-    def _excess(self, residual: Array, origin: str) -> str | None:
-        index = int(np.argmax(np.abs(residual) / self.tolerance))
-        if abs(residual[index]) <= self.tolerance[index]:
-            return None
-        return (
-            f"{self._model.state_names[index]} is {abs(residual[index]):.3g} {origin} "
-            f"(tolerance {self.tolerance[index]:.3g})"
-        )
-
-    def _plain_explanation(self, step: Step) -> tuple[Array, Array] | None:
-        """The usual case: one descent finds a disturbance in W that leaves no residual."""
+    def disturbance_so_far(self, step: Step) -> Array:
+        """The disturbance in W that comes nearest to explaining a part of a step."""
         region = self._model.disturbances
-        if self._rough or self._doubt_matters:
-            return None
-        v, residual = self._solver.infer(step, self._fit, np.zeros(self._model.nw), inside=True)
-        return (region.centre + region.axes @ v, residual) if self._is_exact(residual) else None
-
-    def _infer(self, step: Step, *, thorough: bool = False) -> tuple[Array, Array, bool]:
-        """A disturbance, its residual, and whether that leaves the outputs in doubt."""
-        region, doubt_matters = self._model.disturbances, self._doubt_matters
-        misses = self._misses(self._solver.respond(step, region.from_unit(self._scan)) - step.end)
-        starts = self._scan[_valleys(misses)[: THOROUGH_STARTS if thorough else FIT_STARTS]]
-        fits = []
-        for start in np.vstack([starts, self._draws]) if thorough else starts:
-            fits.append(self._solver.infer(step, self._fit, start, inside=True))
-            if self._is_exact(fits[-1][1]) and not doubt_matters:
-                break
-        rivals = [fit for fit in fits if self._is_exact(fit[1])]
-        v, residual = min(rivals or fits, key=lambda fit: float(self._misses(fit[1])))
-        if not rivals:
-            # Nothing found in W explains the step. Outside W something may, which is worth knowing.
-            v, residual = self._solver.infer(step, self._fit, v, inside=False)
-        ambiguous = doubt_matters and any(np.abs(other - v).max() > 1e-3 for other, _ in rivals)
-        return region.centre + region.axes @ v, residual, ambiguous
-
-    def _is_exact(self, residual: Array) -> bool:
-        return bool((np.abs(residual) <= self._fit.exact).all())
-
-    def _misses(self, residuals: Array) -> Array:
-        squares = (np.clip(residuals / self.tolerance, -1e100, 1e100) ** 2).sum(axis=-1)
-        return np.where(np.isnan(squares), np.inf, squares)
-
-
-def _valleys(misses: Array) -> Indices:
-    """The scan points in order, the bottoms of separate valleys before their sides."""
-    padded = np.r_[np.inf, misses, np.inf]
-    side = (misses > padded[:-2]) | (misses > padded[2:])
-    return np.lexsort((misses, side))
+        if self._model.uncertain:
+            return region.centre  # too little of it shows through the noise
+        history = self.history(np.array([step.x, step.end]), step.u[None], step.k)
+        evidence = Evidence(step.k + 1, history, self._later, seconds=step.seconds)
+        fits = [self.inference.explain(evidence, self.inference.centre)]
+        found = self._judged(evidence, fits, self._restarts.quick(evidence, fits), final=False)
+        return region.project(found.fit.path.ws[0, step.k])

@@ -20,13 +20,18 @@ from uaro.worst_case import build as search
 log = logging.getLogger(__name__)
 
 SOURCES = Path(__file__).parent / "csrc"
+MONITORING = Path(__file__).parents[1] / "monitoring" / "csrc"
 LIBRARY = f"libuaro_solver{toolchain.SUFFIX}"
-INTERFACE = "5"  # of csrc/uaro.h; a prebuilt solver with another is refused
+INTERFACE = "6"  # of its headers; a prebuilt solver with another is refused
+
+
+def _sources(pattern: str) -> list[Path]:
+    return [*SOURCES.glob(pattern), *MONITORING.glob(pattern)]
 
 
 @functools.cache
 def _source_digest() -> str:
-    own = digest_of_files([*SOURCES.glob("*.[ch]"), *SOURCES.parent.glob("*.py")])
+    own = digest_of_files([*_sources("*.[ch]"), *SOURCES.parent.glob("*.py")])
     return digest((own + search.source_digest()).encode())
 
 
@@ -77,7 +82,7 @@ def build(
 def _reduction(target: Target) -> Path:
     def make(folder: Path) -> None:
         options = "-O2", f"-I{search.SOURCES}", *target.includes
-        target.compiler.objects(folder, SOURCES.glob("*.c"), *options)
+        target.compiler.objects(folder, _sources("*.c"), *options)
 
     return cached("reduction", {"machine": target.machine}, _source_digest(), make)
 

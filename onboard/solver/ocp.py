@@ -118,6 +118,7 @@ def reduced_ocp(variables: int, cases: int, declared: Path) -> Any:
     options.tf = 1.0
     options.integrator_type = "DISCRETE"
     options.nlp_solver_type = "SQP"
+    options.nlp_solver_max_iter = 1
     options.hessian_approx = "EXACT"
     options.regularize_method = "MIRROR"
     options.qp_solver = "FULL_CONDENSING_HPIPM"

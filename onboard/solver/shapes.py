@@ -2,7 +2,7 @@
 
 import bisect
 
-from onboard.policy_in_hand import most_nodes
+from onboard.tree_growth import most_nodes
 from uaro.plan import Plan
 
 # A step takes the smallest that holds its variables.

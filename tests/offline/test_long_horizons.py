@@ -10,7 +10,7 @@ import onboard
 import uaro
 from hil.campaigns.scouting import _outputs
 from hil.campaigns.verification import verify
-from onboard.policy_in_hand import PolicyInHand
+from onboard.tree_growth import grown
 from tests.onboard.kinds import fly
 from tests.reference_problems import integrator
 from uaro.modelling.evaluation import Evaluator
@@ -64,14 +64,15 @@ def test_twenty_steps_beat_simple_feedback(twenty_steps):
 
 def test_the_branching_moves_forward_without_changing_the_control_law():
     plan = offline.solve(integrator(8), budget=30)
-    policy, in_hand = plan.policy, PolicyInHand.at_start(plan.policy)
+    policy = in_hand = plan.policy
     x, shares = np.zeros((1, 1)), np.ones((1, 1))
     for k, w in enumerate(np.random.default_rng(0).uniform(-1, 1, (7, 1, 1))):
         u = policy.unclipped_input(k, x, shares)
         assert in_hand.depth == min(2, 7 - k)
-        assert in_hand.unclipped_input(x[0]) == pytest.approx(u[0], abs=1e-12)
+        assert in_hand.unclipped_input(0, x[0], np.ones(1)) == pytest.approx(u[0], abs=1e-12)
         shares = policy.next_shares(k, shares, x + u + w, x, u, w)
-        x, in_hand = x + u + w, in_hand.advanced(plan.model, (x + u + w)[0], x[0], u[0], w[0])
+        in_hand = grown(plan.model, policy, in_hand.advanced((x + u + w)[0], x[0], u[0], w[0]))
+        x = x + u + w
 
 
 def test_the_corridor_can_be_held_between_samples():

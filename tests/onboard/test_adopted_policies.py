@@ -9,7 +9,6 @@ import numpy as np
 import onboard
 import uaro
 from uaro.modelling.evaluation import Evaluator
-from uaro.policy import Policy
 
 # planar-quadrotor under the explicit midpoint rule. It turns fast, so its rows have narrow hills.
 WAVY = Path(__file__).with_name("wavy.plan")
@@ -21,11 +20,7 @@ def grid_of(*sides):
 
 def worst_outputs(controller, evaluator, grid, xs, us, ws):
     """Of the policy in hand at step 1, over the grid. Step 0 is as flown."""
-    held, model = controller._policy, controller.plan.model
-    planned = held.plan_policy
-    rest = Policy(
-        planned.branchings[1:], held.depth, held.levels, planned.gains[1:], planned.reference[1:]
-    )
+    rest, model = controller._policy, controller.plan.model
     xs, us, ws = ([np.tile(item, (len(grid), 1)) for item in part] for part in (xs, us, ws))
     shares = np.ones((len(grid), 1))
     for j, unit in enumerate(np.hsplit(grid, model.horizon - 1)):

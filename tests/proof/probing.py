@@ -9,18 +9,13 @@ import mpmath
 import numpy as np
 
 from uaro.native import toolchain
-from uaro.native.cache import load
+from uaro.native.header import Header
 from uaro.proof.build import SOURCES
 from uaro.proof.description import Description
 from uaro.proof.prover import Claim
 
 TAKEN, EMPTY, FAULT = range(3)
-POINTER = ctypes.c_void_p
-SIGNATURES = {
-    "probe_create": (POINTER, [POINTER]),
-    "probe_free": (None, [POINTER]),
-    "probe_enclose": (ctypes.c_int, [POINTER, POINTER, ctypes.c_int, POINTER, POINTER]),
-}
+PROBE = Header(Path(__file__).with_name("probe.c"), SOURCES)
 
 
 class Builds:
@@ -45,7 +40,7 @@ class Builds:
 
     def _link(self, folder, files):
         self._compile(folder, "-pthread", "-shared", "-o", "probe.so", *files, "-lm")
-        return load(folder / "probe.so", SIGNATURES)
+        return PROBE.load(folder / "probe.so")
 
     @staticmethod
     def _compile(folder, *words):
@@ -95,7 +90,7 @@ class Probe:
     def enclose(self, row, box):
         """An `Enclosure`, or EMPTY or FAULT."""
         sides, out = np.array(box, float), np.zeros(5000)
-        claim = ctypes.byref(self._claim[0])
+        claim = ctypes.byref(self._claim)
         outcome = self._library.probe_enclose(
             self._own, claim, row, sides.ctypes.data, out.ctypes.data
         )

@@ -14,7 +14,7 @@ from uaro.proof import build as proof
 from uaro.worst_case import build as search
 
 ROOT = Path(__file__).parents[2]
-FOLDERS = search.SOURCES, build.SOURCES, proof.SOURCES
+FOLDERS = search.SOURCES, build.SOURCES, build.MONITORING, proof.SOURCES
 SANITIZERS = "gcc -fsanitize=address,undefined -fno-sanitize-recover=all"
 SEEDS = {6: "proved", 22: "planned", 27: "proved"}  # a tree, a tube, and a rough one with noise
 TRIALS = """

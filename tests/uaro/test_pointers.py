@@ -9,7 +9,8 @@ import pytest
 import offline
 from offline.initial import survey
 from offline.tree import refinement
-from onboard.solver.binding import Evidence, Request, Solver, Step
+from onboard.monitoring.inference import Evidence, Inference, Step, within_sets
+from onboard.solver.binding import Request, Solver
 from tests.reference_problems import integrator, interior
 from uaro.native.pointers import address
 from uaro.worst_case import sizes
@@ -47,8 +48,8 @@ def test_the_search_and_the_solver_refuse_what_does_not_fit():
         lambda: loop.rows(flown, wide),
         lambda: loop.search(flown, wide, 0.0, 0, np.inf),
         lambda: loop.slopes(flown, scenarios, Cases(np.array([len(scenarios)]), np.array([0]))),
-        lambda: solver.respond(Step(0, one, np.ones(2), one), np.ones((1, 1))),
-        lambda: solver.explain(Evidence(0, history, np.ones(2), one), one),
+        lambda: Inference(solver).respond(Step(0, one, np.ones(2), one), np.ones((1, 1))),
+        lambda: Inference(solver).explain(Evidence(1, history, within_sets(plan)), one),
         *(
             lambda change={name: value}: solver.solve(
                 dataclasses.replace(request, **change), np.inf

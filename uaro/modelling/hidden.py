@@ -9,6 +9,7 @@ So the planner, the search and the prover need only know that the policy reads x
 """
 
 import dataclasses
+import enum
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,24 @@ from typing import Any
 import numpy as np
 
 from uaro.arrays import Array
+
+
+class Kind(enum.Enum):
+    MEASURED = enum.auto()  # one of the problem's own states
+    CONSTANT = enum.auto()
+    BIAS = enum.auto()
+    NOISE = enum.auto()
+    PEAK = enum.auto()
+
+
+@dataclass(frozen=True)
+class Role:
+    """What one state is. The search, its derivatives and the monitor go by this alone."""
+
+    kind: Kind
+    read: bool  # the dynamics compute with it
+    copies: int | None = None  # the entry of (x, u, w) that a step only copies into it
+    adds_to: int | None = None  # the state whose measurement it is an error of
 
 
 @dataclass(frozen=True)
@@ -47,6 +66,19 @@ class Hidden:
     @property
     def nw(self) -> int:
         return self.disturbances + len(self.noise)
+
+    def roles(self, nu: int) -> list[Role]:
+        """Of each state, in a model with `nu` inputs."""
+        states = range(self.nx)
+        constants, bias = states[self.places["constants"]], states[self.places["bias"]]
+        noise = enumerate(self.noise, start=self.nx + nu + self.disturbances)
+        return [
+            *[Role(Kind.MEASURED, read=True)] * self.measured,
+            *(Role(Kind.CONSTANT, True, i) for i in constants),
+            *(Role(Kind.BIAS, False, i, state) for i, state in zip(bias, self.bias, strict=True)),
+            *(Role(Kind.NOISE, False, entry, state) for entry, state in noise),
+            *[Role(Kind.PEAK, read=False)] * self.peaks,
+        ]
 
     @property
     def readout(self) -> Array:

@@ -19,6 +19,8 @@ SHARE_OF_DISTANCE = {"fabs": 1.0, "fmax": 0.5, "fmin": -0.5}
 NORMS = ("sqrt", "hypot")
 _RISING = ("add", "twice", "fmax", "fmin", "exp", "tanh", "atan", "sinh")  # in every operand
 
+WIDTH = 0.1  # of a kink's size: its widest rounding
+
 
 def count(model: Model) -> int:
     return sum(name in (*SHARE_OF_DISTANCE, *NORMS) for name, *_ in model.outputs.operations)

@@ -42,9 +42,10 @@ class Paths:
     def from_flat(cls, model: Model, flat: Array) -> "Paths":
         """Views of `flat`."""
         steps = model.horizon
-        xs, us, ws = np.split(flat, np.cumsum([(steps + 1) * model.nx, steps * model.nu]), axis=1)
+        inputs = (steps + 1) * model.nx
+        disturbances = inputs + steps * model.nu
         return cls(
-            xs.reshape(-1, steps + 1, model.nx),
-            us.reshape(-1, steps, model.nu),
-            ws.reshape(-1, steps, model.nw),
+            flat[:, :inputs].reshape(-1, steps + 1, model.nx),
+            flat[:, inputs:disturbances].reshape(-1, steps, model.nu),
+            flat[:, disturbances:].reshape(-1, steps, model.nw),
         )

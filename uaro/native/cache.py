@@ -1,14 +1,12 @@
 """Folders of compiled code, each built once, named by its content and checked before use."""
 
 import contextlib
-import ctypes
 import hashlib
 import json
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 from uaro.errors import Unavailable
 from uaro.native.scratch import scratch_folder
@@ -16,7 +14,6 @@ from uaro.native.scratch import scratch_folder
 MANIFEST = "manifest.json"
 
 Identity = Mapping[str, str]
-Signatures = Mapping[str, tuple[Any, list[Any]]]  # for each function: its result, its arguments
 
 
 def cache_folder() -> Path:
@@ -87,17 +84,3 @@ def is_whole(folder: Path, identity: Identity) -> bool:
         )
     except (OSError, ValueError, LookupError, TypeError):
         return False
-
-
-def load(path: Path, signatures: Signatures) -> ctypes.CDLL:
-    try:
-        # Deep binding: CasADi may have loaded its own BLASFEO, with the same symbols.
-        library = ctypes.CDLL(str(path), os.RTLD_LOCAL | getattr(os, "RTLD_DEEPBIND", 0))
-    except OSError as error:
-        raise Unavailable(
-            f"cannot load the solver: {error}. Keep it on a disk that allows execution."
-        ) from None
-    for name, (result, arguments) in signatures.items():
-        function = getattr(library, name)
-        function.restype, function.argtypes = result, arguments
-    return library

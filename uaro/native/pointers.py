@@ -17,6 +17,20 @@ def address(array: npt.NDArray[Any], *shape: int, kind: npt.DTypeLike = np.float
     return int(array.ctypes.data)
 
 
+def shaped(array: npt.NDArray[Any], *shape: int) -> npt.NDArray[Any]:
+    """`array`, for a pointer in a struct, if it has the shape that C will read."""
+    if array.shape != shape:
+        raise ValueError(f"an array of shape {array.shape} does not fit C's shape {shape}")
+    return array
+
+
+def filled(own: npt.NDArray[Any], whole: npt.NDArray[Any]) -> npt.NDArray[np.float64]:
+    """`own`, whose last axis goes on as that of `whole`."""
+    array = np.tile(whole, (*own.shape[:-1], 1))
+    array[..., : own.shape[-1]] = own
+    return array
+
+
 def check_index(value: int, count: int) -> None:
     if not 0 <= value < count:
         raise ValueError(f"C expects an index below {count}, not {value}")

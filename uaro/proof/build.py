@@ -6,9 +6,11 @@ from pathlib import Path
 
 from uaro.native import toolchain
 from uaro.native.cache import cached, digest_of_files
+from uaro.native.header import Header
 from uaro.native.toolchain import Compiler
 
 SOURCES = Path(__file__).parent / "csrc"
+C = Header(SOURCES / "prover.h")
 PREBUILT = Path(__file__).parent / "_prebuilt"  # in a bundle whose plan needs it
 LIBRARY = f"libuaro_proof{toolchain.SUFFIX}"
 OPTIONS = ("-O3", "-fno-trapping-math", "-pthread")

@@ -1,20 +1,18 @@
 """A model, and the parts of a policy that are fixed in flight, as `proof_model` in csrc/claim.h."""
 
-import ctypes
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 import numpy.typing as npt
 
 from uaro.arrays import Array
 from uaro.modelling.model import Model
 from uaro.modelling.paths import Paths
-from uaro.native.pointers import address
+from uaro.native.header import Struct
+from uaro.native.pointers import shaped
 from uaro.policy import Policy
+from uaro.proof.build import C
 from uaro.proof.path_points import Rows
 from uaro.proof.regions import Kind, Region
-from uaro.proof.tape import CTape, Tape
+from uaro.proof.tape import Tape, intervals
 from uaro.sets import Box
 
 # By the origins that csrc/claim.h names.
@@ -24,84 +22,56 @@ MANY_COORDINATES = 100
 FAINT = 0.01  # of the most that all noise moves an input at any step
 
 
-def _fields(kind: Any, names: str) -> list[tuple[str, Any]]:
-    return [(name, kind) for name in names.split()]
-
-
-class _Rule(ctypes.Structure):
-    _fields_ = (("function", CTape), ("states", ctypes.c_void_p))
-
-
-class _Region(ctypes.Structure):
-    _fields_ = (
-        *_fields(ctypes.c_int, "kind size faces part_count"),
-        *_fields(ctypes.c_void_p, "bounds matrix offsets parts"),
-    )
-
-
-class _Axis(ctypes.Structure):
-    _fields_ = (
-        *_fields(ctypes.c_int, "step degree knot_count"),
-        *_fields(ctypes.c_void_p, "knots reading"),
-    )
-
-
-class CModel(ctypes.Structure):
-    _fields_ = (
-        *_fields(ctypes.c_int, "horizon nx nu nw first_constant constant_count point_count"),
-        *_fields(_Region, "start disturbances"),
-        *_fields(ctypes.c_void_p, "inputs rules schedule"),
-        ("outputs", CTape),
-        ("output_count", ctypes.c_int),
-        ("output_steps", ctypes.c_void_p),
-        ("axis_count", ctypes.c_int),
-        *_fields(ctypes.c_void_p, "axes gains reference faint"),
-        *_fields(ctypes.c_int, "most_nodes most_curved"),
-    )
-
-
 class Description:
-    """`in_c` points into memory that this object owns.
-
-    `most_nodes` is the most at one step, of any policy that a claim will hold.
-    """
+    """`most_nodes` is the most at one step, of any policy that a claim will hold."""
 
     def __init__(self, model: Model, policy: Policy, most_nodes: int) -> None:
         self.model, self.policy = model, policy
         self.origins = list(FIRST_ORIGINS)
         self.start, self.disturbances = Region.of(model.start), Region.of(model.disturbances)
-        self._owned: list[object] = []
         self.rows = rows = Rows.of(model, policy)
         outputs = Tape.of(rows.outputs, "the cost or the constraints", self.origins)
         steps = [Tape.of(function, "the dynamics", self.origins) for function in rows.transitions]
         due = np.maximum(rows.steps, _steps(model, outputs, rows.point_count))
-        self._owned += [outputs, steps]
         horizon, nx, nu, nw = model.horizon, model.nx, model.nu, model.nw
         rules = [
-            _Rule(tape.in_c(), item.states and self._sides(item.states, nx))
+            C.step_rule(function=tape.in_c(), states=item.states and _sides(item.states, nx))
             for tape, item in zip(steps, model.transitions, strict=True)
         ]
         axes = [
-            _Axis(
-                *(k, int(axis.degree), len(axis.knots)),
-                *(self._own(axis.knots, len(axis.knots)), self._own(reading, 2 * nx + nu + nw)),
+            C.spline_axis(
+                step=k,
+                degree=int(axis.degree),
+                knot_count=len(axis.knots),
+                knots=axis.knots,
+                reading=shaped(reading, 2 * nx + nu + nw),
             )
             for k, branching in enumerate(policy.branchings)
             for axis, reading in zip(branching.axes, branching.reading, strict=True)
         ]
-        self.in_c = CModel(
-            *(horizon, nx, nu, nw),
-            *(model.layout.places["constants"].start, model.layout.constants, rows.point_count),
-            *(self._region(self.start), self._region(self.disturbances)),
-            self._sides(model.inputs, nu),
-            self._own_structures(_Rule, rules),
-            self._own(model.schedule, horizon, kind=np.int32),
-            *(outputs.in_c(), len(outputs.results)),
-            self._own(due, len(outputs.results), kind=np.int32),
-            *(len(axes), self._own_structures(_Axis, axes)),
-            *(self._own(policy.gains, horizon, nu, nx), self._own(policy.reference, horizon, nx)),
-            self._own(self._faint(), self.coordinates, kind=np.int32),
-            *(most_nodes, self.coordinates),
+        self.in_c = C.proof_model(
+            horizon=horizon,
+            nx=nx,
+            nu=nu,
+            nw=nw,
+            first_constant=model.layout.places["constants"].start,
+            constant_count=model.layout.constants,
+            point_count=rows.point_count,
+            start=_region(self.start),
+            disturbances=_region(self.disturbances),
+            inputs=_sides(model.inputs, nu),
+            rules=rules,
+            schedule=shaped(np.array(model.schedule), horizon),
+            outputs=outputs.in_c(),
+            output_count=len(outputs.results),
+            output_steps=shaped(due, len(outputs.results)),
+            axis_count=len(axes),
+            axes=axes,
+            gains=shaped(policy.gains, horizon, nu, nx),
+            reference=shaped(policy.reference, horizon, nx),
+            faint=self._faint(),
+            most_nodes=most_nodes,
+            most_curved=self.coordinates,
         )
 
     @property
@@ -149,30 +119,25 @@ class Description:
             by_step[:-1, model.layout.disturbances :] = slight[1:]
         return faint
 
-    def _own(self, values: npt.ArrayLike, *shape: int, kind: npt.DTypeLike = float) -> int:
-        array = np.array(values, kind, order="C")
-        self._owned.append(array)
-        return address(array, *shape, kind=kind)
 
-    def _own_structures(self, kind: Any, items: Sequence[ctypes.Structure]) -> int:
-        array = (kind * len(items))(*items)
-        self._owned.append(array)
-        return ctypes.addressof(array)
+def _sides(box: Box, size: int) -> npt.NDArray[np.void]:
+    return intervals(np.column_stack([box.lower, box.upper]), size)
 
-    def _sides(self, box: Box, size: int) -> int:
-        return self._own(np.column_stack([box.lower, box.upper]), size, 2)
 
-    def _region(self, region: Region) -> _Region:
-        faces = len(region.offsets) if region.kind == Kind.POLYTOPE else 0
-        size = len(region.bounds)
-        rows = size if region.kind == Kind.BALL else faces
-        arrays = (
-            self._own(region.bounds, size, 2),
-            self._own(region.matrix, rows, size),
-            self._own(region.offsets, rows),
-        )
-        parts = self._own_structures(_Region, list(map(self._region, region.parts)))
-        return _Region(region.kind, size, faces, len(region.parts), *arrays, parts)
+def _region(region: Region) -> Struct:
+    faces = len(region.offsets) if region.kind == Kind.POLYTOPE else 0
+    size = len(region.bounds)
+    rows = size if region.kind == Kind.BALL else faces
+    return C.region(
+        kind=region.kind,
+        size=size,
+        faces=faces,
+        part_count=len(region.parts),
+        bounds=intervals(region.bounds, size),
+        matrix=shaped(region.matrix, rows, size),
+        offsets=shaped(region.offsets, rows),
+        parts=list(map(_region, region.parts)),
+    )
 
 
 def _steps(model: Model, outputs: Tape, points: int) -> list[int]:

@@ -10,8 +10,8 @@ from typing import Any
 
 from uaro.errors import BadInput
 from uaro.modelling.expression import Expression
+from uaro.proof.build import C
 
-MOST_SUMMED = 64  # as in csrc/claim.h
 SHORT_SUM = 4  # a longer sum is computed once, if it is needed again
 LONGEST_FRACTION = 1200  # bits: a sum is computed before its weights grow past this
 LARGEST = 10**100
@@ -103,7 +103,7 @@ class _Lowering:
         terms: dict[int, Fraction] = {}
         offset = Fraction(0)
         for factor, part in parts:
-            if len(part.terms) > MOST_SUMMED // 2 or _bits(part) > LONGEST_FRACTION:
+            if len(part.terms) > C.constants["MOST_SUMMED"] // 2 or _bits(part) > LONGEST_FRACTION:
                 part = _of(self.computed(part))
             part = self._long.get(id(part), (part, part))[1]
             offset += factor * part.offset

@@ -13,46 +13,27 @@ from dataclasses import dataclass
 import numpy as np
 import numpy.typing as npt
 
-from uaro.arrays import Array, Indices, dense
+from uaro.arrays import Array, Indices
 from uaro.errors import Unavailable
 from uaro.modelling.paths import Paths
-from uaro.native.cache import Signatures, load
-from uaro.native.pointers import address
+from uaro.native.header import Struct
+from uaro.native.pointers import address, shaped
 from uaro.policy import level_sizes
-from uaro.proof.build import library_path
-from uaro.proof.description import CModel, Description
+from uaro.proof.build import C, library_path
+from uaro.proof.description import Description
 
 BOX_BYTES = 256 << 20
 SIDE_BYTES, NOTE_BYTES = 16, 32  # of one box: `interval` and `open_box`
 WORKER_BYTES = 512 << 20  # past this, the later uncertain values get no second-order terms
 ALL_WORKER_BYTES = 2048 << 20
-OUT_OF_BOXES = -1
-REPORT = np.dtype([("bound", "f8"), ("attained", "f8"), ("obstacle", "i4"), ("open", "i4")])
-
-_POINTER, _INT = ctypes.c_void_p, ctypes.c_int
-SIGNATURES: Signatures = {
-    "uaro_prover_bytes": (ctypes.c_size_t, [_POINTER, _INT, _INT]),
-    "uaro_prover_create": (_POINTER, [_POINTER, _INT, _INT, _POINTER]),
-    "uaro_prover_destroy": (None, [_POINTER]),
-    "uaro_prover_begin": (None, [_POINTER, _POINTER]),
-    "uaro_prover_run": (_INT, [_POINTER, _INT, ctypes.c_double]),
-    "uaro_prover_halt": (None, [_POINTER]),
-    "uaro_prover_report": (ctypes.c_double, [_POINTER, _POINTER]),
-    "uaro_prover_witness": (None, [_POINTER, _INT, _POINTER]),
-}
+REPORT = np.dtype(C.row_report)
 
 
 class Status(enum.IntEnum):
-    """`proof_status` in csrc/prover.h."""
-
-    PROVED, EXCEEDED, EXHAUSTED, PAUSED = range(4)
-
-
-class CClaim(ctypes.Structure):
-    _fields_ = (
-        *((name, _INT) for name in ("first", "depth")),
-        *((name, _POINTER) for name in ("nodes", "history", "limits", "scales")),
-    )
+    PROVED = C.constants["PROOF_PROVED"]
+    EXCEEDED = C.constants["PROOF_EXCEEDED"]
+    EXHAUSTED = C.constants["PROOF_EXHAUSTED"]
+    PAUSED = C.constants["PROOF_PAUSED"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,18 +47,22 @@ class Claim:
     history: Array | None = None  # a flat path, read up to the state at `first`; None for the start
     scales: Array | None = None  # of the outputs, to compare their gaps
 
-    def in_c(self, described: Description) -> tuple[CClaim, object]:
-        """The structure, and the copies that it points into."""
+    def in_c(self, described: Description) -> Struct:
+        """With copies of its arrays."""
         model, rows = described.model, described.in_c.output_count
         nodes = sum(level_sizes(described.policy.branchings[self.first :], self.depth))
-        given = self.nodes, self.history, self.limits, self.scales
-        shapes = (nodes, model.nu), (Paths.flat_size(model),), (rows,), (rows,)
-        arrays = [None if array is None else dense(array).copy() for array in given]
-        pointers = (
-            None if array is None else address(array, *shape)
-            for array, shape in zip(arrays, shapes, strict=True)
+
+        def own(array: Array | None, *shape: int) -> Array | None:
+            return None if array is None else shaped(array, *shape).copy()
+
+        return C.proof_claim(
+            first=self.first,
+            depth=self.depth,
+            nodes=own(self.nodes, nodes, model.nu),
+            history=own(self.history, Paths.flat_size(model)),
+            limits=own(self.limits, rows),
+            scales=own(self.scales, rows),
         )
-        return CClaim(self.first, self.depth, *pointers), arrays
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +79,7 @@ class Report:
 
 @functools.cache
 def library() -> ctypes.CDLL:
-    return load(library_path(), SIGNATURES)
+    return C.load(library_path())
 
 
 class Prover:
@@ -103,7 +88,7 @@ class Prover:
 
     def __init__(self, described: Description, workers: int = 1, box_bytes: int = BOX_BYTES):
         self._described, self._library = described, library()
-        self._model = CModel.from_buffer_copy(described.in_c)
+        self._model = C.proof_model(**described.in_c.given)
         model = ctypes.byref(self._model)
 
         def worker_bytes(curved: int) -> int:
@@ -143,7 +128,7 @@ class Prover:
         scales = None if claim.scales is None else claim.scales[owners]
         by_row = dataclasses.replace(claim, limits=claim.limits[owners], scales=scales)
         self._claim = by_row.in_c(self._described)
-        self._library.uaro_prover_begin(self._own, ctypes.byref(self._claim[0]))
+        self._library.uaro_prover_begin(self._own, ctypes.byref(self._claim))
 
     def run(self, worker: int = 0, work: float = math.inf) -> Status:
         return Status(self._library.uaro_prover_run(self._own, worker, work))
@@ -157,10 +142,10 @@ class Prover:
         existence, lemmas = np.split(rows[count:], [model.horizon])
         outputs = rows[self._highest(rows, "bound")]
         names = dict(enumerate(self._described.origins))
-        names[OUT_OF_BOXES] = "more boxes than its memory holds"
+        names[C.constants["OUT_OF_BOXES"]] = "more boxes than its memory holds"
         doubtful = (
             k
-            for k in range(self._claim[0].first, model.horizon)
+            for k in range(self._claim.first, model.horizon)
             if model.transition(k).states is not None and not existence["bound"][k] <= 0
         )
         return Report(

@@ -8,14 +8,16 @@ from fractions import Fraction
 import numpy as np
 
 from uaro.arrays import Array
+from uaro.proof.build import C
 from uaro.proof.tape import enclosing
 from uaro.sets import Box, ConvexSet, Ellipsoid, Product
 
 
 class Kind(enum.IntEnum):
-    """`region_kind` in csrc/claim.h."""
-
-    BOX, BALL, POLYTOPE, PRODUCT = range(4)
+    BOX = C.constants["REGION_BOX"]
+    BALL = C.constants["REGION_BALL"]
+    POLYTOPE = C.constants["REGION_POLYTOPE"]
+    PRODUCT = C.constants["REGION_PRODUCT"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,28 +1,23 @@
 """A function as the prover's C code runs it: `tape` in csrc/claim.h."""
 
-import ctypes
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
 
-from uaro.arrays import Array
+from uaro.arrays import Array, dense
 from uaro.modelling.expression import Expression
-from uaro.native.pointers import address
+from uaro.native.header import Struct
+from uaro.native.pointers import shaped
+from uaro.proof.build import C
 from uaro.proof.lowering import Node, Op, lower
 
 MOST_SYMBOLS = 1024  # that one run of a tape may make
-_WHOLE_FIELDS = "op", "slot", "first", "count", "origin", "shared"
-INSTRUCTION = np.dtype([("constant", "f8", 2), *((name, "i4") for name in _WHOLE_FIELDS)])
-
-
-class CTape(ctypes.Structure):
-    _fields_ = (
-        *((name, ctypes.c_int) for name in ("length", "slots", "symbols")),
-        *((name, ctypes.c_void_p) for name in ("instructions", "operands", "weights", "results")),
-    )
+INSTRUCTION = np.dtype(C.instruction)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,19 +43,24 @@ class Tape:
         for index in used:
             node = nodes[index]
             if node.op == Op.INPUT:
-                instructions[position[index]] = ((0, 0), node.op, -1, *node.operands, 0, 0)
+                first, count = node.operands
+                stated: dict[str, Any] = {"op": node.op, "slot": -1, "first": first, "count": count}
+                _fill(instructions[position[index]], stated)
                 continue
             origin = f"{node.source} in {part}"
             if origin not in origins:
                 origins.append(origin)
             slots[index] = free.pop() if free else len(slots)
-            place = slots[index], len(operands), len(node.operands), origins.index(origin)
-            instructions[position[index]] = (
-                enclosing(node.constant),
-                node.op,
-                *place,
-                index in shared,
-            )
+            stated = {
+                "constant": enclosing(node.constant),
+                "op": node.op,
+                "slot": slots[index],
+                "first": len(operands),
+                "count": len(node.operands),
+                "origin": origins.index(origin),
+                "shared": index in shared,
+            }
+            _fill(instructions[position[index]], stated)
             operands += [position[operand] for operand in node.operands]
             weights += map(enclosing, node.weights or [Fraction(0)] * len(node.operands))
             ended = sorted(i for i in set(node.operands) if last_use[i] == index and i in slots)
@@ -73,16 +73,17 @@ class Tape:
             len(slots) + len(free),
         )
 
-    def in_c(self) -> CTape:
-        """It points into this tape's arrays."""
-        length, computing = len(self.instructions), self.instructions["op"] != Op.INPUT
+    def in_c(self) -> Struct:
+        computing = self.instructions["op"] != Op.INPUT
         operands = int(self.instructions["count"][computing].sum())
-        return CTape(
-            *(length, self.slots, int(self.instructions["shared"].sum())),
-            address(self.instructions, length, kind=INSTRUCTION),
-            address(self.operands, operands, kind=np.int32),
-            address(self.weights, operands, 2),
-            address(self.results, len(self.results), kind=np.int32),
+        return C.tape(
+            length=len(self.instructions),
+            slots=self.slots,
+            symbols=int(self.instructions["shared"].sum()),
+            instructions=self.instructions,
+            operands=shaped(self.operands, operands),
+            weights=intervals(self.weights, operands),
+            results=self.results,
         )
 
     def latest(self, times: list[npt.NDArray[np.intp]]) -> list[int]:
@@ -95,6 +96,16 @@ class Tape:
             else:
                 latest.append(max((latest[i] for i in operands[first : first + count]), default=0))
         return [latest[result] for result in self.results]
+
+
+def _fill(record: np.void, fields: Mapping[str, Any]) -> None:
+    for name, value in fields.items():
+        record[name] = value
+
+
+def intervals(ends: Array, count: int) -> npt.NDArray[np.void]:
+    """Rows of a lower and an upper end, as C's `interval`s."""
+    return np.asarray(dense(shaped(ends, count, 2)).view(C.interval))
 
 
 def enclosing(number: Fraction) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""The planner's binding to the compiled closed loop and its search (csrc/planning.c)."""
+"""The planner's binding to the compiled closed loop and its search (csrc/planning.h)."""
 
 import ctypes
 import math
@@ -14,26 +14,14 @@ from uaro.arrays import Array, Indices, dense
 from uaro.errors import Unavailable
 from uaro.modelling import kinks, step_kinks
 from uaro.modelling.paths import Paths
-from uaro.native import cache
-from uaro.native.pointers import address, indices
+from uaro.native.pointers import address, indices, shaped
 from uaro.policy import Policy
 from uaro.worst_case import build
-from uaro.worst_case.description import Layout, addresses, describe
+from uaro.worst_case.description import C, Layout, describe
 from uaro.worst_case.rows import row_count
 from uaro.worst_case.sizes import Sizes
 
-_INT, _REAL, _POINTER = ctypes.c_int, ctypes.c_double, ctypes.c_void_p
-_SIGNATURES: cache.Signatures = {
-    "uaro_loop_create": (_POINTER, [_POINTER, _POINTER, _INT]),
-    "uaro_loop_destroy": (None, [_POINTER]),
-    "uaro_loop_open": (None, [_POINTER, _INT, _POINTER]),
-    "uaro_loop_set_policy": (None, [*[_POINTER] * 6, _INT]),
-    "uaro_loop_fly": (None, [_POINTER, _INT, *[_POINTER] * 3]),
-    "uaro_loop_slopes": (None, [_POINTER, _INT, *[_POINTER] * 7]),
-    "uaro_loop_hessians": (None, [_POINTER, _INT, *[_POINTER] * 5]),
-    "uaro_loop_search": (_INT, [_POINTER, _INT, *[_POINTER] * 3, _REAL, _REAL, _INT, _INT]),
-}
-SPARE_SCENARIOS = 1500  # in the pool, beyond one for each row
+CAPACITY = C.search_capacity(spare_scenarios=1500, starts=3000, grid_values=1 << 24)
 
 
 class OutOfTime(Exception):
@@ -86,19 +74,20 @@ class ClosedLoop:
 
     def __init__(self, layout: Layout, policy: Policy, sizes: Sizes, typical: Paths) -> None:
         self.layout, self.model, self.sizes = layout, layout.model, sizes
-        self._library = cache.load(build.planning_library(self.model), _SIGNATURES)
+        self._library = C.load(build.planning_library(self.model))
         self._nodes, self._rows = sum(map(len, policy.nodes)), row_count(self.model)
-        self._capacity = self._rows + SPARE_SCENARIOS
         self._kinks = kinks.count(self.model), step_kinks.count(self.model)
-        description = describe(layout, policy, sizes, self._nodes)
-        self._handle = self._library.uaro_loop_create(*addresses(*description), SPARE_SCENARIOS)
+        self._path_size = Paths.flat_size(self.model)
+        self._description = describe(layout, policy, sizes, self._nodes)
+        history = typical.flat()[0]
+        history[: self.model.nx] = self.model.x0
+        self._handle = self._library.uaro_loop_create(
+            *map(ctypes.byref, (self._description, CAPACITY)),
+            *(policy.depth, address(history, self._path_size)),
+        )
         if not self._handle:
             raise Unavailable("there is not enough memory for the search.")
         weakref.finalize(self, self._library.uaro_loop_destroy, self._handle)
-        history = typical.flat()[0]
-        history[: self.model.nx] = self.model.x0
-        self._path_size = Paths.flat_size(self.model)
-        self._library.uaro_loop_open(self._handle, policy.depth, address(history, self._path_size))
 
     def rows(self, flown: Flown, scenarios: Array) -> Array:
         return self._fly(flown, scenarios, None)
@@ -145,7 +134,8 @@ class ClosedLoop:
     ) -> Found:
         """The worst-case search from `scenarios`. With no `work` to spare, it only follows the
         hills that are known or obvious. `deadline` is on the monotonic clock."""
-        room, given = self._capacity, min(len(scenarios), self._capacity)
+        room = self._rows + CAPACITY.spare_scenarios
+        given = min(len(scenarios), room)
         pool = np.empty((room, scenarios.shape[1]))
         pool[:given] = scenarios[:given]
         table, nonlinearity = np.empty((room, self._rows)), np.empty(self._rows)
@@ -156,7 +146,7 @@ class ClosedLoop:
                 address(pool, room, self.layout.size),
                 address(table, room, self._rows),
                 address(nonlinearity, self._rows),
-                *(work, deadline - time.monotonic(), seed, work > 0),
+                *(work, deadline - time.monotonic(), seed),
             )
 
         count = interrupts.interruptible(run)
@@ -167,23 +157,29 @@ class ClosedLoop:
     def _call_on_cases(
         self, name: str, flown: Flown, scenarios: Array, cases: Cases, *results: int
     ) -> None:
-        count, own = len(cases.rows), np.array(scenarios, dtype=float, order="C")
-        lists = indices(cases.scenarios, len(own)), indices(cases.rows, self._rows)
-        listed = (address(part, count, kind=np.int32) for part in lists)
-        self._call(name, flown, count, *listed, address(own, len(own), self.layout.size), *results)
+        listed = C.case_list(
+            count=len(cases.rows),
+            scenario_of=shaped(indices(cases.scenarios, len(scenarios)), len(cases.rows)),
+            row_of=indices(cases.rows, self._rows),
+            scenarios=shaped(scenarios.copy(), len(scenarios), self.layout.size),
+        )
+        self._call(name, flown, ctypes.byref(listed), *results)
 
     def _call(self, name: str, flown: Flown, *arguments: object) -> Any:
         model, policy = self.model, flown.policy
-        nodes, gains, reference = map(
-            dense, (np.concatenate(policy.nodes), policy.gains, policy.reference)
+        rounding, step_rounding = (
+            None if widths is None else shaped(widths, count)
+            for widths, count in zip(
+                (flown.rounding, flown.step_rounding), self._kinks, strict=True
+            )
         )
-        widths = zip((flown.rounding, flown.step_rounding), self._kinks, strict=True)
-        self._library.uaro_loop_set_policy(
-            self._handle,
-            address(nodes, self._nodes, model.nu),
-            address(gains, model.horizon, model.nu, model.nx),
-            address(reference, model.horizon, model.nx),
-            *(None if width is None else address(width, count) for width, count in widths),
-            flown.saturates,
+        in_c = C.flown_policy(
+            nodes=shaped(np.concatenate(policy.nodes), self._nodes, model.nu),
+            gains=shaped(policy.gains, model.horizon, model.nu, model.nx),
+            reference=shaped(policy.reference, model.horizon, model.nx),
+            rounding=rounding,
+            step_rounding=step_rounding,
+            saturates=flown.saturates,
         )
+        self._library.uaro_loop_set_policy(self._handle, ctypes.byref(in_c))
         return getattr(self._library, f"uaro_loop_{name}")(self._handle, *arguments)

@@ -1,13 +1,13 @@
-"""A problem's fixed data as the two flat arrays that csrc/problem.c reads, in the same order."""
+"""A problem's fixed data, as the `problem` of csrc/problem.h."""
 
 from dataclasses import dataclass
 
 import numpy as np
-import numpy.typing as npt
 
 from uaro.arrays import Array
 from uaro.modelling import roots
-from uaro.modelling.model import Model
+from uaro.modelling.hidden import Kind, Role
+from uaro.modelling.model import Model, Transition
 from uaro.modelling.paths import Paths
 from uaro.modelling.search_limits import (
     FEW_DIMENSIONS,
@@ -16,13 +16,17 @@ from uaro.modelling.search_limits import (
     scan_points,
     scan_spacing,
 )
-from uaro.native.pointers import address
+from uaro.native.header import Header, Struct
+from uaro.native.pointers import shaped
 from uaro.policy import Policy
-from uaro.sets import Box, ConvexSet, Polytope, Product
-from uaro.worst_case.rows import output_count
+from uaro.scenario_tree import Branching
+from uaro.sets import PROJECTION_SWEEPS, Box, ConvexSet, Polytope, Product
+from uaro.worst_case.build import SOURCES
+from uaro.worst_case.rows import output_count, row_count
 from uaro.worst_case.sizes import Sizes
 
-CUBE, BALL, POLYTOPE, PRODUCT = range(4)
+C = Header(SOURCES / "planning.h")
+NONE = C.constants["NONE"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,62 +59,133 @@ class Layout:
         return np.hstack(parts)
 
 
-def describe(
-    layout: Layout, policy: Policy, sizes: Sizes, most_nodes: int
-) -> tuple[npt.NDArray[np.int32], Array]:
-    model, region, hidden = layout.model, layout.model.disturbances, layout.model.layout
-    integers: list[npt.ArrayLike] = [
-        [model.horizon, model.nx, model.nu, model.nw, output_count(model), layout.size],
-        [FEW_DIMENSIONS, most_nodes, FLOW_SUBSTEPS, roots.NEWTON_ITERATIONS],
-        [layout.rough, model.implicit, model.outputs_read_disturbances],
-        model.schedule,
-        [model.horizon, *model.constraint_steps],
-        policy.averaged_inputs(model, model.horizon),
-        [hidden.measured, hidden.constants, len(hidden.bias), len(hidden.noise)],
-        hidden.bias + hidden.noise,
-    ]
-    reals: list[npt.ArrayLike] = [model.inputs.lower, model.inputs.upper]
-    reals += [sizes.states, sizes.inputs, sizes.rows(model.horizon)]
-    for part in (model.start, region):
-        _describe_set(part, integers, reals)
-
-    scan = region.to_unit(scan_points(region, layout.resolution))
-    boxes = [item.states or Box(model.x0, model.x0) for item in model.transitions]
-    seeds = [roots.seeds(box) for box in boxes]
-    per_point = min(len(seeds[0]), roots.seeds_per_point(len(scan)))
-    integers += [[len(scan), len(seeds[0]), per_point, len(boxes)]]
-    integers += [[item.states is not None for item in model.transitions]]
-    reals += [scan_spacing(region, layout.resolution), scan]
-    for box, starts in zip(boxes, seeds, strict=True):
-        reals += [box.lower, box.upper, roots.tolerance(box), starts]
-
-    for branching in policy.branchings:
-        integers.append(len(branching.axes))
-        for axis, reading in zip(branching.axes, branching.reading, strict=True):
-            integers.append([axis.degree, len(axis.knots)])
-            reals += [axis.knots, reading]
-    flat_integers, flat_reals = (
-        np.concatenate([np.ravel(part) for part in parts]) for parts in (integers, reals)
+def describe(layout: Layout, policy: Policy, sizes: Sizes, most_nodes: int) -> Struct:
+    model, roles = layout.model, layout.model.layout.roles(layout.model.nu)
+    transitions = [_transition(model, item) for item in model.transitions]
+    live = _live(model, roles)
+    return C.problem(
+        N=model.horizon,
+        nx=model.nx,
+        nu=model.nu,
+        nw=model.nw,
+        outputs=output_count(model),
+        rows=row_count(model),
+        dimension=layout.xi.stop - layout.xi.start,
+        scenario_size=layout.size,
+        few_dimensions=FEW_DIMENSIONS,
+        most_nodes=most_nodes,
+        flow_substeps=FLOW_SUBSTEPS,
+        newton_iterations=roots.NEWTON_ITERATIONS,
+        rough=layout.rough,
+        implicit=model.implicit,
+        outputs_read_w=model.outputs_read_disturbances,
+        uncertain=model.uncertain,
+        roles=list(map(_role, roles)),
+        live_count=len(live),
+        live=live,
+        start=describe_set(model.start),
+        disturbances=describe_set(model.disturbances),
+        scan=_scan(layout, len(transitions[0].given["seeds"])),
+        sizes=C.usual_sizes(
+            states=shaped(sizes.states, model.nx),
+            inputs=shaped(sizes.inputs, model.nu),
+            rows=shaped(sizes.rows(model.horizon), row_count(model)),
+        ),
+        schedule=np.array(model.schedule),
+        output_steps=np.array([model.horizon, *model.constraint_steps]),
+        averaged=shaped(policy.averaged_inputs(model, model.horizon), model.horizon, model.nu),
+        input_lower=model.inputs.lower,
+        input_upper=model.inputs.upper,
+        transitions=transitions,
+        branchings=[describe_branching(model, item) for item in policy.branchings],
+        blocks=None,
+        step_rounding=None,
     )
-    lengths = [len(flat_integers) + 2, len(flat_reals)]
-    return np.r_[lengths, flat_integers].astype(np.int32), flat_reals.astype(float)
 
 
-def addresses(integers: npt.NDArray[np.int32], reals: Array) -> tuple[int, int]:
-    """Of a description, whose first two integers are its lengths."""
-    return address(integers, int(integers[0]), kind=np.int32), address(reals, int(integers[1]))
+def _role(role: Role) -> Struct:
+    return C.state_role(
+        measured=role.kind is Kind.MEASURED,
+        constant=role.kind is Kind.CONSTANT,
+        copies=NONE if role.copies is None else role.copies,
+        adds_to=NONE if role.adds_to is None else role.adds_to,
+    )
 
 
-def _describe_set(
-    region: ConvexSet, integers: list[npt.ArrayLike], reals: list[npt.ArrayLike]
-) -> None:
-    parts = region.parts if isinstance(region, Product) else ()
-    kind = PRODUCT if parts else CUBE if isinstance(region, Box) else BALL
-    faces = vertices = np.zeros((0, region.dimension))
-    if isinstance(region, Polytope):
-        kind, faces, vertices = POLYTOPE, region.faces, region.to_unit(region.extremes())
-    integers += [[kind, region.dimension, region.wide.sum(), len(faces), len(vertices)]]
-    integers += [len(parts), region.wide]
-    reals += [region.centre, region.lower, region.upper, region.axes, faces, vertices]
-    for part in parts:
-        _describe_set(part, integers, reals)
+def _live(model: Model, roles: list[Role]) -> list[Struct]:
+    """The runs of (x, u, w) that the dynamics compute with."""
+    live = np.ones(model.nx + model.nu + model.nw, bool)
+    live[[role.copies for role in roles if role.copies is not None]] = False
+    live[: model.nx] = [role.read for role in roles]
+    ends = np.flatnonzero(np.diff(live, prepend=False, append=False)).reshape(-1, 2)
+    return [C.span(first=first, count=end - first) for first, end in ends]
+
+
+def _scan(layout: Layout, seeds: int) -> Struct:
+    region = layout.model.disturbances
+    points = region.to_unit(scan_points(region, layout.resolution))
+    return C.scan(
+        count=len(points),
+        seed_count=seeds,
+        seeds_per_point=min(seeds, roots.seeds_per_point(len(points))),
+        spacing=scan_spacing(region, layout.resolution),
+        points=points,
+    )
+
+
+def _transition(model: Model, transition: Transition) -> Struct:
+    box = transition.states or Box(model.x0, model.x0)
+    return C.transition(
+        implicit=transition.states is not None,
+        lower=shaped(box.lower, model.nx),
+        upper=box.upper,
+        tolerance=roots.tolerance(box),
+        seeds=roots.seeds(box),
+    )
+
+
+def describe_branching(model: Model, branching: Branching) -> Struct:
+    width = 2 * model.nx + model.nu + model.nw
+    axes = [
+        C.axis(
+            degree=int(axis.degree),
+            knot_count=len(axis.knots),
+            knots=axis.knots,
+            reading=shaped(reading, width),
+        )
+        for axis, reading in zip(branching.axes, branching.reading, strict=True)
+    ]
+    return C.branching(axis_count=len(axes), branches=branching.branches, axes=axes)
+
+
+def describe_set(region: ConvexSet) -> Struct:
+    parts = region.parts if isinstance(region, Product) else (region,)
+    firsts = np.cumsum([0, *(part.dimension for part in parts[:-1])]).tolist()
+    return C.convex_set(
+        size=region.dimension,
+        wide_count=int(region.wide.sum()),
+        part_count=len(parts),
+        is_box=isinstance(region, Box),
+        parts=list(map(_unit_shape, parts, firsts)),
+        wide=region.wide.astype(int),
+        centre=region.centre,
+        lower=region.lower,
+        upper=region.upper,
+        axes=region.axes,
+    )
+
+
+def _unit_shape(part: ConvexSet, first: int) -> Struct:
+    kind, faces, vertices = "CUBE" if isinstance(part, Box) else "BALL", np.zeros(0), np.zeros(0)
+    if isinstance(part, Polytope):
+        kind, faces, vertices = "POLYTOPE", part.faces, part.to_unit(part.extremes())
+    return C.unit_shape(
+        kind=C.constants[kind],
+        first=first,
+        size=part.dimension,
+        face_count=len(faces),
+        vertex_count=len(vertices),
+        sweeps=PROJECTION_SWEEPS,
+        faces=faces,
+        vertices=vertices,
+    )

@@ -1,25 +1,33 @@
+/* The step that has just ended. */
+typedef struct {
+    const uaro_policy_flight *flight;
+    const double *end;
+} last_step;
+
+/* For implicit dynamics, the root that Newton's method reaches from the measured state. */
+static void respond(const void *step, const double *w, double *next) {
+    const uaro_policy_flight *flight = ((const last_step *)step)->flight;
+    copy(next, ((const last_step *)step)->end, NX);
+    for (int iteration = 0; iteration < NEWTON_ITERATIONS; iteration++) {
+        double guess[NX];
+        copy(guess, next, NX);
+        dynamics(flight->step - 1, flight->last_state, flight->last_input, w, guess, next);
+        int settled = 0;
+        for (int i = 0; i < NX; i++)
+            settled += fabs(next[i] - guess[i]) <= WITHIN_W.enough * WITHIN_W.exact[i];
+        if (settled == NX)
+            return;
+    }
+}
+
 /* The disturbance that best explains the last step, brought into W. A plan branches on w only
  * where its effect is nearly linear, so one start is enough. */
 static void infer(const uaro_policy_flight *flight, const double *state, double *w) {
-    disturbance_fit fit = {
-        .step = {flight, state},
-        .nx = NX,
-        .nw = NW,
-        .end = state,
-        .centre = W_CENTRE,
-        .axes = W_AXES,
-        .face_count = FACE_COUNT,
-        .faces = FACES,
-        .tolerance = TOLERANCE,
-        .enough = ENOUGH,
-        .probe = PROBE,
-        .iterations = FIT_ITERATIONS,
-    };
+    last_step step = {flight, state};
+    step_evidence evidence = {&step, respond, NX, NX, state};
     double v[NW] = {0};
-    double residual[NX];
-    fit_disturbance(&fit, 1, v, residual);
-    if (!is_within(&fit, residual, EXACT))
-        fit_disturbance(&fit, 0, v, residual);
-    project(v);
-    disturbance_at(&fit, v, w);
+    if (fit_step(evidence, &W, &WITHIN_W, v) > 1)
+        fit_step(evidence, &W, &BEYOND_W, v);
+    set_project(&W, v);
+    set_point(&W, v, w);
 }

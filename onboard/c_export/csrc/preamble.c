@@ -14,18 +14,8 @@ typedef char compile_this_file_without_single_precision_constants[sizeof 1.0 >= 
 #define NX UARO_POLICY_STATES
 #define NU UARO_POLICY_INPUTS
 
-static double dot(const double *a, const double *b, int count) {
-    double sum = 0;
-    for (int i = 0; i < count; i++)
-        sum += a[i] * b[i];
-    return sum;
-}
-
-static void copy(double *to, const double *from, int count) {
-    for (int i = 0; i < count; i++)
-        to[i] = from[i];
-}
-
-static double clamp(double value, double lower, double upper) {
-    return value < lower ? lower : value > upper ? upper : value;
-}
+/* The headers that follow are uaro's own, and a plan may not need all that they have. */
+#ifdef __GNUC__
+#pragma GCC diagnostic ignored "-Wunused-function"
+#endif
+#define ROOM_FOR(count) LONGEST_ARRAY

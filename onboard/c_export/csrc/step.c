@@ -1,9 +1,15 @@
-/* u = clip(blend of the step's nodes + K (x - reference)) */
-
+/* Go down one level of the tree, by what the last step's disturbance did. */
 static void follow_tree(uaro_policy_flight *flight, const double *state) {
 #if BRANCHING_STEPS
     if (flight->step > 0 && flight->step <= BRANCHING_STEPS) {
-        descend(flight, state);
+        const branching *b = BRANCHINGS + flight->step - 1;
+        double w[NW] = {0};
+#if INFERS_DISTURBANCES
+        infer(flight, state, w);
+#endif
+        flown_step step = {NX, NU, NW, state, flight->last_state, flight->last_input, w};
+        share_out(b, &step, NO_AXIS, flight->shares, flight->nodes);
+        flight->nodes *= b->branches;
         return;
     }
 #else
@@ -22,16 +28,13 @@ uaro_policy_status uaro_policy_step(uaro_policy_flight *flight, const double sta
     int k = flight->step;
     if (k < 0 || k >= UARO_POLICY_STEPS)
         return UARO_POLICY_FINISHED;
-    double error[NX];
-    for (int i = 0; i < NX; i++) {
+    for (int i = 0; i < NX; i++)
         if (!isfinite(state[i]))
             return UARO_POLICY_NOT_FINITE;
-        error[i] = state[i] - REFERENCE[k][i];
-    }
     follow_tree(flight, state);
+    law_at_step law = {NX, NU, flight->nodes, NODES + FIRST_NODE[k] * NU, GAINS[k], REFERENCE[k]};
     for (int i = 0; i < NU; i++) {
-        double u = dot(flight->shares, NODES[i] + FIRST_NODE[k], flight->nodes);
-        u += dot(GAINS[k][i], error, NX);
+        double u = demand(&law, i, flight->shares, state);
         /* An absurd state can overflow. The limits are finite, at most the largest double. */
         flight->last_input[i] = clamp(isnan(u) ? 0 : u, LOWER[i], UPPER[i]);
     }

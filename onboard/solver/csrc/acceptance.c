@@ -1,27 +1,18 @@
 #include "acceptance.h"
 
-#include "case_choice.h"
-
-/* In an output's tolerance scale. The guarantee's own tolerance is 1e-3. */
-#define TOLERANCE 2e-5
-#define BOUND_BACK_OFF 1e-5
-
-/* Shares of a row's nonlinearity. */
-#define BOUND_RESERVE 0.15
-#define KEPT_RESERVE 0.2
-#define AIMED_RESERVE 0.35
+/* Shares of a row's nonlinearity, beside the plan's reserves. */
 #define LEAST_RESERVE 0.03 /* and the most that one step may take of a smaller room */
 #define EXTRA_AIM 0.1 /* on top of the room there was: the thorough search finds a little more */
 
-#define MARGIN 3e-4         /* of a row's spread: room for the error of acados' last step */
-#define TUBE_MARGIN 1e-3    /* likewise, where the step does not know every corner */
-#define MOST_OVERSHOOT 0.02 /* likewise */
-#define INPUT_MARGIN 0.05   /* likewise: the most room that an input is asked to keep */
-#define INPUT_EXCESS 0.01   /* of an input's size: deep saturation hides hills from the search */
+#define INPUT_EXCESS 0.01 /* of an input's size: deep saturation hides hills from the search */
 
-acceptance acceptance_create(const searcher *s, arena *memory, const double *scales) {
+acceptance acceptance_create(const searcher *s, arena *memory, const uaro_plan *plan) {
     size_t rows = (size_t)s->problem.rows;
-    return (acceptance){s, scales, arena_reals(memory, rows), arena_reals(memory, rows)};
+    return (acceptance){s, plan, arena_reals(memory, rows), arena_reals(memory, rows)};
+}
+
+static double row_level(const searcher *s, int row) {
+    return shape_of(s)->level(s, row);
 }
 
 void acceptance_open(acceptance *a) {
@@ -35,8 +26,8 @@ double worst_cost(const acceptance *a) {
 }
 
 double bound(const acceptance *a) {
-    return worst_cost(a) + row_reserve(a->searcher, COST, BOUND_RESERVE) +
-           BOUND_BACK_OFF * a->scales[COST];
+    return worst_cost(a) + row_reserve(a->searcher, COST, a->plan->reserves.bound) +
+           a->plan->tolerances.back_off * a->plan->scales[COST];
 }
 
 double violation(const acceptance *a) {
@@ -44,7 +35,7 @@ double violation(const acceptance *a) {
     double largest = isfinite(worst_cost(a)) ? -INFINITY : INFINITY;
     for (int i = 1; i < found->open_outputs; i++) {
         int row = found->open_rows[i];
-        largest = larger(largest, found->summaries[row].worst / a->scales[row]);
+        largest = larger(largest, found->summaries[row].worst / a->plan->scales[row]);
     }
     return largest;
 }
@@ -55,9 +46,12 @@ static double shortfall(const acceptance *a, int row) {
         return row_level(s, row) - larger(a->given[row], 0) -
                INPUT_EXCESS * s->problem.sizes.rows[row];
     double least = row_reserve(s, row, LEAST_RESERVE);
-    double reserve = clamp(-a->given[row] - least, least, row_reserve(s, row, KEPT_RESERVE));
-    double unit = smaller(1, a->scales[row]);
-    return row_level(s, row) + reserve - clamp(a->given[row], TOLERANCE * unit, INHERITED * unit);
+    double reserve =
+        clamp(-a->given[row] - least, least, row_reserve(s, row, a->plan->reserves.kept));
+    double unit = smaller(1, a->plan->scales[row]);
+    uaro_tolerances allowed = a->plan->tolerances;
+    double inherited = clamp(a->given[row], 2 * allowed.back_off * unit, allowed.audit * unit);
+    return row_level(s, row) + reserve - inherited;
 }
 
 static double largest_shortfall(const acceptance *a) {
@@ -94,17 +88,17 @@ double merit(const acceptance *a) {
 
 void aim(acceptance *a, bool after_a_miss) {
     const searcher *s = a->searcher;
-    double margin = loop_has_few_dimensions(&s->loop) ? MARGIN : TUBE_MARGIN;
+    double margin = shape_of(s)->margin;
     for (int i = 1; i < s->pool.open_outputs; i++) {
         int row = s->pool.open_rows[i];
         double spread = pool_spread(&s->pool, row);
         double reserve = smaller(larger(-a->given[row], 0) + row_reserve(s, row, EXTRA_AIM),
-                                 row_reserve(s, row, AIMED_RESERVE));
-        double missed = after_a_miss ? clamp(shortfall(a, row), 0, MOST_OVERSHOOT * spread) : 0;
+                                 row_reserve(s, row, a->plan->reserves.aimed));
+        double missed = after_a_miss ? clamp(shortfall(a, row), 0, BINDING * spread) : 0;
         a->margins[row] = larger(reserve, margin * spread) + missed;
     }
     for (int i = s->pool.open_outputs; i < s->pool.open_count; i++) {
         int row = s->pool.open_rows[i];
-        a->margins[row] = clamp(-a->given[row], 0, INPUT_MARGIN * pool_spread(&s->pool, row));
+        a->margins[row] = clamp(-a->given[row], 0, 2 * BINDING * pool_spread(&s->pool, row));
     }
 }

@@ -6,17 +6,14 @@
 #ifndef UARO_ACCEPTANCE_H
 #define UARO_ACCEPTANCE_H
 
-#include "search.h"
-
-/* Violations, in their tolerance's scale. */
-#define INHERITED 1e-4  /* what a plan's audit allows; a larger one is to be mended */
-#define GUARANTEED 1e-3 /* the guarantee's tolerance; a larger one is mended at any cost */
+#include "shape.h"
+#include "uaro.h"
 
 typedef struct {
     const searcher *searcher;
-    const double *scales; /* of each output's tolerance */
-    double *given;        /* each row's worst under the policy in hand */
-    double *margins;      /* how far inside each limit the next solve aims */
+    const uaro_plan *plan;
+    double *given;   /* each row's worst under the policy in hand */
+    double *margins; /* how far inside each limit the next solve aims */
 } acceptance;
 
 /* What a new policy has to beat. */
@@ -26,7 +23,7 @@ typedef struct {
     double promise; /* infinite if there is none to keep */
 } rival;
 
-acceptance acceptance_create(const searcher *s, arena *memory, const double *scales);
+acceptance acceptance_create(const searcher *s, arena *memory, const uaro_plan *plan);
 
 /* Take the searcher's policy as the one in hand. */
 void acceptance_open(acceptance *a);

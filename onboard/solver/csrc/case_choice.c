@@ -1,21 +1,10 @@
 #include "case_choice.h"
 
-enum { TUBE_COST_CASES = 12, TUBE_ROW_CASES = 2 };
-#define TIE 0.02         /* in spreads: a row whose cases all tie must not crowd out the others */
-#define ACTIVE 1e-3      /* a case with a larger multiplier bound the last solve */
-#define SAME_VALUE 1e-12 /* of a row's size */
-#define FOLLOWED 0.1     /* in spreads: nearer to binding, a tube's row gets its own scenario */
+#define ACTIVE 1e-3 /* a case with a larger multiplier bound the last solve */
 
 case_choice choice_create(arena *memory, int most_cases) {
     return (case_choice){ranking_create(memory, most_cases), ranking_create(memory, most_cases),
                          ranking_create(memory, most_cases)};
-}
-
-double row_level(const searcher *s, int row) {
-    double worst = s->pool.summaries[row].worst;
-    if (loop_has_few_dimensions(&s->loop) || row < s->problem.outputs)
-        return worst;
-    return larger(worst, pool_rows(&s->pool, NOMINAL)[row] + s->tube.reach[row]);
 }
 
 /* Whether a ranked scenario is the same as this one, as far as the row can tell. */
@@ -26,7 +15,7 @@ static bool is_repeated(const searcher *s, const ranking *ranked_so_far, int row
     int count = XI_AT + p->nx + row_step(p, row) * p->nw - first;
     for (int i = 0; i < ranked_so_far->count; i++) {
         int other = ranked_so_far->entries[i].item;
-        if (fabs(pool_rows(&s->pool, other)[row] - value) <= SAME_VALUE * p->sizes.rows[row] &&
+        if (fabs(pool_rows(&s->pool, other)[row] - value) <= SETTLED * p->sizes.rows[row] &&
             !memcmp(pool_scenario(&s->pool, other) + first, pool_scenario(&s->pool, index) + first,
                     (size_t)count * sizeof(double)))
             return true;
@@ -41,6 +30,7 @@ static void offer_once(ranking *all, double priority, int row, int index) {
     ranking_offer(all, priority, row, index);
 }
 
+/* A row whose cases all tie must not crowd out the others. So each place counts against a case. */
 static void offer_row(case_choice *c, const searcher *s, int row, int most) {
     ranking_restart(&c->of_row, most);
     for (int index = 0; index < s->pool.count; index++) {
@@ -51,34 +41,28 @@ static void offer_row(case_choice *c, const searcher *s, int row, int most) {
     }
     for (int place = 0; place < c->of_row.count; place++) {
         ranked entry = c->of_row.entries[place];
-        double priority = place ? (entry.key + TIE) * place : TIE * entry.key / (1 + entry.key);
+        double priority =
+            place ? (entry.key + BINDING) * place : BINDING * entry.key / (1 + entry.key);
         offer_once(&c->all, row == COST && !place ? -1 : priority, row, entry.item);
     }
-}
-
-static bool stands_on_nominal(const searcher *s, int row) {
-    if (loop_has_few_dimensions(&s->loop))
-        return false;
-    return row >= s->problem.outputs || pool_distance(&s->pool, row, row_level(s, row)) > FOLLOWED;
 }
 
 static void rank_cases(case_choice *c, const reduced_problem *r) {
     const searcher *s = r->searcher;
     const problem *p = &s->problem;
-    bool tree = loop_has_few_dimensions(&s->loop);
+    const solve_shape *shape = shape_of(s);
     ranking_restart(&c->all, r->padded.cases);
     for (int i = 0; i < r->cases.count; i++)
         if (r->multipliers[i] > ACTIVE && r->scenario_of[i] < s->pool.count)
-            offer_once(&c->all, -TIE, r->row_of[i], r->scenario_of[i]);
+            offer_once(&c->all, -BINDING, r->row_of[i], r->scenario_of[i]);
     for (int i = 0; i < s->pool.open_count; i++) {
         int row = s->pool.open_rows[i];
-        if (stands_on_nominal(s, row)) {
-            double distance = larger(0, -row_level(s, row)) / p->sizes.rows[row];
-            offer_once(&c->all, TIE * distance, row, NOMINAL);
+        int most = shape->most_cases(s, row);
+        if (most) {
+            offer_row(c, s, row, (int)smaller(most, r->padded.cases / 2));
         } else {
-            bool at_end = row == COST || row_step(p, row) == p->N;
-            int in_a_tube = at_end ? TUBE_COST_CASES : TUBE_ROW_CASES;
-            offer_row(c, s, row, tree ? r->padded.cases / 2 : in_a_tube);
+            double distance = larger(0, -shape->level(s, row)) / p->sizes.rows[row];
+            offer_once(&c->all, BINDING * distance, row, NOMINAL);
         }
     }
 }
@@ -105,8 +89,8 @@ void set_offsets(reduced_problem *r, const double *margins) {
     for (int i = 0; i < r->cases.count; i++) {
         int row = r->row_of[i];
         double offset = row == COST ? -s->pool.summaries[COST].worst : margins[row];
-        if (row != COST && r->scenario_of[i] == NOMINAL && !loop_has_few_dimensions(&s->loop))
-            offset += row_level(s, row) - pool_rows(&s->pool, NOMINAL)[row];
+        if (is_tightened(r, i))
+            offset += shape_of(s)->level(s, row) - pool_rows(&s->pool, NOMINAL)[row];
         r->offsets[i] = offset / s->problem.sizes.rows[row];
     }
 }

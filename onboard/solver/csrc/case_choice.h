@@ -1,8 +1,5 @@
 /* Which of the pool's cases the reduced problem gets: each row's worst, then the nearest to
- * binding.
- *
- * In a tube, a row that the search does not follow stands on the nominal scenario instead, with
- * its limit tightened by its worst excess over that. */
+ * binding. */
 #ifndef UARO_CASE_CHOICE_H
 #define UARO_CASE_CHOICE_H
 
@@ -21,8 +18,5 @@ void choose_cases(case_choice *c, reduced_problem *r);
 
 /* For the policy that the solve starts from. `margins` is how far inside each row should end. */
 void set_offsets(reduced_problem *r, const double *margins);
-
-/* The row's worst: the pool's, or in a tube its linear part's if that is worse. */
-double row_level(const searcher *s, int row);
 
 #endif

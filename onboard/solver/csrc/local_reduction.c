@@ -1,38 +1,26 @@
 #include "local_reduction.h"
 
-#include "stride.h"
+#include "trust_region.h"
 
-enum { MAX_ROUNDS = 24, MOST_CORNERS = 256, TUBE_VARIABLES = 43 };
+enum { MAX_ROUNDS = 24 };
 
 /* Work, as meter.h counts it. */
-#define TREE_WORK 4e6
-#define TUBE_WORK 3e6
 #define REPAIR_WORK 4e7 /* without a policy that holds, time is better spent than saved */
 #define SEARCH_WORK 1.2e6
-#define SECOND_CHECK_WORK 4e6 /* after this much, a policy that fails its check is given up */
-#define ROUNDS_TIME_SHARE 0.5 /* of the deadline */
 
-#define AS_PROMISED 1e-4 /* of the cost's size */
-
-bool reduction_init(reduction *r, searcher *s, arena *memory, const double *scales,
-                    const double *rest) {
+bool reduction_init(reduction *r, searcher *s, arena *memory, const uaro_plan *plan) {
     const problem *p = &s->problem;
     r->searcher = s;
     if (!sqp_init(&r->sqp, p, memory))
         return false;
-    shape largest = sqp_largest_shape(&r->sqp);
+    dimensions largest = sqp_largest(&r->sqp);
     r->reduced = reduced_create(s, memory, largest);
     r->choice = choice_create(memory, largest.cases);
-    r->acceptance = acceptance_create(s, memory, scales);
+    r->acceptance = acceptance_create(s, memory, plan);
     r->given = arena_reals(memory, (size_t)(p->most_nodes * p->nu));
     r->kept = arena_reals(memory, (size_t)(p->most_nodes * p->nu));
     r->best = arena_reals(memory, (size_t)(p->most_nodes * p->nu));
-    r->rest = rest;
     return !memory->failed;
-}
-
-static bool is_tree(const reduction *r) {
-    return loop_has_few_dimensions(&r->searcher->loop);
 }
 
 static int node_entries(const reduction *r) {
@@ -48,31 +36,36 @@ static void use_nodes(reduction *r, const double *nodes, int count) {
     pool_evaluate(&r->searcher->pool);
 }
 
-static void search_quickly(reduction *r) {
-    search(r->searcher, (effort){0, .thorough = false, .inputs = is_tree(r)});
-}
-
 static void search_thoroughly(reduction *r) {
     search(r->searcher, (effort){SEARCH_WORK, .thorough = true, .inputs = false});
 }
 
+/* Half of the deadline is kept for the check. */
 static bool has_work_left(reduction *r, double until) {
     meter *m = &r->searcher->loop.meter;
-    return m->work < until && meter_elapsed_s(m) < ROUNDS_TIME_SHARE * m->deadline_s;
+    return m->work < until && meter_elapsed_s(m) < m->deadline_s / 2;
+}
+
+/* A larger violation than a plan's audit allows is to be mended. */
+static bool is_sound(const acceptance *a) {
+    return violation(a) <= a->plan->tolerances.audit;
+}
+
+/* And one that is larger than the guarantee allows, at any cost. */
+static bool may_fly(const acceptance *a) {
+    return violation(a) <= a->plan->tolerances.guarantee;
 }
 
 static rival present_rival(const reduction *r, const uaro_question *question) {
     double cost = worst_cost(&r->acceptance);
-    bool promised =
-        question->trusted && cost <= question->promised && violation(&r->acceptance) <= GUARANTEED;
-    return (rival){violation(&r->acceptance) <= INHERITED, cost,
-                   promised ? question->promised : INFINITY};
+    bool promised = question->trusted && cost <= question->promised && may_fly(&r->acceptance);
+    return (rival){is_sound(&r->acceptance), cost, promised ? question->promised : INFINITY};
 }
 
 static void open_reduced_problem(reduction *r) {
-    int room = sqp_largest_shape(&r->sqp).variables;
-    reduced_open(&r->reduced, is_tree(r) || room < TUBE_VARIABLES ? room : TUBE_VARIABLES);
-    r->reduced.padded = sqp_shape(&r->sqp, r->reduced.variables);
+    int room = sqp_largest(&r->sqp).variables;
+    reduced_open(&r->reduced, (int)smaller(room, shape_of(r->searcher)->most_variables));
+    r->reduced.padded = sqp_fitting(&r->sqp, r->reduced.variables);
     sqp_restart(&r->sqp, &r->searcher->problem);
     choose_cases(&r->choice, &r->reduced);
 }
@@ -82,7 +75,8 @@ static void open_reduced_problem(reduction *r) {
 static bool reduce(reduction *r, rival best) {
     acceptance *a = &r->acceptance;
     const meter *m = &r->searcher->loop.meter;
-    stride pace = stride_open(is_tree(r));
+    const solve_shape *shape = shape_of(r->searcher);
+    stride pace = stride_open(shape->stiffness);
     round_verdict verdict = KEEP;
     double size = r->searcher->problem.sizes.rows[COST];
     double began = m->work;
@@ -102,17 +96,16 @@ static bool reduce(reduction *r, rival best) {
         answered = answered || solved;
         pool_evaluate(&r->searcher->pool);
 
-        double budget = !best.holds && isinf(best.promise) ? REPAIR_WORK
-                        : is_tree(r)                       ? TREE_WORK
-                                                           : TUBE_WORK;
+        double budget = !best.holds && isinf(best.promise) ? REPAIR_WORK : shape->work;
         bool last = !has_work_left(r, began + budget - (m->work - work_before) / 2);
         if (!last) /* otherwise the thorough search comes next */
-            search_quickly(r);
+            shape->search_quickly(r->searcher);
         if (solved && holds(a) && (!best.holds || worst_cost(a) < best.cost)) {
             best = (rival){true, worst_cost(a), best.promise};
             keep_nodes(r, r->best);
         }
-        bool as_promised = worst_cost(a) - cost_before < (promised + AS_PROMISED) * size;
+        bool as_promised =
+            worst_cost(a) - cost_before < (promised + a->plan->tolerances.audit) * size;
         round_result result = {solved, solved && holds(a) && as_promised, promised, merit(a)};
         if (last || stride_has_settled(&pace, result))
             break;
@@ -150,7 +143,7 @@ static outcome improve(reduction *r, rival given) {
     acceptance_open(&r->acceptance);
     rival best = given;
     rival tied = {true, equally_good(a), given.promise};
-    if (isfinite(given.cost) && draw_toward_rest(r->searcher, a, r->rest, tied)) {
+    if (isfinite(given.cost) && draw_toward_rest(r->searcher, a, tied)) {
         best = (rival){true, equally_good(a), given.promise};
         given.cost = tied.cost;
     }
@@ -161,7 +154,7 @@ static outcome improve(reduction *r, rival given) {
     if (result == UNCHECKED && may_retreat && retreat(r, any_best ? r->best : r->given, best)) {
         search_thoroughly(r);
         if (!beats(a, given) && given.holds &&
-            has_work_left(r, is_tree(r) ? INFINITY : SECOND_CHECK_WORK) &&
+            has_work_left(r, shape_of(r->searcher)->work + SEARCH_WORK) &&
             retreat(r, r->given, given))
             search_thoroughly(r);
         result = beats(a, given) ? PASSED : FAILED;
@@ -184,22 +177,12 @@ static bool come_nearest(reduction *r) {
     return false;
 }
 
-static void look_at_policy_in_hand(reduction *r, const uaro_question *question) {
-    searcher *s = r->searcher;
-    if (is_tree(r) && !s->problem.rough && 1 << s->loop.dimensions <= MOST_CORNERS)
-        grid_add_corners(&s->grid);
-    if (is_tree(r) || !question->trusted)
-        search_quickly(r);
-    else
-        measure_tube(s);
-}
-
 /* The recalled states include some that the flight rules out. So they can pass a new policy, but
  * never fault the one in hand, whose promise stands on its own search. */
 static uaro_status improve_on_recalled_states(reduction *r, const uaro_question *question,
                                               uaro_answer *answer) {
     const acceptance *a = &r->acceptance;
-    bool stands = violation(a) <= INHERITED && worst_cost(a) <= question->promised;
+    bool stands = is_sound(a) && worst_cost(a) <= question->promised;
     outcome result = improve(r, (rival){stands, worst_cost(a), question->promised});
     bool adopted = result == PASSED;
     answer->found = adopted ? worst_cost(a) : question->promised;
@@ -211,7 +194,7 @@ static uaro_status improve_on_recalled_states(reduction *r, const uaro_question 
 uaro_status local_reduction(reduction *r, const uaro_question *question, uaro_answer *answer) {
     const acceptance *a = &r->acceptance;
     keep_nodes(r, r->given);
-    look_at_policy_in_hand(r, question);
+    shape_of(r->searcher)->look(r->searcher, question->trusted);
     rival given = present_rival(r, question);
     if (r->searcher->loop.recalls && question->trusted)
         return improve_on_recalled_states(r, question, answer);
@@ -221,10 +204,10 @@ uaro_status local_reduction(reduction *r, const uaro_question *question, uaro_an
     bool promise_stands = result == FAILED && isfinite(present_rival(r, question).promise);
     if (result != PASSED && !promise_stands)
         search_thoroughly(r);
-    if (result != PASSED && given.holds && violation(a) > INHERITED)
+    if (result != PASSED && given.holds && !is_sound(a))
         result = improve(r, present_rival(r, question));
     bool adopted = result == PASSED;
-    if (!adopted && result != UNANSWERED && violation(a) > GUARANTEED)
+    if (!adopted && result != UNANSWERED && !may_fly(a))
         adopted = come_nearest(r);
 
     answer->found = worst_cost(a);

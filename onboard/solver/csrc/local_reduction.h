@@ -18,14 +18,12 @@ typedef struct {
     case_choice choice;
     sqp sqp;
     acceptance acceptance;
-    const double *rest; /* the input */
-    double *given;      /* the nodes of the policy in hand */
-    double *kept;       /* those that a poor round is taken back to */
+    double *given; /* the nodes of the policy in hand */
+    double *kept;  /* those that a poor round is taken back to */
     double *best;
 } reduction;
 
-bool reduction_init(reduction *r, searcher *s, arena *memory, const double *scales,
-                    const double *rest);
+bool reduction_init(reduction *r, searcher *s, arena *memory, const uaro_plan *plan);
 
 /* From the searcher's policy and pool, which it leaves at the answer's. */
 uaro_status local_reduction(reduction *r, const uaro_question *question, uaro_answer *answer);

@@ -1,12 +1,10 @@
 #include "reduced_problem.h"
 
-enum { PART_BITS = 32 };
 #define NEGLIGIBLE 1e-4 /* a smaller multiplier gives no curvature worth computing */
 #define LEAST_ROOM 1e-7 /* an interior-point method needs some between a variable's limits */
 #define NO_NUMBER 1e2   /* the value of a case where the model gives none */
-#define IDLE (-1.0)     /* the value of a case that is only padding */
 
-reduced_problem reduced_create(searcher *s, arena *memory, shape largest) {
+reduced_problem reduced_create(searcher *s, arena *memory, dimensions largest) {
     const problem *p = &s->problem;
     size_t entries = (size_t)(p->most_nodes * p->nu);
     size_t inputs = (size_t)(p->N * p->nu);
@@ -88,13 +86,13 @@ void reduced_apply(const reduced_problem *r, const double *y) {
 
 void reduced_address(const reduced_problem *r, double *parameters) {
     uint64_t address = (uint64_t)(uintptr_t)r;
-    parameters[0] = (double)(address >> PART_BITS);
-    parameters[1] = (double)(uint32_t)address;
+    parameters[0] = (double)(address / UINT32_MAX);
+    parameters[1] = (double)(address % UINT32_MAX);
 }
 
 /* The problem that a call from acados is about, with its policy at the call's y. */
 static reduced_problem *called(const double **arguments) {
-    uint64_t address = (uint64_t)arguments[1][0] << PART_BITS | (uint64_t)arguments[1][1];
+    uint64_t address = (uint64_t)arguments[1][0] * UINT32_MAX + (uint64_t)arguments[1][1];
     reduced_problem *r = (reduced_problem *)(uintptr_t)address;
     reduced_apply(r, arguments[0]);
     return r;
@@ -115,7 +113,8 @@ int uaro_rows(const double **arguments, double **results, int *integers, double 
     double *values = results[0];
     cases_evaluate(&r->searcher->loop, &r->cases, values);
     for (int i = 0; i < r->padded.cases; i++) {
-        values[i] = i < r->cases.count ? values[i] / row_size(r, i) + r->offsets[i] : IDLE;
+        values[i] = i < r->cases.count ? values[i] / row_size(r, i) + r->offsets[i]
+                                       : -1; /* padding never binds */
         if (!isfinite(values[i]))
             values[i] = NO_NUMBER;
     }
@@ -198,7 +197,7 @@ static bool weigh(reduced_problem *r, int first, int end, const double *multipli
     return any;
 }
 
-/* The Hessian of multipliers · rows. A tube takes all its curvature on the nominal trajectory. */
+/* The Hessian of multipliers · rows. */
 int jac_adj1_uaro_rows(const double **arguments, double **results, int *integers, double *reals,
                        int memory) {
     (void)integers;
@@ -206,16 +205,16 @@ int jac_adj1_uaro_rows(const double **arguments, double **results, int *integers
     (void)memory;
     reduced_problem *r = called(arguments);
     closed_loop *loop = &r->searcher->loop;
-    bool tree = loop_has_few_dimensions(loop);
+    bool together = shape_of(r->searcher)->about_nominal;
     int size = r->padded.variables * r->padded.variables;
     clear(results[0], size);
     int end = 0;
     for (int first = 0; first < r->cases.count; first = end) {
-        end = tree ? cases_run_end(&r->cases, first) : r->cases.count;
+        end = together ? r->cases.count : cases_run_end(&r->cases, first);
         if (!weigh(r, first, end, arguments[3]))
             continue;
         loop_load(loop,
-                  tree ? cases_scenario(loop->problem, &r->cases, first) : r->cases.scenarios);
+                  together ? r->cases.scenarios : cases_scenario(loop->problem, &r->cases, first));
         hessian_in_inputs(&r->searcher->curvature, r->free_steps * loop->problem->nu, r->scratch);
         add_lifted(r, 1, results[0]);
     }

@@ -7,16 +7,16 @@
 #define UARO_REDUCED_PROBLEM_H
 
 #include "cases.h"
-#include "search.h"
+#include "shape.h"
 
 typedef struct {
     int variables;
     int cases;
-} shape;
+} dimensions;
 
 typedef struct {
     searcher *searcher;
-    shape padded; /* the acados solver's; what is past the problem's own has no effect */
+    dimensions padded; /* the acados solver's; what is past the problem's own has no effect */
     int variables;
     int free_steps;   /* the steps whose nodes are variables */
     int entries;      /* of those nodes */
@@ -30,10 +30,16 @@ typedef struct {
     double *scratch;     /* for a gradient, or a Hessian in the inputs */
 } reduced_problem;
 
-reduced_problem reduced_create(searcher *s, arena *memory, shape largest);
+reduced_problem reduced_create(searcher *s, arena *memory, dimensions largest);
 
 /* Choose at most `room` variables for the loop's policy, and no case yet. */
 void reduced_open(reduced_problem *r, int room);
+
+/* Whether case i has a limit that is tightened for all scenarios. */
+static inline bool is_tightened(const reduced_problem *r, int i) {
+    return shape_of(r->searcher)->about_nominal && r->row_of[i] != COST &&
+           r->scenario_of[i] == NOMINAL;
+}
 
 /* How far each variable may go down and up, within `radius`. */
 void reduced_limits(const reduced_problem *r, double radius, double *lower, double *upper);

@@ -2,23 +2,21 @@
 
 #include "acados_c/ocp_nlp_interface.h"
 
-#define BINDING 0.03 /* in spreads: cases this near their row's worst share its multiplier */
-
 /* The work of an SQP iteration outside our functions, fitted to timings; see meter.h. */
 #define ITERATION_WORK 3e4
 #define QP_WORK 1.0     /* times cases × variables² */
 #define MIRROR_WORK 2.0 /* times variables³ */
 
-static shape shape_of(int index) {
-    return (shape){uaro_solvers[index]->variables, uaro_solvers[index]->cases};
+static dimensions dimensions_of(int index) {
+    return (dimensions){uaro_solvers[index]->variables, uaro_solvers[index]->cases};
 }
 
 /* Each variable and case has two limits, and so have the two slacks of a case. */
-static int multiplier_count(shape size) {
+static int multiplier_count(dimensions size) {
     return 2 * (size.variables + 1 + 2 * size.cases);
 }
 
-static int parameter_count(shape size) {
+static int parameter_count(dimensions size) {
     return ADDRESS_PARTS + size.cases + size.variables * size.variables;
 }
 
@@ -26,7 +24,7 @@ bool sqp_init(sqp *q, const problem *p, arena *memory) {
     int count = 0;
     while (uaro_solvers[count])
         count++;
-    shape largest = shape_of(count - 1);
+    dimensions largest = dimensions_of(count - 1);
     q->parts = arena_take(memory, (size_t)count, sizeof(acados_parts));
     q->buffer = arena_reals(memory, (size_t)(multiplier_count(largest) + parameter_count(largest)));
     q->multipliers = arena_reals(memory, (size_t)p->rows);
@@ -49,12 +47,12 @@ static int index_for(const sqp *q, int variables) {
     return index;
 }
 
-shape sqp_largest_shape(const sqp *q) {
-    return shape_of(q->count - 1);
+dimensions sqp_largest(const sqp *q) {
+    return dimensions_of(q->count - 1);
 }
 
-shape sqp_shape(const sqp *q, int variables) {
-    return shape_of(index_for(q, variables));
+dimensions sqp_fitting(const sqp *q, int variables) {
+    return dimensions_of(index_for(q, variables));
 }
 
 void sqp_restart(sqp *q, const problem *p) {
@@ -67,17 +65,16 @@ static void set_iterate(const acados_parts *a, int stage, const char *field, dou
 }
 
 /* In acados' order: the lower limits of y, of the state and of the cases, and then the upper. */
-static double *case_multipliers(const sqp *q, shape size) {
+static double *case_multipliers(const sqp *q, dimensions size) {
     return q->buffer + 2 * (size.variables + 1) + size.cases;
 }
 
+/* Such cases share their row's multiplier. */
 static bool binds(const reduced_problem *r, int i) {
     const pool *found = &r->searcher->pool;
     int row = r->row_of[i];
     double behind = found->summaries[row].worst - pool_rows(found, r->scenario_of[i])[row];
-    bool stands_for_tube =
-        row != COST && r->scenario_of[i] == NOMINAL && !loop_has_few_dimensions(found->loop);
-    return stands_for_tube || behind < BINDING * pool_spread(found, row);
+    return is_tightened(r, i) || behind < BINDING * pool_spread(found, row);
 }
 
 /* All of the iterate is set, so a NaN from a solve that failed cannot reach this one. It starts at
@@ -114,7 +111,6 @@ static void set_problem(sqp *q, int index, reduced_problem *r, sqp_options optio
     reduced_metric(r, options.stiffness, q->buffer + ADDRESS_PARTS + r->padded.cases);
     uaro_solvers[index]->set_parameters(a->capsule, q->buffer, parameter_count(r->padded));
 
-    ocp_nlp_solver_opts_set(a->config, a->options, "max_iter", &options.iterations);
     ocp_nlp_solver_opts_set(a->config, a->options, "levenberg_marquardt", &options.damping);
 }
 

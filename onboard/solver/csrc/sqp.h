@@ -1,4 +1,5 @@
-/* Solving a reduced problem with the acados solver of its size. */
+/* One SQP iteration on a reduced problem, by the acados solver of its size. There is only one, so
+ * that acados' next step knows what the search has found. */
 #ifndef UARO_SQP_H
 #define UARO_SQP_H
 
@@ -13,7 +14,6 @@ typedef struct {
 } sqp;
 
 typedef struct {
-    int iterations;
     double damping;   /* Levenberg-Marquardt's */
     double stiffness; /* the same, in the metric of the states */
     double radius;    /* of y */
@@ -22,10 +22,10 @@ typedef struct {
 bool sqp_init(sqp *q, const problem *p, arena *memory);
 void sqp_free(sqp *q);
 
-shape sqp_largest_shape(const sqp *q);
+dimensions sqp_largest(const sqp *q);
 
 /* Of the smallest solver that has room for that many variables, or else the largest. */
-shape sqp_shape(const sqp *q, int variables);
+dimensions sqp_fitting(const sqp *q, int variables);
 
 /* Forget the multipliers. */
 void sqp_restart(sqp *q, const problem *p);

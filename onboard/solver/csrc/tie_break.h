@@ -11,8 +11,8 @@
 /* The highest worst cost that is as good as that of the searcher's policy. */
 double equally_good(const acceptance *a);
 
-/* Put each entry of the first node at `rest`, if the policy then beats `tied` after a quick
+/* Put each entry of the first node at rest, if the policy then beats `tied` after a quick
  * search. Returns whether any moved. The pool is left evaluated. */
-bool draw_toward_rest(searcher *s, const acceptance *a, const double *rest, rival tied);
+bool draw_toward_rest(searcher *s, const acceptance *a, rival tied);
 
 #endif

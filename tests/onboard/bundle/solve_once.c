@@ -5,6 +5,8 @@
 
 #include "uaro.h"
 
+#include "described.h"
+
 typedef struct {
     long long bytes;
     void *data;
@@ -21,11 +23,11 @@ static array read_array(void) {
 }
 
 int main(void) {
-    enum { INTEGERS, REALS, FIXED, QUESTION, HISTORY, NODES, SCENARIOS, COUNT };
+    enum { QUESTION, HISTORY, NODES, SCENARIOS, COUNT };
     array given[COUNT];
     for (int i = 0; i < COUNT; i++)
         given[i] = read_array();
-    workspace *w = uaro_create(given[INTEGERS].data, given[REALS].data, given[FIXED].data);
+    workspace *w = uaro_create(&PROBLEM, &PLAN);
     if (!w)
         return 2;
     uaro_answer answer;

@@ -12,8 +12,10 @@ import pytest
 
 import uaro
 from onboard.bundle import answers, layout, targets
+from onboard.c_export.syntax import structs
 from onboard.solver import binding, build
 from uaro.native import toolchain
+from uaro.worst_case import build as search
 
 COMPILER = targets.cross_compiler("aarch64")
 QEMU = shutil.which("qemu-aarch64-static") or shutil.which("qemu-aarch64")
@@ -28,15 +30,14 @@ pytestmark = pytest.mark.skipif(
 class Emulated:
     """Stands in for the loaded library during one solve, and runs that solve under qemu."""
 
-    def __init__(self, command, solver, request):
-        self.command, self.solver, self.request = command, solver, request
+    def __init__(self, command, request):
+        self.command, self.request = command, request
 
     def uaro_solve(self, workspace, question, history, nodes, scenarios, answer):
         request = self.request
         room = 8 * binding.CARRIED_SCENARIOS * request.scenarios.shape[1]
         changed = [(nodes, request.nodes.nbytes), (scenarios, room)]
-        parts = [part.tobytes() for part in self.solver.description]
-        parts += [bytes(question._obj), request.history.tobytes()]
+        parts = [bytes(question._obj), request.history.tobytes()]
         parts += [ctypes.string_at(*place) for place in changed]
         given = b"".join(struct.pack("<q", len(part)) + part for part in parts)
         got = io.BytesIO(
@@ -49,10 +50,13 @@ class Emulated:
         return status
 
 
-def emulated_command(folder, program):
+def emulated_command(folder, program, solver):
+    tables = structs("PROBLEM", solver.description), structs("PLAN", solver.fixed)
+    program.with_name("described.h").write_text("\n".join(tables))
+    includes = [f"-I{path}" for path in (build.SOURCES, search.SOURCES, program.parent)]
     source = Path(__file__).with_name("solve_once.c")
     linking = [f"-L{folder}", "-luaro_solver", f"-Wl,-rpath,{folder}"]
-    subprocess.run([COMPILER, f"-I{build.SOURCES}", source, "-o", program, *linking], check=True)
+    subprocess.run([COMPILER, *includes, source, "-o", program, *linking], check=True)
     loader = subprocess.check_output(
         [COMPILER, "-print-file-name=ld-linux-aarch64.so.1"], text=True
     )
@@ -72,12 +76,14 @@ def test_the_cross_compiled_solver_gives_the_native_answers(
     assert machines == [(EM_AARCH64,)] * (4 + uaro.Plan.load(file).proved)  # with the prover
 
     plan = uaro.Plan.load(bundle / layout.PLAN)
-    command = emulated_command(bundle / layout.LIBRARIES, tmp_path / "solve_once")
+    command = emulated_command(
+        bundle / layout.LIBRARIES, tmp_path / "solve_once", binding.Solver(plan)
+    )
     solve, solutions = binding.Solver.solve, []
 
     def solve_on_arm(self, request, deadline_s):
         with monkeypatch.context() as patch:
-            patch.setattr(self, "_library", Emulated(command, self, request))
+            patch.setattr(self, "_library", Emulated(command, request))
             solutions.append(solve(self, request, deadline_s))
         return solutions[-1]
 

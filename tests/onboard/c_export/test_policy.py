@@ -140,7 +140,7 @@ def test_a_cortex_m7_gives_the_recorded_answers_with_libm_alone(mission, plan_fi
     here = {"cwd": exported(uaro.Plan.load(plan_file(mission)), tmp_path)}
     run(*CORTEX_M7, *STRICT, "-c", "uaro_policy.c", "uaro_policy_example.c", **here)
     needed = set(run("arm-none-eabi-nm", "-uj", "uaro_policy.o", **here).split())
-    assert needed <= {"sin", "cos", "fmin", "fmax", "memcpy", "memmove", "memset"}
+    assert needed <= {"sin", "cos", "sqrt", "fmin", "fmax", "memcpy", "memmove", "memset"}
     run(*CORTEX_M7, *BOOT, "--specs=rdimon.specs", *tmp_path.glob("*.o"), "-lm", **here)
     output = run(*BOARD, "-kernel", "a.out", timeout=300, **here)
     assert output == "20 of 20 steps gave the recorded input\n"

@@ -1,5 +1,4 @@
-/* What is to be proved, and what comes of it, as data. The Python of uaro/proof mirrors these
- * types. */
+/* What is to be proved, and what comes of it, as data. Python reads these types from here. */
 #ifndef UARO_CLAIM_H
 #define UARO_CLAIM_H
 

@@ -2,9 +2,6 @@
 
 #include "model.h"
 #include "recall.h"
-#include "scenario_tree.h"
-
-#define ADJOINT_WORK 1.6 /* in evaluations of the function */
 
 adjoint adjoint_create(closed_loop *loop, arena *memory) {
     const problem *p = loop->problem;
@@ -33,8 +30,8 @@ void linearise(adjoint *a, int until) {
         step_point at = point_at(p, loop->path, j);
         for (int i = 0; i < p->nx; i++) {
             double *row = a->jacobians + (j * p->nx + i) * step_width(p);
-            if (copied_from(p, i) >= 0) {
-                row[copied_from(p, i)] = 1;
+            if (p->roles[i].copies != NONE) {
+                row[p->roles[i].copies] = 1;
                 continue;
             }
             unit[i] = 1;
@@ -51,8 +48,8 @@ int add_pulled_back(const adjoint *a, int j, const double *costate, double *grad
     int width = step_width(p);
     int full_rows = 0;
     for (int i = 0; i < p->nx; i++) {
-        if (copied_from(p, i) >= 0) {
-            gradient[copied_from(p, i)] += costate[i];
+        if (p->roles[i].copies != NONE) {
+            gradient[p->roles[i].copies] += costate[i];
             continue;
         }
         full_rows++;
@@ -60,6 +57,13 @@ int add_pulled_back(const adjoint *a, int j, const double *costate, double *grad
             add_live(p, gradient, costate[i], a->jacobians + (j * p->nx + i) * width);
     }
     return full_rows;
+}
+
+/* Each branch's share after step j, or its slope along one axis. */
+static void share_branches(closed_loop *loop, int j, int slope_along) {
+    flown_step step = flown_at(loop->problem, loop->path, j);
+    loop->branches[0] = 1;
+    share_out(loop->problem->branchings + j, &step, slope_along, loop->branches, 1);
 }
 
 /* Pass the gradient in the children's shares back to step j's shares, and to what it reads. */
@@ -70,9 +74,8 @@ static void through_branching(adjoint *a, int j) {
     const int *level = loop->policy.level;
     const double *on_children = a->on_shares + level[j + 1];
     int count = level[j + 1] - level[j];
-    step_point at = point_at(p, loop->path, j);
     for (int index = 0; index < b->axis_count; index++) {
-        branch_shares(p, j, at, at.x + p->nx, index, loop->branches);
+        share_branches(loop, j, index);
         double on_z = 0;
         for (int n = 0; n < count; n++)
             on_z += loop->shares[level[j] + n] *
@@ -83,7 +86,7 @@ static void through_branching(adjoint *a, int j) {
         add_scaled(a->on.us + j * p->nu, on_z, reading + 2 * p->nx, p->nu);
         add_scaled(a->on.ws + j * p->nw, on_z, reading + 2 * p->nx + p->nu, p->nw);
     }
-    branch_shares(p, j, at, at.x + p->nx, NO_AXIS, loop->branches);
+    share_branches(loop, j, NO_AXIS);
     for (int n = 0; n < count; n++)
         a->on_shares[level[j] + n] =
             dot(on_children + n * b->branches, loop->branches, b->branches);

@@ -4,6 +4,8 @@
 
 #include "closed_loop.h"
 
+#define ADJOINT_WORK 1.6 /* in evaluations of the function */
+
 typedef struct {
     closed_loop *loop;
     double *weights; /* on the rows; zero between calls, unless a caller sets them */
@@ -30,10 +32,6 @@ bool input_is_saturated(const closed_loop *loop, int entry);
 
 /* Add the last gradient, as one in the first `count` entries of the nodes, to `gradient`. */
 void add_node_gradient(const adjoint *a, int count, double *gradient);
-
-static inline int step_width(const problem *p) {
-    return p->nx + p->nu + p->nw;
-}
 
 /* Add `costate` times step j's Jacobian. Returns how many of its rows are more than a copy. */
 int add_pulled_back(const adjoint *a, int j, const double *costate, double *gradient);

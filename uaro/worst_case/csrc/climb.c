@@ -1,18 +1,13 @@
 #include "climb.h"
 
 #include "steering.h"
+#include "support.h"
 
-#define SETTLED 1e-9 /* of a row's size: a smaller gain ends a climb */
-#define GROWTH 1.4   /* of a move, while the slope keeps its sign */
+/* A climb is resilient propagation (Riedmiller and Braun, 1993), with a secant's shrinking. */
+#define GROWTH 1.4 /* of a move, while the slope keeps its sign */
 #define LEAST_SHRINK 0.05
 #define MOST_SHRINK 0.8
 #define LONGEST_CURVED_MOVE 20.0 /* on a ball or a polytope, a projection shortens it again */
-#define STEERED_SHARE 0.3        /* of a rough problem's random scenarios */
-
-/* Of a random scenario: how often a value is inside its set, and how often it is held. */
-static const double inside_shares[] = {0, 0, 0.3, 1};
-static const double held_shares[] = {0, 0, 0.6, 0.9};
-enum { SHARE_CHOICES = 4 };
 
 climber climber_create(adjoint *a, arena *memory) {
     const problem *p = a->loop->problem;
@@ -49,7 +44,7 @@ static double move_block(climber *c, const block *b, bool leap) {
     int size = b->set->size;
     double old[MAX_SIZE];
     copy(old, v, size);
-    if (b->set->kind == CUBE) {
+    if (b->set->is_box) {
         for (int i = 0; i < size; i++)
             move_along(c, b->first + i, 1, LEAP);
     } else if (leap && dot(slope, slope, size) > 0) {
@@ -103,36 +98,6 @@ double climb(climber *c, int row, int iterations, double first_move) {
     return steer(c->adjoint, row, c->best);
 }
 
-double sweep(climber *c, int row, bool mirror_only) {
-    closed_loop *loop = c->adjoint->loop;
-    const problem *p = loop->problem;
-    double best = loop_row(loop, loop->policy.k, row);
-    copy(c->best, loop->scenario, p->scenario_size);
-    for (int b = loop->first_block; b <= row_step(p, row) && !meter_is_late(&loop->meter); b++) {
-        const block *swept = p->blocks + b;
-        double *v = loop->xi + swept->first;
-        bool scanned = !mirror_only && swept->set == &p->disturbances;
-        for (int trial = 0; trial < (scanned ? p->scan.count : swept->set->size); trial++) {
-            if (!scanned && !swept->set->wide[trial])
-                continue;
-            if (scanned)
-                copy(v, p->scan.points + trial * p->nw, p->nw);
-            else
-                v[trial] = -v[trial];
-            set_project(swept->set, v);
-            loop->scenario[STEERING_AT] = NOT_STEERED;
-            double value = loop_row(loop, swept->step, row);
-            if (value > best) {
-                best = value;
-                copy(c->best, loop->scenario, p->scenario_size);
-            }
-            loop_load(loop, c->best);
-        }
-        loop_roll(loop, swept->step, swept->step + 1);
-    }
-    return best;
-}
-
 static void draw_block(meter *m, const convex_set *set, double inside_share, double *v) {
     double direction[MAX_SIZE];
     for (int i = 0; i < set->size; i++)
@@ -142,7 +107,7 @@ static void draw_block(meter *m, const convex_set *set, double inside_share, dou
     for (int i = 0; i < set->size; i++) {
         if (inside)
             v[i] = direction[i];
-        if (set->kind == CUBE)
+        if (set->is_box)
             inside = uniform(m) < inside_share;
     }
     set_project(set, v);
@@ -151,8 +116,9 @@ static void draw_block(meter *m, const convex_set *set, double inside_share, dou
 void draw_scenario(closed_loop *loop) {
     const problem *p = loop->problem;
     meter *m = &loop->meter;
-    double inside_share = inside_shares[uniform_index(m, SHARE_CHOICES)];
-    double held_share = held_shares[uniform_index(m, SHARE_CHOICES)];
+    /* Half of all scenarios have only corners, and half hold no disturbance. */
+    double inside_share = 2 * uniform(m) - 1;
+    double held_share = 2 * uniform(m) - 1;
     for (int b = loop->first_block; b <= p->N; b++) {
         const block *drawn = p->blocks + b;
         double *v = loop->xi + drawn->first;
@@ -168,6 +134,6 @@ void draw_scenario(closed_loop *loop) {
     }
     m->work += 15 * p->dimension;
     loop->scenario[STEERING_AT] = NOT_STEERED;
-    if (p->rough && uniform(m) < STEERED_SHARE)
+    if (p->rough && uniform_index(m, 3) == 0)
         steer_at_random(loop);
 }

@@ -1,5 +1,4 @@
-/* Moves that make the loop's scenario worse for one row. Each leaves the loop at the worst that it
- * found, and returns the row's value there. */
+/* Local ascent on one row, and random scenarios to start it from. */
 #ifndef UARO_CLIMB_H
 #define UARO_CLIMB_H
 
@@ -17,12 +16,9 @@ typedef struct {
 
 climber climber_create(adjoint *a, arena *memory);
 
-/* To a local maximum, by the signs of the gradient. */
+/* To a local maximum, by the signs of the gradient. It leaves the loop there, and returns the
+ * row's value. */
 double climb(climber *c, int row, int iterations, double first_move);
-
-/* Try each block in turn at each point of its scan, or with `mirror_only` each coordinate at its
- * opposite. This crosses valleys that gradients cannot, such as to a hill on an edge. */
-double sweep(climber *c, int row, bool mirror_only);
 
 /* A random scenario: mostly corners, often held for several steps. */
 void draw_scenario(closed_loop *loop);

@@ -2,7 +2,6 @@
 
 #include "model.h"
 #include "recall.h"
-#include "scenario_tree.h"
 
 path path_create(const problem *p, arena *memory) {
     double *all = arena_reals(memory, (size_t)path_size(p));
@@ -38,7 +37,7 @@ void loop_open(closed_loop *loop, int k, int depth, const double *history, bool 
         loop->shares[law->level[j]] = 1;
         width = j < k + depth ? width * p->branchings[j].branches : 1;
     }
-    loop->recalls = measured && p->hidden.uncertain;
+    loop->recalls = measured && p->uncertain;
     loop->first_block = loop->recalls || (!measured && p->start.wide_count) ? 0 : k + 1;
     loop->dimensions = 0;
     for (int b = loop->first_block; b <= p->N; b++)
@@ -79,14 +78,17 @@ void loop_choose_input(closed_loop *loop, int j) {
     double *x = loop->path.xs + j * p->nx;
     if (j == law->k && loop->first_block == 0)
         place_start(loop);
-    const double *reference = law->reference + j * p->nx;
+    law_at_step now = {
+        .nx = p->nx,
+        .nu = p->nu,
+        .node_count = law->level[j + 1] - law->level[j],
+        .nodes = law->nodes + law->level[j] * p->nu,
+        .gains = law->gains + j * p->nu * p->nx,
+        .reference = law->reference + j * p->nx,
+    };
     for (int i = 0; i < p->nu; i++) {
         int entry = j * p->nu + i;
-        double u = 0;
-        for (int node = law->level[j]; node < law->level[j + 1]; node++)
-            u += loop->shares[node] * law->nodes[node * p->nu + i];
-        for (int m = 0; m < p->nx; m++)
-            u += law->gains[entry * p->nx + m] * (x[m] - reference[m]);
+        double u = demand(&now, i, loop->shares + law->level[j], x);
         loop->path.us[entry] = law->saturates ? clamp(u, p->input_lower[i], p->input_upper[i]) : u;
         loop->rows[p->outputs + entry] = u - p->input_upper[i];
         loop->rows[p->outputs + p->N * p->nu + entry] = p->input_lower[i] - u;
@@ -96,14 +98,10 @@ void loop_choose_input(closed_loop *loop, int j) {
 static void share_children(closed_loop *loop, int j) {
     const problem *p = loop->problem;
     const int *level = loop->policy.level;
-    step_point at = point_at(p, loop->path, j);
-    branch_shares(p, j, at, at.x + p->nx, NO_AXIS, loop->branches);
-    int count = p->branchings[j].branches;
-    for (int node = level[j]; node < level[j + 1]; node++) {
-        double *children = loop->shares + level[j + 1] + (node - level[j]) * count;
-        for (int c = 0; c < count; c++)
-            children[c] = loop->shares[node] * loop->branches[c];
-    }
+    int count = level[j + 1] - level[j];
+    flown_step step = flown_at(p, loop->path, j);
+    copy(loop->shares + level[j + 1], loop->shares + level[j], count);
+    share_out(p->branchings + j, &step, NO_AXIS, loop->shares + level[j + 1], count);
 }
 
 bool loop_advance(closed_loop *loop, int j) {

@@ -1,10 +1,10 @@
-/* The policy of uaro/policy.py, flown on the model under one scenario. */
+/* The control law, flown on the model under one scenario. */
 #ifndef UARO_CLOSED_LOOP_H
 #define UARO_CLOSED_LOOP_H
 
+#include "arena.h"
 #include "meter.h"
 #include "path.h"
-#include "vectors.h"
 
 typedef struct {
     int k;      /* its first step */
@@ -43,10 +43,6 @@ closed_loop loop_create(const problem *p, arena *memory);
  * `measured`, x_k is anywhere that the history's measurements allow; otherwise k is 0, and it is
  * anywhere in the start set. */
 void loop_open(closed_loop *loop, int k, int depth, const double *history, bool measured);
-
-static inline bool loop_has_few_dimensions(const closed_loop *loop) {
-    return loop->dimensions <= loop->problem->few_dimensions;
-}
 
 /* Whether the input is a mean of its nodes, so that bounding them keeps it inside U. */
 bool input_is_averaged(const problem *p, int j, int i);

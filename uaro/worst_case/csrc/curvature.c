@@ -39,33 +39,39 @@ static double usual_size(const problem *p, int i) {
     return p->disturbances.upper[m] - p->disturbances.lower[m];
 }
 
-/* The first `columns` rows of step j's Hessian. */
-static void difference_step(curvature *c, int j, int columns) {
+/* Row i of step j's Hessian. `base` is the step's adjoint. */
+static void difference_entry(curvature *c, int j, int i, const double *base) {
     closed_loop *loop = c->adjoint->loop;
     const problem *p = loop->problem;
     int width = step_width(p);
     step_point at = point_at(p, loop->path, j);
     const double *costate = c->adjoint->on.xs + (j + 1) * p->nx;
     const double *jacobian = c->adjoint->jacobians + j * p->nx * width;
+    double *column = c->steps + (j * width + i) * width;
+    double nudge = c->nudge * usual_size(p, i);
     double z[3 * MAX_SIZE];
-    double base[3 * MAX_SIZE];
     double next[MAX_SIZE];
-    step_adjoint(p, j, at, at.x + p->nx, costate, base);
-    for (int i = 0; i < columns; i++) {
-        double *column = c->steps + (j * width + i) * width;
-        if (is_inert(p, i))
-            continue;
-        double nudge = c->nudge * usual_size(p, i);
-        gather(p, at, z);
-        z[i] += nudge;
-        for (int m = 0; m < p->nx; m++)
-            next[m] = at.x[p->nx + m] + nudge * jacobian[m * width + i];
-        step_adjoint(p, j, (step_point){z, z + p->nx, z + p->nx + p->nu}, next, costate, column);
-        for (int m = 0; m < width; m++)
-            column[m] = nudge > 0 ? (column[m] - base[m]) / nudge : 0;
-        loop->meter.work += 1.6 * step_work(p);
-    }
-    loop->meter.work += 1.6 * step_work(p);
+    gather(p, at, z);
+    z[i] += nudge;
+    for (int m = 0; m < p->nx; m++)
+        next[m] = at.x[p->nx + m] + nudge * jacobian[m * width + i];
+    step_adjoint(p, j, (step_point){z, z + p->nx, z + p->nx + p->nu}, next, costate, column);
+    for (int m = 0; m < width; m++)
+        column[m] = nudge > 0 ? (column[m] - base[m]) / nudge : 0;
+    loop->meter.work += ADJOINT_WORK * step_work(p);
+}
+
+/* The live rows of step j's Hessian, among its first `columns`. */
+static void difference_step(curvature *c, int j, int columns) {
+    closed_loop *loop = c->adjoint->loop;
+    const problem *p = loop->problem;
+    step_point at = point_at(p, loop->path, j);
+    double base[3 * MAX_SIZE];
+    step_adjoint(p, j, at, at.x + p->nx, c->adjoint->on.xs + (j + 1) * p->nx, base);
+    loop->meter.work += ADJOINT_WORK * step_work(p);
+    for (const span *s = p->live; s < p->live + p->live_count; s++)
+        for (int i = s->first; i < s->first + s->count && i < columns; i++)
+            difference_entry(c, j, i, base);
 }
 
 static void prepare(curvature *c, int columns) {
@@ -96,7 +102,8 @@ static double push_forward(curvature *c, int from) {
         gather(p, point_at(p, c->tangent, j), dz);
         for (int i = 0; i < p->nx; i++) {
             const double *row = c->adjoint->jacobians + (j * p->nx + i) * width;
-            dx[p->nx + i] = copied_from(p, i) < 0 ? live_dot(p, row, dz) : dz[copied_from(p, i)];
+            int source = p->roles[i].copies;
+            dx[p->nx + i] = source == NONE ? live_dot(p, row, dz) : dz[source];
             largest = larger(largest, fabs(dx[p->nx + i]) / p->sizes.states[i]);
         }
     }
@@ -122,9 +129,10 @@ static void pull_back(curvature *c, int j) {
     double sum[3 * MAX_SIZE];
     gather(p, point_at(p, c->tangent, j), dz);
     gather(p, point_at(p, c->on, j), sum);
-    for (int i = 0; i < width; i++)
-        if (dz[i] != 0 && !is_inert(p, i))
-            add_live(p, sum, dz[i], c->steps + (j * width + i) * width);
+    for (const span *s = p->live; s < p->live + p->live_count; s++)
+        for (int i = s->first; i < s->first + s->count; i++)
+            if (dz[i] != 0)
+                add_live(p, sum, dz[i], c->steps + (j * width + i) * width);
     add_pulled_back(c->adjoint, j, c->on.xs + (j + 1) * p->nx, sum);
     for (int i = 0; i < p->nu; i++) {
         int entry = j * p->nu + i;

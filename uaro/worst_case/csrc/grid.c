@@ -3,14 +3,26 @@
 #include "model.h"
 #include "steering.h"
 
-enum { LONGEST_LINE = 33, LONGEST_SIDE = 9, POINT_WORK = 60, POINTS_BETWEEN_CLOCKS = 256 };
+enum { LONGEST_LINE = 33, LONGEST_SIDE = 9, POINT_WORK = 60 };
 #define STEPS_PER_POINT 1.5 /* neighbouring points share their first steps */
-#define NEAR 0.3            /* in spreads: a lower peak is not worth a climb */
 
-grid grid_create(pool *s, arena *memory, size_t capacity, int most_peaks) {
-    grid g = {.pool = s, .capacity = capacity, .peaks = ranking_create(memory, most_peaks)};
+/* A point of the grid, as one row sees it. */
+typedef struct {
+    int row;
+    const float *values; /* of all points */
+    int stride;          /* points this far apart differ in a step that the row depends on */
+    int point;
+} foot;
+
+grid grid_create(pool *s, adjoint *a, arena *memory, size_t capacity, int most_starts) {
+    grid g = {.pool = s, .adjoint = a, .capacity = capacity};
     g.values = arena_take(memory, capacity, sizeof(float));
+    g.starts = shortlist_create(memory, most_starts, s->loop->problem->dimension);
     return g;
+}
+
+static float *values_of(const grid *g, int i) {
+    return g->values + (size_t)i * (size_t)g->points;
 }
 
 /* Set ξ to a point, whose last digit is the last step's. With `in_turn`, ξ holds the point before.
@@ -35,29 +47,14 @@ static int place(grid *g, int point, bool in_turn) {
     return loop->policy.k;
 }
 
-void grid_load(grid *g, int point) {
-    place(g, point, false);
-    g->pool->loop->scenario[STEERING_AT] = NOT_STEERED;
-}
-
 void grid_add_corners(grid *g) {
     closed_loop *loop = g->pool->loop;
+    loop->scenario[STEERING_AT] = NOT_STEERED;
     g->side = 2;
     for (int point = 0; point < 1 << loop->dimensions; point++) {
-        grid_load(g, point);
+        place(g, point, false);
         pool_add(g->pool);
     }
-}
-
-static bool is_peak(const grid *g, const float *values, int stride, int point) {
-    for (int step = stride; step < g->points; step *= g->side) {
-        int digit = point / step % g->side;
-        if (digit > 0 && values[point - step] >= values[point])
-            return false;
-        if (digit < g->side - 1 && values[point + step] > values[point])
-            return false;
-    }
-    return true;
 }
 
 static int choose_side(const closed_loop *loop, double most_points, double work) {
@@ -69,49 +66,111 @@ static int choose_side(const closed_loop *loop, double most_points, double work)
     return (int)clamp(side, 2, dimensions > 1 ? LONGEST_SIDE : LONGEST_LINE);
 }
 
-int grid_stride(const grid *g, int row) {
-    const problem *p = g->pool->loop->problem;
-    return (int)lround(pow(g->side, (p->N - row_step(p, row)) * p->disturbances.wide_count));
-}
-
-static void rank_peaks(grid *g, int row, const float *values) {
-    const pool *s = g->pool;
-    int stride = grid_stride(g, row);
-    double known = s->summaries[row].worst;
-    double top = -INFINITY;
-    double bottom = s->summaries[row].least - known;
-    for (int point = 0; point < g->points; point += stride) {
-        top = larger(top, values[point]);
-        bottom = smaller(bottom, values[point]);
-    }
-    double limit = row == COST ? 0 : larger(0, -known);
-    double spread = larger(pool_spread(s, row), (top - bottom) / 2);
-    for (int point = 0; point < g->points; point += stride) {
-        double distance = values[point] == limit ? 0 : (limit - values[point]) / spread;
-        if (distance < NEAR && ranking_admits(&g->peaks, distance) &&
-            is_peak(g, values, stride, point))
-            ranking_offer(&g->peaks, distance, row, point);
-    }
-}
-
-void grid_find_peaks(grid *g, int rows, double work) {
+void grid_fly(grid *g, int rows, double work) {
     pool *s = g->pool;
     closed_loop *loop = s->loop;
     g->side = choose_side(loop, (double)g->capacity / rows, work);
     g->points = (int)lround(pow(g->side, loop->dimensions));
-    ranking_restart(&g->peaks, g->peaks.capacity);
-    loop_load(loop, pool_scenario(s, 0));
+    loop_load(loop, pool_scenario(s, NOMINAL));
     for (int point = 0; point < g->points; point++) {
-        if (point % POINTS_BETWEEN_CLOCKS == 0 && meter_is_late(&loop->meter))
+        if (point % LONGEST_LINE == 0 && meter_is_late(&loop->meter))
             return;
         loop_roll(loop, place(g, point, point > 0), loop->problem->N);
         /* Single precision is enough to rank points, once the row's known worst is taken off. */
         for (int i = 0; i < rows; i++) {
             int row = s->open_rows[i];
-            grid_values(g, i)[point] = (float)(loop->rows[row] - s->summaries[row].worst);
+            values_of(g, i)[point] = (float)(loop->rows[row] - s->summaries[row].worst);
         }
         loop->meter.work += POINT_WORK + 2 * rows;
     }
-    for (int i = 0; i < rows; i++)
-        rank_peaks(g, s->open_rows[i], grid_values(g, i));
+}
+
+static bool is_peak(const grid *g, foot at) {
+    for (int step = at.stride; step < g->points; step *= g->side) {
+        int digit = at.point / step % g->side;
+        if (digit > 0 && at.values[at.point - step] >= at.values[at.point])
+            return false;
+        if (digit < g->side - 1 && at.values[at.point + step] > at.values[at.point])
+            return false;
+    }
+    return true;
+}
+
+/* The edge that the gradient leads up, along coordinate i of ξ, which is a digit worth `stride`. */
+static void try_edge(grid *g, foot at, const block *b, int i, int stride) {
+    closed_loop *loop = g->pool->loop;
+    int uphill = g->adjoint->on_xi[i] > 0 ? 1 : -1;
+    int digit = at.point / stride % g->side + uphill;
+    if (digit < 0 || digit >= g->side)
+        return;
+    double length = uphill * 2.0 / (g->side - 1);
+    double slope = g->adjoint->on_xi[i] * length;
+    double end = at.values[at.point + uphill * stride] - at.values[at.point];
+    if (!(slope > 0 && 2 * end < slope))
+        return;
+    double share = slope / (2 * (slope - end));
+    double top = g->pool->summaries[at.row].worst + at.values[at.point] + slope * share / 2;
+    if (!(pool_distance(g->pool, at.row, top) < 2 * BINDING))
+        return;
+    place(g, at.point, false);
+    loop->xi[i] += share * length;
+    set_project(b->set, loop->xi + b->first);
+    double distance = pool_distance(g->pool, at.row, loop_row(loop, loop->policy.k, at.row));
+    /* It is a top along one edge only, so it ranks as if it were that much higher. */
+    if (distance < 2 * BINDING)
+        shortlist_offer(&g->starts, distance - BINDING, SETTLED, at.row, loop->xi);
+}
+
+static void try_edges(grid *g, foot at) {
+    closed_loop *loop = g->pool->loop;
+    const problem *p = loop->problem;
+    place(g, at.point, false);
+    loop_row(loop, loop->policy.k, at.row);
+    adjoint_of_row(g->adjoint, at.row);
+    int stride = at.stride;
+    for (int b = row_step(p, at.row); b >= loop->first_block; b--) {
+        const block *digits = p->blocks + b;
+        for (int i = digits->set->size - 1; i >= 0; i--) {
+            if (!digits->set->wide[i])
+                continue;
+            try_edge(g, at, digits, digits->first + i, stride);
+            stride *= g->side;
+        }
+    }
+}
+
+static void find_hills(grid *g, foot at, bool with_edges) {
+    const pool *s = g->pool;
+    double known = s->summaries[at.row].worst;
+    double top = -INFINITY;
+    double bottom = s->summaries[at.row].least - known;
+    for (int point = 0; point < g->points; point += at.stride) {
+        top = larger(top, at.values[point]);
+        bottom = smaller(bottom, at.values[point]);
+    }
+    double limit = at.row == COST ? 0 : larger(0, -known);
+    double spread = larger(pool_spread(s, at.row), (top - bottom) / 2);
+    for (; at.point < g->points; at.point += at.stride) {
+        double distance = at.values[at.point] == limit ? 0 : (limit - at.values[at.point]) / spread;
+        if (!(distance < NEAR))
+            continue;
+        if (ranking_admits(&g->starts.order, distance) && is_peak(g, at)) {
+            place(g, at.point, false);
+            shortlist_add(&g->starts, distance, at.row, s->loop->xi);
+        }
+        if (with_edges && !meter_is_late(&s->loop->meter))
+            try_edges(g, at);
+    }
+}
+
+void grid_find_starts(grid *g, int rows, bool with_edges) {
+    const problem *p = g->pool->loop->problem;
+    ranking_restart(&g->starts.order, g->starts.order.capacity);
+    for (int i = 0; i < rows; i++) {
+        int row = g->pool->open_rows[i];
+        int stride =
+            (int)lround(pow(g->side, (p->N - row_step(p, row)) * p->disturbances.wide_count));
+        foot first = {row, values_of(g, i), stride, 0};
+        find_hills(g, first, with_edges && g->side <= COARSE_SIDE && !p->rough);
+    }
 }

@@ -1,35 +1,36 @@
-/* Starts for a search in few dimensions: the local maxima of every row on a grid over ξ. */
+/* Starts for a search in few dimensions: the hills of every row on a grid over ξ.
+ *
+ * A hill is a point above all its neighbours. A coarse grid also hides hills on its edges, and a
+ * policy that was fitted to it has many points that nearly tie. So there a point's value and slope,
+ * and its neighbour's value, give a parabola along each edge, whose top counts as a hill too. */
 #ifndef UARO_GRID_H
 #define UARO_GRID_H
 
+#include "adjoint.h"
 #include "pool.h"
+#include "shortlist.h"
+
+enum { COARSE_SIDE = 3 }; /* points */
 
 typedef struct {
     pool *pool;
+    adjoint *adjoint;
     size_t capacity;
-    float *values; /* by row and point */
+    float *values; /* by open row and point, less the row's worst in the pool */
     int side;
     int points;
-    ranking peaks; /* the nearest to binding first */
+    shortlist starts; /* the nearest to binding first */
 } grid;
 
-grid grid_create(pool *s, arena *memory, size_t capacity, int most_peaks);
+grid grid_create(pool *s, adjoint *a, arena *memory, size_t capacity, int most_starts);
 
-/* Fly as fine a grid as `work` affords, and rank its peaks for the first `rows` open rows. */
-void grid_find_peaks(grid *g, int rows, double work);
+/* As fine a grid as `work` affords, for the first `rows` open rows. */
+void grid_fly(grid *g, int rows, double work);
+
+/* Rank its hills. The pool must be as `grid_fly` left it. */
+void grid_find_starts(grid *g, int rows, bool with_edges);
 
 /* Add every corner to the pool. */
 void grid_add_corners(grid *g);
-
-/* Make a point the loop's scenario. */
-void grid_load(grid *g, int point);
-
-/* Points this far apart differ in a step that the row depends on. */
-int grid_stride(const grid *g, int row);
-
-/* At all points, of the i-th open row, less its worst in the pool. */
-static inline float *grid_values(const grid *g, int i) {
-    return g->values + (size_t)i * (size_t)g->points;
-}
 
 #endif

@@ -6,7 +6,6 @@
 #define LEAST_SPREAD 1e-7   /* of a row's size */
 #define KEPT_WHEN_FULL 0.75 /* of the pool */
 #define LEADER_BONUS 0.5    /* in spreads: a row's worst scenario stays before others as near */
-#define TIE 1e-9            /* of a spread */
 
 pool pool_create(closed_loop *loop, arena *memory, int capacity) {
     const problem *p = loop->problem;
@@ -146,7 +145,7 @@ static double need(const pool *s, int rows, int index) {
     for (int i = 0; i < rows; i++) {
         int row = s->open_rows[i];
         bool leads = s->summaries[row].leader == index;
-        if (!leads && !(s->summaries[row].worst - values[row] > TIE * pool_spread(s, row)))
+        if (!leads && !(s->summaries[row].worst - values[row] > SETTLED * pool_spread(s, row)))
             continue;
         double distance = pool_distance(s, row, values[row]);
         /* What decides the bound and the violation is the last to go. */

@@ -7,6 +7,10 @@
 
 enum { NOMINAL = 0 }; /* the nominal scenario's place in a pool */
 
+/* Distances from binding, in spreads of the row. */
+#define BINDING 0.03 /* such a case may bind after the policy's next step */
+#define NEAR 0.3     /* and from such a one, a climb may reach a case that does */
+
 typedef struct {
     double worst;
     double least;

@@ -1,4 +1,5 @@
 /* What stays fixed while a policy is searched: the sizes, the sets and the shape of the tree.
+ * uaro/worst_case/description.py fills it in, and owns the memory.
  *
  * Everything unknown is one vector ξ, in the unit coordinates of its sets. It is a list of blocks:
  * the start, then each step's disturbance. A row is a function of ξ in closed loop. The rows are
@@ -9,31 +10,20 @@
 #ifndef UARO_PROBLEM_H
 #define UARO_PROBLEM_H
 
-#include "arena.h"
+#include "control_law.h"
 #include "sets.h"
-#include "vectors.h"
 
+enum { MAX_SIZE = 96 }; /* of a state, an input or a disturbance; see uaro/modelling/model.py */
 enum { COST = 0 };
 enum { STEERING_AT = 0, XI_AT = 1 }; /* in a scenario */
+
+#define SETTLED 1e-9 /* of a row's size: a smaller change is rounding */
 
 typedef struct {
     const convex_set *set;
     int first; /* its place in ξ */
     int step;  /* the first step that it acts on */
 } block;
-
-typedef struct {
-    int degree;
-    int knot_count;
-    const double *knots;
-    const double *reading;
-} axis;
-
-typedef struct {
-    int axis_count;
-    int branches;
-    axis *axes;
-} branching;
 
 typedef struct {
     bool implicit;
@@ -59,15 +49,20 @@ typedef struct {
     const double *rows;
 } usual_sizes;
 
-/* Where a lifted model's state has what is not measured; see uaro/modelling/hidden.py. */
+/* What a state of a lifted model is; see uaro/modelling/hidden.py. */
 typedef struct {
-    int measured; /* the constants follow these */
-    int bias_at;
-    int noise_at;
-    int noise_count;    /* which are also the last of a disturbance */
-    const int *adds_to; /* for each entry of the bias and then the noise, a measured state */
-    bool uncertain;     /* there are constants, bias or noise */
-} hidden_layout;
+    bool measured; /* it is the measurement, less the errors that add to it */
+    bool constant; /* a parameter of the dynamics */
+    int copies;    /* the entry of (x, u, w) that a step only copies into it, or NONE */
+    int adds_to;   /* the earlier state whose measurement it is an error of, or NONE */
+} state_role;
+
+enum { NONE = -1 };
+
+typedef struct {
+    int first;
+    int count;
+} span;
 
 typedef struct {
     int N;
@@ -85,10 +80,12 @@ typedef struct {
     bool rough;
     bool implicit;
     bool outputs_read_w;
-    hidden_layout hidden;
+    bool uncertain; /* the measurements leave the state in doubt */
+    const state_role *roles;
+    int live_count;
+    const span *live; /* the entries of (x, u, w) that a step does more with than copy */
     convex_set start;
     convex_set disturbances;
-    block *blocks; /* N + 1 of them */
     scan scan;
     usual_sizes sizes;
     const int *schedule;
@@ -96,42 +93,33 @@ typedef struct {
     const int *averaged; /* by step and input: it is a mean of its nodes */
     const double *input_lower;
     const double *input_upper;
-    const double *step_rounding; /* of the dynamics' kinks, see uaro/modelling/kinks.py; null for none */
-    transition *transitions;
-    branching *branchings;
+    const transition *transitions;
+    const branching *branchings;
+    /* These two are the searcher's own. */
+    block *blocks;               /* N + 1 of them */
+    const double *step_rounding; /* of the dynamics' kinks; null for none */
 } problem;
-
-/* Read the two arrays that uaro/worst_case/description.py writes, and keep copies of them. */
-bool problem_read(problem *p, arena *memory, const int *integers, const double *reals);
 
 /* The step whose state decides a row. */
 static inline int row_step(const problem *p, int row) {
     return row < p->outputs ? p->output_steps[row] : (row - p->outputs) % (p->N * p->nu) / p->nu;
 }
 
-/* For a state that a step only copies, its source among the entries of (x, u, w). Otherwise -1. */
-static inline int copied_from(const problem *p, int i) {
-    const hidden_layout *h = &p->hidden;
-    if (i < h->measured || i >= h->noise_at + h->noise_count)
-        return -1;
-    return i < h->noise_at ? i : p->nx + p->nu + p->nw - h->noise_count + i - h->noise_at;
-}
-
-/* Whether entry i of (x, u, w) is one that a step at most copies. */
-static inline bool is_inert(const problem *p, int i) {
-    return (i >= p->hidden.bias_at && i < p->nx) ||
-           i >= p->nx + p->nu + p->nw - p->hidden.noise_count;
-}
-
-/* `dot` and `add_scaled` over (x, u, w), for a derivative that is zero in the inert entries. */
+/* `dot` and `add_scaled` over (x, u, w), for a derivative that is zero but in the live entries. */
 static inline double live_dot(const problem *p, const double *derivative, const double *z) {
-    int rest = p->nu + p->nw - p->hidden.noise_count;
-    return dot(derivative, z, p->hidden.bias_at) + dot(derivative + p->nx, z + p->nx, rest);
+    double sum = 0;
+    for (const span *s = p->live; s < p->live + p->live_count; s++)
+        sum += dot(derivative + s->first, z + s->first, s->count);
+    return sum;
 }
 
 static inline void add_live(const problem *p, double *to, double factor, const double *derivative) {
-    add_scaled(to, factor, derivative, p->hidden.bias_at);
-    add_scaled(to + p->nx, factor, derivative + p->nx, p->nu + p->nw - p->hidden.noise_count);
+    for (const span *s = p->live; s < p->live + p->live_count; s++)
+        add_scaled(to + s->first, factor, derivative + s->first, s->count);
+}
+
+static inline int step_width(const problem *p) {
+    return p->nx + p->nu + p->nw;
 }
 
 static inline int state_count(const problem *p) {

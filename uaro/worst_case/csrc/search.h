@@ -1,55 +1,36 @@
 /* The worst-case search: the paper's violation maximisation, for every row at once.
  *
  * The planner and the onboard solver both call it. It is local: it climbs from many starts, and
- * adds to the pool each hill that is its row's worst or nearly binds. */
+ * adds to the pool each hill that is its row's worst or nearly binds. The starts are
+ *
+ *   1. the hills of a cheap model of each row, which the shape chooses;
+ *   2. the best of random samples (multistart);
+ *   3. the worst so far, with one step's disturbance changed at a time (coordinate search). */
 #ifndef UARO_SEARCH_H
 #define UARO_SEARCH_H
 
-#include "climb.h"
-#include "edges.h"
-#include "grid.h"
-#include "patterns.h"
-#include "tube.h"
+#include "searcher.h"
 
-typedef struct {
-    int spare_scenarios; /* beyond one for each row */
-    int peaks;
-    int grid_values;
-} search_capacity;
+typedef enum { TREE, TUBE } shape_name;
 
-typedef struct {
-    double work;   /* about how much to spend; see meter.h */
-    bool thorough; /* go on to other hills, after those that are known or obvious */
-    bool inputs;   /* search the inputs' limits too */
-} effort;
+/* What differs between few uncertain values and many. */
+typedef struct search_shape {
+    shape_name name;
+    /* Returns the work at which the search's effort is spent. */
+    double (*climb_from_model)(searcher *s, effort e);
+    /* At most this many samples are drawn. */
+    int (*samples)(const searcher *s, double work);
+    /* A coordinate search tries every point of W's scan, and is not cut short. */
+    bool exhaustive;
+    void (*note_nonlinearity)(searcher *s);
+} search_shape;
 
-/* Its parts point at each other, so it must not be moved. */
-typedef struct {
-    problem problem;
-    closed_loop loop;
-    adjoint adjoint;
-    curvature curvature;
-    climber climber;
-    pool pool;
-    grid grid;
-    edges edges;
-    tube tube;
-    patterns patterns;
-    ranking near;   /* the rows that are nearest to binding */
-    double *limits; /* zero, but for the cost: its worst before the search */
-    double *winners;
-    double *winning;
-} searcher;
+extern const search_shape tree_search;
+extern const search_shape tube_search;
 
-bool searcher_init(searcher *s, arena *memory, const int *integers, const double *reals,
-                   search_capacity capacity);
+/* `loop_open`, and the shape for the uncertain values that then remain. */
+void search_open(searcher *s, int k, int depth, const double *history, bool measured);
 
 void search(searcher *s, effort e);
-
-/* In many dimensions: each row's linear part and its nonlinearity, with no search. */
-void measure_tube(searcher *s);
-
-/* What a row keeps back, for a hill that no search has found: a share of its nonlinearity. */
-double row_reserve(const searcher *s, int row, double share);
 
 #endif

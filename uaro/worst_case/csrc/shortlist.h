@@ -16,18 +16,24 @@ static inline shortlist shortlist_create(arena *memory, int capacity, int size) 
     return (shortlist){order, arena_reals(memory, (size_t)capacity * (size_t)size), size};
 }
 
+/* For a key that its order admits. */
+static inline void shortlist_add(shortlist *s, double key, int row, const double *xi) {
+    ranking *r = &s->order;
+    int item = r->count < r->limit ? r->count : r->entries[r->count - 1].item;
+    copy(s->xis + item * s->size, xi, s->size);
+    ranking_offer(r, key, row, item);
+}
+
 /* A key within `same` of one that the row already has is taken for the same hill. */
 static inline void shortlist_offer(shortlist *s, double key, double same, int row,
                                    const double *xi) {
-    ranking *r = &s->order;
+    const ranking *r = &s->order;
     if (!ranking_admits(r, key))
         return;
     for (int i = 0; i < r->count; i++)
         if (r->entries[i].row == row && fabs(r->entries[i].key - key) <= same)
             return;
-    int item = r->count < r->limit ? r->count : r->entries[r->count - 1].item;
-    copy(s->xis + item * s->size, xi, s->size);
-    ranking_offer(r, key, row, item);
+    shortlist_add(s, key, row, xi);
 }
 
 static inline void shortlist_read(const shortlist *s, int rank, double *xi) {

@@ -1,9 +1,6 @@
 #include "steering.h"
 
-enum { HALVINGS = 18, STEERING_PASSES = 3, SLIDE_POINTS = 9, SLIDE_HALVINGS = 4 };
-#define SETTLED 1e-9     /* of a row's size */
-#define IDLE_SHARE 0.15  /* of random costates, which are zero */
-#define LEAST_PULL 1e-12 /* keeps a costate of zero from having no extremes */
+enum { HALVINGS = 18, STEERING_PASSES = 3 };
 
 typedef struct {
     double score;
@@ -88,17 +85,14 @@ void follow_costates(closed_loop *loop, int from) {
 
 void steer_at_random(closed_loop *loop) {
     const problem *p = loop->problem;
-    for (int j = loop->policy.k + 1; j <= p->N; j++) {
-        double size = uniform(&loop->meter) < IDLE_SHARE ? 0 : 1;
+    for (int j = loop->policy.k + 1; j <= p->N; j++)
         for (int i = 0; i < p->nx; i++)
-            loop->costates[j * p->nx + i] =
-                size * (2 * uniform(&loop->meter) - 1) / p->sizes.states[i];
-    }
+            loop->costates[j * p->nx + i] = (2 * uniform(&loop->meter) - 1) / p->sizes.states[i];
     loop->scenario[STEERING_AT] = BY_COSTATES;
     follow_costates(loop, loop->policy.k);
 }
 
-static void take_costates(adjoint *a, int row) {
+void take_costates(adjoint *a, int row) {
     closed_loop *loop = a->loop;
     const problem *p = loop->problem;
     adjoint_of_row(a, row);
@@ -130,14 +124,13 @@ double steer(adjoint *a, int row, double *kept) {
     return best;
 }
 
-/* The states at which step j's costate is lowest and highest. */
-static void find_extremes(closed_loop *loop, int j, double ends[2][MAX_SIZE]) {
+void find_extremes(closed_loop *loop, int j, double ends[2][MAX_SIZE]) {
     const problem *p = loop->problem;
     double *costate = loop->costates + (j + 1) * p->nx;
     double steering = loop->scenario[STEERING_AT];
     loop->scenario[STEERING_AT] = BY_COSTATES;
     for (int i = 0; i < p->nx; i++)
-        costate[i] += LEAST_PULL / p->sizes.states[i];
+        costate[i] += SETTLED / p->sizes.states[i]; /* or one of zero would have no extremes */
     for (int end = 0; end < 2; end++) {
         for (int i = 0; i < p->nx; i++)
             costate[i] = -costate[i];
@@ -147,43 +140,8 @@ static void find_extremes(closed_loop *loop, int j, double ends[2][MAX_SIZE]) {
     loop->scenario[STEERING_AT] = steering;
 }
 
-static double slide_step(closed_loop *loop, int row, int j, double best, double *kept) {
-    const problem *p = loop->problem;
-    double ends[2][MAX_SIZE];
-    find_extremes(loop, j, ends);
-    double centre = 0.5;
-    double highest = -INFINITY;
-    for (int trial = 0; trial < SLIDE_POINTS + 2 * SLIDE_HALVINGS; trial++) {
-        int zoom = trial - SLIDE_POINTS;
-        double place = zoom < 0 ? trial : centre + ldexp(zoom % 2 ? 1 : -1, -zoom / 2 - 1);
-        double target[MAX_SIZE];
-        for (int i = 0; i < p->nx; i++)
-            target[i] = ends[0][i] + place / (SLIDE_POINTS - 1) * (ends[1][i] - ends[0][i]);
-        push_furthest(loop, j, target);
-        loop_advance(loop, j);
-        follow_costates(loop, j + 1);
-        double value = loop_row(loop, j, row);
-        if (value > highest) {
-            highest = value;
-            centre = place;
-        }
-        if (value > best + SETTLED * p->sizes.rows[row]) {
-            best = value;
-            copy(kept, loop->scenario, p->scenario_size);
-            kept[STEERING_AT] = NOT_STEERED;
-        }
-    }
-    return best;
-}
-
-double slide(adjoint *a, int row, double *kept) {
-    closed_loop *loop = a->loop;
-    double best = steer(a, row, kept);
-    for (int j = loop->policy.k; j < row_step(loop->problem, row) - 1; j++) {
-        loop_row(loop, loop->policy.k, row);
-        take_costates(a, row);
-        best = slide_step(loop, row, j, best, kept);
-        loop_load(loop, kept);
-    }
-    return best;
+void steer_toward(closed_loop *loop, int j, const double *target) {
+    push_furthest(loop, j, target);
+    loop_advance(loop, j);
+    follow_costates(loop, j + 1);
 }

@@ -19,8 +19,13 @@ void steer_at_random(closed_loop *loop);
  * room for a scenario. */
 double steer(adjoint *a, int row, double *kept);
 
-/* Move each step's next state between its two extremes, with the later steps on their peaks: the
- * worst state may be one that only a peak's flank reaches. */
-double slide(adjoint *a, int row, double *kept);
+/* Give the scenario the costates of `row` on the last rollout. */
+void take_costates(adjoint *a, int row);
+
+/* The next states at which step j's costate is lowest and highest. */
+void find_extremes(closed_loop *loop, int j, double ends[2][MAX_SIZE]);
+
+/* Bring step j's next state nearest to `target`, and follow the costates from there. */
+void steer_toward(closed_loop *loop, int j, const double *target);
 
 #endif

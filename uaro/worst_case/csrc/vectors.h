@@ -1,4 +1,4 @@
-/* Small operations on arrays of doubles. */
+/* Small operations on arrays of doubles. `uaro export --target c` copies this file. */
 #ifndef UARO_VECTORS_H
 #define UARO_VECTORS_H
 
@@ -6,7 +6,10 @@
 #include <stdbool.h>
 #include <string.h>
 
-enum { MAX_SIZE = 96 }; /* of a state, an input or a disturbance; see uaro/modelling/model.py */
+/* The length of an array on the stack. Exported C, which has no variable lengths, sets its own. */
+#ifndef ROOM_FOR
+#define ROOM_FOR(count) (count)
+#endif
 
 static inline void copy(double *to, const double *from, int count) {
     memcpy(to, from, (size_t)count * sizeof(double));

@@ -2,8 +2,8 @@
  *
  * No gradient leads from one such hill to the next, and there are too many to fly. On a quadratic
  * model of the row, a whole climb costs less than one rollout. */
-#ifndef UARO_PATTERNS_H
-#define UARO_PATTERNS_H
+#ifndef UARO_QUADRATIC_MODEL_H
+#define UARO_QUADRATIC_MODEL_H
 
 #include "curvature.h"
 #include "shortlist.h"
@@ -15,15 +15,15 @@ typedef struct {
     double *hessian;
     double *slope;  /* at the loop's ξ */
     shortlist best; /* the highest hills */
-} patterns;
+} quadratic_model;
 
-patterns patterns_create(curvature *c, arena *memory, int most_hills);
+quadratic_model quadratic_create(curvature *c, arena *memory);
 
 /* Model `row` about the loop's scenario, and rank the `count` highest of the model's hills that
  * `work` finds. */
-void patterns_find(patterns *t, int row, int count, double work);
+void quadratic_find_hills(quadratic_model *t, int row, int count, double work);
 
 /* Make the hill of that rank the loop's scenario. */
-void patterns_load(patterns *t, int rank);
+void quadratic_load_hill(quadratic_model *t, int rank);
 
 #endif

@@ -1,4 +1,4 @@
-#include "stride.h"
+#include "trust_region.h"
 
 /* Of the cost's size. */
 #define WORTH_A_ROUND 0.005
@@ -9,12 +9,8 @@
 #define FACTOR 3.0
 #define FACTOR_AFTER_SETBACK 10.0
 
-/* Each round is one SQP iteration, so that acados' next step knows what the search has found. */
-static const sqp_options tree_options = {1, .damping = 1e-3, .stiffness = 0.03, .radius = 0.5};
-static const sqp_options tube_options = {1, .damping = 1e-3, .stiffness = 0.3, .radius = 0.5};
-
-stride stride_open(bool tree) {
-    sqp_options loosest = tree ? tree_options : tube_options;
+stride stride_open(double stiffness) {
+    sqp_options loosest = {.damping = 1e-3, .stiffness = stiffness, .radius = 0.5};
     return (stride){loosest, loosest, INFINITY};
 }
 

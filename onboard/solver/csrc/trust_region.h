@@ -23,7 +23,7 @@ typedef struct {
 
 typedef enum { KEEP, CORRECT, TAKE_BACK } round_verdict;
 
-stride stride_open(bool tree);
+stride stride_open(double stiffness);
 
 /* Whether a further round would gain too little. */
 bool stride_has_settled(const stride *s, round_result result);

@@ -1,15 +1,19 @@
-#include "tube.h"
+#include "linear_part.h"
 
-tube tube_create(pool *s, adjoint *a, arena *memory) {
+#include "support.h"
+
+enum { EXCESS_SAMPLES = 8 }; /* of the pool, beside the row's worst */
+
+linear_part linear_create(pool *s, adjoint *a, arena *memory) {
     const problem *p = s->loop->problem;
-    tube t = {.pool = s, .adjoint = a};
+    linear_part t = {.pool = s, .adjoint = a};
     t.nominal = arena_reals(memory, (size_t)p->rows);
     t.reach = arena_reals(memory, (size_t)p->rows);
     t.sensitivities = arena_reals(memory, (size_t)p->rows * (size_t)p->dimension);
     return t;
 }
 
-static double *sensitivity(const tube *t, int row) {
+static double *sensitivity(const linear_part *t, int row) {
     return t->sensitivities + (size_t)row * (size_t)t->pool->loop->problem->dimension;
 }
 
@@ -25,7 +29,7 @@ static double support(closed_loop *loop, const double *gradient) {
 }
 
 /* An input's lower limit mirrors its upper one, which comes before it. */
-static void differentiate(tube *t, int row) {
+static void differentiate(linear_part *t, int row) {
     const problem *p = t->pool->loop->problem;
     int upper = row - p->N * p->nu;
     if (upper >= p->outputs && isfinite(t->nominal[upper])) {
@@ -37,7 +41,7 @@ static void differentiate(tube *t, int row) {
     copy(sensitivity(t, row), t->adjoint->on_xi, p->dimension);
 }
 
-void tube_measure(tube *t) {
+void linear_measure(linear_part *t) {
     closed_loop *loop = t->pool->loop;
     const problem *p = loop->problem;
     loop_load_nominal(loop);
@@ -53,18 +57,26 @@ void tube_measure(tube *t) {
     }
 }
 
-void tube_load_corner(tube *t, int row) {
+void linear_load_corner(linear_part *t, int row) {
     loop_load_nominal(t->pool->loop);
     support(t->pool->loop, sensitivity(t, row));
 }
 
-void tube_note_excess(tube *t, int row, int index) {
+static double excess(const linear_part *t, int row, int index) {
     pool *s = t->pool;
-    const problem *p = s->loop->problem;
+    int size = s->loop->problem->dimension;
     const double *xi = pool_scenario(s, index) + XI_AT;
-    double linear = t->nominal[row] + long_dot(sensitivity(t, row), xi, p->dimension);
-    double excess = fabs(pool_rows(s, index)[row] - linear);
-    if (isfinite(excess))
-        s->summaries[row].nonlinearity = larger(s->summaries[row].nonlinearity, excess);
-    s->loop->meter.work += p->dimension;
+    double linear = t->nominal[row] + long_dot(sensitivity(t, row), xi, size);
+    double beyond = fabs(pool_rows(s, index)[row] - linear);
+    s->loop->meter.work += size;
+    return isfinite(beyond) ? beyond : 0;
+}
+
+void linear_note_excess(linear_part *t, int row) {
+    row_summary *summary = t->pool->summaries + row;
+    summary->nonlinearity = excess(t, row, summary->leader);
+    for (int sample = 1; sample <= EXCESS_SAMPLES; sample++) {
+        int index = (t->pool->count - 1) * sample / EXCESS_SAMPLES;
+        summary->nonlinearity = larger(summary->nonlinearity, excess(t, row, index));
+    }
 }

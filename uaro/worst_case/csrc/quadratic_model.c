@@ -1,17 +1,17 @@
-#include "patterns.h"
+#include "quadratic_model.h"
 
 #include "climb.h"
 #include "steering.h"
+#include "support.h"
 
-enum { MAX_PASSES = 30, FRESH_EVERY = 3 };
-#define SETTLED 1e-9      /* of a row's size */
-#define SHORT_STRETCH 0.4 /* the chance that a mutation goes on for another step */
-#define LONG_STRETCH 0.85
+/* The model is climbed by iterated local search (Lourenço, Martin and Stützle, 2003). */
+enum { MOST_HILLS = 64, MAX_PASSES = 30, FRESH_EVERY = 3 };
 
-patterns patterns_create(curvature *c, arena *memory, int most_hills) {
+quadratic_model quadratic_create(curvature *c, arena *memory) {
     const problem *p = c->adjoint->loop->problem;
     size_t size = (size_t)p->dimension;
-    patterns t = {.curvature = c, .best = shortlist_create(memory, most_hills, p->dimension)};
+    quadratic_model t = {.curvature = c,
+                         .best = shortlist_create(memory, MOST_HILLS, p->dimension)};
     t.centre = arena_reals(memory, (size_t)p->scenario_size);
     t.gradient = arena_reals(memory, size);
     t.hessian = arena_reals(memory, size * size);
@@ -19,7 +19,7 @@ patterns patterns_create(curvature *c, arena *memory, int most_hills) {
     return t;
 }
 
-static closed_loop *loop_of(const patterns *t) {
+static closed_loop *loop_of(const quadratic_model *t) {
     return t->curvature->adjoint->loop;
 }
 
@@ -28,7 +28,7 @@ static int first_open(const closed_loop *loop) {
 }
 
 /* Add `factor` times column i of the Hessian to `to`. */
-static void add_column(patterns *t, double *to, double factor, int i) {
+static void add_column(quadratic_model *t, double *to, double factor, int i) {
     closed_loop *loop = loop_of(t);
     int size = loop->problem->dimension;
     int first = first_open(loop);
@@ -39,7 +39,7 @@ static void add_column(patterns *t, double *to, double factor, int i) {
 }
 
 /* The best value of a cube's coordinate, with all others as they are. */
-static double best_on_line(const patterns *t, int i) {
+static double best_on_line(const quadratic_model *t, int i) {
     const closed_loop *loop = loop_of(t);
     double bend = t->hessian[i * loop->problem->dimension + i];
     double slope_at_zero = t->slope[i] - bend * loop->xi[i];
@@ -49,7 +49,8 @@ static double best_on_line(const patterns *t, int i) {
 }
 
 /* Move `width` coordinates to `target`, if the model gains more than `settled` by it. */
-static bool try_move(patterns *t, int first, int width, const double *target, double settled) {
+static bool try_move(quadratic_model *t, int first, int width, const double *target,
+                     double settled) {
     closed_loop *loop = loop_of(t);
     double move[MAX_SIZE];
     for (int i = 0; i < width; i++)
@@ -69,9 +70,9 @@ static bool try_move(patterns *t, int first, int width, const double *target, do
     return true;
 }
 
-static bool improve_block(patterns *t, const block *b, double settled) {
+static bool improve_block(quadratic_model *t, const block *b, double settled) {
     double target[MAX_SIZE];
-    if (b->set->kind != CUBE) {
+    if (!b->set->is_box) {
         set_support(b->set, t->slope + b->first, target);
         return try_move(t, b->first, b->set->size, target, settled);
     }
@@ -84,7 +85,7 @@ static bool improve_block(patterns *t, const block *b, double settled) {
 }
 
 /* Climb the model from the loop's ξ, a coordinate at a time. Returns its height. */
-static double climb_model(patterns *t, double settled) {
+static double climb_model(quadratic_model *t, double settled) {
     closed_loop *loop = loop_of(t);
     const problem *p = loop->problem;
     int first = first_open(loop);
@@ -108,7 +109,7 @@ static void mutate(closed_loop *loop) {
     meter *m = &loop->meter;
     int i = uniform_index(m, p->nw);
     int level = uniform_index(m, 3) - 1;
-    double goes_on = uniform(m) < 0.5 ? SHORT_STRETCH : LONG_STRETCH;
+    double goes_on = sqrt(uniform(m));
     for (int j = loop->policy.k + uniform_index(m, p->N - loop->policy.k); j < p->N; j++) {
         double *v = loop->xi + p->blocks[j + 1].first;
         v[i] = level == 0 ? -v[i] : level;
@@ -118,7 +119,7 @@ static void mutate(closed_loop *loop) {
     }
 }
 
-static void fit_model(patterns *t, int row) {
+static void fit_model(quadratic_model *t, int row) {
     closed_loop *loop = loop_of(t);
     const problem *p = loop->problem;
     adjoint *a = t->curvature->adjoint;
@@ -131,7 +132,7 @@ static void fit_model(patterns *t, int row) {
         add_column(t, t->gradient, -loop->xi[i], i);
 }
 
-void patterns_find(patterns *t, int row, int count, double work) {
+void quadratic_find_hills(quadratic_model *t, int row, int count, double work) {
     closed_loop *loop = loop_of(t);
     double settled = SETTLED * loop->problem->sizes.rows[row];
     fit_model(t, row);
@@ -143,13 +144,13 @@ void patterns_find(patterns *t, int row, int count, double work) {
         if (start % FRESH_EVERY == 0 || t->best.order.count == 0) {
             draw_scenario(loop);
         } else {
-            patterns_load(t, uniform_index(&loop->meter, t->best.order.count));
+            quadratic_load_hill(t, uniform_index(&loop->meter, t->best.order.count));
             mutate(loop);
         }
     }
 }
 
-void patterns_load(patterns *t, int rank) {
+void quadratic_load_hill(quadratic_model *t, int rank) {
     closed_loop *loop = loop_of(t);
     loop_load(loop, t->centre);
     shortlist_read(&t->best, rank, loop->xi);

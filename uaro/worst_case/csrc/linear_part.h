@@ -3,8 +3,8 @@
  *     a row's worst case = its nominal value + ‖∂row/∂ξ‖ + a nonlinear excess
  *
  * The norm is the dual one of each set, so the middle term covers all corners at once. */
-#ifndef UARO_TUBE_H
-#define UARO_TUBE_H
+#ifndef UARO_LINEAR_PART_H
+#define UARO_LINEAR_PART_H
 
 #include "adjoint.h"
 #include "pool.h"
@@ -15,17 +15,17 @@ typedef struct {
     double *nominal; /* for each row */
     double *reach;   /* the norm */
     double *sensitivities;
-} tube;
+} linear_part;
 
-tube tube_create(pool *s, adjoint *a, arena *memory);
+linear_part linear_create(pool *s, adjoint *a, arena *memory);
 
 /* For every open row, under the present policy. */
-void tube_measure(tube *t);
+void linear_measure(linear_part *t);
 
 /* Make the worst scenario of the row's linear part the loop's. */
-void tube_load_corner(tube *t, int row);
+void linear_load_corner(linear_part *t, int row);
 
-/* Raise the row's nonlinearity to what the pool's scenario shows of it. */
-void tube_note_excess(tube *t, int row, int index);
+/* Set the row's nonlinearity to what the pool shows of it. */
+void linear_note_excess(linear_part *t, int row);
 
 #endif

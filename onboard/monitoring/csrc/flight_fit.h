@@ -1,0 +1,26 @@
+/* The misses of a whole flight, whose measurements have errors.
+ *
+ * Given ξ, recall.h gives the true states. They must begin at ξ's own start, and follow the
+ * dynamics. Each miss involves only one step, as in multiple shooting. So the fit is well
+ * conditioned on an unstable model too, and an iteration's work grows only with the steps. */
+#ifndef UARO_FLIGHT_FIT_H
+#define UARO_FLIGHT_FIT_H
+
+#include "monitoring.h"
+#include "path.h"
+
+/* The measured states come first. */
+static inline int measured_count(const problem *p) {
+    int count = 0;
+    while (count < p->nx && p->roles[count].measured)
+        count++;
+    return count;
+}
+
+int flight_scratch_size(const problem *p);
+
+/* See uaro_explain. `fitted` begins as the history. */
+double fit_flight(const problem *p, const uaro_evidence *evidence, const fit_settings *settings,
+                  double *xi, path fitted, double *scratch);
+
+#endif
