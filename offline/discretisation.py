@@ -114,7 +114,7 @@ class Discretisation:
         """For each state, the most that one step errs by. It refuses steps that diverge."""
         paths, errors = paths[:SCENARIOS], []
         for index, equation in self._equations.items():
-            at = np.flatnonzero(np.array(self._model.schedule) == index)
+            at = self._model.steps_of(index)
             z, u, w = (np.concatenate(part[:, at]) for part in (paths.xs, paths.us, paths.ws))
             steps = self._compare(equation, int(at[0]), z, u, w)
             if steps.diverging().any():

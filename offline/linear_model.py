@@ -26,7 +26,7 @@ class LinearModel:
         model, count = evaluator.model, len(paths)
         found = np.zeros((model.horizon, model.nx, model.nx + model.nu + model.nw))
         for index in range(len(model.transitions)):
-            steps = np.flatnonzero(np.array(model.schedule) == index)
+            steps = model.steps_of(index)
             at = paths.xs[:, steps], paths.us[:, steps], paths.ws[:, steps], paths.xs[:, steps + 1]
             x, u, w, x_next = (
                 part.reshape(count * len(steps), -1).repeat(model.nx, 0) for part in at

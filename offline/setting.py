@@ -71,20 +71,13 @@ class Setting:
             return np.zeros(0)
         found = []
         for index, distances in enumerate(map(Batched, step_kinks.distances(self.model))):
-            at = np.flatnonzero(np.array(self.model.schedule) == index)
+            at = self.model.steps_of(index)
             # Each step of each path counts as a path of one step.
-            xs, us, ws = (
-                np.concatenate(part)
-                for part in (
-                    paths.xs[:, np.column_stack([at, at + 1])],
-                    paths.us[:, at],
-                    paths.ws[:, at],
-                )
-            )
+            parts = paths.xs[:, np.c_[at, at + 1]], paths.us[:, at, None], paths.ws[:, at, None]
+            steps = Paths(*map(np.concatenate, parts))
 
             def of_step(xs: Array, us: Array, ws: Array, distances: Batched = distances) -> Array:
                 return distances(xs[:, 0], us, ws, xs[:, 1])[0]
 
-            steps = Paths(xs, us[:, None], ws[:, None])
             found.append(sizes.response(of_step, steps, usual.states, usual.inputs))
         return np.concatenate(found)

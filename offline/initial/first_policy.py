@@ -11,7 +11,7 @@ from offline.initial.optimistic import Relaxed
 from offline.linear_model import LinearModel
 from offline.reduction.local_reduction import LocalReduction
 from offline.reduction.merit import penalised
-from offline.reduction.reduced_problem import Point
+from offline.reduction.reduced_problem import LEAST_DEVIATION, Point
 from offline.reduction.variables import Variables, recentred
 from offline.setting import Setting
 from offline.tree.relaxation import Optimum
@@ -25,7 +25,7 @@ from uaro.worst_case.rows import COST
 
 # How much of an input's size the first gains may spend on a usual deviation (Bryson's rule).
 FEEDBACK_STRENGTHS = (0.3, 0.03, 3.0)
-LEAST_DEVIATION = 1e-3  # of a state's size
+PATIENCE = 20  # times smaller are the gains that an extrapolated policy goes on for
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +96,9 @@ def extrapolated(start: Start, reached: Policy, known: Paths) -> Start:
     first = recentred(start.points[0].policy, reached.reference)
     pairs = zip(reached.nodes, first.nodes, strict=True)
     nodes = tuple(now + (now - before) / 2 for now, before in pairs)
-    point = start.reduction.first_point(dataclasses.replace(reached, nodes=nodes), known)
-    return dataclasses.replace(start, points=(point,))
+    patient = dataclasses.replace(start.reduction, stall=start.reduction.stall / PATIENCE)
+    point = patient.first_point(dataclasses.replace(reached, nodes=nodes), known)
+    return Start(start.optimum, patient, (point,))
 
 
 def _following(policy: Policy, path: Paths) -> Policy:

@@ -15,8 +15,8 @@ LEAST_REACH = 1e-3  # of an input's range, or of 1 if that is less
 PROBES = (1e-6, 1e-3, 0.5)  # likewise: the first whose effect rounding does not hide
 BLOWN_UP = 1e12  # from the start
 ROOM_TO_CORRECT = 0.3  # of the way from an optimum to the middle of the inputs
+HELD_LEVEL = 0.5  # of the useful range's half-width, to either side of its middle
 SHAKE = 0.02  # of the useful range's half-width
-HELD_LEVELS = (0.0, 0.5, -0.5, 0.9)  # of the useful range's half-width, for all inputs alike
 
 
 def open_loop(evaluator: Evaluator, us: Array, ws: Array | None = None) -> Paths:
@@ -85,7 +85,7 @@ def useful_inputs(evaluator: Evaluator) -> Box:
 def held_inputs(evaluator: Evaluator, useful: Box) -> Paths:
     """Each input held at rest, or at one level of its range."""
     model = evaluator.model
-    levels = useful.from_unit(np.outer(HELD_LEVELS, np.ones(model.nu)))
+    levels = useful.from_unit(np.outer([0, 1, -1], np.full(model.nu, HELD_LEVEL)))
     levels = np.vstack([useful.project(np.zeros(model.nu)), levels])
     levels = levels[np.sort(np.unique(levels, axis=0, return_index=True)[1])]
     return open_loop(evaluator, levels[:, None].repeat(model.horizon, axis=1))

@@ -20,7 +20,7 @@ from uaro.modelling import kinks
 from uaro.modelling.paths import Paths
 from uaro.policy import Policy
 from uaro.tolerances import PLANNED, TOLERANCES
-from uaro.worst_case.closed_loop import Flown
+from uaro.worst_case.closed_loop import CORRECT, TAKE_BACK, Flown
 from uaro.worst_case.rows import COST, output_count
 
 # Each stage rounds the kinks less, and goes on for smaller gains.
@@ -33,25 +33,8 @@ BEYOND_MENDING = 0.3  # of a constraint's size: steps lean less far past a limit
 RAISED_PRICE = 100.0
 STAGE_WORK, ROUND_WORK, AUDIT_WORK = 3e9, 5e6, 5e8
 SEARCH_SHARE = 0.1  # of a step's work: a costly step is wasted on too few scenarios
-GAIN_RANGE = (1e-7, 1e-2)  # of the cost's size: what a step is expected to gain
-
-
-@dataclass(frozen=True)
-class TrustRegion:
-    """Marquardt's rule for a step's damping, by the share of its promise that the last one kept."""
-
-    poor: float = 0.1
-    good: float = 0.4
-    factor: float = 3.0
-    first: float = 0.1
-    least: float = 1e-7
-
-    def damping(self, last: float, kept: float) -> float:
-        scale = 1 / self.factor if kept > self.good else 1.0 if kept > self.poor else self.factor
-        return float(np.clip(scale * last, self.least, 1 / self.least))
-
-
-REGION = TrustRegion()
+FIRST_DAMPING, FIRST_GAIN = 0.1, 1e-2  # the second, of the cost's size
+LEAST = 1e-7  # of those two, and of the share of the curvature
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +44,9 @@ class Progress:
     point: Point
     prices: Array
     multipliers: Array
-    damping: float = REGION.first
-    gain: float = GAIN_RANGE[1]  # what the last step promised
+    damping: float = FIRST_DAMPING
+    gain: float = FIRST_GAIN  # what the last step promised
+    curvature: float = 1.0
     rounds: int = 0
     hurried: bool = False
 
@@ -73,6 +57,7 @@ class LocalReduction:
     reduced: ReducedProblem
     scaling: Scaling
     lessons: Lessons
+    stall: float = STALL
 
     def first_point(self, policy: Policy, known: Paths) -> Point:
         variables = self.reduced.variables
@@ -145,27 +130,25 @@ class LocalReduction:
         while state.rounds < last_round:
             if time.monotonic() > last_moment:
                 return dataclasses.replace(state, hurried=True)
-            state, gain = self._improve(state, softness)
+            state, gain = self._round(state, softness)
             gains.append(gain)
             cost = state.point.worst[COST] * self.reduced.sizes[COST]
             self.setting.progress(f"local reduction, round {state.rounds}, near {cost:.5g}")
-            enough = STALL * softness
+            enough = self.stall * softness
             if (len(gains) >= WINDOW and sum(gains[-WINDOW:]) < enough) or gain < enough / 100:
                 break
         return state
 
-    def _improve(self, state: Progress, softness: float) -> tuple[Progress, float]:
-        """One step that lowers the merit, or else more damping. Returns what there was to gain.
-
-        A step leans on scenarios that are not yet known. So one that does poorly gets a second from
-        where it ended, with what the search found there, before it is taken back.
-        """
-        reduced, start = self.reduced, state.point
-        terms = self._terms(state, softness)
+    def _round(self, state: Progress, softness: float) -> tuple[Progress, float]:
+        """A step and a search, or two of each. Returns what there was to gain."""
+        reduced, start, terms = self.reduced, state.point, self._terms(state, softness)
         first = reduced.step(start, state.multipliers, terms)
         if first is None:
             return dataclasses.replace(state, rounds=state.rounds + 1), 0.0
         merit = Merit(reduced.rows, first.multipliers, state.prices, terms.margins)
+        levels = reduced.levels(start, terms.softness)
+        linear_gain = merit(levels) - merit(first.levels)
+        promised = max(linear_gain - first.bending, linear_gain / 4, np.finfo(float).tiny)
 
         def gain_at(point: Point) -> float:
             """Both policies are judged on what the search has found since."""
@@ -173,35 +156,35 @@ class LocalReduction:
             before = merit(np.maximum(levels, known.max(axis=0)))
             return before - merit(reduced.levels(point, terms.softness))
 
-        levels = reduced.levels(start, terms.softness)
-        linear_gain = merit(levels) - merit(first.levels)
-        promised = max(linear_gain - first.bending, linear_gain / 4, np.finfo(float).tiny)
         last, trials = first, [self.search(first.policy, start.useful, softness)]
         gain = gain_at(trials[0])
-        if -math.inf < gain < REGION.poor * promised and (
-            second := reduced.step(trials[0], first.multipliers, terms)
-        ):
-            last = second
-            trials.append(self.search(second.policy, trials[0].useful, softness))
-            gain = gain_at(trials[1])
-        kept = gain > REGION.good * promised or promised < STALL * softness
-        point, damping = trials[-1], state.damping
-        if not gain > 0:
-            point, last = reduced.warned(start, trials), first
-            damping = max(damping, promised / first.length / REGION.factor)
+        judged = reduced.loop.judge_step(gain / promised, corrected=False)
+        if judged.verdict == CORRECT:
+            if second := reduced.step(trials[0], first.multipliers, terms):
+                last = second
+                trials.append(self.search(second.policy, trials[0].useful, softness))
+                gain = gain_at(trials[1])
+            judged = reduced.loop.judge_step(gain / promised, corrected=True)
+        point, damping = trials[-1], judged.damping * state.damping
+        if judged.verdict == TAKE_BACK:
+            # Less damping than this would leave the step nearly as long.
+            damping = max(damping, promised / first.length)
+            point, last, gain = reduced.warned(start, trials), first, promised / 4
+        trusted = judged.good or promised < STALL * softness
         return Progress(
             point,
-            repriced(state.prices, first.multipliers) if kept else state.prices,
+            repriced(state.prices, first.multipliers) if trusted else state.prices,
             last.multipliers,
-            REGION.damping(damping, gain / promised),
-            float(np.clip(promised, *GAIN_RANGE)),
+            float(np.clip(damping, LEAST, 1 / LEAST)),
+            float(np.clip(promised, LEAST, FIRST_GAIN)),
+            float(np.clip(judged.curvature * state.curvature, LEAST, 1.0)),
             state.rounds + len(trials),
             state.hurried,
-        ), gain if gain > 0 else promised / 4
+        ), gain
 
     def _terms(self, state: Progress, softness: float) -> Terms:
         margins, soft = self._margins(state.point), softness * state.point.spread
-        return Terms(state.prices, margins, state.damping, soft, state.gain)
+        return Terms(state.prices, margins, state.damping, soft, state.gain, state.curvature)
 
     def close(self, state: Progress, softness: float) -> Attempt:
         """Rounds in which the cost counts for less and less, until an audit passes."""
@@ -225,7 +208,7 @@ class LocalReduction:
             prices[COST] = weight
             margins = self._margins(point, overshoot)
             terms = Terms(
-                prices, margins, state.damping, softness * point.spread, weight * state.gain
+                prices, margins, state.damping, softness * point.spread, weight * state.gain, 1.0
             )
             step = self.reduced.step(point, state.multipliers, terms)
             if step is None:

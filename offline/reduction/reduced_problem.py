@@ -30,10 +30,8 @@ TIE = 0.01  # in spreads: a row whose cases all tie must not crowd out the other
 NEGLIGIBLE = 1e-6  # of a row's size, or of a sum of weights
 RIDGE = 1e-4  # of the metric, for variables that no scenario shows
 GAIN_RIDGE = 1e-2  # early states move together, so their gains could grow and cancel unseen
-LEAST_DEVIATION = 1e-2  # of a state's size
+LEAST_DEVIATION = 1e-3  # of a state's size
 PROBES, PROBES_PER_NODE = 64, 4
-OVERSHOOT = 2.0  # drawn this far past a set and projected, half of a probe's values are at a limit
-FAR = 1e6  # and this far, all of them
 ACCURACY = 0.03  # of a step's QP, as a share of what the step is expected to gain
 NO_CASES = Cases(np.zeros(0, int), np.zeros(0, int))
 
@@ -79,6 +77,7 @@ class Terms:
     damping: float
     softness: Array  # of each row: how much its allowance may add
     gain: float  # what the step is expected to gain, about
+    curvature: float  # the share of the cases' own that the step reckons with
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +93,6 @@ class Metrics:
 class ReducedProblem(ABC):
     cases_per_variable: float
     metric_paths: int  # how many probes the metric is taken on
-    near: float  # in spreads: a case further from binding is left out
 
     def __init__(
         self, evaluator: Evaluator, loop: ClosedLoop, variables: Variables, typical: Paths
@@ -108,8 +106,8 @@ class ReducedProblem(ABC):
         self._room = int(self.cases_per_variable * len(variables)) + len(self.rows) + SPARE_CASES
         self._steps = row_steps(model)
         count = PROBES + PROBES_PER_NODE * variables.tree_nodes
-        self.probes = _probes(loop.layout, typical, count, OVERSHOOT)
-        self.corners = _probes(loop.layout, typical, PROBES, FAR)[1:]
+        self.probes = _probes(loop.layout, typical, count, at_corners=False)
+        self.corners = _probes(loop.layout, typical, PROBES, at_corners=True)[1:]
 
     @abstractmethod
     def allowances(self, point: Point, softness: Array) -> Array:
@@ -153,13 +151,13 @@ class ReducedProblem(ABC):
         return self.point(start.flown, found, Cases(*np.vstack(wanted).T))
 
     def _ranked_cases(self, found: Found) -> Cases:
-        """Each row's worst scenario, and then those nearest to binding, in that order."""
+        """Each row's worst scenario, and then in order those within a spread of binding."""
         table = found.table[:, self.rows] / self.sizes[self.rows]
         table = np.where(np.isfinite(table), table, np.nan)
         worst = np.fmax.reduce(table)
         spread = (worst - np.fmin.reduce(table)) / 2 + NEGLIGIBLE
         distance = (np.where(self.rows == COST, worst, np.maximum(worst, 0.0)) - table) / spread
-        near = (distance < self.near) | (table == worst)
+        near = (distance < 1) | (table == worst)
         near &= self._first_of_its_kind(found.scenarios)[:, self._steps[self.rows]]
         scenarios, columns = np.nonzero(near)
         order = np.lexsort((distance[near], columns))
@@ -211,7 +209,7 @@ class ReducedProblem(ABC):
         jacobian, hessian = self.derivatives(point, share_out(point, multipliers), metrics, terms)
         if not all(np.isfinite(part).all() for part in (jacobian, hessian, metrics.variables)):
             return None
-        return self._solve(point, jacobian, hessian, metrics, terms)
+        return self._solve(point, jacobian, terms.curvature * hessian, metrics, terms)
 
     def metrics(self, flown: Flown) -> Metrics:
         loop, variables, count = self.loop, self.variables, len(self.probes)
@@ -269,13 +267,15 @@ class ReducedProblem(ABC):
         )
 
 
-def _probes(layout: Layout, typical: Paths, count: int, overshoot: float) -> Array:
+def _probes(layout: Layout, typical: Paths, count: int, at_corners: bool) -> Array:
     """Scenarios all over the sets, which stay the same from step to step. The first is nominal."""
     model, rng, paths = layout.model, np.random.default_rng(0), typical[np.zeros(count, int)]
     for region, points in ((model.start, paths.xs[:, 0]), (model.disturbances, paths.ws)):
-        unit = region.project_unit(rng.uniform(-overshoot, overshoot, points.shape))
-        unit[0] = 0.0
-        points[:] = region.from_unit(unit)
+        # From twice as far out, half of the values end at a limit.
+        unit = rng.uniform(-2, 2, points.shape)
+        far = region.support(unit @ region.inverse_axes)
+        points[:] = far if at_corners else region.from_unit(region.project_unit(unit))
+        points[0] = region.centre
     return layout.scenarios(paths)
 
 

@@ -18,7 +18,6 @@ from uaro.worst_case.closed_loop import Cases
 class TreeProblem(ReducedProblem):
     metric_paths = 7
     cases_per_variable = 5.0
-    near = 1.5
 
     def allowances(self, point: Point, softness: Array) -> Array:
         return np.zeros(len(point.values))

@@ -21,8 +21,7 @@ from uaro.modelling.model import Model
 from uaro.modelling.paths import Paths
 from uaro.worst_case.sizes import Sizes
 
-TIE_BREAK = 1e-3  # weight of the mean cost, which settles the branches that do not bind
-SLACK_PRICE = 1e3
+TIE_BREAK = 1e-3  # of an aim that only settles ties: the cost beside a violation, or its mean
 MAX_ITERATIONS = 200
 NARROWINGS = 4  # of a kink's rounding, each by its first width
 AFFINE_PULL = 1e4
@@ -131,7 +130,7 @@ class Relaxation:
         return {
             "x": ca.veccat(states, inputs, slopes, lifted, gamma, slack),
             "p": ca.vertcat(*parameters),
-            "f": cost_price * cost + SLACK_PRICE * slack,
+            "f": cost_price * cost + slack / TIE_BREAK,
             "g": ca.vertcat(
                 *gaps,
                 ca.vec(outputs - ca.repmat(limits, 1, leaves))[kept.tolist()],

@@ -25,7 +25,7 @@ class Tree:
         return needed
 
     def relaxed_edges(self, budget: int) -> int:
-        return 2 * max(EDGES // 2, budget)
+        return max(EDGES, 2 * budget)
 
     def optima(
         self, setting: Setting, tree: Relaxation, guesses: Paths, useful: Box, scaling: Scaling

@@ -28,13 +28,12 @@ from uaro.worst_case.rows import COST
 # A row that does not bind has no multiplier, and a step may still turn its signs over. It weighs
 # this share of the step's gain, for each time that it has room.
 IDLE_WEIGHT = 0.1
-ROOM_SHARE, LEAST_ROOM = 0.1, 0.01  # added to its room: of its spread, and of its size
+LEAST_ROOM = 0.1  # of its spread, which counts as at least this much of its size
 
 
 class TubeProblem(ReducedProblem):
     metric_paths = 1
     cases_per_variable = 0.5
-    near = 0.2
 
     def allowances(self, point: Point, softness: Array) -> Array:
         pushes, widths, counted = self._pushes(point, softness)
@@ -62,7 +61,7 @@ class TubeProblem(ReducedProblem):
         jacobian[:, gains] -= on_inputs[:, entries] * ((inward * xi) @ by_gain.T)
 
         rows = point.cases.rows
-        room = np.maximum(0.0, -point.values) + ROOM_SHARE * point.spread[rows] + LEAST_ROOM
+        room = np.maximum(0.0, -point.values) + LEAST_ROOM * (point.spread[rows] + LEAST_ROOM)
         weights = weights + IDLE_WEIGHT * terms.gain * point.leads * (rows != COST) / room
         paid = np.flatnonzero(weights > NEGLIGIBLE * weights.sum())
         bends = (counted / np.maximum(pushes, widths))[paid] * weights[paid, None]

@@ -36,13 +36,12 @@ C = Header(build.SOURCES / "uaro.h", search.SOURCES)
 
 
 class Status(enum.IntEnum):
-    ADOPTED = C.constants[
-        "UARO_ADOPTED"
-    ]  # acados' policy passed the search, and replaces the one in hand
-    KEPT = C.constants["UARO_KEPT"]  # it did not, or gained nothing
-    UNSOLVED = C.constants[
-        "UARO_UNSOLVED"
-    ]  # acados failed; the answer is the search's on the policy in hand
+    """acados' policy passed the search, and replaces the one in hand; or it did not, or gained
+    nothing; or acados failed, and the answer is the search's on the policy in hand."""
+
+    ADOPTED = C.constants["UARO_ADOPTED"]
+    KEPT = C.constants["UARO_KEPT"]
+    UNSOLVED = C.constants["UARO_UNSOLVED"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +141,7 @@ class Solver:
             promised=request.promised,
             deadline_s=deadline_s,
         )
-        answer = C.uaro_answer(found=math.nan, bound=math.nan, violation=math.nan, scenarios=0)
+        answer = C.uaro_answer()
         history, nodes = dense(request.history), np.array(request.nodes, order="C")
         scenarios = np.empty((CARRIED_SCENARIOS, width))
         scenarios[:count] = request.scenarios

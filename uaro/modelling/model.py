@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from uaro.arrays import Array
+from uaro.arrays import Array, Indices
 from uaro.modelling.expression import Expression
 from uaro.modelling.hidden import Hidden
 from uaro.modelling.room import Room
@@ -172,6 +172,10 @@ class Model:
 
     def transition(self, k: int) -> Transition:
         return self.transitions[self.schedule[k]]
+
+    def steps_of(self, index: int) -> Indices:
+        """The steps that take the transition of that index."""
+        return np.flatnonzero(np.array(self.schedule) == index)
 
     def state_limits(self) -> tuple[Array, Array]:
         """Lower and upper limits by step and state; infinite where no constraint is that simple."""

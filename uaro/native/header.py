@@ -27,16 +27,17 @@ _SCALARS: dict[str, Any] = {
 
 
 class Struct(ctypes.Structure):
-    """Made with a value for every field, by name. A pointer takes an array, a list of structs or
-    None, and the struct keeps those alive in `given`."""
+    """Made with a value for every field, by name, or with none for C to fill. A pointer takes an
+    array, a list of structs or None, and the struct keeps those alive in `given`."""
 
     targets: ClassVar[dict[str, Any]]  # for each pointer, the scalar that it points to, if any
 
     def __init__(self, **given: Any) -> None:
-        if len(given) != len(self._fields_):
-            raise TypeError(f"{type(self).__name__} needs a value for each of its fields")
         self.given, self._copies = given, list[object]()
-        super().__init__(*[self._in_c(name, given[name]) for name, *_ in self._fields_])
+        if given:
+            if len(given) != len(self._fields_):
+                raise TypeError(f"{type(self).__name__} needs a value for each of its fields")
+            super().__init__(*[self._in_c(field[0], given[field[0]]) for field in self._fields_])
 
     def _in_c(self, name: str, value: Any) -> Any:
         if name not in self.targets or value is None:
@@ -55,7 +56,7 @@ class Header:
     def __init__(self, path: Path, *folders: Path) -> None:
         text = _text(path, [path.parent, *folders], set())
         self._members = {name: body for body, name in re.findall(_STRUCT, text)}
-        self._functions = re.findall(r"\w+_API (\w+ \*?)(\w+)\((.*?)\);", text)
+        self._functions = re.findall(r"\w+_API (\w+ \*?)(\w+)\((.*?)\)", text)
         self._enums = set[str]()
         self.constants: dict[str, int] = {}
         for members, name in re.findall(r"\benum \{(.*?)\} ?(\w*);", text):

@@ -1,4 +1,4 @@
-"""The planner's binding to the compiled closed loop and its search (csrc/planning.h)."""
+"""The planner's binding to the compiled closed loop and its search (csrc/planning.c)."""
 
 import ctypes
 import math
@@ -14,14 +14,17 @@ from uaro.arrays import Array, Indices, dense
 from uaro.errors import Unavailable
 from uaro.modelling import kinks, step_kinks
 from uaro.modelling.paths import Paths
+from uaro.native.header import Header, Struct
 from uaro.native.pointers import address, indices, shaped
 from uaro.policy import Policy
 from uaro.worst_case import build
-from uaro.worst_case.description import C, Layout, describe
+from uaro.worst_case.description import Layout, describe
 from uaro.worst_case.rows import row_count
 from uaro.worst_case.sizes import Sizes
 
-CAPACITY = C.search_capacity(spare_scenarios=1500, starts=3000, grid_values=1 << 24)
+C = Header(build.SOURCES / "planning.c")
+CAPACITY = C.search_capacity(spare_scenarios=1500, peaks=3000, grid_values=1 << 24)
+CORRECT, TAKE_BACK = C.constants["CORRECT"], C.constants["TAKE_BACK"]
 
 
 class OutOfTime(Exception):
@@ -153,6 +156,11 @@ class ClosedLoop:
         if count < 0:
             raise OutOfTime
         return Found(pool[:count].copy(), table[:count].copy(), nonlinearity)
+
+    def judge_step(self, kept: float, *, corrected: bool) -> Struct:
+        """The `judgement` of csrc/trust_region.h, which the onboard solver goes by too."""
+        judged: Struct = self._library.uaro_judge_step(kept, corrected)
+        return judged
 
     def _call_on_cases(
         self, name: str, flown: Flown, scenarios: Array, cases: Cases, *results: int

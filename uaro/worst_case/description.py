@@ -25,7 +25,7 @@ from uaro.worst_case.build import SOURCES
 from uaro.worst_case.rows import output_count, row_count
 from uaro.worst_case.sizes import Sizes
 
-C = Header(SOURCES / "planning.h")
+C = Header(SOURCES / "problem.h")
 NONE = C.constants["NONE"]
 
 

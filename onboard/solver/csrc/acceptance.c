@@ -1,9 +1,8 @@
 #include "acceptance.h"
 
-/* Shares of a row's nonlinearity, beside the plan's reserves. */
-#define LEAST_RESERVE 0.03 /* and the most that one step may take of a smaller room */
-#define EXTRA_AIM 0.1 /* on top of the room there was: the thorough search finds a little more */
-
+/* Of a row's nonlinearity: its least reserve, and the most that one step may take of its room. */
+#define LEAST_RESERVE 0.03
+#define MARGIN 5e-4       /* of a row's spread: room for the error of acados' last step */
 #define INPUT_EXCESS 0.01 /* of an input's size: deep saturation hides hills from the search */
 
 acceptance acceptance_create(const searcher *s, arena *memory, const uaro_plan *plan) {
@@ -54,7 +53,7 @@ static double shortfall(const acceptance *a, int row) {
     return row_level(s, row) + reserve - inherited;
 }
 
-static double largest_shortfall(const acceptance *a) {
+double largest_shortfall(const acceptance *a) {
     const searcher *s = a->searcher;
     double largest = 0;
     for (int i = 1; i < s->pool.open_count; i++) {
@@ -88,17 +87,11 @@ double merit(const acceptance *a) {
 
 void aim(acceptance *a, bool after_a_miss) {
     const searcher *s = a->searcher;
-    double margin = shape_of(s)->margin;
     for (int i = 1; i < s->pool.open_outputs; i++) {
         int row = s->pool.open_rows[i];
         double spread = pool_spread(&s->pool, row);
-        double reserve = smaller(larger(-a->given[row], 0) + row_reserve(s, row, EXTRA_AIM),
-                                 row_reserve(s, row, a->plan->reserves.aimed));
+        double reserve = row_reserve(s, row, a->plan->reserves.aimed);
         double missed = after_a_miss ? clamp(shortfall(a, row), 0, BINDING * spread) : 0;
-        a->margins[row] = larger(reserve, margin * spread) + missed;
-    }
-    for (int i = s->pool.open_outputs; i < s->pool.open_count; i++) {
-        int row = s->pool.open_rows[i];
-        a->margins[row] = clamp(-a->given[row], 0, 2 * BINDING * pool_spread(&s->pool, row));
+        a->margins[row] = larger(reserve, MARGIN * spread) + missed;
     }
 }

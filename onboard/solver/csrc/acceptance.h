@@ -36,7 +36,8 @@ double worst_cost(const acceptance *a);
 double bound(const acceptance *a);     /* that, and its reserve */
 double violation(const acceptance *a); /* the largest constraint, in its tolerance's scale */
 bool holds(const acceptance *a);       /* every row, with its reserve */
-double merit(const acceptance *a);     /* the cost and the largest shortfall, in their sizes */
+double largest_shortfall(const acceptance *a); /* from that, in the row's size */
+double merit(const acceptance *a);             /* the cost in its size, and that */
 
 /* A policy that was fitted to the search needs its whole reserve under the promise. */
 bool beats(const acceptance *a, rival other);

@@ -1,7 +1,5 @@
 #include "case_choice.h"
 
-#define ACTIVE 1e-3 /* a case with a larger multiplier bound the last solve */
-
 case_choice choice_create(arena *memory, int most_cases) {
     return (case_choice){ranking_create(memory, most_cases), ranking_create(memory, most_cases),
                          ranking_create(memory, most_cases)};
@@ -23,13 +21,6 @@ static bool is_repeated(const searcher *s, const ranking *ranked_so_far, int row
     return false;
 }
 
-static void offer_once(ranking *all, double priority, int row, int index) {
-    for (int i = 0; i < all->count && all->entries[i].key < 0; i++)
-        if (all->entries[i].row == row && all->entries[i].item == index)
-            return;
-    ranking_offer(all, priority, row, index);
-}
-
 /* A row whose cases all tie must not crowd out the others. So each place counts against a case. */
 static void offer_row(case_choice *c, const searcher *s, int row, int most) {
     ranking_restart(&c->of_row, most);
@@ -43,7 +34,7 @@ static void offer_row(case_choice *c, const searcher *s, int row, int most) {
         ranked entry = c->of_row.entries[place];
         double priority =
             place ? (entry.key + BINDING) * place : BINDING * entry.key / (1 + entry.key);
-        offer_once(&c->all, row == COST && !place ? -1 : priority, row, entry.item);
+        ranking_offer(&c->all, row == COST && !place ? -1 : priority, row, entry.item);
     }
 }
 
@@ -52,9 +43,6 @@ static void rank_cases(case_choice *c, const reduced_problem *r) {
     const problem *p = &s->problem;
     const solve_shape *shape = shape_of(s);
     ranking_restart(&c->all, r->padded.cases);
-    for (int i = 0; i < r->cases.count; i++)
-        if (r->multipliers[i] > ACTIVE && r->scenario_of[i] < s->pool.count)
-            offer_once(&c->all, -BINDING, r->row_of[i], r->scenario_of[i]);
     for (int i = 0; i < s->pool.open_count; i++) {
         int row = s->pool.open_rows[i];
         int most = shape->most_cases(s, row);
@@ -62,7 +50,7 @@ static void rank_cases(case_choice *c, const reduced_problem *r) {
             offer_row(c, s, row, (int)smaller(most, r->padded.cases / 2));
         } else {
             double distance = larger(0, -shape->level(s, row)) / p->sizes.rows[row];
-            offer_once(&c->all, BINDING * distance, row, NOMINAL);
+            ranking_offer(&c->all, BINDING * distance, row, NOMINAL);
         }
     }
 }
@@ -79,7 +67,6 @@ void choose_cases(case_choice *c, reduced_problem *r) {
     for (int i = 0; i < r->cases.count; i++) {
         r->row_of[i] = c->by_scenario.entries[i].row;
         r->scenario_of[i] = c->by_scenario.entries[i].item;
-        r->multipliers[i] = 0;
     }
     s->loop.meter.work += 8.0 * s->pool.count * s->pool.open_count;
 }

@@ -13,7 +13,7 @@ typedef struct {
 
 case_choice choice_create(arena *memory, int most_cases);
 
-/* By the pool's present values. The cases that bound the last solve stay. */
+/* By the pool's present values. */
 void choose_cases(case_choice *c, reduced_problem *r);
 
 /* For the policy that the solve starts from. `margins` is how far inside each row should end. */

@@ -2,7 +2,8 @@
 
 #include "trust_region.h"
 
-enum { MAX_ROUNDS = 24 };
+enum { MAX_ROUNDS = 24, RETREATS = 4 };
+#define WORTH_A_ROUND 0.005 /* of the cost's size */
 
 /* Work, as meter.h counts it. */
 #define REPAIR_WORK 4e7 /* without a policy that holds, time is better spent than saved */
@@ -70,49 +71,68 @@ static void open_reduced_problem(reduction *r) {
     choose_cases(&r->choice, &r->reduced);
 }
 
+typedef struct {
+    bool solved;
+    double promised; /* the change of the cost, in its size */
+    bool settled;    /* a further round would gain too little */
+    bool last;       /* there is no work left for one */
+} round_result;
+
+/* One step of acados, and a quick search unless the thorough one comes next. */
+static round_result take_round(reduction *r, int round, double damping, double until) {
+    acceptance *a = &r->acceptance;
+    searcher *s = r->searcher;
+    double cost_before = worst_cost(a);
+    double work_before = s->loop.meter.work;
+    round_result result = {0};
+    aim(a, round > 1);
+    set_offsets(&r->reduced, a->margins);
+    result.solved = sqp_solve(&r->sqp, &r->reduced, damping, &result.promised);
+    pool_evaluate(&s->pool);
+    result.last = !has_work_left(r, until - (s->loop.meter.work - work_before) / 2);
+    if (!result.last)
+        shape_of(s)->search_quickly(s);
+    double change = (worst_cost(a) - cost_before) / s->problem.sizes.rows[COST];
+    bool as_promised = change < result.promised + a->plan->tolerances.audit;
+    result.settled = result.solved && holds(a) && as_promised && -result.promised < WORTH_A_ROUND;
+    return result;
+}
+
 /* Rounds of solve and search. `best` becomes the best policy that held, if one beats the policy in
  * hand. Returns whether acados ever gave an answer. */
 static bool reduce(reduction *r, rival best) {
-    acceptance *a = &r->acceptance;
-    const meter *m = &r->searcher->loop.meter;
-    const solve_shape *shape = shape_of(r->searcher);
-    stride pace = stride_open(shape->stiffness);
-    round_verdict verdict = KEEP;
-    double size = r->searcher->problem.sizes.rows[COST];
-    double began = m->work;
+    const acceptance *a = &r->acceptance;
+    double began = r->searcher->loop.meter.work;
+    double damping = 1;
+    double merit_before = 0;
+    double hoped = 0; /* the gain in merit */
+    bool correcting = false;
     bool answered = false;
     open_reduced_problem(r);
     for (int round = 0; round < MAX_ROUNDS; round++) {
-        if (verdict != CORRECT) {
-            pace.merit = merit(a);
+        if (!correcting) {
+            merit_before = merit(a);
+            hoped = largest_shortfall(a);
             keep_nodes(r, r->kept);
         }
-        double cost_before = worst_cost(a);
-        double work_before = m->work;
-        double promised = 0;
-        aim(a, round > 1);
-        set_offsets(&r->reduced, a->margins);
-        bool solved = sqp_solve(&r->sqp, &r->reduced, pace.options, &promised);
-        answered = answered || solved;
-        pool_evaluate(&r->searcher->pool);
-
-        double budget = !best.holds && isinf(best.promise) ? REPAIR_WORK : shape->work;
-        bool last = !has_work_left(r, began + budget - (m->work - work_before) / 2);
-        if (!last) /* otherwise the thorough search comes next */
-            shape->search_quickly(r->searcher);
-        if (solved && holds(a) && (!best.holds || worst_cost(a) < best.cost)) {
+        bool repairing = !best.holds && isinf(best.promise);
+        double work = repairing ? REPAIR_WORK : shape_of(r->searcher)->work;
+        round_result result = take_round(r, round, damping, began + work);
+        answered = answered || result.solved;
+        if (result.solved && holds(a) && (!best.holds || worst_cost(a) < best.cost)) {
             best = (rival){true, worst_cost(a), best.promise};
             keep_nodes(r, r->best);
         }
-        bool as_promised =
-            worst_cost(a) - cost_before < (promised + a->plan->tolerances.audit) * size;
-        round_result result = {solved, solved && holds(a) && as_promised, promised, merit(a)};
-        if (last || stride_has_settled(&pace, result))
+        if (result.last || result.settled)
             break;
-
         choose_cases(&r->choice, &r->reduced);
-        verdict = stride_judge(&pace, result, verdict);
-        if (verdict == TAKE_BACK)
+        if (!correcting)
+            hoped = larger(hoped - result.promised, SETTLED);
+        double kept = result.solved ? (merit_before - merit(a)) / hoped : -INFINITY;
+        judgement judged = judge_step(kept, correcting);
+        correcting = judged.verdict == CORRECT;
+        damping = larger(1, judged.damping * damping);
+        if (judged.verdict == TAKE_BACK)
             use_nodes(r, r->kept, node_entries(r));
     }
     return answered;
@@ -121,14 +141,12 @@ static bool reduce(reduction *r, rival best) {
 /* Move the policy back toward `safe` until it beats the rival on the pool's scenarios. If it never
  * does, the pool is left half evaluated. */
 static bool retreat(reduction *r, const double *safe, rival other) {
-    static const double shares[] = {0.15, 0.4, 0.65, 1};
     double *nodes = r->searcher->loop.policy.nodes;
     bool won = beats(&r->acceptance, other);
-    for (size_t i = 0; i < sizeof shares / sizeof *shares && !won; i++) {
-        if (safe == r->given && shares[i] == 1)
-            break;
+    int last = safe == r->given ? RETREATS - 1 : RETREATS; /* the last would be `safe` itself */
+    for (int i = 1; i <= last && !won; i++) {
         for (int entry = 0; entry < node_entries(r); entry++)
-            nodes[entry] += shares[i] * (safe[entry] - nodes[entry]);
+            nodes[entry] += (safe[entry] - nodes[entry]) * i / RETREATS;
         won = beats_on_pool(&r->acceptance, &r->searcher->pool, other);
     }
     return won;
@@ -153,8 +171,7 @@ static outcome improve(reduction *r, rival given) {
     bool may_retreat = given.holds || any_best;
     if (result == UNCHECKED && may_retreat && retreat(r, any_best ? r->best : r->given, best)) {
         search_thoroughly(r);
-        if (!beats(a, given) && given.holds &&
-            has_work_left(r, shape_of(r->searcher)->work + SEARCH_WORK) &&
+        if (!beats(a, given) && given.holds && has_work_left(r, shape_of(r->searcher)->patience) &&
             retreat(r, r->given, given))
             search_thoroughly(r);
         result = beats(a, given) ? PASSED : FAILED;

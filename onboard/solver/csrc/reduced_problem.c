@@ -12,7 +12,6 @@ reduced_problem reduced_create(searcher *s, arena *memory, dimensions largest) {
     r.scenario_of = arena_integers(memory, (size_t)largest.cases);
     r.row_of = arena_integers(memory, (size_t)largest.cases);
     r.cases = (case_list){0, r.scenario_of, r.row_of, s->pool.scenarios};
-    r.multipliers = arena_reals(memory, (size_t)largest.cases);
     r.offsets = arena_reals(memory, (size_t)largest.cases);
     r.start = arena_reals(memory, entries);
     r.variable_of = arena_integers(memory, entries);

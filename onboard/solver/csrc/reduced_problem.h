@@ -24,10 +24,9 @@ typedef struct {
     case_list cases;
     int *scenario_of;
     int *row_of;
-    double *multipliers; /* of each case, from the last solve */
-    double *offsets;     /* added to each case, in its row's size */
-    double *start;       /* the nodes at y = 0 */
-    double *scratch;     /* for a gradient, or a Hessian in the inputs */
+    double *offsets; /* added to each case, in its row's size */
+    double *start;   /* the nodes at y = 0 */
+    double *scratch; /* for a gradient, or a Hessian in the inputs */
 } reduced_problem;
 
 reduced_problem reduced_create(searcher *s, arena *memory, dimensions largest);

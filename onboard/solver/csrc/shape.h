@@ -20,8 +20,8 @@ typedef struct {
     bool about_nominal;
     int most_variables;
     double work;      /* for the rounds of one step; see meter.h */
+    double patience;  /* after this much, a policy that fails its check is given up */
     double stiffness; /* the least damping, in the metric of the states */
-    double margin;    /* of a row's spread: room for the error of acados' last step */
 } solve_shape;
 
 extern const solve_shape tree_solve;

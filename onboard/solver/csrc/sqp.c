@@ -2,10 +2,11 @@
 
 #include "acados_c/ocp_nlp_interface.h"
 
+#define RADIUS 0.5         /* of a step, in usual sizes of the inputs */
+#define LEAST_DAMPING 1e-3 /* likewise; the shape has that in the metric of the states */
+
 /* The work of an SQP iteration outside our functions, fitted to timings; see meter.h. */
 #define ITERATION_WORK 3e4
-#define QP_WORK 1.0     /* times cases × variables² */
-#define MIRROR_WORK 2.0 /* times variables³ */
 
 static dimensions dimensions_of(int index) {
     return (dimensions){uaro_solvers[index]->variables, uaro_solvers[index]->cases};
@@ -97,39 +98,40 @@ static void start_iterate(sqp *q, const acados_parts *a, const reduced_problem *
     set_iterate(a, 0, "lam", q->buffer);
 }
 
-static void set_problem(sqp *q, int index, reduced_problem *r, sqp_options options) {
+static void set_problem(sqp *q, int index, reduced_problem *r, double damping) {
     const acados_parts *a = q->parts + index;
     double *lower = q->buffer;
     double *upper = q->buffer + r->padded.variables;
-    reduced_limits(r, options.radius, lower, upper);
+    reduced_limits(r, RADIUS, lower, upper);
     ocp_nlp_constraints_model_set(a->config, a->dims, a->in, 0, "lbu", lower);
     ocp_nlp_constraints_model_set(a->config, a->dims, a->in, 0, "ubu", upper);
 
     reduced_address(r, q->buffer);
     for (int i = 0; i < r->padded.cases; i++)
         q->buffer[ADDRESS_PARTS + i] = i < r->cases.count && r->row_of[i] == COST;
-    reduced_metric(r, options.stiffness, q->buffer + ADDRESS_PARTS + r->padded.cases);
+    reduced_metric(r, damping * shape_of(r->searcher)->stiffness,
+                   q->buffer + ADDRESS_PARTS + r->padded.cases);
     uaro_solvers[index]->set_parameters(a->capsule, q->buffer, parameter_count(r->padded));
 
-    ocp_nlp_solver_opts_set(a->config, a->options, "levenberg_marquardt", &options.damping);
+    double on_inputs = damping * LEAST_DAMPING;
+    ocp_nlp_solver_opts_set(a->config, a->options, "levenberg_marquardt", &on_inputs);
 }
 
-static void keep_multipliers(sqp *q, const acados_parts *a, reduced_problem *r) {
+static void keep_multipliers(sqp *q, const acados_parts *a, const reduced_problem *r) {
     ocp_nlp_out_get(a->config, a->dims, a->out, 0, "lam", q->buffer);
-    const double *multipliers = case_multipliers(q, r->padded);
+    double *multipliers = case_multipliers(q, r->padded);
     clear(q->multipliers, r->searcher->problem.rows);
-    copy(r->multipliers, multipliers, r->cases.count);
-    zero_non_finite(r->multipliers, r->cases.count);
+    zero_non_finite(multipliers, r->cases.count);
     for (int i = 0; i < r->cases.count; i++)
-        q->multipliers[r->row_of[i]] += r->multipliers[i];
+        q->multipliers[r->row_of[i]] += multipliers[i];
 }
 
-bool sqp_solve(sqp *q, reduced_problem *r, sqp_options options, double *promised) {
+bool sqp_solve(sqp *q, reduced_problem *r, double damping, double *promised) {
     int index = index_for(q, r->padded.variables);
     const acados_parts *a = q->parts + index;
     closed_loop *loop = &r->searcher->loop;
     copy(r->start, loop->policy.nodes, r->entries);
-    set_problem(q, index, r, options);
+    set_problem(q, index, r, damping);
     start_iterate(q, a, r);
 
     /* Saturation would flatten the rows. The inputs' limits are rows of their own instead. */
@@ -137,11 +139,8 @@ bool sqp_solve(sqp *q, reduced_problem *r, sqp_options options, double *promised
     int status = uaro_solvers[index]->solve(a->capsule);
     loop->policy.saturates = true;
 
-    int iterations = 0;
-    ocp_nlp_get(a->config, a->solver, "sqp_iter", &iterations);
     double n = r->padded.variables;
-    loop->meter.work +=
-        iterations * (ITERATION_WORK + (QP_WORK * r->padded.cases + MIRROR_WORK * n) * n * n);
+    loop->meter.work += ITERATION_WORK + (r->padded.cases + 2 * n) * n * n; /* the QP, and MIRROR */
 
     ocp_nlp_out_get(a->config, a->dims, a->out, 0, "u", q->buffer);
     bool solved = (status == ACADOS_SUCCESS || status == ACADOS_MAXITER) &&

@@ -13,12 +13,6 @@ typedef struct {
     double *multipliers; /* of each row, from the last solve */
 } sqp;
 
-typedef struct {
-    double damping;   /* Levenberg-Marquardt's */
-    double stiffness; /* the same, in the metric of the states */
-    double radius;    /* of y */
-} sqp_options;
-
 bool sqp_init(sqp *q, const problem *p, arena *memory);
 void sqp_free(sqp *q);
 
@@ -31,7 +25,8 @@ dimensions sqp_fitting(const sqp *q, int variables);
 void sqp_restart(sqp *q, const problem *p);
 
 /* Leave the policy at acados' answer, and `promised` at the change of γ there, in the cost's
- * size. If acados fails or gives no number, the result is false and the policy is as it was. */
-bool sqp_solve(sqp *q, reduced_problem *r, sqp_options options, double *promised);
+ * size. `damping` is a multiple of the least. If acados fails or gives no number, the result is
+ * false and the policy is as it was. */
+bool sqp_solve(sqp *q, reduced_problem *r, double damping, double *promised);
 
 #endif

@@ -34,6 +34,6 @@ const solve_shape tree_solve = {
     .about_nominal = false,
     .most_variables = INT_MAX,
     .work = 4e6,
+    .patience = INFINITY,
     .stiffness = 0.03,
-    .margin = 3e-4,
 };

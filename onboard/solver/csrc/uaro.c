@@ -6,7 +6,7 @@
 #include "model.h"
 
 static const search_capacity capacity = {
-    .spare_scenarios = 600, .starts = 96, .grid_values = 1 << 17};
+    .spare_scenarios = 600, .peaks = 96, .grid_values = 1 << 17};
 
 struct workspace {
     arena memory;

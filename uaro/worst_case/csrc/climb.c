@@ -1,12 +1,10 @@
 #include "climb.h"
 
 #include "steering.h"
-#include "support.h"
 
 /* A climb is resilient propagation (Riedmiller and Braun, 1993), with a secant's shrinking. */
 #define GROWTH 1.4 /* of a move, while the slope keeps its sign */
 #define LEAST_SHRINK 0.05
-#define MOST_SHRINK 0.8
 #define LONGEST_CURVED_MOVE 20.0 /* on a ball or a polytope, a projection shortens it again */
 
 climber climber_create(adjoint *a, arena *memory) {
@@ -27,7 +25,7 @@ static void move_along(climber *c, int first, int width, double longest) {
     double before = dot(c->slopes + first, move, width);
     double now = dot(slope, move, width);
     if (now < 0) {
-        double shrink = clamp(now / (now - before), LEAST_SHRINK, MOST_SHRINK);
+        double shrink = clamp(now / (now - before), LEAST_SHRINK, 1 / GROWTH);
         c->lengths[first] = shrink * sqrt(dot(move, move, width));
     } else if (now > 0) {
         c->lengths[first] = smaller(GROWTH * c->lengths[first], longest);
@@ -116,9 +114,9 @@ static void draw_block(meter *m, const convex_set *set, double inside_share, dou
 void draw_scenario(closed_loop *loop) {
     const problem *p = loop->problem;
     meter *m = &loop->meter;
-    /* Half of all scenarios have only corners, and half hold no disturbance. */
-    double inside_share = 2 * uniform(m) - 1;
-    double held_share = 2 * uniform(m) - 1;
+    /* Half of all scenarios have only corners, and a quarter none. Likewise for holding. */
+    double inside_share = 4 * uniform(m) - 2;
+    double held_share = 4 * uniform(m) - 2;
     for (int b = loop->first_block; b <= p->N; b++) {
         const block *drawn = p->blocks + b;
         double *v = loop->xi + drawn->first;

@@ -1,5 +1,4 @@
-#include "coordinate_search.h"
-
+#include "climb.h"
 #include "steering.h"
 
 enum { LINE_POINTS = 9 }; /* between a step's extremes; nearly as many halvings follow */

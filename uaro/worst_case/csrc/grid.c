@@ -3,7 +3,7 @@
 #include "model.h"
 #include "steering.h"
 
-enum { LONGEST_LINE = 33, LONGEST_SIDE = 9, POINT_WORK = 60 };
+enum { LONGEST_LINE = 33, LONGEST_SIDE = 9, MOST_TOPS = 24, POINT_WORK = 60 };
 #define STEPS_PER_POINT 1.5 /* neighbouring points share their first steps */
 
 /* A point of the grid, as one row sees it. */
@@ -14,10 +14,11 @@ typedef struct {
     int point;
 } foot;
 
-grid grid_create(pool *s, adjoint *a, arena *memory, size_t capacity, int most_starts) {
+grid grid_create(pool *s, adjoint *a, arena *memory, size_t capacity, int most_peaks) {
     grid g = {.pool = s, .adjoint = a, .capacity = capacity};
     g.values = arena_take(memory, capacity, sizeof(float));
-    g.starts = shortlist_create(memory, most_starts, s->loop->problem->dimension);
+    g.peaks = shortlist_create(memory, most_peaks, s->loop->problem->dimension);
+    g.tops = shortlist_create(memory, MOST_TOPS, s->loop->problem->dimension);
     return g;
 }
 
@@ -116,9 +117,8 @@ static void try_edge(grid *g, foot at, const block *b, int i, int stride) {
     loop->xi[i] += share * length;
     set_project(b->set, loop->xi + b->first);
     double distance = pool_distance(g->pool, at.row, loop_row(loop, loop->policy.k, at.row));
-    /* It is a top along one edge only, so it ranks as if it were that much higher. */
     if (distance < 2 * BINDING)
-        shortlist_offer(&g->starts, distance - BINDING, SETTLED, at.row, loop->xi);
+        shortlist_offer(&g->tops, distance, SETTLED, at.row, loop->xi);
 }
 
 static void try_edges(grid *g, foot at) {
@@ -154,9 +154,9 @@ static void find_hills(grid *g, foot at, bool with_edges) {
         double distance = at.values[at.point] == limit ? 0 : (limit - at.values[at.point]) / spread;
         if (!(distance < NEAR))
             continue;
-        if (ranking_admits(&g->starts.order, distance) && is_peak(g, at)) {
+        if (ranking_admits(&g->peaks.order, distance) && is_peak(g, at)) {
             place(g, at.point, false);
-            shortlist_add(&g->starts, distance, at.row, s->loop->xi);
+            shortlist_add(&g->peaks, distance, at.row, s->loop->xi);
         }
         if (with_edges && !meter_is_late(&s->loop->meter))
             try_edges(g, at);
@@ -165,7 +165,8 @@ static void find_hills(grid *g, foot at, bool with_edges) {
 
 void grid_find_starts(grid *g, int rows, bool with_edges) {
     const problem *p = g->pool->loop->problem;
-    ranking_restart(&g->starts.order, g->starts.order.capacity);
+    ranking_restart(&g->peaks.order, g->peaks.order.capacity);
+    ranking_restart(&g->tops.order, MOST_TOPS);
     for (int i = 0; i < rows; i++) {
         int row = g->pool->open_rows[i];
         int stride =

@@ -19,10 +19,11 @@ typedef struct {
     float *values; /* by open row and point, less the row's worst in the pool */
     int side;
     int points;
-    shortlist starts; /* the nearest to binding first */
+    shortlist peaks; /* the nearest to binding first */
+    shortlist tops;  /* of edges, likewise */
 } grid;
 
-grid grid_create(pool *s, adjoint *a, arena *memory, size_t capacity, int most_starts);
+grid grid_create(pool *s, adjoint *a, arena *memory, size_t capacity, int most_peaks);
 
 /* As fine a grid as `work` affords, for the first `rows` open rows. */
 void grid_fly(grid *g, int rows, double work);

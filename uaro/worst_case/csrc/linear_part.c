@@ -1,7 +1,5 @@
 #include "linear_part.h"
 
-#include "support.h"
-
 enum { EXCESS_SAMPLES = 8 }; /* of the pool, beside the row's worst */
 
 linear_part linear_create(pool *s, adjoint *a, arena *memory) {

@@ -1,21 +1,37 @@
-#include "planning.h"
-
+/* What the planner calls, through uaro/worst_case/closed_loop.py. */
 #include <stdlib.h>
 
+#include "cases.h"
+#include "search.h"
 #include "steering.h"
+#include "trust_region.h"
 
-struct workspace {
+#define PLANNING_API __attribute__((visibility("default")))
+
+typedef struct {
     arena memory;
     searcher searcher;
-};
+} workspace;
 
-void uaro_loop_destroy(workspace *w) {
+/* Its arrays must outlive the calls that use them. */
+typedef struct {
+    const double *nodes;
+    const double *gains;
+    const double *reference;
+    const double *rounding; /* of the outputs' kinks; null for none */
+    const double *step_rounding;
+    bool saturates;
+} flown_policy;
+
+PLANNING_API void uaro_loop_destroy(workspace *w) {
     arena_free(&w->memory);
     free(w);
 }
 
-workspace *uaro_loop_create(const problem *described, const search_capacity *capacity, int depth,
-                            const double *typical) {
+/* For policies that branch for `depth` steps. `typical` is a path whose values are finite in every
+ * function, and which starts at x0. NULL without memory. */
+PLANNING_API workspace *uaro_loop_create(const problem *described, const search_capacity *capacity,
+                                         int depth, const double *typical) {
     workspace *w = calloc(1, sizeof *w);
     if (!w)
         return NULL;
@@ -28,7 +44,7 @@ workspace *uaro_loop_create(const problem *described, const search_capacity *cap
     return w;
 }
 
-void uaro_loop_set_policy(workspace *w, const flown_policy *flown) {
+PLANNING_API void uaro_loop_set_policy(workspace *w, const flown_policy *flown) {
     problem *p = &w->searcher.problem;
     policy *law = &w->searcher.loop.policy;
     copy(law->nodes, flown->nodes, law->level[p->N] * p->nu);
@@ -39,7 +55,9 @@ void uaro_loop_set_policy(workspace *w, const flown_policy *flown) {
     p->step_rounding = flown->step_rounding;
 }
 
-void uaro_loop_fly(workspace *w, int count, const double *scenarios, double *rows, double *paths) {
+/* Each scenario's rows, and its path unless `paths` is null. */
+PLANNING_API void uaro_loop_fly(workspace *w, int count, const double *scenarios, double *rows,
+                                double *paths) {
     closed_loop *loop = &w->searcher.loop;
     const problem *p = loop->problem;
     for (size_t index = 0; index < (size_t)count; index++) {
@@ -52,8 +70,9 @@ void uaro_loop_fly(workspace *w, int count, const double *scenarios, double *row
     }
 }
 
-void uaro_loop_slopes(workspace *w, const case_list *cases, double *on_inputs, double *on_xi,
-                      double *shares, double *states) {
+/* For each case: its gradients in the inputs and in ξ, its nodes' shares and its states. */
+PLANNING_API void uaro_loop_slopes(workspace *w, const case_list *cases, double *on_inputs,
+                                   double *on_xi, double *shares, double *states) {
     adjoint *a = &w->searcher.adjoint;
     const problem *p = &w->searcher.problem;
     int nodes = a->loop->policy.level[p->N];
@@ -66,8 +85,9 @@ void uaro_loop_slopes(workspace *w, const case_list *cases, double *on_inputs, d
     }
 }
 
-void uaro_loop_hessians(workspace *w, const case_list *cases, const double *weights,
-                        double *hessians) {
+/* For each run of cases, the Hessian of their weighted sum in offsets on the inputs. */
+PLANNING_API void uaro_loop_hessians(workspace *w, const case_list *cases, const double *weights,
+                                     double *hessians) {
     searcher *s = &w->searcher;
     int size = s->problem.N * s->problem.nu;
     for (int first = 0; first < cases->count; first = cases_run_end(cases, first)) {
@@ -80,8 +100,10 @@ void uaro_loop_hessians(workspace *w, const case_list *cases, const double *weig
     }
 }
 
-int uaro_loop_search(workspace *w, int count, double *scenarios, double *table,
-                     double *nonlinearity, double work, double deadline_s, int seed) {
+/* Search from `count` scenarios, and replace them with the pool's. Returns how many those are, or
+ * -1 if the deadline came first. */
+PLANNING_API int uaro_loop_search(workspace *w, int count, double *scenarios, double *table,
+                                  double *nonlinearity, double work, double deadline_s, int seed) {
     searcher *s = &w->searcher;
     meter_start(&s->loop.meter, deadline_s, (uint64_t)seed);
     pool_open(&s->pool, scenarios, count);
@@ -93,4 +115,8 @@ int uaro_loop_search(workspace *w, int count, double *scenarios, double *table,
     for (int row = 0; row < s->problem.rows; row++)
         nonlinearity[row] = row_reserve(s, row, 1);
     return late ? -1 : s->pool.count;
+}
+
+PLANNING_API judgement uaro_judge_step(double kept, bool corrected) {
+    return judge_step(kept, corrected);
 }

@@ -2,8 +2,7 @@
 
 #include "steering.h"
 
-#define SAME_POINT 1e-6     /* in unit coordinates, and in usual sizes of a state */
-#define LEAST_SPREAD 1e-7   /* of a row's size */
+#define NEGLIGIBLE 1e-6     /* in unit coordinates, and in usual sizes of a state or a row */
 #define KEPT_WHEN_FULL 0.75 /* of the pool */
 #define LEADER_BONUS 0.5    /* in spreads: a row's worst scenario stays before others as near */
 
@@ -76,11 +75,11 @@ static bool is_same(const closed_loop *loop, const double *other) {
     const problem *p = loop->problem;
     const double *xi = other + XI_AT;
     for (int i = p->blocks[loop->first_block].first; i < p->dimension; i++)
-        if (fabs(xi[i] - loop->xi[i]) > SAME_POINT)
+        if (fabs(xi[i] - loop->xi[i]) > NEGLIGIBLE)
             return false;
     const double *guesses = xi + p->dimension;
     for (int i = (loop->policy.k + 1) * p->nx; p->implicit && i < state_count(p); i++)
-        if (fabs(guesses[i] - loop->guesses[i]) > SAME_POINT * p->sizes.states[i % p->nx])
+        if (fabs(guesses[i] - loop->guesses[i]) > NEGLIGIBLE * p->sizes.states[i % p->nx])
             return false;
     return true;
 }
@@ -129,7 +128,7 @@ void pool_open(pool *s, const double *scenarios, int count) {
 
 double pool_spread(const pool *s, int row) {
     double spread = (s->summaries[row].worst - s->summaries[row].least) / 2;
-    return (isfinite(spread) ? spread : 0) + LEAST_SPREAD * s->loop->problem->sizes.rows[row];
+    return (isfinite(spread) ? spread : 0) + NEGLIGIBLE * s->loop->problem->sizes.rows[row];
 }
 
 double pool_distance(const pool *s, int row, double value) {

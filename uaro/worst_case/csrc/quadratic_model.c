@@ -1,18 +1,14 @@
 #include "quadratic_model.h"
 
 #include "climb.h"
-#include "steering.h"
-#include "support.h"
 
-/* The model is climbed by iterated local search (Lourenço, Martin and Stützle, 2003). */
-enum { MOST_HILLS = 64, MAX_PASSES = 30, FRESH_EVERY = 3 };
+enum { MOST_HILLS = 64 };
 
 quadratic_model quadratic_create(curvature *c, arena *memory) {
     const problem *p = c->adjoint->loop->problem;
     size_t size = (size_t)p->dimension;
     quadratic_model t = {.curvature = c,
                          .best = shortlist_create(memory, MOST_HILLS, p->dimension)};
-    t.centre = arena_reals(memory, (size_t)p->scenario_size);
     t.gradient = arena_reals(memory, size);
     t.hessian = arena_reals(memory, size * size);
     t.slope = arena_reals(memory, size);
@@ -93,7 +89,7 @@ static double climb_model(quadratic_model *t, double settled) {
     for (int i = first; i < p->dimension; i++)
         add_column(t, t->slope, loop->xi[i], i);
     bool moved = true;
-    for (int pass = 0; pass < MAX_PASSES && moved; pass++) {
+    for (int pass = 0; pass < FULL_CLIMB && moved; pass++) {
         moved = false;
         for (int b = loop->first_block; b <= p->N; b++)
             moved = improve_block(t, p->blocks + b, settled) || moved;
@@ -103,33 +99,14 @@ static double climb_model(quadratic_model *t, double settled) {
     return (dot(t->gradient + first, xi, count) + dot(t->slope + first, xi, count)) / 2;
 }
 
-/* Mirror a stretch of one disturbance, or make it constant. */
-static void mutate(closed_loop *loop) {
-    const problem *p = loop->problem;
-    meter *m = &loop->meter;
-    int i = uniform_index(m, p->nw);
-    int level = uniform_index(m, 3) - 1;
-    double goes_on = sqrt(uniform(m));
-    for (int j = loop->policy.k + uniform_index(m, p->N - loop->policy.k); j < p->N; j++) {
-        double *v = loop->xi + p->blocks[j + 1].first;
-        v[i] = level == 0 ? -v[i] : level;
-        set_project(&p->disturbances, v);
-        if (uniform(m) > goes_on)
-            break;
-    }
-}
-
 static void fit_model(quadratic_model *t, int row) {
     closed_loop *loop = loop_of(t);
     const problem *p = loop->problem;
     adjoint *a = t->curvature->adjoint;
-    loop->scenario[STEERING_AT] = NOT_STEERED;
+    loop_load_nominal(loop);
     a->weights[row] = 1;
     hessian_in_xi(t->curvature, t->hessian);
-    copy(t->centre, loop->scenario, p->scenario_size);
     copy(t->gradient, a->on_xi, p->dimension);
-    for (int i = first_open(loop); i < p->dimension; i++)
-        add_column(t, t->gradient, -loop->xi[i], i);
 }
 
 void quadratic_find_hills(quadratic_model *t, int row, int count, double work) {
@@ -138,20 +115,14 @@ void quadratic_find_hills(quadratic_model *t, int row, int count, double work) {
     fit_model(t, row);
     ranking_restart(&t->best.order, count);
     double until = loop->meter.work + work;
-    for (int start = 1; loop->meter.work < until && !meter_is_late(&loop->meter); start++) {
-        double height = climb_model(t, settled);
-        shortlist_offer(&t->best, -height, settled, row, loop->xi);
-        if (start % FRESH_EVERY == 0 || t->best.order.count == 0) {
-            draw_scenario(loop);
-        } else {
-            quadratic_load_hill(t, uniform_index(&loop->meter, t->best.order.count));
-            mutate(loop);
-        }
+    while (loop->meter.work < until && !meter_is_late(&loop->meter)) {
+        shortlist_offer(&t->best, -climb_model(t, settled), settled, row, loop->xi);
+        draw_scenario(loop);
     }
 }
 
 void quadratic_load_hill(quadratic_model *t, int rank) {
     closed_loop *loop = loop_of(t);
-    loop_load(loop, t->centre);
+    loop_load_nominal(loop);
     shortlist_read(&t->best, rank, loop->xi);
 }

@@ -10,7 +10,6 @@
 
 typedef struct {
     curvature *curvature;
-    double *centre;   /* the scenario that the model is about */
     double *gradient; /* at ξ = 0 */
     double *hessian;
     double *slope;  /* at the loop's ξ */
@@ -19,7 +18,7 @@ typedef struct {
 
 quadratic_model quadratic_create(curvature *c, arena *memory);
 
-/* Model `row` about the loop's scenario, and rank the `count` highest of the model's hills that
+/* Model `row` about the nominal scenario, and rank the `count` highest of the model's hills that
  * `work` finds. */
 void quadratic_find_hills(quadratic_model *t, int row, int count, double work);
 

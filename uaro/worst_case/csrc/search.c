@@ -1,7 +1,5 @@
 #include "search.h"
 
-#include "coordinate_search.h"
-
 #define MULTISTART_SHARE 0.9 /* of the work, spent by its end */
 
 void search_open(searcher *s, int k, int depth, const double *history, bool measured) {
@@ -62,5 +60,6 @@ void search(searcher *s, effort e) {
         multistart(s, end - (1 - MULTISTART_SHARE) * e.work, s->shape->samples(s, e.work));
     if (e.thorough)
         vary_leaders(s, end);
-    s->shape->note_nonlinearity(s);
+    if (s->shape->note_nonlinearity)
+        s->shape->note_nonlinearity(s);
 }

@@ -22,6 +22,7 @@ typedef struct search_shape {
     int (*samples)(const searcher *s, double work);
     /* A coordinate search tries every point of W's scan, and is not cut short. */
     bool exhaustive;
+    /* Null where nearly every corner is tried, and no row keeps a reserve. */
     void (*note_nonlinearity)(searcher *s);
 } search_shape;
 

@@ -15,7 +15,7 @@ bool searcher_init(searcher *s, arena *memory, const problem *described, search_
     s->climber = climber_create(&s->adjoint, memory);
     s->pool = pool_create(&s->loop, memory, p->rows + capacity.spare_scenarios);
     size_t values = (size_t)larger(p->rows << p->few_dimensions, capacity.grid_values);
-    s->grid = grid_create(&s->pool, &s->adjoint, memory, values, capacity.starts);
+    s->grid = grid_create(&s->pool, &s->adjoint, memory, values, capacity.peaks);
     s->linear = linear_create(&s->pool, &s->adjoint, memory);
     s->quadratic = quadratic_create(&s->curvature, memory);
     s->near = ranking_create(memory, p->rows);

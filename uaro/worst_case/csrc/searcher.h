@@ -7,8 +7,7 @@
 #include "linear_part.h"
 #include "quadratic_model.h"
 
-enum { QUICK_CLIMB = 5, FULL_CLIMB = 25 }; /* iterations */
-enum { SAMPLE = 6 };                       /* scenarios that are tried for each climb */
+enum { SAMPLE = 6 }; /* scenarios that are tried for each climb */
 enum { SAMPLES_PER_DIMENSION = 12 };
 
 /* Of a search's work: for a shape's models of the rows, and the climbs from their hills. */
@@ -16,7 +15,7 @@ enum { SAMPLES_PER_DIMENSION = 12 };
 
 typedef struct {
     int spare_scenarios; /* beyond one for each row */
-    int starts;          /* from a grid */
+    int peaks;           /* of a grid */
     int grid_values;
 } search_capacity;
 

@@ -4,8 +4,7 @@
 
 #define SERIES_WORK 1e7 /* for each time that a search has this much, it draws a series more */
 
-static void climb_from_grid(searcher *s, int iterations, double until) {
-    const shortlist *starts = &s->grid.starts;
+static void climb_from(searcher *s, const shortlist *starts, int iterations, double until) {
     for (int rank = 0; rank < starts->order.count; rank++) {
         ranked start = starts->order.entries[rank];
         if (!may_go_on(s, start.key <= 0 ? INFINITY : until))
@@ -33,8 +32,9 @@ static double climb_from_model(searcher *s, effort e) {
         grid_fly(&s->grid, s->rows, share);
         double flown = s->loop.meter.work;
         grid_find_starts(&s->grid, s->rows, e.thorough);
+        climb_from(s, &s->grid.tops, iterations, INFINITY);
         end += s->loop.meter.work - flown; /* its edges come on top of the effort */
-        climb_from_grid(s, iterations, end - (1 - MODEL_SHARE) * e.work);
+        climb_from(s, &s->grid.peaks, iterations, end - (1 - MODEL_SHARE) * e.work);
     }
     climb_from_leaders(s, iterations);
     return end;
@@ -50,9 +50,4 @@ static int samples(const searcher *s, double work) {
     return series * SAMPLES_PER_DIMENSION * (1 + dimensions);
 }
 
-/* With nearly every corner tried, no row keeps a reserve. */
-static void note_nonlinearity(searcher *s) {
-    (void)s;
-}
-
-const search_shape tree_search = {TREE, climb_from_model, samples, true, note_nonlinearity};
+const search_shape tree_search = {TREE, climb_from_model, samples, true, NULL};

@@ -1,9 +1,10 @@
 /* The search in many dimensions, where a row's models are its linear and its quadratic part. */
 #include "search.h"
 
-#define LEAST_RISK 4e-4 /* in spreads: a row with less nonlinearity beyond its room has one hill   \
-                         */
-#define ROW_SHARE 0.06  /* of the work, on the quadratic model of one row */
+#define LEAST_RISK                                                                                 \
+    4e-4               /* in spreads: a row with less nonlinearity beyond its room has one hill    \
+                        */
+#define ROW_SHARE 0.06 /* of the work, on the quadratic model of one row */
 
 static void note_nonlinearity(searcher *s) {
     for (int i = 0; i < s->rows; i++)
@@ -56,27 +57,17 @@ static void climb_from_quadratic_model(searcher *s, int row, double work) {
     }
 }
 
-/* A model about the nominal sees all of ξ roughly; one about the leader sees its neighbours well.
- * The first two are made whatever they cost. */
-static void climb_from_quadratic_models(searcher *s, double work) {
-    double until = s->loop.meter.work + MODEL_SHARE * work;
-    rank_risky_rows(s);
-    for (int i = 0; i < 2 * s->near.count && may_go_on(s, i < 2 ? INFINITY : until); i++) {
-        int row = s->near.entries[i % s->near.count].row;
-        if (i < s->near.count)
-            loop_load_nominal(&s->loop);
-        else
-            load_leader(s, row);
-        climb_from_quadratic_model(s, row, ROW_SHARE * work);
-    }
-}
-
 static double climb_from_model(searcher *s, effort e) {
     climb_from_linear_parts(s, e.thorough ? QUICK_CLIMB : 2);
-    double end = s->loop.meter.work + e.work;
-    if (e.thorough)
-        climb_from_quadratic_models(s, e.work);
-    return end;
+    double began = s->loop.meter.work;
+    if (!e.thorough)
+        return began + e.work;
+    rank_risky_rows(s);
+    /* The first two models are made whatever they cost. */
+    double until = began + MODEL_SHARE * e.work;
+    for (int i = 0; i < s->near.count && may_go_on(s, i < 2 ? INFINITY : until); i++)
+        climb_from_quadratic_model(s, s->near.entries[i].row, ROW_SHARE * e.work);
+    return began + e.work;
 }
 
 static int samples(const searcher *s, double work) {
