@@ -1,5 +1,6 @@
-"""Problem to plan. `_Planner.plan` is the whole algorithm; docs/method.md follows its steps."""
+"""Problem to plan. `_Planner.passes` has the steps of docs/method.md, and `plan` the last."""
 
+import contextlib
 import dataclasses
 import itertools
 import math
@@ -7,16 +8,18 @@ import numbers
 import os
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from offline import blas, refusal
 from offline.candidate import Candidate
+from offline.clock import Clock
 from offline.discretisation import Discretisation
 from offline.initial import starts, survey
-from offline.initial.first_policy import Start, extrapolated, first_policies, restart
+from offline.initial.first_policy import Start, first_policies
 from offline.initial.optimistic import Relaxed, relax, solve_nominal
-from offline.proving.closing import Lessons, is_beyond_reach
+from offline.proving.closing import is_beyond_reach
 from offline.proving.proof import settle
 from offline.setting import Setting
 from offline.shape import Shape
@@ -40,7 +43,7 @@ DEFAULT_BUDGET = 200
 MAX_BUDGET = 1000
 MAX_BASINS = 3
 MAX_REFINEMENTS = 6
-FAR = 0.02  # of the cost's size, above the relaxed optimum
+FAR = 0.02  # of the bound, or of the cost's size if that is less: above the relaxed optimum
 # Of the bound: what a tree must have left to gain, for each of its nodes. It slows every step.
 GAIN_PER_NODE = 2e-5
 MAX_PROOFS = 12
@@ -84,7 +87,7 @@ def solve(
             method.lower() == "uaro",
             budget,
             np.random.default_rng(seed),
-            time.monotonic() + float(limit_s),
+            Clock(time.monotonic() + float(limit_s)),
             progress or (lambda text: None),
         )
         return _Planner(setting, problem).plan(bool(prove))
@@ -98,213 +101,177 @@ def _check_whole(name: str, value: object, least: int, most: int) -> None:
 class _Planner:
     def __init__(self, setting: Setting, problem: Problem) -> None:
         self._stated = problem.model  # the setting has its lifted form
-        self._show = setting.progress
+        self._show, self._clock = setting.progress, setting.clock
         self._setting = dataclasses.replace(setting, progress=self._report)
         self._discretisation = Discretisation(problem, setting.evaluator)
-        self._useful = starts.useful_inputs(setting.evaluator)
         few = has_few_dimensions(setting.model, setting.model.horizon, start_known=False)
         self._shape: Shape = Tree() if few else Tube()
         self._room: Room | None = None
         self._best: Candidate | None = None
-        self._hurried = False  # the last pass left something undone, to be sure of a plan in time
 
-    def plan(self, prove: bool) -> Plan:
-        self._discretisation.check_start(self._useful)
+    def plan(self, insist: bool) -> Plan:
         plans: list[Plan] = []
         settled, cut_short = None, False
-        for cut_short in self._passes():  # noqa: B007
-            if self._best is not settled and self._best is not None and self._best.attempt.holds:
-                plans += self._unless_one_stands(plans, prove)
+        for cut_short in self.passes():  # noqa: B007
+            if self._best is not settled and math.isfinite(self._bound()):
+                # A refusal counts only if no earlier pass made a plan.
+                with contextlib.suppress(*([Infeasible] if plans else [])):
+                    plans.append(self.prove(insist))
                 settled = self._best
         if plans:
             plan = min(plans, key=lambda plan: (not plan.proved, plan.bound))
             return dataclasses.replace(plan, stopped_early=cut_short)
         if self._best is None or cut_short:
             raise refusal.of_time()
-        raise self._refused(
-            self._best.relaxed, refusal.of_attempt(self._best.loop, self._best.attempt)
-        )
+        self._discretisation.errors_along(self._best.start.relaxed.nominal)  # a better reason
+        raise refusal.of_attempt(self._best.loop, self._best.attempt)
 
-    def _passes(self) -> Iterator[bool]:
-        """Search, and go on with what a time limit had it leave undone, until that is done or the
-        time is up. After each pass, whether it is up."""
-        try:
-            for patient in (False, True):
-                relaxed = self.relax(patient)
-                self.search(relaxed)
+    def passes(self) -> Iterator[bool]:
+        """Plan, and go on with what a time limit left undone. After each pass, whether it is up."""
+        useful, clock = starts.useful_inputs(self._setting.evaluator), self._clock
+        self._discretisation.check_start(useful)
+        with contextlib.suppress(OutOfTime):
+            while True:
+                undisturbed = solve_nominal(self._setting, useful)
+                relaxed = self._with_room(relax(self._setting, self._shape, useful, undisturbed))
+                starts_untried, clock.hurried, clock.patient = clock.hurried, False, False
+                if self._is_worth_reducing(relaxed, starts_untried):
+                    promising = filter(self._could_gain, first_policies(self._setting, relaxed))
+                    for start in itertools.islice(promising, MAX_BASINS):
+                        self.refine(self.reduce(start))
+                    self.polish()
+                    self.break_ties()
                 yield False
-                while self._hurried and self._best is not None:
-                    self._hurried = False
-                    self._reduce_again(self._best, self._best.relaxed)
+                while clock.hurried and self._best is not None:
+                    clock.hurried = False
+                    self._reduce_again(self._best)
                     yield False
-                if not relaxed.optima.hurried:
+                if not starts_untried:
                     return
-                self._setting.check_time()
-        except OutOfTime:
-            pass
+                clock.check()
+                clock.patient = True
         yield True
 
-    def relax(self, patient: bool) -> Relaxed:
-        """Once its nominal path is known, so is the room that the sets must leave."""
-        evaluator = self._setting.evaluator
-        setting = dataclasses.replace(self._setting, patient=patient)
-        relaxed = relax(setting, self._shape, self._useful, solve_nominal(setting, self._useful))
+    def _with_room(self, relaxed: Relaxed) -> Relaxed:
+        """Once the nominal path is known, so is the room that the sets must leave."""
         if self._best is not None:
-            return dataclasses.replace(relaxed, lessons=self._best.relaxed.lessons)
+            return dataclasses.replace(relaxed, lessons=self._best.start.relaxed.lessons)
         self._room = self._discretisation.room(relaxed.nominal, relaxed.scaling.sizes.inputs)
-        roomy = evaluator.with_sets_of(self._stated.with_room(self._room))
+        roomy = self._setting.evaluator.with_sets_of(self._stated.with_room(self._room))
         self._setting = dataclasses.replace(self._setting, evaluator=roomy)
         return relaxed
 
-    def search(self, relaxed: Relaxed) -> None:
-        """From each relaxed optimum that promises enough."""
-        setting, best = self._setting, relaxed.optima.best
-        # Where IPOPT stopped short, it has not shown that the constraints conflict.
-        if not best.holds and (best.converged or math.isinf(best.cost)):
-            if relaxed.optima.hurried or self._best is not None:
-                return
-            raise self._refused(relaxed, refusal.of_relaxation(setting, relaxed))
-        firsts = first_policies(setting, relaxed)
-        promising = (start for start in firsts if self._could_gain(relaxed, start))
-        for start in itertools.islice(promising, MAX_BASINS):
-            self.add_branches(self.reduce(relaxed, start))
-        self.polish()
-        self.break_ties()
+    def _is_worth_reducing(self, relaxed: Relaxed, starts_untried: bool) -> bool:
+        """Where IPOPT stopped short, it has not shown that the constraints conflict."""
+        best = relaxed.optima.best
+        if best.holds or not (best.converged or math.isinf(best.cost)):
+            return True
+        if starts_untried or self._best is not None:
+            return False
+        self._discretisation.errors_along(relaxed.nominal)  # steps that diverge are a better reason
+        raise refusal.of_relaxation(self._setting, relaxed)
 
-    def reduce(self, relaxed: Relaxed, start: Start) -> Candidate:
+    def reduce(self, start: Start) -> Candidate:
         """Local reduction from `start`. It begins again with a finer search, if the states that its
         policy reaches show peaks that the relaxed problem's did not."""
         setting, candidates = self._setting, []
         for attempt in start.reduction.run(start.points, self._bound()):
-            candidate = Candidate(attempt, start, relaxed)
-            self._hurried |= attempt.hurried
+            candidates.append(candidate := Candidate(attempt, start))
             if attempt.holds:
                 needed = survey.resolution(setting.evaluator, candidate.paths(), setting.rng)
                 needed = self._shape.resolution(needed)
-                if needed > max(SMOOTH_RESOLUTION, 2 * relaxed.resolution - 1):
-                    finer = dataclasses.replace(relaxed, resolution=needed)
-                    return self._reduce_again(candidate, finer)
+                if needed > max(SMOOTH_RESOLUTION, 2 * start.relaxed.resolution - 1):
+                    return self._reduce_again(candidate, resolution=needed)
             if self._best is None or attempt.rank < self._best.attempt.rank:
                 self._best = candidate
-            candidates.append(candidate)
         return min(candidates, key=lambda candidate: candidate.attempt.rank)
 
-    def _reduce_again(self, candidate: Candidate, relaxed: Relaxed) -> Candidate:
-        policy, paths = candidate.attempt.policy, candidate.paths()
-        return self.reduce(relaxed, restart(self._setting, relaxed, candidate.start, policy, paths))
+    def _reduce_again(self, candidate: Candidate, **changes: Any) -> Candidate:
+        start = candidate.start
+        relaxed = dataclasses.replace(start.relaxed, **changes)
+        return self.reduce(start.again(candidate.attempt.policy, candidate.paths(), relaxed))
 
-    def add_branches(self, candidate: Candidate) -> None:
-        """Where worst cases lie inside W, while that lowers the bound or the bound is far off."""
+    def refine(self, candidate: Candidate) -> None:
+        """Add branches where worst cases lie inside W, while the bound falls or is far off."""
         first = candidate.start
         if not candidate.attempt.holds and candidate.attempt.bound > self._bound():
             return  # even with its violations it costs more than a plan in hand
         for _ in range(MAX_REFINEMENTS):
-            before, relaxed = candidate.attempt, candidate.relaxed
-            branchings = refinement.more_branches(
-                candidate.loop, before.point, before.multipliers, self._setting.budget
-            )
-            if branchings is None or not self._could_gain(relaxed, candidate.start):
+            before = candidate.attempt
+            branchings = refinement.more_branches(candidate.loop, before, self._setting.budget)
+            if branchings is None or not self._could_gain(candidate.start):
                 return
             # A tree that was too coarse to hold has dragged its policy out of the optimum's basin.
-            policy = refinement.on_branches(
-                (before if before.holds else first.points[0]).policy, branchings
-            )
+            coarse = (before if before.holds else first.points[0]).policy
             known = first.optimum.paths + candidate.paths()
-            start = restart(self._setting, relaxed, candidate.start, policy, known)
-            candidate = self.reduce(relaxed, start)
+            start = candidate.start.again(refinement.on_branches(coarse, branchings), known)
+            candidate = self.reduce(start)
             attempt = candidate.attempt
-            gained = attempt.rank < before.rank and not (
-                before.holds and before.bound - attempt.bound < _enough(start, attempt.bound)
-            )
+            slight = before.holds and before.bound - attempt.bound < _enough(start, attempt.bound)
             # One branch may gain nothing where more do, as a parabola adds nothing to an odd law.
-            if not gained and not _is_far(candidate):
+            if (slight or not attempt.rank < before.rank) and not _is_far(candidate):
                 return
 
     def polish(self) -> None:
         """If the best tree is far from the relaxed cost, it is reduced once more."""
-        best = self._best
-        if best is not None and best.attempt.policy.depth and _is_far(best):
-            self.reduce(best.relaxed, extrapolated(best.start, best.attempt.policy, best.paths()))
+        if (best := self._best) is not None and best.attempt.policy.depth and _is_far(best):
+            self.reduce(best.start.extrapolated(best.attempt.policy, best.paths()))
 
     def break_ties(self) -> None:
         """Among policies that are as good as the best, the gentlest."""
         if (best := self._best) is not None and best.attempt.holds:
-            self._setting.progress("breaking ties")
+            self._report("breaking ties")
             attempt = gentlest(best.start.reduction, best.attempt, resting_input(self._stated))
-            if attempt is not best.attempt:
-                self._best = dataclasses.replace(best, attempt=attempt)
+            self._best = best if attempt is best.attempt else Candidate(attempt, best.start)
 
-    def _unless_one_stands(self, plans: list[Plan], insist: bool) -> list[Plan]:
-        """The settled plan. A refusal counts only if no earlier pass made one."""
-        try:
-            return [self.settle(insist)]
-        except Infeasible:
-            if not plans:
-                raise
-            return []
-
-    def settle(self, insist: bool) -> Plan:
+    def prove(self, insist: bool) -> Plan:
         """The prover searches last: in few dimensions, or if a proof is asked for. What it refutes
         is planned again. What it cannot decide is backed off, if `insist`."""
-        setting, model = self._setting, self._setting.model
-        assert self._best is not None
-        plan = self._plan_of(self._best)
-        if not insist and not self._shape.proved_by_default:
-            return plan
         works = (INSISTED_PROOF_WORK, MOST_INSISTED_WORK) if insist else (PROOF_WORK, PROOF_WORK)
-        undecided = None
+        model, undecided = self._setting.model, None
         for rounds_left in reversed(range(MAX_PROOFS)):
-            setting.progress("proving")
-            point, lessons = self._best.attempt.point, self._best.relaxed.lessons
-            proof = settle(plan.lifted, *works, setting.deadline - time.monotonic())
+            if (best := self._best) is None or not best.attempt.holds:
+                break
+            plan = self._plan_of(best)
+            if not insist and not self._shape.proved_by_default:
+                return plan
+            self._report("proving")
+            point, lessons = best.attempt.point, best.start.relaxed.lessons
+            proof = settle(plan.lifted, *works, self._clock.deadline - time.monotonic())
             if proof.proved:
                 return dataclasses.replace(plan, proved_claim=plan.claim)
             if proof.counterexample is not None:
                 lessons, undecided = lessons.after_refutation(model, proof), None
             else:
-                undecided, sizes = undecided or plan, self._best.start.reduction.reduced.sizes
+                undecided, sizes = undecided or plan, best.start.reduction.reduced.sizes
                 lessons = lessons.after_doubt(model, proof, point.worst * sizes)
                 if not insist or proof.obstacles or is_beyond_reach(proof, point.spread * sizes):
                     break
-            if not rounds_left or not self._plan_again(lessons):
-                break
-            plan = self._plan_of(self._best)
+            if rounds_left:
+                self._best = None
+                with contextlib.suppress(OutOfTime):
+                    self._reduce_again(best, lessons=lessons)
         # Room that did not buy a proof is given back. A plan that was refuted is never returned.
         if undecided is not None:
             return undecided
-        if self._best is None or time.monotonic() > setting.deadline:
+        if self._best is None or time.monotonic() > self._clock.deadline:
             raise refusal.of_time()
         if self._best.attempt.holds:
             raise refusal.of_refutations()
         raise refusal.of_attempt(self._best.loop, self._best.attempt)
 
-    def _plan_again(self, lessons: Lessons) -> bool:
-        """From the best policy so far. Returns whether the new one passed its audit."""
-        assert self._best is not None
-        best, self._best = self._best, None
-        taught = dataclasses.replace(best.relaxed, lessons=lessons)
-        try:
-            return self._reduce_again(best, taught).attempt.holds
-        except OutOfTime:
-            return False
-
-    def _refused(self, relaxed: Relaxed, reason: Infeasible) -> Infeasible:
-        """Steps that diverge would be the better reason."""
-        self._discretisation.errors_along(relaxed.nominal)
-        return reason
-
     def _bound(self) -> float:
-        best = self._best
-        return best.attempt.bound if best and best.attempt.holds else math.inf
+        return self._best.attempt.bound if self._best and self._best.attempt.holds else math.inf
 
-    def _could_gain(self, relaxed: Relaxed, start: Start) -> bool:
+    def _could_gain(self, start: Start) -> bool:
         """Whether the start's relaxed cost is enough below the best bound so far."""
         if math.isinf(bound := self._bound()):
             return True
         if start.points[0].policy.gains[1:].any():
             return False  # with feedback for a tree, the relaxed cost is too low to tell
         # Keeping the inputs affine has a price, which a tree need not pay.
-        optimum = relaxed.optima.lowest if start.optimum in relaxed.optima.smooth else start.optimum
+        optima = start.relaxed.optima
+        optimum = optima.lowest if start.optimum in optima.smooth else start.optimum
         return bool(bound - optimum.cost > _enough(start, bound))
 
     def _report(self, phase: str) -> None:
@@ -315,20 +282,17 @@ class _Planner:
         paths = candidate.paths(self._room)
         errors = self._discretisation.errors_along(paths)
         known = errors is not None and np.isfinite(errors).all()
-        plan = candidate.lifted_plan(self._setting, paths, self._room).lowered(self._stated)
+        plan = candidate.lifted_plan(paths, self._room).lowered(self._stated)
         return dataclasses.replace(plan, discretisation_error=errors if known else None)
 
 
-def _cost_size(start: Start) -> float:
-    return float(start.reduction.reduced.sizes[COST])
-
-
 def _is_far(candidate: Candidate) -> bool:
-    attempt, start = candidate.attempt, candidate.start
-    return attempt.holds and attempt.bound - start.optimum.cost > FAR * _cost_size(start)
+    attempt = candidate.attempt
+    size = min(candidate.loop.sizes.outputs[COST], abs(attempt.bound))
+    return bool(attempt.holds and attempt.bound - candidate.start.optimum.cost > FAR * size)
 
 
 def _enough(start: Start, bound: float) -> float:
     """The least gain that is worth another attempt."""
-    nodes = sum(map(len, start.points[0].policy.nodes))
-    return float(TOLERANCES.audit * _cost_size(start) + GAIN_PER_NODE * nodes * abs(bound))
+    nodes, size = sum(map(len, start.points[0].policy.nodes)), start.reduction.reduced.sizes[COST]
+    return float(TOLERANCES.audit * size + GAIN_PER_NODE * nodes * abs(bound))

@@ -49,13 +49,15 @@ def of_relaxation(setting: Setting, relaxed: Relaxed) -> Infeasible:
             evaluator.outputs(best.paths.xs, best.paths.us, best.paths.ws),
         )
     sizes = scaling.sizes.outputs
-    least = relaxed.relaxation.solve(best.paths, scaling, setting.deadline, np.ones(len(sizes)))
+    least = relaxed.relaxation.solve(
+        best.paths, scaling, setting.clock.deadline, np.ones(len(sizes))
+    )
     best = least if least.converged and not least.holds else best
     conflicts = []
     for rows in _suspects(setting.model, best.multipliers):
         give = np.zeros(len(sizes))
         give[rows] = sizes[rows].max() / sizes[rows]
-        alone = relaxed.relaxation.solve(best.paths, scaling, setting.deadline, give)
+        alone = relaxed.relaxation.solve(best.paths, scaling, setting.clock.deadline, give)
         values = evaluator.outputs(alone.paths.xs, alone.paths.us, alone.paths.ws).max(axis=0)
         others = np.delete(values / sizes, [COST, *rows]).max(initial=0.0)
         enough = (

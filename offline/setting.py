@@ -1,18 +1,17 @@
 """What every step of one planning run shares."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from offline.clock import Clock
 from uaro.arrays import Array
 from uaro.modelling import kinks, step_kinks
 from uaro.modelling.evaluation import Batched, Evaluator
 from uaro.modelling.model import Model
 from uaro.modelling.paths import Paths
 from uaro.worst_case import sizes
-from uaro.worst_case.closed_loop import OutOfTime
 
 USUAL_SIZES = (0.03, 100.0)  # within these, the guarantee's tolerance is in an output's own unit
 
@@ -39,22 +38,12 @@ class Setting:
     corrects: bool  # False for the paper's RO baseline, which plans one input sequence
     budget: int
     rng: np.random.Generator
-    deadline: float  # on the monotonic clock
+    clock: Clock
     progress: Callable[[str], None]
-    patient: bool = False  # no time is kept back for what follows
 
     @property
     def model(self) -> Model:
         return self.evaluator.model
-
-    def share_of_time(self, share: float) -> float:
-        """The time at which `share` of what is left will have passed."""
-        now = time.monotonic()
-        return self.deadline if self.patient else now + share * (self.deadline - now)
-
-    def check_time(self) -> None:
-        if time.monotonic() > self.deadline:
-            raise OutOfTime
 
     def scaling(self, paths: Paths) -> Scaling:
         found = sizes.measure(self.model, paths, self.evaluator.outputs)

@@ -27,7 +27,7 @@ def gentlest(reduction: LocalReduction, attempt: Attempt, rest: Array) -> Attemp
     for entry in range(len(rest)):
         whole = tie.drawn_in(policy, entry, steps)
         for k in reversed(steps) if whole is policy else ():
-            reduction.setting.check_time()
+            reduction.setting.clock.check()
             whole = tie.drawn_in(whole, entry, range(k, k + 1))
         policy = whole
     if policy is attempt.policy:

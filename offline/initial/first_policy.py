@@ -10,7 +10,6 @@ from offline.initial import feedback, survey
 from offline.initial.optimistic import Relaxed
 from offline.linear_model import LinearModel
 from offline.reduction.local_reduction import LocalReduction
-from offline.reduction.merit import penalised
 from offline.reduction.reduced_problem import LEAST_DEVIATION, Point
 from offline.reduction.variables import Variables, recentred
 from offline.setting import Setting
@@ -24,19 +23,33 @@ from uaro.worst_case.description import Layout
 from uaro.worst_case.rows import COST
 
 # How much of an input's size the first gains may spend on a usual deviation (Bryson's rule).
-FEEDBACK_STRENGTHS = (0.3, 0.03, 3.0)
+FEEDBACK_STRENGTHS = (0.3, 0.03, 3.0, 1e3)  # the last is deadbeat
 PATIENCE = 20  # times smaller are the gains that an extrapolated policy goes on for
 
 
 @dataclass(frozen=True, eq=False)
 class Start:
+    relaxed: Relaxed
     optimum: Optimum
     reduction: LocalReduction
     points: tuple[Point, ...]  # policies of one shape, each searched once; the best first
 
-    @property
-    def merit(self) -> float:
-        return _merit(self.reduction, self.points[0])
+    def again(self, policy: Policy, known: Paths, relaxed: Relaxed | None = None) -> "Start":
+        """For a policy on other branches, or another search. `known` has scenarios for it."""
+        setting, free = self.reduction.setting, self.reduction.reduced.variables.free_gains
+        relaxed = relaxed or self.relaxed
+        reduction = _reduction(setting, relaxed, self.optimum, policy, free)
+        return Start(relaxed, self.optimum, reduction, (reduction.first_point(policy, known),))
+
+    def extrapolated(self, reached: Policy, known: Paths) -> "Start":
+        """Past `reached`, by half of the way that it came. Steps stall on a shelf, and one that is
+        passed may have a lower bound behind it."""
+        first = recentred(self.points[0].policy, reached.reference)
+        pairs = zip(reached.nodes, first.nodes, strict=True)
+        nodes = tuple(now + (now - before) / 2 for now, before in pairs)
+        patient = dataclasses.replace(self.reduction, stall=self.reduction.stall / PATIENCE)
+        point = patient.first_point(dataclasses.replace(reached, nodes=nodes), known)
+        return Start(self.relaxed, self.optimum, patient, (point,))
 
 
 def first_policies(setting: Setting, relaxed: Relaxed) -> list[Start]:
@@ -44,7 +57,7 @@ def first_policies(setting: Setting, relaxed: Relaxed) -> list[Start]:
     and its policy does not."""
     optima = (*relaxed.optima.found, *relaxed.optima.smooth[:1])
     firsts = [_first_policy(setting, relaxed, item) for item in optima if np.isfinite(item.cost)]
-    return sorted(firsts, key=lambda start: start.merit)
+    return sorted(firsts, key=lambda start: start.reduction.prospect(start.points[0]))
 
 
 def _first_policy(setting: Setting, relaxed: Relaxed, optimum: Optimum) -> Start:
@@ -63,42 +76,18 @@ def _first_policy(setting: Setting, relaxed: Relaxed, optimum: Optimum) -> Start
         for share in FEEDBACK_STRENGTHS[: None if exists.any() else 1]
     ]
     free = exists & (exists.sum() <= feedback.MAX_FREE_GAINS)
-    reduction = _reduction(
-        setting, relaxed, optimum, fitted(paths, branchings, depth, gains[0]), free
-    )
+    policies = [fitted(paths, branchings, depth, item) for item in gains]
+    reduction = _reduction(setting, relaxed, optimum, policies[0], free)
 
     def best_of(policies: Iterable[Policy]) -> Point:
-        points = [reduction.first_point(policy, paths) for policy in policies]
-        return min(points, key=lambda point: _merit(reduction, point))
+        return min((reduction.first_point(one, paths) for one in policies), key=reduction.prospect)
 
-    policies = [fitted(paths, branchings, depth, item) for item in gains]
     points = [best_of(policies)]
     if exists[depth + 1 :].any() and np.ptp(paths.us, axis=0).any():
         # Paths that swerve to opposite sides have a mean that swerves to neither.
         worst = paths[[evaluator.outputs(paths.xs, paths.us, paths.ws)[:, COST].argmax()]]
         points.append(best_of(_following(policy, worst) for policy in policies))
-    points.sort(key=lambda point: _merit(reduction, point))
-    return Start(optimum, reduction, tuple(points))
-
-
-def restart(
-    setting: Setting, relaxed: Relaxed, start: Start, policy: Policy, known: Paths
-) -> Start:
-    """For a policy on other branches, or a finer search; `known` has scenarios to begin with."""
-    free_gains = start.reduction.reduced.variables.free_gains
-    reduction = _reduction(setting, relaxed, start.optimum, policy, free_gains)
-    return Start(start.optimum, reduction, (reduction.first_point(policy, known),))
-
-
-def extrapolated(start: Start, reached: Policy, known: Paths) -> Start:
-    """Past `reached`, by half of the way that it came from `start`. Steps stall on a shelf, and one
-    that is passed may have a lower bound behind it."""
-    first = recentred(start.points[0].policy, reached.reference)
-    pairs = zip(reached.nodes, first.nodes, strict=True)
-    nodes = tuple(now + (now - before) / 2 for now, before in pairs)
-    patient = dataclasses.replace(start.reduction, stall=start.reduction.stall / PATIENCE)
-    point = patient.first_point(dataclasses.replace(reached, nodes=nodes), known)
-    return Start(start.optimum, patient, (point,))
+    return Start(relaxed, optimum, reduction, tuple(sorted(points, key=reduction.prospect)))
 
 
 def _following(policy: Policy, path: Paths) -> Policy:
@@ -112,18 +101,11 @@ def _following(policy: Policy, path: Paths) -> Policy:
 def _reduction(
     setting: Setting, relaxed: Relaxed, optimum: Optimum, policy: Policy, free: feedback.Pattern
 ) -> LocalReduction:
-    model = setting.model
-    loop = ClosedLoop(
-        Layout(model, relaxed.resolution), policy, relaxed.scaling.sizes, optimum.paths[:1]
-    )
-    variables = Variables(model, policy, free)
+    layout = Layout(setting.model, relaxed.resolution)
+    loop = ClosedLoop(layout, policy, relaxed.scaling.sizes, optimum.paths[:1])
+    variables = Variables(setting.model, policy, free)
     reduced = relaxed.shape.reduced_problem(setting.evaluator, loop, variables, optimum.paths)
     return LocalReduction(setting, reduced, relaxed.scaling, relaxed.lessons)
-
-
-def _merit(reduction: LocalReduction, point: Point) -> float:
-    """The cost and the violations, each in its own size."""
-    return penalised(point.worst, reduction.reduced.rows, np.ones(len(point.worst)))
 
 
 def deviations(setting: Setting, relaxed: Relaxed, paths: Paths) -> Array:

@@ -1,6 +1,5 @@
 """The relaxed problem's local minima, from several starts."""
 
-import time
 from dataclasses import dataclass, field
 
 from offline.setting import Scaling, Setting
@@ -14,7 +13,6 @@ TIME_SHARE = 0.15  # of a time limit, after which no further start begins
 @dataclass(frozen=True, eq=False)
 class Optima:
     found: list[Optimum]  # distinct, the best first
-    hurried: bool  # a time limit left some start untried or unfinished
     smooth: list[Optimum] = field(default_factory=list)  # with inputs that are nearly affine
 
     @property
@@ -38,21 +36,17 @@ def multistart(
     affine: bool = False,
 ) -> Optima:
     """From the first `count` guesses, and from the others for as long as none has held."""
-    last_start, last_moment = setting.share_of_time(TIME_SHARE), setting.share_of_time(0.5)
-    found: list[Optimum] = []
-    hurried = False
+    clock, found = setting.clock, list[Optimum]()
+    last_start, last_moment = clock.share(TIME_SHARE), clock.share()
     for index in range(len(guesses)):
         held = affine or any(optimum.holds for optimum in found)
-        if held and index >= count:
+        if found and held and (index >= count or clock.cuts_short(last_start)):
             break
-        if found and time.monotonic() > (last_start if held else last_moment):
-            hurried = True
+        clock.check()
+        found.append(relaxation.solve(guesses[[index]], scaling, last_moment, affine=affine))
+        if clock.cuts_short(last_moment):
             break
-        setting.check_time()
-        found.append(
-            relaxation.solve(guesses[index : index + 1], scaling, last_moment, affine=affine)
-        )
-    return Optima(distinct(found, scaling), hurried or time.monotonic() > last_moment)
+    return Optima(distinct(found, scaling))
 
 
 def distinct(found: list[Optimum], scaling: Scaling) -> list[Optimum]:

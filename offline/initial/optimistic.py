@@ -60,5 +60,4 @@ def relax(setting: Setting, shape: Shape, useful: Box, undisturbed: Optima) -> R
     optima = shape.optima(setting, tree, guesses, useful, scaling)
     if good := next((o for o in optima.smooth + optima.found if np.isfinite(o.cost)), None):
         scaling = setting.scaling(shape.typical(setting, good.paths, jolted))
-    optima = dataclasses.replace(optima, hurried=optima.hurried or undisturbed.hurried)
     return Relaxed(shape, tree, optima, nominal, resolution, scaling, Lessons.none(model))

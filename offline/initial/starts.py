@@ -36,10 +36,6 @@ def _is_tame(model: Model, states: Array) -> npt.NDArray[np.bool_]:
     return np.asarray((np.abs(states - model.x0) < BLOWN_UP).reshape(len(states), -1).all(axis=1))
 
 
-def _start_ends(model: Model) -> Array:
-    return model.start.support(np.outer([-1.0, 1.0], np.ones(model.nx)))
-
-
 def jolted(evaluator: Evaluator, path: Paths, ws: Array | None = None) -> Paths:
     """`path`, and where the disturbance sequences `ws` would take it before any correction; by
     default, extreme ones held. Each goes back to `path` once every state has felt it."""
@@ -48,7 +44,7 @@ def jolted(evaluator: Evaluator, path: Paths, ws: Array | None = None) -> Paths:
         pushes = model.disturbances.support(np.vstack([np.eye(model.nw), -np.eye(model.nw)]))
         ws = pushes[:, None].repeat(model.horizon, axis=1)
     xs, us = path.xs.repeat(len(ws), axis=0), path.us.repeat(len(ws), axis=0)
-    xs[:, 0] = _start_ends(model)[np.arange(len(ws)) % 2]
+    xs[:, 0] = model.start.support(np.outer(np.resize([-1.0, 1.0], len(ws)), np.ones(model.nx)))
     for k in range(model.horizon):
         x = xs[:, k] if k % model.nx or not k else path.xs[:, k].repeat(len(ws), axis=0)
         xs[:, k + 1] = evaluator.step(k, x, us[:, k], ws[:, k], xs[:, k + 1])

@@ -24,7 +24,6 @@ class Attempt:
     found: Found  # with the inputs saturated, and no kink rounded
     bound: float
     excess: float  # the largest violation, in tolerances
-    hurried: bool = False  # a time limit ended a stage
 
     @property
     def policy(self) -> Policy:

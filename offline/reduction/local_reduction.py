@@ -3,7 +3,6 @@ break the new policy, add them, and repeat until a fresh and harder search finds
 
 import dataclasses
 import math
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from offline.proving.closing import Lessons
 from offline.reduction.audit import Attempt, audit
-from offline.reduction.merit import Merit, penalised, repriced
+from offline.reduction.merit import Merit, repriced
 from offline.reduction.reduced_problem import TIE, Point, ReducedProblem, Terms
 from offline.reduction.variables import recentred
 from offline.setting import Scaling, Setting
@@ -27,7 +26,7 @@ from uaro.worst_case.rows import COST, output_count
 SOFTNESS = (0.3, 0.05, 0.01)
 STALL = 0.02  # times the softness and the cost's size: too little gain for a window
 WINDOW = 4  # rounds
-LEAST_ROUNDS, MOST_ROUNDS = 12, 150  # of a stage; between these, what its work affords
+LEAST_ROUNDS, MOST_ROUNDS = 16, 150  # of a stage; between these, what its work affords
 CLOSING_ROUNDS = 30
 BEYOND_MENDING = 0.3  # of a constraint's size: steps lean less far past a limit, and come back
 RAISED_PRICE = 100.0
@@ -48,7 +47,6 @@ class Progress:
     gain: float = FIRST_GAIN  # what the last step promised
     curvature: float = 1.0
     rounds: int = 0
-    hurried: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,15 +80,15 @@ class LocalReduction:
 
     def _stages(self, states: list[Progress], beat: float) -> Iterator[Attempt]:
         for softness in SOFTNESS:
-            states = [self.lower_the_bound(state, softness) for state in states]
-            state = min(states, key=self._prospect)
+            states = [self.lower_the_bound(state, softness, len(states)) for state in states]
+            state = min(states, key=lambda state: self.prospect(state.point, state.prices))
             if math.isinf(beat):
                 state = self._at_higher_prices(state, softness)
             states = [state]
             if self._is_hopeless(state, softness, beat):
                 yield self._check(state, AUDIT_WORK)
                 return
-            if softness == SOFTNESS[-1] or math.isfinite(self.setting.deadline):
+            if softness == SOFTNESS[-1] or math.isfinite(self.setting.clock.deadline):
                 yield self.close(state, softness)
 
     def _at_higher_prices(self, state: Progress, softness: float) -> Progress:
@@ -113,23 +111,22 @@ class LocalReduction:
         flown = Flown(policy, False, width * self.scaling.kinks, of_steps)
         scenarios = self._with_counterexamples(scenarios)
         work = max(ROUND_WORK, SEARCH_SHARE * self.reduced.step_work)
-        found = loop.search(flown, scenarios, work, self._seed(), setting.deadline)
+        found = loop.search(flown, scenarios, work, self._seed(), setting.clock.deadline)
         nominal = loop.paths(flown, found.scenarios[:1]).xs[0, :-1]
         return self.reduced.point(
             dataclasses.replace(flown, policy=recentred(policy, nominal)), found
         )
 
-    def lower_the_bound(self, state: Progress, softness: float) -> Progress:
-        """Rounds of step and search, for as long as they gain."""
+    def lower_the_bound(self, state: Progress, softness: float, rivals: int = 1) -> Progress:
+        """Rounds of step and search, for as long as they gain. Rivals share a stage's rounds."""
         if self.scaling.has_kinks:
             point = self.search(state.point.policy, state.point.useful, softness)
             state = dataclasses.replace(state, point=point)
         gains: list[float] = []
         affordable = np.clip(STAGE_WORK / self.reduced.step_work, LEAST_ROUNDS, MOST_ROUNDS)
-        last_round, last_moment = state.rounds + affordable, self.setting.share_of_time(0.5)
-        while state.rounds < last_round:
-            if time.monotonic() > last_moment:
-                return dataclasses.replace(state, hurried=True)
+        clock = self.setting.clock
+        last_round, last_moment = state.rounds + affordable / rivals, clock.share()
+        while state.rounds < last_round and not clock.cuts_short(last_moment):
             state, gain = self._round(state, softness)
             gains.append(gain)
             cost = state.point.worst[COST] * self.reduced.sizes[COST]
@@ -179,7 +176,6 @@ class LocalReduction:
             float(np.clip(promised, LEAST, FIRST_GAIN)),
             float(np.clip(judged.curvature * state.curvature, LEAST, 1.0)),
             state.rounds + len(trials),
-            state.hurried,
         ), gain
 
     def _terms(self, state: Progress, softness: float) -> Terms:
@@ -221,31 +217,28 @@ class LocalReduction:
         """The full check of a policy that is near to that of an earlier attempt."""
         point = self.search(policy, like.found.scenarios, SOFTNESS[-1], closing=True)
         state = Progress(point, np.ones_like(like.multipliers), like.multipliers)
-        return self._check(dataclasses.replace(state, hurried=like.hurried), AUDIT_WORK)
+        return self._check(state, AUDIT_WORK)
 
     def _check(self, state: Progress, work: float) -> Attempt:
         point, loop = state.point, self.reduced.loop
         scenarios = self._with_counterexamples(point.found.scenarios)
         if work:
             scenarios = np.vstack([scenarios, self.reduced.corners])
-        found = loop.search(
-            Flown(point.policy), scenarios, work, self._seed(), self.setting.deadline
-        )
-        blind = loop.rows(Flown(point.policy), self.reduced.corners)[:, COST]
+        flown = Flown(point.policy)
+        found = loop.search(flown, scenarios, work, self._seed(), self.setting.clock.deadline)
+        blind = loop.rows(flown, self.reduced.corners)[:, COST]
         limits = self.scaling.output_scales, self.lessons.back_offs
-        attempt = audit(point, state.multipliers, found, blind, *limits)
-        return dataclasses.replace(attempt, hurried=state.hurried)
+        return audit(point, state.multipliers, found, blind, *limits)
 
     def _with_counterexamples(self, scenarios: Array) -> Array:
         """The search could not find these again, so they are never dropped."""
         known = self.lessons.counterexamples
-        if not len(known):
-            return scenarios
         return np.vstack([self.reduced.loop.layout.scenarios(known), scenarios])
 
-    def _prospect(self, state: Progress) -> float:
-        """The cost, with what mending each violation would add to it."""
-        return penalised(state.point.worst, self.reduced.rows, state.prices)
+    def prospect(self, point: Point, prices: Array | float = 1.0) -> float:
+        """The exact ℓ1 penalty: the cost, with what mending each violation would add to it."""
+        charges = (prices * np.maximum(point.worst, 0.0))[self.reduced.rows[1:]]
+        return float(np.nan_to_num(point.worst[COST] + charges.sum(), nan=np.inf, posinf=np.inf))
 
     def _is_hopeless(self, state: Progress, softness: float, beat: float) -> bool:
         """Whether even a stage with no softness at all would not hold, or not beat that cost."""

@@ -11,11 +11,6 @@ STIFFNESS = 10.0
 PRICE_RANGE = (0.05, 1e4)
 
 
-def penalised(levels: Array, rows: Indices, prices: Array) -> float:
-    """The exact ℓ1 penalty: the cost, with what mending each violation would add to it."""
-    return _finite(levels[COST] + prices[rows[1:]] @ np.maximum(levels[rows[1:]], 0.0))
-
-
 @dataclass(frozen=True, eq=False)
 class Merit:
     """An augmented Lagrangian, whose slope in each row stops growing at the row's price.
@@ -36,7 +31,7 @@ class Merit:
         excess = np.maximum((levels + self.margins)[limits], -paid / STIFFNESS)
         near = np.minimum(excess, (prices - paid) / STIFFNESS)
         charged = (paid + STIFFNESS / 2 * near) @ near + prices @ (excess - near)
-        return _finite(levels[COST] + charged)
+        return float(np.nan_to_num(levels[COST] + charged, nan=np.inf, posinf=np.inf))
 
 
 def repriced(prices: Array, multipliers: Array) -> Array:
@@ -45,7 +40,3 @@ def repriced(prices: Array, multipliers: Array) -> Array:
     prices = np.maximum(wanted, (prices + wanted) / 2)
     prices[COST] = 1.0
     return np.asarray(prices)
-
-
-def _finite(total: float) -> float:
-    return float(np.nan_to_num(total, nan=np.inf, posinf=np.inf))

@@ -1,6 +1,6 @@
 """The step of an SQP whose rows come in groups, by Mehrotra's interior-point method:
 
-    min ½ xᵀ H x + gradient · x + Σ_g price_g max_{i in g} (value_i + row_i x),    lower ≤ x ≤ upper
+    min ½ xᵀ H x + Σ_g price_g max_{i in g} (value_i + row_i x),    lower ≤ x ≤ upper
 
 Each group's maximum is eliminated before the factorisation, so its cost is that of x alone.
 On these steps PIQP took three times as long, and DAQP often failed on the repeated rows.
@@ -24,7 +24,6 @@ ROOM = 1e-9  # an interior-point method needs some between a variable's limits
 @dataclass(frozen=True, eq=False)
 class Minimax:
     hessian: Array
-    gradient: Array
     rows: Array
     values: Array
     groups: Indices  # for each row, from 0 to len(prices) − 1; none may be empty
@@ -58,10 +57,10 @@ def solve(problem: Minimax, gap: float) -> tuple[Array, Array] | None:
     y[count:] *= np.median(s[:count] * y[:count])
     for _ in range(ITERATIONS):
         primal = times(x, top) + s - limit
-        slope = problem.hessian @ x + problem.gradient
+        slope = problem.hessian @ x
         dual = slope + transposed(y)
         # A long step needs no more digits than its own length.
-        enough = max(gap, STEP_ACCURACY * x @ (slope - problem.gradient))
+        enough = max(gap, STEP_ACCURACY * x @ slope)
         if (
             s @ y < enough
             and np.abs(primal).max() < PRIMAL_TOLERANCE

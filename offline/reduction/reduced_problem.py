@@ -206,7 +206,9 @@ class ReducedProblem(ABC):
         if not len(point.values):
             return None  # no scenario is finite
         metrics = self.metrics(point.flown)
-        jacobian, hessian = self.derivatives(point, share_out(point, multipliers), metrics, terms)
+        jacobian, hessian = self.derivatives(
+            point, case_multipliers(point, multipliers), metrics, terms
+        )
         if not all(np.isfinite(part).all() for part in (jacobian, hessian, metrics.variables)):
             return None
         return self._solve(point, jacobian, terms.curvature * hessian, metrics, terms)
@@ -242,7 +244,6 @@ class ReducedProblem(ABC):
         solved = minimax_step.solve(
             minimax_step.Minimax(
                 damped * unit * unit[:, None],
-                np.zeros(len(unit)),
                 np.vstack([jacobian * unit, np.zeros((len(limits), len(unit)))]),
                 np.r_[values + offsets, np.zeros(len(limits))],
                 np.r_[groups, limits],
@@ -279,7 +280,7 @@ def _probes(layout: Layout, typical: Paths, count: int, at_corners: bool) -> Arr
     return layout.scenarios(paths)
 
 
-def share_out(point: Point, multipliers: Array) -> Array:
+def case_multipliers(point: Point, multipliers: Array) -> Array:
     """Each row's multiplier, among its cases that nearly bind. The cases change with every
     search, so their own multipliers cannot be carried over."""
     rows = point.cases.rows

@@ -4,7 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from offline.reduction.reduced_problem import NEGLIGIBLE, Point, share_out
+from offline.reduction.audit import Attempt
+from offline.reduction.reduced_problem import NEGLIGIBLE, case_multipliers
 from uaro.arrays import Array
 from uaro.policy import Policy, level_sizes
 from uaro.scenario_tree import Axis, Branching
@@ -20,15 +21,13 @@ def tree_size(branchings: tuple[Branching, ...], depth: int) -> int:
     return sum(sizes[: depth + 1]) + sizes[depth] * (len(sizes) - depth - 1)
 
 
-def more_branches(
-    loop: ClosedLoop, point: Point, multipliers: Array, budget: int
-) -> tuple[Branching, ...] | None:
+def more_branches(loop: ClosedLoop, attempt: Attempt, budget: int) -> tuple[Branching, ...] | None:
     """Branchings with one more branch on the axes that need it, or None if none does or fits."""
-    policy = point.policy
+    point, policy = attempt.point, attempt.policy
     paths = loop.paths(point.flown, point.found.scenarios[point.cases.scenarios])
     xs, us, ws = paths.xs, paths.us, paths.ws
     steps = row_steps(loop.model)[point.cases.rows]
-    multipliers = share_out(point, multipliers)
+    multipliers = case_multipliers(point, attempt.multipliers)
     wanted = []
     for k, branching in enumerate(policy.branchings[: policy.depth]):
         z = branching.coordinates(xs[:, k + 1], xs[:, k], us[:, k], ws[:, k])

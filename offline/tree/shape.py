@@ -38,11 +38,11 @@ class Tree:
             return free
         smooth = multistart(setting, tree, guesses[:SMOOTH_STARTS], scaling, count, affine=True)
         lead = (smooth.best.cost - free.best.cost) / scaling.sizes.outputs[COST]
-        if free.hurried or len(free.found) <= 2 or not lead > RUGGED:
-            return Optima(free.found, free.hurried, smooth.found)
+        if setting.clock.hurried or len(free.found) <= 2 or not lead > RUGGED:
+            return Optima(free.found, smooth.found)
         shaken = starts.shaken(setting.evaluator, useful, guesses[1:2], SHAKEN)
         more = multistart(setting, tree, shaken, scaling, RUGGED_EFFORT * count)
-        return Optima(distinct(free.found + more.found, scaling), more.hurried, smooth.found)
+        return Optima(distinct(free.found + more.found, scaling), smooth.found)
 
     def typical(self, setting: Setting, optimum: Paths, jolted: Paths) -> Paths:
         """From one start, the tree shows all that can happen."""

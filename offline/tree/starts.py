@@ -8,7 +8,7 @@ import numpy as np
 from uaro.arrays import Array
 from uaro.modelling.evaluation import Evaluator
 from uaro.modelling.paths import Paths
-from uaro.modelling.search_limits import is_rough, scan_points
+from uaro.modelling.search_limits import MAX_SCAN_POINTS, is_rough
 from uaro.policy import Policy, level_sizes
 from uaro.scenario_tree import Branching
 
@@ -37,8 +37,10 @@ def extreme_disturbances(evaluator: Evaluator, k: int, path: Paths, resolution: 
     model, region = evaluator.model, evaluator.model.disturbances
     points = region.extremes()
     if is_rough(model, resolution):
-        scan = scan_points(region, resolution)
-        effects = _effects(evaluator, k, path, scan)
+        scan = region.lattice(MAX_SCAN_POINTS)
+        at = path.xs[0, k], path.us[0, k], path.xs[0, k + 1]
+        x, u, guess = (np.tile(part, (len(scan), 1)) for part in at)
+        effects = evaluator.step(k, x, u, scan, guess)
         found = np.isfinite(effects).all(axis=1)
         if found.any():
             pushing = scan[found][np.r_[effects[found].argmin(0), effects[found].argmax(0)]]
@@ -50,13 +52,6 @@ def extreme_disturbances(evaluator: Evaluator, k: int, path: Paths, resolution: 
         reach = region.to_unit(points) @ np.vstack([directions, -directions]).T
         points = points[np.unique(reach.argmax(axis=0))]
     return points
-
-
-def _effects(evaluator: Evaluator, k: int, path: Paths, ws: Array) -> Array:
-    x, u, guess = (
-        np.tile(at, (len(ws), 1)) for at in (path.xs[0, k], path.us[0, k], path.xs[0, k + 1])
-    )
-    return evaluator.step(k, x, u, ws, guess)
 
 
 def fitted(paths: Paths, branchings: tuple[Branching, ...], depth: int, gains: Array) -> Policy:

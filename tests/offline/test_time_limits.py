@@ -3,7 +3,7 @@
 import pytest
 
 import offline
-from offline.initial import optimistic
+from offline.tree.relaxation import Relaxation
 from tests.offline.test_unseen_problems import cart
 from tests.onboard.kinds import KINDS
 
@@ -25,14 +25,14 @@ def test_planning_goes_on_after_a_stage_that_took_half_the_time(clock):
 
 
 def test_starts_that_were_skipped_for_time_are_tried_once_there_is_a_plan(clock, monkeypatch):
-    solve, calls = optimistic.Relaxation.solve, []
+    solve, calls = Relaxation.solve, []
 
     def slow_first_start(*arguments, **options):
         calls.append(solve(*arguments, **options))
         clock[0] = 200
         return calls[-1]
 
-    monkeypatch.setattr(optimistic.Relaxation, "solve", slow_first_start)
+    monkeypatch.setattr(Relaxation, "solve", slow_first_start)
     assert not offline.solve(KINDS["ro"](), time_limit_s=1000).stopped_early
 
 

@@ -1,5 +1,6 @@
 """A problem's fixed data, as the `problem` of csrc/problem.h."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,10 +54,10 @@ class Layout:
         model, count = self.model, len(paths)
         parts = [np.zeros((count, 1))]
         for region, points in ((model.start, paths.xs[:, 0]), (model.disturbances, paths.ws)):
-            parts.append(region.project_unit(region.to_unit(points)).reshape(count, -1))
+            parts.append(region.project_unit(region.to_unit(points)))
         if self.rough:
-            parts += [paths.xs.reshape(count, -1), np.zeros((count, paths.xs[0].size))]
-        return np.hstack(parts)
+            parts += [paths.xs, np.zeros_like(paths.xs)]
+        return np.hstack([part.reshape(count, math.prod(part.shape[1:])) for part in parts])
 
 
 def describe(layout: Layout, policy: Policy, sizes: Sizes, most_nodes: int) -> Struct:

@@ -94,4 +94,9 @@ void aim(acceptance *a, bool after_a_miss) {
         double missed = after_a_miss ? clamp(shortfall(a, row), 0, BINDING * spread) : 0;
         a->margins[row] = larger(reserve, MARGIN * spread) + missed;
     }
+    /* A step sees only an input's linear part. The room that the input had is for the rest. */
+    for (int i = s->pool.open_outputs; i < s->pool.open_count; i++) {
+        int row = s->pool.open_rows[i];
+        a->margins[row] = clamp(-a->given[row], 0, BINDING * pool_spread(&s->pool, row));
+    }
 }

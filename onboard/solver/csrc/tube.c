@@ -46,6 +46,6 @@ const solve_shape tube_solve = {
     .about_nominal = true,
     .most_variables = 43,
     .work = 3e6,
-    .patience = 4e6,
+    .patience = 5e6,
     .stiffness = 0.3,
 };

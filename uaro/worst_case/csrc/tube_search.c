@@ -1,9 +1,8 @@
 /* The search in many dimensions, where a row's models are its linear and its quadratic part. */
 #include "search.h"
 
-#define LEAST_RISK                                                                                 \
-    4e-4               /* in spreads: a row with less nonlinearity beyond its room has one hill    \
-                        */
+/* In spreads: a row with less nonlinearity beyond its room has one hill. */
+#define LEAST_RISK 4e-4
 #define ROW_SHARE 0.06 /* of the work, on the quadratic model of one row */
 
 static void note_nonlinearity(searcher *s) {
