@@ -30,6 +30,7 @@ def test_the_reactors_plan_beats_ro_and_holds_on_a_finely_integrated_plant(
 ):
     monkeypatch.chdir(tmp_path)
     bound = answer("plan", REACTOR, "-o", "reactor.plan")["bound"]
+    assert bound == pytest.approx(-0.72299, rel=0.005)
     assert bound < answer("plan", REACTOR, "--method", "ro")["bound"] - 0.03
     assert answer("verify", "reactor.plan", "--effort", 0.2)["holds"]
 

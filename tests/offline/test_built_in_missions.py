@@ -20,7 +20,7 @@ EXPLICIT = "explicit-midpoint"
         ({"w_max": 1e-4}, "uaro", 52.647),
         ({"w_max": 1e-4}, "ro", 30.666),
         ({"c": 0.1, "w_max": 1e-4}, "uaro", 52.596),
-        ({"scheme": EXPLICIT}, "uaro", 36.585),
+        ({"scheme": EXPLICIT}, "uaro", 41.019),
         ({"scheme": EXPLICIT}, "ro", 5.094),
         ({"scheme": "rk4"}, "uaro", 49.556),
     ],
@@ -32,10 +32,9 @@ def test_the_quadrotor_reaches_the_best_known_height(parameters, method, height)
 
 
 def test_a_plan_is_found_where_every_optimum_leans_on_the_corners():
-    """Between the corners, the best trees spin out of the corridor, and are slow to mend.
-    A policy that guarantees 4.57 m is known from another planner."""
+    """Between the corners, the best trees spin out of the corridor, and are slow to mend."""
     plan = offline.solve(PlanarQuadrotor(scheme=EXPLICIT, c=0.1).problem(), workers=1)
-    assert -plan.bound >= 4.57
+    assert -plan.bound >= 5.15
     assert verify(plan, effort=0.1, workers=1).holds
 
 

@@ -29,8 +29,8 @@ def test_five_steps_come_close_to_the_full_corner_tree(plan_file):
 
 
 @pytest.fixture(scope="module")
-def twenty_steps():
-    return offline.solve(CorridorClimb(horizon=20, step=0.25).problem(), workers=1)
+def twenty_steps(plan_file):
+    return uaro.Plan.load(plan_file("corridor-climb", horizon=20, step=0.25))
 
 
 def test_a_centimetre_of_error_swings_no_input_across_a_fifth_of_its_range(twenty_steps):

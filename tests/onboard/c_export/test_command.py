@@ -55,7 +55,7 @@ def test_a_users_file_of_the_same_name_is_kept(tmp_path):
 
 def test_the_example_fails_on_other_answers(folder):
     file = folder / "uaro_policy.c"
-    file.write_text(file.read_text().replace("double u = dot", "double u = 2e-6 + dot"))
+    file.write_text(file.read_text().replace("double u = 0;", "double u = 2e-6;"))
     run("cc", *SOURCES, "-lm", cwd=folder)
     assert subprocess.run([folder / "a.out"], capture_output=True).returncode == 1
 
@@ -98,7 +98,9 @@ def test_a_policy_that_needs_w_measured_is_refused(effect, tmp_path):
 
 def test_c_that_gives_other_inputs_is_never_written(tmp_path, monkeypatch):
     part = source.part
-    monkeypatch.setattr(source, "part", lambda name: part(name).replace("= FIT_ITERATIONS", "= 1"))
+    monkeypatch.setattr(
+        source, "part", lambda name: part(name).replace("infer(flight, state, w);", "")
+    )
     with pytest.raises(uaro.BadInput, match="only 64 of 192 steps"):
         exported(uaro.Plan.load(TREE), tmp_path / "out")
     assert not any(tmp_path.iterdir())

@@ -10,7 +10,6 @@ import pytest
 
 import offline
 import uaro
-import uaro.models.missions
 from firmware_bridge import LinkOptions
 from firmware_bridge.autopilots.ardupilot import ArduPilot
 from hil.simulator import running
@@ -30,7 +29,7 @@ from tests.onboard.flight.flights import (
     commands_in,
     flown,
 )
-from uaro.models import MODELS
+from uaro.models import MODELS, missions
 
 ARM = 400
 
@@ -147,7 +146,7 @@ problem = uaro.Problem(
 def test_a_descent_needs_only_the_clearance_of_its_own_worst_case(tmp_path):
     mission = tmp_path / "descent.py"
     mission.write_text(DESCENT)
-    plan = offline.solve(uaro.missions.load(str(mission)).problem)
+    plan = offline.solve(missions.load(str(mission)).problem)
 
     def descend(take_off_m, *words):
         return flown(plan, tmp_path, mission, "--disturbance=none", *words, take_off_m=take_off_m)

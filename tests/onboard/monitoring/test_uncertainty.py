@@ -25,8 +25,8 @@ def controller_of(plan, **options):
     return onboard.Controller(plan, deadline_s=math.inf, **options)
 
 
-def test_the_climb_reaches_the_height_of_a_separate_prototype(plan):
-    assert 4.79 <= -plan.bound <= -plan.optimistic_bound
+def test_the_climb_reaches_its_published_height(plan):
+    assert 0.995 * 5.02 <= -plan.bound <= -plan.optimistic_bound
     assert plan.trajectories.shape[1:] == (13, 9)
     assert plan.scenarios.shape[1:] == (12, 3)
 

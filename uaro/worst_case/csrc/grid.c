@@ -86,15 +86,29 @@ void grid_fly(grid *g, int rows, double work) {
     }
 }
 
+static bool is_at_an_end(const grid *g, int digit) {
+    return digit == 0 || digit == g->side - 1;
+}
+
+/* Of points that tie, the first. */
 static bool is_peak(const grid *g, foot at) {
+    float value = at.values[at.point];
     for (int step = at.stride; step < g->points; step *= g->side) {
         int digit = at.point / step % g->side;
-        if (digit > 0 && at.values[at.point - step] >= at.values[at.point])
-            return false;
-        if (digit < g->side - 1 && at.values[at.point + step] > at.values[at.point])
+        float before = digit > 0 ? at.values[at.point - step] : -INFINITY;
+        float after = digit < g->side - 1 ? at.values[at.point + step] : -INFINITY;
+        bool counts = g->side <= COARSE_SIDE || !is_at_an_end(g, digit);
+        if (before == value || (counts && (before > value || after > value)))
             return false;
     }
     return true;
+}
+
+static bool has_edges_to_try(const grid *g, foot at) {
+    int inside = 0;
+    for (int step = at.stride; step < g->points; step *= g->side)
+        inside += !is_at_an_end(g, at.point / step % g->side);
+    return g->side <= COARSE_SIDE || inside <= 1;
 }
 
 /* The edge that the gradient leads up, along coordinate i of ξ, which is a digit worth `stride`. */
@@ -158,7 +172,7 @@ static void find_hills(grid *g, foot at, bool with_edges) {
             place(g, at.point, false);
             shortlist_add(&g->peaks, distance, at.row, s->loop->xi);
         }
-        if (with_edges && !meter_is_late(&s->loop->meter))
+        if (with_edges && has_edges_to_try(g, at) && !meter_is_late(&s->loop->meter))
             try_edges(g, at);
     }
 }
@@ -172,6 +186,6 @@ void grid_find_starts(grid *g, int rows, bool with_edges) {
         int stride =
             (int)lround(pow(g->side, (p->N - row_step(p, row)) * p->disturbances.wide_count));
         foot first = {row, values_of(g, i), stride, 0};
-        find_hills(g, first, with_edges && g->side <= COARSE_SIDE && !p->rough);
+        find_hills(g, first, with_edges && !p->rough);
     }
 }

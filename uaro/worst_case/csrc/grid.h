@@ -1,8 +1,11 @@
 /* Starts for a search in few dimensions: the hills of every row on a grid over ξ.
  *
- * A hill is a point above all its neighbours. A coarse grid also hides hills on its edges, and a
- * policy that was fitted to it has many points that nearly tie. So there a point's value and slope,
- * and its neighbour's value, give a parabola along each edge, whose top counts as a hill too. */
+ * A hill is a point above all its neighbours. On a fine grid only those in its own face count,
+ * since opposite faces may nearly tie, and change places between the points.
+ *
+ * A grid also hides hills between its points, and a policy that was fitted to it has many that
+ * nearly tie. So a point's value and slope, and its neighbour's value, give a parabola along each
+ * edge, whose top counts as a hill too. A fine grid does that only on the edges of ξ's cube. */
 #ifndef UARO_GRID_H
 #define UARO_GRID_H
 
