@@ -1,7 +1,6 @@
 #include "grid.h"
 
 #include "model.h"
-#include "steering.h"
 
 enum { LONGEST_LINE = 33, LONGEST_SIDE = 9, MOST_TOPS = 24, POINT_WORK = 60 };
 #define STEPS_PER_POINT 1.5 /* neighbouring points share their first steps */
@@ -46,16 +45,6 @@ static int place(grid *g, int point, bool in_turn) {
             return digits->step;
     }
     return loop->policy.k;
-}
-
-void grid_add_corners(grid *g) {
-    closed_loop *loop = g->pool->loop;
-    loop->scenario[STEERING_AT] = NOT_STEERED;
-    g->side = 2;
-    for (int point = 0; point < 1 << loop->dimensions; point++) {
-        place(g, point, false);
-        pool_add(g->pool);
-    }
 }
 
 static int choose_side(const closed_loop *loop, double most_points, double work) {

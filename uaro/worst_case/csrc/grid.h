@@ -34,7 +34,4 @@ void grid_fly(grid *g, int rows, double work);
 /* Rank its hills. The pool must be as `grid_fly` left it. */
 void grid_find_starts(grid *g, int rows, bool with_edges);
 
-/* Add every corner to the pool. */
-void grid_add_corners(grid *g);
-
 #endif
