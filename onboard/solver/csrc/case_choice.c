@@ -5,12 +5,29 @@ case_choice choice_create(arena *memory, int most_cases) {
                          ranking_create(memory, most_cases)};
 }
 
+/* Whether a ranked scenario is the same as this one, as far as the row can tell. */
+static bool is_repeated(const searcher *s, const ranking *ranked_so_far, int row, int index) {
+    const problem *p = &s->problem;
+    double value = pool_rows(&s->pool, index)[row];
+    int first = XI_AT + p->blocks[s->loop.first_block].first;
+    int count = XI_AT + p->nx + row_step(p, row) * p->nw - first;
+    for (int i = 0; i < ranked_so_far->count; i++) {
+        int other = ranked_so_far->entries[i].item;
+        if (fabs(pool_rows(&s->pool, other)[row] - value) <= SETTLED * p->sizes.rows[row] &&
+            !memcmp(pool_scenario(&s->pool, other) + first, pool_scenario(&s->pool, index) + first,
+                    (size_t)count * sizeof(double)))
+            return true;
+    }
+    return false;
+}
+
 /* A row whose cases all tie must not crowd out the others. So each place counts against a case. */
 static void offer_row(case_choice *c, const searcher *s, int row, int most) {
     ranking_restart(&c->of_row, most);
     for (int index = 0; index < s->pool.count; index++) {
         double distance = pool_distance(&s->pool, row, pool_rows(&s->pool, index)[row]);
-        if (isfinite(distance))
+        if (isfinite(distance) && ranking_admits(&c->of_row, distance) &&
+            !is_repeated(s, &c->of_row, row, index))
             ranking_offer(&c->of_row, distance, row, index);
     }
     for (int place = 0; place < c->of_row.count; place++) {

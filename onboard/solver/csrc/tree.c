@@ -3,12 +3,16 @@
 
 #include "shape.h"
 
+enum { MOST_CORNERS = 256 };
+
 static void search_quickly(searcher *s) {
     search(s, (effort){0, .thorough = false, .inputs = true});
 }
 
 static void look(searcher *s, bool trusted) {
     (void)trusted;
+    if (!s->problem.rough && 1 << s->loop.dimensions <= MOST_CORNERS)
+        grid_add_corners(&s->grid);
     search_quickly(s);
 }
 

@@ -1,6 +1,7 @@
 #include "grid.h"
 
 #include "model.h"
+#include "steering.h"
 
 enum { LONGEST_LINE = 33, LONGEST_SIDE = 9, MOST_TOPS = 24, POINT_WORK = 60 };
 #define STEPS_PER_POINT 1.5 /* neighbouring points share their first steps */
@@ -47,6 +48,16 @@ static int place(grid *g, int point, bool in_turn) {
     return loop->policy.k;
 }
 
+void grid_add_corners(grid *g) {
+    closed_loop *loop = g->pool->loop;
+    loop->scenario[STEERING_AT] = NOT_STEERED;
+    g->side = 2;
+    for (int point = 0; point < 1 << loop->dimensions; point++) {
+        place(g, point, false);
+        pool_add(g->pool);
+    }
+}
+
 static int choose_side(const closed_loop *loop, double most_points, double work) {
     const problem *p = loop->problem;
     double point_work = STEPS_PER_POINT * step_work(p) + uaro_model.output_operations + p->rows +
@@ -75,10 +86,6 @@ void grid_fly(grid *g, int rows, double work) {
     }
 }
 
-static bool is_at_an_end(const grid *g, int digit) {
-    return digit == 0 || digit == g->side - 1;
-}
-
 /* Of points that tie, the first. */
 static bool is_peak(const grid *g, foot at) {
     float value = at.values[at.point];
@@ -86,18 +93,23 @@ static bool is_peak(const grid *g, foot at) {
         int digit = at.point / step % g->side;
         float before = digit > 0 ? at.values[at.point - step] : -INFINITY;
         float after = digit < g->side - 1 ? at.values[at.point + step] : -INFINITY;
-        bool counts = g->side <= COARSE_SIDE || !is_at_an_end(g, digit);
+        bool counts = g->side <= COARSE_SIDE || (digit > 0 && digit < g->side - 1);
         if (before == value || (counts && (before > value || after > value)))
             return false;
     }
     return true;
 }
 
-static bool has_edges_to_try(const grid *g, foot at) {
-    int inside = 0;
-    for (int step = at.stride; step < g->points; step *= g->side)
-        inside += !is_at_an_end(g, at.point / step % g->side);
-    return g->side <= COARSE_SIDE || inside <= 1;
+/* Whether a line rises through the point to its end, on a parabola whose top comes before that. */
+static bool may_hide_a_top(const grid *g, foot at) {
+    for (int step = at.stride; step < g->points; step *= g->side) {
+        int digit = at.point / step % g->side;
+        int outward = digit == 1 ? -step : digit == g->side - 2 ? step : 0;
+        double rise = at.values[at.point + outward] - at.values[at.point];
+        if (rise > 0 && 3 * rise < at.values[at.point] - at.values[at.point - outward])
+            return true;
+    }
+    return false;
 }
 
 /* The edge that the gradient leads up, along coordinate i of ξ, which is a digit worth `stride`. */
@@ -161,7 +173,8 @@ static void find_hills(grid *g, foot at, bool with_edges) {
             place(g, at.point, false);
             shortlist_add(&g->peaks, distance, at.row, s->loop->xi);
         }
-        if (with_edges && has_edges_to_try(g, at) && !meter_is_late(&s->loop->meter))
+        bool hides = with_edges && (g->side <= COARSE_SIDE || may_hide_a_top(g, at));
+        if (hides && !meter_is_late(&s->loop->meter))
             try_edges(g, at);
     }
 }

@@ -5,7 +5,7 @@
  *
  * A grid also hides hills between its points, and a policy that was fitted to it has many that
  * nearly tie. So a point's value and slope, and its neighbour's value, give a parabola along each
- * edge, whose top counts as a hill too. A fine grid does that only on the edges of ξ's cube. */
+ * edge, whose top counts as a hill too. A fine grid does that only where no peak marks the hill. */
 #ifndef UARO_GRID_H
 #define UARO_GRID_H
 
@@ -33,5 +33,8 @@ void grid_fly(grid *g, int rows, double work);
 
 /* Rank its hills. The pool must be as `grid_fly` left it. */
 void grid_find_starts(grid *g, int rows, bool with_edges);
+
+/* Add every corner to the pool. */
+void grid_add_corners(grid *g);
 
 #endif

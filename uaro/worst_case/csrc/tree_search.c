@@ -24,10 +24,27 @@ static void climb_from_leaders(searcher *s, int iterations) {
     }
 }
 
+/* So may a hill that an earlier check found, and that a step has since only just brought down. */
+static void climb_from_newest_hills(searcher *s) {
+    pool *known = &s->pool;
+    int last = known->count - 1;
+    for (int index = last; index > NOMINAL && index > last - 4 * SAMPLE; index--) {
+        for (int i = 0; i < s->rows && index < known->count; i++) {
+            int row = known->open_rows[i];
+            if (pool_distance(known, row, pool_rows(known, index)[row]) < BINDING) {
+                loop_load(&s->loop, pool_scenario(known, index));
+                climb_and_keep(s, row, FULL_CLIMB / 2, BINDING);
+            }
+        }
+    }
+}
+
 static double climb_from_model(searcher *s, effort e) {
     int iterations = e.thorough ? FULL_CLIMB : QUICK_CLIMB;
     double share = e.thorough ? MODEL_SHARE * e.work / 2 : 0;
     double end = s->loop.meter.work + e.work;
+    if (e.thorough && !s->problem.rough)
+        climb_from_newest_hills(s);
     if (s->loop.dimensions) {
         grid_fly(&s->grid, s->rows, share);
         double flown = s->loop.meter.work;
