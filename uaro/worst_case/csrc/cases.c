@@ -30,20 +30,16 @@ static int fly_run(closed_loop *loop, const case_list *cases, int first, bool st
     return until;
 }
 
-static bool begins_run(const case_list *cases, int i) {
-    return i == 0 || cases->scenario_of[i] != cases->scenario_of[i - 1];
-}
-
 void cases_evaluate(closed_loop *loop, const case_list *cases, double *values) {
-    for (int i = 0; i < cases->count; i++) {
-        if (begins_run(cases, i))
-            fly_run(loop, cases, i, true);
-        values[i] = loop->rows[cases->row_of[i]];
+    for (int first = 0; first < cases->count; first = cases_run_end(cases, first)) {
+        fly_run(loop, cases, first, true);
+        for (int i = first, end = cases_run_end(cases, first); i < end; i++)
+            values[i] = loop->rows[cases->row_of[i]];
     }
 }
 
 void cases_differentiate(adjoint *a, const case_list *cases, int i, bool steer) {
-    if (begins_run(cases, i)) {
+    if (i == 0 || cases->scenario_of[i] != cases->scenario_of[i - 1]) {
         int until = fly_run(a->loop, cases, i, steer);
         if (cases_run_end(cases, i) - i > a->loop->problem->nx)
             linearise(a, until);

@@ -11,7 +11,6 @@
 
 #include "adjoint.h"
 #include "pool.h"
-#include "shortlist.h"
 
 enum { COARSE_SIDE = 3 }; /* points */
 

@@ -64,7 +64,7 @@ static double excess(const linear_part *t, int row, int index) {
     pool *s = t->pool;
     int size = s->loop->problem->dimension;
     const double *xi = pool_scenario(s, index) + XI_AT;
-    double linear = t->nominal[row] + long_dot(sensitivity(t, row), xi, size);
+    double linear = t->nominal[row] + dot(sensitivity(t, row), xi, size);
     double beyond = fabs(pool_rows(s, index)[row] - linear);
     s->loop->meter.work += size;
     return isfinite(beyond) ? beyond : 0;

@@ -6,7 +6,7 @@
 #define UARO_QUADRATIC_MODEL_H
 
 #include "curvature.h"
-#include "shortlist.h"
+#include "ranking.h"
 
 typedef struct {
     curvature *curvature;

@@ -26,16 +26,6 @@ static inline double dot(const double *a, const double *b, int count) {
     return sum;
 }
 
-/* For dozens of entries or more: four sums, none of which waits for another. */
-static inline double long_dot(const double *a, const double *b, int count) {
-    double sums[4] = {0};
-    int whole = count - count % 4;
-    for (int i = 0; i < whole; i += 4)
-        for (int m = 0; m < 4; m++)
-            sums[m] += a[i + m] * b[i + m];
-    return (sums[0] + sums[1]) + (sums[2] + sums[3]) + dot(a + whole, b + whole, count - whole);
-}
-
 static inline void add_scaled(double *restrict to, double factor, const double *restrict from,
                               int count) {
     for (int i = 0; i < count; i++)
