@@ -1,14 +1,14 @@
 """A decision by its deadline, whatever the solver's thread does."""
 
 import dataclasses
+import functools
 import math
-import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, wait
 
 from onboard.controller import Controller
 from onboard.decision import Decision
+from onboard.solver.worker import Call
 from uaro.arrays import Array
 
 POLL_S = 0.002
@@ -37,26 +37,10 @@ class Decider:
         twin, fallback = self.controller.fallen_back(state)
         allowed_s = min(deadline_s, max(due_s - time.monotonic(), 0.0))
         if allowed_s > 0:
-            solve = _solving(self.controller, state, allowed_s)
-            while not solve.done() and (left_s := due_s - time.monotonic()) > 0:
-                if serve:
-                    serve(min(POLL_S, left_s))
-                else:
-                    wait([solve], left_s)
-            if solve.done():
+            solve = Call(functools.partial(self.controller.step, state, deadline_s=allowed_s))
+            while serve and not solve.ends_within(0) and (left_s := due_s - time.monotonic()) > 0:
+                serve(min(POLL_S, left_s))
+            if solve.ends_within(due_s - time.monotonic()):
                 return solve.result(), allowed_s
         self.controller = twin
         return dataclasses.replace(fallback, solve_s=time.monotonic() - began_s), allowed_s
-
-
-def _solving(controller: Controller, state: Array, deadline_s: float) -> Future[Decision]:
-    solve: Future[Decision] = Future()
-
-    def run() -> None:
-        try:
-            solve.set_result(controller.step(state, deadline_s=deadline_s))
-        except BaseException as error:
-            solve.set_exception(error)
-
-    threading.Thread(target=run, name="controller", daemon=True).start()
-    return solve

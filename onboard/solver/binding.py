@@ -3,7 +3,6 @@
 import ctypes
 import enum
 import math
-import threading
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from onboard.solver import acados, build
+from onboard.solver import acados, build, worker
 from onboard.tree_growth import most_nodes
 from uaro.arrays import Array, dense
 from uaro.errors import Unavailable
@@ -114,17 +113,8 @@ class Solver:
         """The solver's answer, or None if it had none within `deadline_s`."""
         if math.isinf(deadline_s):
             return self._call(request, deadline_s)
-        answers: list[Solution | None] = []
         # The solver watches the clock itself; the thread is for the day that it does not.
-        thread = threading.Thread(
-            target=lambda: answers.append(self._call(request, deadline_s)), daemon=True
-        )
-        try:
-            thread.start()
-        except RuntimeError:
-            return None
-        thread.join(deadline_s)
-        return answers[0] if answers else None
+        return worker.within(deadline_s, lambda: self._call(request, deadline_s))
 
     def _call(self, request: Request, deadline_s: float) -> Solution | None:
         count, width = request.scenarios.shape
