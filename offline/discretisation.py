@@ -40,11 +40,11 @@ class Equation:
     def __init__(self, model: Model, dynamics: Discretised) -> None:
         hidden, (z, u, w, _) = model.layout, symbolic.step_symbols(model)
         constants = [z[hidden.places["constants"]]] if hidden.constants else []
-        x, h = z[: hidden.measured], ca.SX.sym("h")
+        x, h = z[: hidden.states], ca.SX.sym("h")
         rate = dynamics.rate(x, u, w[: hidden.disturbances], *constants)
         lifted = ca.Function("rate", [z, u, w], [ca.vertcat(rate, ca.SX(model.nx - x.numel(), 1))])
         substep = Discretised(lifted, h, "rk4", 1)(z, u, w)
-        self.dynamics, self._nx = dynamics, hidden.measured
+        self.dynamics, self._nx = dynamics, hidden.states
         self._substep = Batched(symbolic.function("substep", [z, u, w, h], [substep]))
         self._slopes = Batched(symbolic.function("slopes", [z, u, w], [ca.jacobian(rate, x)]))
 
@@ -113,9 +113,10 @@ class Discretisation:
     def errors_along(self, paths: Paths) -> Array | None:
         """For each state, the most that one step errs by. It refuses steps that diverge."""
         paths, errors = paths[:SCENARIOS], []
+        xs = paths.xs[..., : self._model.nx]  # without any estimates
         for index, equation in self._equations.items():
             at = self._model.steps_of(index)
-            z, u, w = (np.concatenate(part[:, at]) for part in (paths.xs, paths.us, paths.ws))
+            z, u, w = (np.concatenate(part[:, at]) for part in (xs, paths.us, paths.ws))
             steps = self._compare(equation, int(at[0]), z, u, w)
             if steps.diverging().any():
                 raise self._refusal(steps)
@@ -160,23 +161,23 @@ class Discretisation:
 
         Only the monitor of an uncertain plan needs it: the other has a tolerance.
         """
-        model, own = self._model, self._model.layout.measured
+        model, own = self._model, self._model.layout.states
         if not (self._equations and model.uncertain):
             return None
         linear, rng = LinearModel.along(self._evaluator, nominal), np.random.default_rng(0)
         count, region = min(WINDOW_STEPS, model.horizon), model.disturbances
         firsts = np.unique(np.linspace(0, model.horizon - count, WINDOW_STEPS).astype(int))
-        shares, unreached = np.zeros(model.nw), np.zeros(own)
+        shares, unreached, ny = np.zeros(model.nw), np.zeros(own), model.ny
         for first in firsts:
             window = range(first, first + count)
             errors = self._errors_in(window, nominal, inputs, rng)
             effects, drifts = _measured_effects(linear, window, errors)
             units = np.where(effects.any(axis=1), np.abs(effects).sum(axis=1), np.inf)[:, None]
             v = np.linalg.lstsq(effects / units, drifts / units, rcond=UNSEEN)[0].astype(float)
-            left = np.abs(effects @ v - drifts).T.reshape(-1, own)
-            left[left < UNSEEN * np.abs(drifts).T.reshape(-1, own).max(axis=0, initial=0.0)] = 0.0
+            left = np.abs(effects @ v - drifts).T.reshape(-1, ny)
+            left[left < UNSEEN * np.abs(drifts).T.reshape(-1, ny).max(axis=0, initial=0.0)] = 0.0
             shares = np.maximum(shares, region.reach(v.T.reshape(-1, model.nw)).max(0, initial=0))
-            unreached = np.maximum(unreached, left.max(axis=0, initial=0.0))
+            np.maximum.at(unreached, model.measured, left.max(axis=0, initial=0.0))
         if shares.max() > MOST_ROOM:
             return None
         # Room costs a plan some of its bound, and what is only forgiven does not.
@@ -186,7 +187,7 @@ class Discretisation:
         self, window: range, nominal: Paths, inputs: Array, rng: np.random.Generator
     ) -> Array:
         """(flights, steps, states), of those flights that stay finite."""
-        model, own = self._model, self._model.layout.measured
+        model, own = self._model, self._model.layout.states
         z = model.start.support(rng.normal(size=(WINDOWS, model.nx)))
         z[:, :own] = nominal.xs[0, window[0], :own]
         errors = np.zeros((WINDOWS, len(window), own))
@@ -210,7 +211,7 @@ def _measured_effects(linear: LinearModel, window: range, errors: Array) -> tupl
         moved = linear.a[k] @ moved
         moved[:, j * model.nw : (j + 1) * model.nw] = linear.e[k] @ model.disturbances.axes
         moved[:own, unknowns:] -= errors[:, j].T
-        rows.append(model.layout.readout @ moved)
+        rows.append(model.layout.measurement @ moved)
     effects, drifts = np.split(np.vstack(rows), [unknowns], axis=1)
     return effects, drifts
 

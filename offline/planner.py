@@ -23,12 +23,15 @@ from offline.proving.closing import is_beyond_reach
 from offline.proving.proof import settle
 from offline.setting import Setting
 from offline.shape import Shape
+from offline.steady.design import Design
+from offline.steady.observer import steady_design, with_estimates
 from offline.tie_break import gentlest
 from offline.tree import refinement
 from offline.tree.shape import Tree
 from offline.tube.shape import Tube
 from uaro.errors import BadInput, Infeasible
 from uaro.modelling.evaluation import Evaluator
+from uaro.modelling.observing import observed
 from uaro.modelling.room import Room
 from uaro.modelling.search_limits import SMOOTH_RESOLUTION, has_few_dimensions
 from uaro.plan import METHODS, Plan
@@ -101,6 +104,8 @@ def _check_whole(name: str, value: object, least: int, most: int) -> None:
 class _Planner:
     def __init__(self, setting: Setting, problem: Problem) -> None:
         self._stated = problem.model  # the setting has its lifted form
+        self._flown = problem.model  # with any observer
+        self._steady: Design | None = None
         self._show, self._clock = setting.progress, setting.clock
         self._setting = dataclasses.replace(setting, progress=self._report)
         self._discretisation = Discretisation(problem, setting.evaluator)
@@ -136,7 +141,7 @@ class _Planner:
                 relaxed = self._with_room(relax(self._setting, self._shape, useful, undisturbed))
                 starts_untried, clock.hurried, clock.patient = clock.hurried, False, False
                 if self._is_worth_reducing(relaxed, starts_untried):
-                    promising = filter(self._could_gain, first_policies(self._setting, relaxed))
+                    promising = filter(self._could_gain, first_policies(*self.observe(relaxed)))
                     for start in itertools.islice(promising, MAX_BASINS):
                         self.refine(self.reduce(start))
                     self.polish()
@@ -155,7 +160,7 @@ class _Planner:
     def _with_room(self, relaxed: Relaxed) -> Relaxed:
         """Once the nominal path is known, so is the room that the sets must leave."""
         if self._best is not None:
-            return dataclasses.replace(relaxed, lessons=self._best.start.relaxed.lessons)
+            return relaxed
         self._room = self._discretisation.room(relaxed.nominal, relaxed.scaling.sizes.inputs)
         roomy = self._setting.evaluator.with_sets_of(self._stated.with_room(self._room))
         self._setting = dataclasses.replace(self._setting, evaluator=roomy)
@@ -171,10 +176,27 @@ class _Planner:
         self._discretisation.errors_along(relaxed.nominal)  # steps that diverge are a better reason
         raise refusal.of_relaxation(self._setting, relaxed)
 
+    def observe(self, relaxed: Relaxed) -> tuple[Setting, Relaxed]:
+        """Give the policy an observer, if it needs one or gains by one. That is decided once."""
+        setting, stated = self._setting, self._stated
+        if self._best is None and stated.uncertain and (setting.corrects or stated.ny < stated.nx):
+            steady, observes = steady_design(setting, stated, relaxed)
+            gain = steady.gains.correction[:, stated.measured]
+            self._flown, self._steady = observed(stated, gain) if observes else stated, steady
+        if self._flown is not stated:
+            evaluator = setting.evaluator.for_model(self._flown.with_room(self._room))
+            setting = dataclasses.replace(setting, evaluator=evaluator)
+            relaxed = with_estimates(setting, relaxed)
+        return setting, dataclasses.replace(
+            relaxed,
+            lessons=(self._best.start.relaxed if self._best else relaxed).lessons,
+            steady=self._steady and self._steady.gains.feedback,
+        )
+
     def reduce(self, start: Start) -> Candidate:
         """Local reduction from `start`. It begins again with a finer search, if the states that its
         policy reaches show peaks that the relaxed problem's did not."""
-        setting, candidates = self._setting, []
+        setting, candidates = start.reduction.setting, []
         for attempt in start.reduction.run(start.points, self._bound()):
             candidates.append(candidate := Candidate(attempt, start))
             if attempt.holds:
@@ -228,7 +250,7 @@ class _Planner:
         """The prover searches last: in few dimensions, or if a proof is asked for. What it refutes
         is planned again. What it cannot decide is backed off, if `insist`."""
         works = (INSISTED_PROOF_WORK, MOST_INSISTED_WORK) if insist else (PROOF_WORK, PROOF_WORK)
-        model, undecided = self._setting.model, None
+        model, undecided = self._flown.lifted, None
         for rounds_left in reversed(range(MAX_PROOFS)):
             if (best := self._best) is None or not best.attempt.holds:
                 break
@@ -282,7 +304,7 @@ class _Planner:
         paths = candidate.paths(self._room)
         errors = self._discretisation.errors_along(paths)
         known = errors is not None and np.isfinite(errors).all()
-        plan = candidate.lifted_plan(paths, self._room).lowered(self._stated)
+        plan = candidate.lifted_plan(paths, self._room).lowered(self._flown)
         return dataclasses.replace(plan, discretisation_error=errors if known else None)
 
 

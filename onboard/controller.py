@@ -1,5 +1,6 @@
 """The paper's Algorithm 1: measure, re-solve what is left, apply the first input."""
 
+import dataclasses
 import logging
 import math
 import time
@@ -61,6 +62,7 @@ class Controller:
         if proved and not self._plan_proved:
             raise BadInput("this plan is not proved. Make it with `uaro plan --prove`.")
         self.plan, self._model, self._solving = plan, plan.model, solver
+        self._ny = plan.model.ny
         self._deadline_s = _checked_deadline(deadline_s, default_deadline_s(plan.model))
         if deadline_s is None and solver and (warning := plan.model.doubt_about_step):
             log.warning("%s", warning)
@@ -75,20 +77,20 @@ class Controller:
         self._examiner = Examiner(self.plan) if proving else None
 
     def __getstate__(self) -> dict[str, Any]:
-        loaded = "_solver", "monitor", "_examiner", "_xs", "_us", "_ws"
+        loaded = "_solver", "monitor", "_examiner", "_path", "_xs", "_us", "_ws"
         state = {name: value for name, value in vars(self).items() if name not in loaded}
         return state | {"_history": self._history.copy()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._xs, self._us, self._ws = self._parts(self._history)
+        self._view_history()
         self._load()
 
     def reset(self) -> None:
         """Forget the flight, and start again at step 0."""
         self._k = 0
         self._history = self._solver.typical.flat()[0]
-        self._xs, self._us, self._ws = self._parts(self._history)
+        self._view_history()
         self._policy = self.plan.policy  # the one in hand, for the steps that remain
         self._scenarios = self._solver.first_scenarios
         self.promise = Promise.of(self.plan)
@@ -107,12 +109,12 @@ class Controller:
     ) -> Decision:
         """The decision at state `x`. `w` is the last step's disturbance, if it was measured, and
         `applied` the last step's input, if it was not the one decided. Under a plan with noise,
-        bias or constants, `x` is the measurement, and `w` is not used."""
+        bias, constants or `measured`, `x` is the measurement, and `w` is not used."""
         began = time.perf_counter()
         model, k = self._model, self._k
         if k >= model.horizon:
             raise BadInput(f"all {model.horizon} steps are flown. Call reset() for a new flight.")
-        state = finite_vector(x, "the state", model.nx)
+        y = self._measurement(x)
         measured = None if w is None or k == 0 else finite_vector(w, "w", model.nw)
         deadline_s = _checked_deadline(deadline_s, self._deadline_s)
         if applied is not None and k:
@@ -121,6 +123,7 @@ class Controller:
                 self._distrust(f"the input of step {k - 1} was not the one decided")
             self._us[k - 1] = flown
         with np.errstate(all="ignore"):
+            state = self.monitor.observer.take_in(self._path, k, y)
             seen = self._take_in(state, measured)
             source = self._decide(deadline_s - (time.perf_counter() - began) - HANDOVER_S)
             u = self._policy.unclipped_input(0, state, np.ones(1))
@@ -148,12 +151,15 @@ class Controller:
         twin = object.__new__(type(self))
         # Unlike a copy it shares the solver, which takes longer to load than a step may.
         vars(twin).update(vars(self), _history=self._history.copy())
-        twin._xs, twin._us, twin._ws = twin._parts(twin._history)
+        twin._view_history()
         return twin, Controller.step(twin, x, deadline_s=0.0)
+
+    def _measurement(self, given: npt.ArrayLike, name: str = "the state") -> Array:
+        whole = self._ny == self._model.nx or name != "the state"
+        return finite_vector(given, name if whole else "the measurement", self._ny)
 
     def _take_in(self, state: Array, w: Array | None) -> Observation:
         k, model, policy = self._k, self._model, self._policy
-        self._xs[k] = state
         seen = self.monitor.observe(k, self._history, self._seen, w=w, thorough=self._void is None)
         if k:
             self._ws[k - 1] = nearest = seen.disturbance
@@ -222,13 +228,18 @@ class Controller:
         state measured at the last sample, where `step` was given a prediction of it.
         """
         model, respond, k = self._model, self.monitor.inference.respond, self._k - 1
-        now = finite_vector(x, "the state", model.nx)
+        y = self._measurement(x)
         if k < 0 or model.step_s is None or not math.isfinite(elapsed_s):
             raise BadInput("predict needs a problem with step_s, a step under way and a time.")
-        last = self._xs[k] if since is None else finite_vector(since, "since", model.nx)
+        measured, now, last = model.measured, self._xs[k].copy(), self._xs[k].copy()
+        if since is not None:
+            last[measured] = self._measurement(since, "since")
         u, share = self._us[k], max(0.0, elapsed_s / model.step_s)
         w = model.disturbances.centre
         with np.errstate(all="ignore"):
+            if len(measured) < model.nx:
+                now = self._part_of_step(last, share)
+            now[measured] = y
             if model.ode is not None:
                 if share > LEAST_SHARE:
                     w = self.monitor.disturbance_so_far(Step(k, last, u, now, share * model.step_s))
@@ -239,16 +250,25 @@ class Controller:
                 if share > LEAST_SHARE:
                     w = self.monitor.disturbance_so_far(step)
                 ahead = now + (1 - share) * (respond(step, w[None])[0] - last)
-        return ahead if np.isfinite(ahead).all() else now.copy()
+        return ahead[measured] if np.isfinite(ahead).all() else y.copy()
+
+    def _part_of_step(self, last: Array, share: float) -> Array:
+        """Where the state is after that share of the step under way, if nothing disturbs it."""
+        model, k = self._model, self._k - 1
+        calm, step = model.disturbances.centre[None], Step(k, last, self._us[k], last)
+        if model.ode is None or model.step_s is None:
+            return np.asarray(last + share * (self.monitor.inference.respond(step, calm)[0] - last))
+        part = dataclasses.replace(step, seconds=share * model.step_s)
+        return np.asarray(self.monitor.inference.respond(part, calm)[0])
 
     def start_excess(self, x: npt.ArrayLike) -> str | None:
         """Why `x` is too far from the plan's start, or None if it is near enough."""
-        return self.monitor.start(finite_vector(x, "the state", self._model.nx)).fault
+        return self.monitor.start(self._measurement(x)).fault
 
     def audit(self, states: npt.ArrayLike, inputs: npt.ArrayLike) -> Audit:
         """Judge a whole flight: N+1 measured states and N inputs."""
         model, parts = self._model, []
-        shapes = (model.horizon + 1, model.nx), (model.horizon, model.nu)
+        shapes = (model.horizon + 1, model.ny), (model.horizon, model.nu)
         for name, shape, given in zip(("states", "inputs"), shapes, (states, inputs), strict=True):
             values = finite_array(given, name)
             if values.size != math.prod(shape):
@@ -257,10 +277,11 @@ class Controller:
         with np.errstate(all="ignore"):
             return judge(self.plan, self._solver, self.monitor, *parts)
 
-    def _parts(self, history: Array) -> tuple[Array, Array, Array]:
+    def _view_history(self) -> None:
         model = self._model
-        views = Paths.from_flat(model.lifted, history[None])
-        return views.xs[0, :, : model.nx], views.us[0], views.ws[0, :, : model.nw]
+        path = self._path = Paths.from_flat(model.lifted, self._history[None])
+        self._xs, self._us = path.xs[0, :, : model.nx], path.us[0]
+        self._ws = path.ws[0, :, : model.nw]
 
 
 def default_deadline_s(model: Model) -> float:

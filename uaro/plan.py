@@ -23,8 +23,9 @@ from uaro.sets import as_stated
 
 FORMAT = "uaro-plan"
 # 2 added optimistic_bound, named constraints and infinite limits; 3, lifted models and proofs;
-# 4, the vertices of polytopes, and the discretisation's error with the room for it.
-FORMAT_VERSION = 4
+# 4, the vertices of polytopes, and the discretisation's error with the room for it;
+# 5, states that are not measured, and observers.
+FORMAT_VERSION = 5
 MAX_BYTES = 64_000_000
 METHODS = ("uaro", "ro")
 
@@ -73,7 +74,7 @@ class Plan:
             return self
         hidden, rest = model.layout, self.hidden_states
         if rest is None:
-            rest = np.tile(model.x0[hidden.measured :], (*self.trajectories.shape[:2], 1))
+            rest = np.tile(model.x0[hidden.states :], (*self.trajectories.shape[:2], 1))
         states = np.concatenate([self.trajectories, rest], axis=2)
         return dataclasses.replace(
             self,

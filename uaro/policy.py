@@ -2,6 +2,7 @@
 
     u_k = clip(blend of the nodes' inputs at step k + K_k (x_k − x̄_k))
 
+x is the measurement, or an observer's estimate: see uaro/modelling/observing.py.
 Steps 0 … `depth` have a level of the scenario tree each. Later steps have a single node, so the
 state feedback closes the horizon.
 """
@@ -84,7 +85,7 @@ class Policy:
 
     def lifted(self, hidden: Hidden) -> "Policy":
         """The same law, as one of a lifted model's states."""
-        reference = np.pad(self.reference, ((0, 0), (0, hidden.nx - hidden.measured)))
+        reference = self.reference @ hidden.believed.T
         own = np.eye(2 * hidden.nx + self.gains.shape[1] + hidden.nw)[self._own_columns(hidden)]
         branchings = tuple(Branching(item.reading @ own, item.axes) for item in self.branchings)
         return Policy(branchings, self.depth, self.nodes, self.gains @ hidden.readout, reference)
@@ -93,12 +94,12 @@ class Policy:
         """A lifted model's law, which reads only measurements, as one of those."""
         own = self._own_columns(hidden)
         branchings = tuple(Branching(item.reading[:, own], item.axes) for item in self.branchings)
-        gains, reference = self.gains[..., : hidden.measured], self.reference @ hidden.readout.T
-        return Policy(branchings, self.depth, self.nodes, gains.copy(), reference)
+        gains, reference = self.gains @ hidden.believed, self.reference @ hidden.readout.T
+        return Policy(branchings, self.depth, self.nodes, gains, reference)
 
     def _own_columns(self, hidden: Hidden) -> npt.NDArray[np.bool_]:
         """Of a lifted (x_next, x, u, w)."""
-        x, w = np.arange(hidden.nx) < hidden.measured, np.arange(hidden.nw) < hidden.disturbances
+        x, w = np.arange(hidden.nx) < hidden.states, np.arange(hidden.nw) < hidden.disturbances
         return np.concatenate([x, x, np.ones(self.gains.shape[1], bool), w])
 
     def to_json(self) -> dict[str, Any]:

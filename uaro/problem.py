@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
+import numpy as np
 import numpy.typing as npt
 
 from uaro.arrays import finite_vector
@@ -21,6 +22,7 @@ from uaro.modelling.model import (
     Transition,
 )
 from uaro.sets import Box, ConvexSet
+from uaro.spelling import nearest
 from uaro.vehicle import Vehicle
 
 Function = Callable[..., Any]
@@ -36,8 +38,9 @@ class Problem:
     state, or a set of them. Flying also needs `step_s` (which `discretise` supplies) and `vehicle`.
 
     `constants` are unknown but fixed for the flight, and the dynamics take them as a last argument.
-    The controller measures the state plus a `bias`, fixed for the flight, plus a `noise`, new at
-    each step. `path_constraints(x, u)` ≤ 0 holds between the samples too.
+    The controller is given the `measured` states, named or numbered, and by default all. A `bias`
+    adds to them that is fixed for the flight, and a `noise` that is new at each step.
+    `path_constraints(x, u)` ≤ 0 holds between the samples too.
     """
 
     x0: npt.ArrayLike | ConvexSet
@@ -56,6 +59,7 @@ class Problem:
     bias: ConvexSet | None = None
     noise: ConvexSet | None = None
     path_constraints: Function | None = None
+    measured: Sequence[int | str] | None = None
     model: Model = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -81,6 +85,7 @@ def _trace(problem: Problem) -> Model:
     nu = _within(problem.inputs.dimension, MAX_INPUTS, "inputs", "entries")
     nw = _within(problem.disturbances.dimension, MAX_DISTURBANCES, "disturbances", "entries")
     state_names = _names(problem.state_names, "state_names", "x", nx)
+    measured = _measured(problem, state_names)
     symbols = [ca.SX.sym("s", size) for size in (nx, nu, nw, nx)]
     centre = [] if problem.constants is None else [ca.SX(problem.constants.centre)]
     p = [ca.SX.sym("p", item.numel()) for item in centre]
@@ -115,15 +120,16 @@ def _trace(problem: Problem) -> Model:
         constraints=tuple(outputs.constraints),
         ode=ode,
         step_s=None if step_s is None else checked_step(step_s),
-        vehicle=_vehicle(problem.vehicle, nx, nu),
+        vehicle=_vehicle(problem.vehicle, measured, nu),
         state_names=state_names,
         input_names=_names(problem.input_names, "input_names", "u", nu),
         path=path,
         **{name: getattr(problem, name) for name in UNKNOWNS},
     )
-    if path is None and all(getattr(problem, name) is None for name in UNKNOWNS):
+    known = all(getattr(problem, name) is None for name in UNKNOWNS)
+    if path is None and known and measured == tuple(range(nx)):
         return model
-    return dataclasses.replace(model, lifting=lift(model, list(distinct.values())))
+    return dataclasses.replace(model, lifting=lift(model, list(distinct.values()), measured))
 
 
 def _at_constants(transition: Transition, symbols: list[Any], constants: list[Any]) -> Transition:
@@ -155,11 +161,47 @@ def _names(given: Sequence[str] | None, name: str, letter: str, size: int) -> tu
     return tuple(str(item) for item in given)
 
 
-def _vehicle(vehicle: object, nx: int, nu: int) -> Vehicle | None:
+def _measured(problem: Problem, names: tuple[str, ...]) -> tuple[int, ...]:
+    given = range(len(names)) if problem.measured is None else problem.measured
+    if isinstance(given, str) or not isinstance(given, Sequence | np.ndarray) or not len(given):
+        raise BadInput("measured must be a list of at least one state, by its name or its index.")
+    measured = tuple(_state_index(item, names) for item in given)
+    if len(set(measured)) < len(measured):
+        raise BadInput("measured has a state twice. List each once.")
+    for name in ("bias", "noise"):
+        if (region := getattr(problem, name)) is not None and region.dimension != len(measured):
+            whole = "the state" if problem.measured is None else "measured"
+            raise BadInput(
+                f"{name} has {region.dimension} entries, and {whole} {len(measured)}. "
+                "Give a state that is measured exactly a width of zero."
+            )
+    return measured
+
+
+def _state_index(given: object, names: tuple[str, ...]) -> int:
+    if isinstance(given, str):
+        if given not in names:
+            raise BadInput(f"measured has {given!r}, which is no state. {nearest(given, names)}")
+        return names.index(given)
+    whole = isinstance(given, numbers.Integral) and not isinstance(given, bool)
+    if not whole or given not in range(len(names)):
+        raise BadInput(
+            f"measured has {given!r}. Give a state's name, or an index from 0 to {len(names) - 1}."
+        )
+    return range(len(names)).index(given)
+
+
+def _vehicle(vehicle: object, measured: tuple[int, ...], nu: int) -> Vehicle | None:
     if vehicle is None:
         return None
-    if not isinstance(vehicle, Vehicle) or (len(vehicle.states), len(vehicle.inputs)) != (nx, nu):
-        raise BadInput(f"vehicle must be a uaro.Vehicle with {nx} states and {nu} inputs.")
+    ny = len(measured)
+    if not isinstance(vehicle, Vehicle) or (len(vehicle.states), len(vehicle.inputs)) != (ny, nu):
+        raise BadInput(f"vehicle must be a uaro.Vehicle with {ny} measured states and {nu} inputs.")
+    if measured != tuple(range(ny)):
+        raise BadInput(
+            "with a vehicle, the measured states must come first, in the order of its signals. "
+            "Move the others to the end of the state."
+        )
     return vehicle
 
 
@@ -175,11 +217,6 @@ def _check_sets(problem: Problem, start: ConvexSet) -> None:
             raise BadInput(f"{name} must be a uaro.Box, uaro.Ellipsoid or uaro.Polytope.")
         if not region.bounded:
             raise BadInput(f"{name} holds an infinity. Only the limits of inputs may be infinite.")
-        if name in ("bias", "noise") and region.dimension != start.dimension:
-            raise BadInput(
-                f"{name} has {region.dimension} entries, and the state {start.dimension}. "
-                "Give a state that is measured exactly a width of zero."
-            )
 
 
 def _transitions(

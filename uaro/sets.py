@@ -354,6 +354,16 @@ def product(*parts: ConvexSet) -> ConvexSet:
     return Box(np.concatenate([p.lower for p in parts]), np.concatenate([p.upper for p in parts]))
 
 
+def opened(region: ConvexSet, place: slice, half_widths: Array) -> ConvexSet:
+    """With these widths for the sides at `place`, which are those of a box and have none."""
+    more, parts = np.zeros(region.dimension), []
+    more[place] = half_widths
+    for part in getattr(region, "parts", [region]):
+        own, more = np.split(more, [part.dimension])
+        parts.append(Box(part.lower - own, part.upper + own) if own.any() else part)
+    return product(*parts)
+
+
 def set_from_json(data: dict[str, Any]) -> ConvexSet:
     if data["kind"] == "product":
         return Product([set_from_json(part) for part in data["parts"]])

@@ -91,7 +91,7 @@ class ClosedLoop:
     ) -> Run:
         """The solver gets no time at the `late` steps. A `blind` controller must infer w."""
         model = self.plan.model
-        steps, readout = model.horizon, model.layout.readout
+        steps, measurement = model.horizon, model.layout.measurement
         path = Path(
             np.full((steps + 1, model.nx), np.nan),
             np.full((steps, model.nu), np.nan),
@@ -103,7 +103,7 @@ class ClosedLoop:
         fallbacks, fault = 0, None
         self._controller.reset()
         for k in range(steps):
-            x = readout @ path.xs[k]
+            x = measurement @ path.xs[k]
             w = None if blind or k == 0 else path.ws[k - 1, : model.layout.disturbances].copy()
             started = time.perf_counter()
             decision = self._controller.step(x, w, deadline_s=0.0 if k in late else None)

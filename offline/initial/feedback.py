@@ -22,7 +22,7 @@ Pattern = npt.NDArray[np.bool_]
 def pattern(evaluator: Evaluator, linear: LinearModel, sizes: Sizes, depth: int) -> Pattern:
     """The levels of a tree need no gains, unless the start is uncertain."""
     model = evaluator.model
-    uncertain = (model.start.upper > model.start.lower)[: model.layout.measured]
+    uncertain = (model.start.upper > model.start.lower)[: model.layout.states]
     exists = np.ones((model.horizon, model.nu, len(uncertain)), bool) & model.inputs.wide[:, None]
     exists[0] &= uncertain
     if not uncertain.any():
@@ -34,7 +34,7 @@ def pattern(evaluator: Evaluator, linear: LinearModel, sizes: Sizes, depth: int)
 
 def _coupled(evaluator: Evaluator, linear: LinearModel, sizes: Sizes) -> Pattern:
     """Inputs and states that the linearised dynamics, or one output, tie together."""
-    model, nx = evaluator.model, evaluator.model.layout.measured
+    model, nx = evaluator.model, evaluator.model.layout.states
     effect = np.abs(np.concatenate([linear.a[:, :nx, :nx], linear.b[:, :nx]], axis=2).sum(axis=0))
     effect *= np.r_[sizes.states[:nx], sizes.inputs]
     np.fill_diagonal(effect, 0.0)
@@ -64,7 +64,7 @@ def _tied(evaluator: Evaluator) -> list[Indices]:
 def lqr_gains(linear: LinearModel, deviations: Array, corrections: Array) -> Array:
     """For a cost in which these deviations of the states weigh as much as these of the inputs.
     They are gains on the measured states."""
-    model, nx = linear.model, linear.model.layout.measured
+    model, nx = linear.model, linear.model.layout.states
     gains, deviations = np.zeros((model.horizon, model.nu, nx)), deviations[:nx]
     value = np.eye(nx)
     for k in reversed(range(model.horizon)):

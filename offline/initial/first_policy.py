@@ -75,6 +75,8 @@ def _first_policy(setting: Setting, relaxed: Relaxed, optimum: Optimum) -> Start
         exists * feedback.lqr_gains(linear, usual, share * sizes.inputs) @ readout
         for share in FEEDBACK_STRENGTHS[: None if exists.any() else 1]
     ]
+    if relaxed.steady is not None:
+        gains.append(exists * relaxed.steady @ readout)
     free = exists & (exists.sum() <= feedback.MAX_FREE_GAINS)
     policies = [fitted(paths, branchings, depth, item) for item in gains]
     reduction = _reduction(setting, relaxed, optimum, policies[0], free)

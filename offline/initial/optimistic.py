@@ -12,6 +12,7 @@ from offline.setting import Scaling, Setting
 from offline.shape import Shape
 from offline.tree.relaxation import Relaxation
 from offline.tree.starts import extreme_disturbances, leaves
+from uaro.arrays import Array
 from uaro.modelling.paths import Paths
 from uaro.sets import Box
 
@@ -22,9 +23,11 @@ class Relaxed:
     relaxation: Relaxation
     optima: Optima
     nominal: Paths  # the best path with no disturbance
+    typical: Paths  # those that `scaling` is measured on
     resolution: int
     scaling: Scaling
     lessons: Lessons
+    steady: Array | None = None  # gains that were designed together with the observer
 
     @property
     def optimistic_bound(self) -> float | None:
@@ -53,11 +56,12 @@ def relax(setting: Setting, shape: Shape, useful: Box, undisturbed: Optima) -> R
     resolution = shape.resolution(survey.resolution(evaluator, nominal, setting.rng))
     points = [extreme_disturbances(evaluator, k, nominal, resolution) for k in range(model.horizon)]
     ws = leaves(points, shape.relaxed_edges(setting.budget))
-    jolted = starts.jolted(evaluator, nominal, ws)
-    scaling = setting.scaling(jolted)
+    typical = starts.jolted(evaluator, nominal, ws)
+    scaling = setting.scaling(typical)
     tree = Relaxation(evaluator, ws, shared_inputs=not setting.corrects)
     guesses = starts.toward_the_middle(evaluator, useful, nominal) + nominal + held
     optima = shape.optima(setting, tree, guesses, useful, scaling)
     if good := next((o for o in optima.smooth + optima.found if np.isfinite(o.cost)), None):
-        scaling = setting.scaling(shape.typical(setting, good.paths, jolted))
-    return Relaxed(shape, tree, optima, nominal, resolution, scaling, Lessons.none(model))
+        typical = shape.typical(setting, good.paths, typical)
+        scaling = setting.scaling(typical)
+    return Relaxed(shape, tree, optima, nominal, typical, resolution, scaling, Lessons.none(model))

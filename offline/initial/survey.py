@@ -38,7 +38,7 @@ def resolution(evaluator: Evaluator, paths: Paths, rng: np.random.Generator) -> 
         x, u = np.tile(xs[k], (count, 1)), np.tile(us[k], (count, 1))
         if model.transition(k).states is None:
             x_next = evaluator.step(k, x, u, w)
-            effects = x_next[:, : own.measured]
+            effects = x_next[:, : own.states]
         else:
             # The outermost roots move smoothly, where any one root may be swapped for another.
             roots = evaluator.all_roots(k, x, u, w)
@@ -112,7 +112,7 @@ def branching(
     effects = x_next.reshape(len(chosen), len(points), model.nx)
     effects = effects - effects.mean(axis=1, keepdims=True)
     felt = np.abs(effects).max(axis=(0, 1)) > FELT * rounding(x_next).max(axis=0) + NOTHING
-    effects[..., ~felt | (np.arange(model.nx) >= model.layout.measured)] = 0.0
+    effects[..., ~felt | (np.arange(model.nx) >= model.layout.states)] = 0.0
     v = region.to_unit(points)[:, region.wide]
     direct = np.hstack([np.zeros((model.nw, 2 * model.nx + model.nu)), region.inverse_axes])
     reading = direct[region.wide]

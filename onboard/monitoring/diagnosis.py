@@ -51,11 +51,11 @@ class ByWidening:
         return Finding(fit, fault, fault)
 
     def _remedies(self, evidence: Evidence, xi: Array) -> str:
-        hidden, exact, enough = self._plan.model.lifted.layout, evidence.settings.given["exact"], []
+        plan, exact, enough = self._plan, evidence.settings.given["exact"], []
         for name, words in SET_NAMES.items():
-            widening = np.concatenate(hidden.factors({name: WIDENING}))
-            wider = replace(evidence, settings=inference.settings(self._plan, widening, exact))
-            if widening.max() > 1 and self._inference.explain(wider, xi).miss <= 1:
+            widening = inference.widening(plan, {name: WIDENING})
+            wider = replace(evidence, settings=inference.settings(plan, widening, exact))
+            if WIDENING in widening and self._inference.explain(wider, xi).miss <= 1:
                 enough.append(words)
         if not enough:
             return f"nor would any one of them, {WIDENING:g} times as wide"

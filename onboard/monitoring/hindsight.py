@@ -17,7 +17,7 @@ def judge(plan: Plan, solver: Solver, monitor: Monitor, states: Array, inputs: A
     if model.uncertain:
         seen = monitor.observe(model.horizon, history)
         path, void = seen.fit.path, seen.fault
-        residuals = states[1:] - path.xs[0, 1:, : model.nx]
+        residuals = states[1:] - path.xs[0, 1:][:, model.measured]
     else:
         path = Paths.from_flat(model.lifted, history[None])
         steps = [monitor.observe(k, history) for k in range(model.horizon + 1)]

@@ -7,6 +7,7 @@ origin.
 
 import ctypes
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,12 +84,17 @@ def settings(plan: Plan, widening: Array | None, exact: Array) -> Struct:
     )
 
 
+def widening(plan: Plan, by_set: Mapping[str, float]) -> Array:
+    """For `settings`. A state with no sensor may be anywhere."""
+    return np.concatenate(plan.model.lifted.layout.factors({**by_set, "unmeasured": math.inf}))
+
+
 def within_sets(plan: Plan, *, at_start: bool = False) -> Struct:
     """The settings of a fit that the bound covers."""
     model, exact = plan.model.lifted, exact_misses(plan)
     if plan.room is not None and model.uncertain and not at_start:
         exact = exact + np.minimum(plan.room.unreached, DEFAULT_TOLERANCE * ranges(plan))
-    return settings(plan, np.ones(model.nx + model.nw), exact)
+    return settings(plan, widening(plan, {}), exact)
 
 
 def beyond_sets(plan: Plan) -> Struct:
@@ -117,7 +123,7 @@ class Inference:
 
     def __init__(self, solver: Solver) -> None:
         self._model, self._library = solver.model, C.load(solver.library_path)
-        self._problem = ctypes.byref(solver.description)
+        self._problem = ctypes.byref(solver.monitored)
         self._scratch_size = self._library.uaro_scratch_size(self._problem)
         self._path_size = Paths.flat_size(solver.model)
         self.centre = np.zeros(solver.description.dimension)  # of ξ

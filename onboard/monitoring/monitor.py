@@ -12,6 +12,7 @@ import numpy as np
 from onboard.monitoring import inference
 from onboard.monitoring.diagnosis import ByTolerance, ByWidening, Diagnosis, Finding
 from onboard.monitoring.inference import Evidence, Fitted, Inference, Step
+from onboard.monitoring.observer import Observer
 from onboard.monitoring.restarts import Restarts, best
 from onboard.solver.binding import Solver
 from uaro.arrays import Array
@@ -35,6 +36,8 @@ class Monitor:
     def __init__(self, plan: Plan, solver: Solver) -> None:
         self._model, self._typical = plan.model, solver.typical
         self.inference = inferring = Inference(solver)
+        self.observer = Observer(plan.model, inferring)
+        self._measured = plan.model.measured
         self._restarts = Restarts(plan, inferring)
         self._at_start = inference.within_sets(plan, at_start=True)
         self._later = inference.within_sets(plan)
@@ -49,8 +52,9 @@ class Monitor:
         """A lifted path that has these measurements and inputs, from step `first` on."""
         history: Array = self._typical.flat()[0]
         path = Paths.from_flat(self._model.lifted, history[None])
-        path.xs[0, first : first + len(states), : self._model.nx] = states
         path.us[0, first : first + len(inputs)] = np.reshape(inputs, (-1, self._model.nu))
+        for k, y in enumerate(states, start=first):
+            self.observer.take_in(path, k, y)
         return history
 
     def start(self, x: Array) -> Observation:
@@ -101,7 +105,7 @@ class Monitor:
         model, k, path = self._model, evidence.k, found.fit.path
         first = k * model.lifted.nx
         residual = evidence.history[first : first + model.nx] - path.xs[0, k, : model.nx]
-        residual[np.isnan(residual)] = np.inf
+        residual = np.where(np.isnan(residual), np.inf, residual)[self._measured]
         w = path.ws[0, k - 1, : model.nw]
         return Observation(found.fit, w, residual, found.doubt, found.fault, ambiguous)
 

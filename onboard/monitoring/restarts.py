@@ -50,7 +50,7 @@ class Restarts:
             for corner in self._corners:
                 yield self._from_constants(evidence, best(fits).xi, corner)
         rng, repeats = np.random.default_rng(k), 0
-        work = (k * model.uncertain + 1) * model.layout.measured * (model.nx + model.nw) ** 2
+        work = (k * model.uncertain + 1) * model.layout.states * (model.nx + model.nw) ** 2
         for _ in range(int(np.clip(WORK / work, LEAST_DRAWS, MOST_DRAWS))):
             fit = self._inference.explain(evidence, self._redrawn(evidence, best(fits).xi, rng))
             known = any(abs(fit.miss - other.miss) <= SAME_FLOOR * fit.miss for other in fits)
@@ -97,11 +97,11 @@ class Restarts:
         """How far each point of the scan is from joining the states of step j, as the errors in
         `xi` imply them."""
         model, hidden = self._model, self._model.layout
-        measured, own = Paths.from_flat(model, evidence.history[None]), slice(hidden.measured)
+        measured, own = Paths.from_flat(model, evidence.history[None]), slice(hidden.states)
         states = np.tile(model.start.from_unit(xi[: model.nx]), (j + 2, 1))
         noise = model.disturbances.from_unit(self._steps(xi)[: j + 1])[:, hidden.disturbances :]
         states[1:, hidden.places["noise"]] = noise
-        states[:, own] += measured.xs[0, : j + 2, own] - states @ hidden.readout.T
+        states[:, own] += measured.xs[0, : j + 2, own] - states @ hidden.sensed.T
         step = Step(j, states[j], measured.us[0, j], states[j + 1], evidence.seconds)
         misses = (self._inference.respond(step, self._scan) - step.end)[:, own] / self._sizes
         return np.asarray(np.nan_to_num((misses**2).sum(axis=1), nan=np.inf))

@@ -89,6 +89,11 @@ class Solver:
         self.typical: Paths = paths[[middle]]
         usual = sizes.measure(model, paths, self.outputs)
         self.description = describe(layout, policy, usual, self._most_nodes)
+        # The monitor's ξ also says how far each state with no sensor is from its estimate.
+        self.monitored = self.description
+        if model.layout.unmeasured:
+            doubting = Layout(model.with_doubt(plan.state_sizes), plan.resolution)
+            self.monitored = describe(doubting, policy, usual, self._most_nodes)
         self.fixed = C.uaro_plan(
             gains=shaped(policy.gains, model.horizon, model.nu, model.nx),
             reference=shaped(policy.reference, model.horizon, model.nx),

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 SOURCES = Path(__file__).parent / "csrc"
 MONITORING = Path(__file__).parents[1] / "monitoring" / "csrc"
 LIBRARY = f"libuaro_solver{toolchain.SUFFIX}"
-INTERFACE = "6"  # of its headers; a prebuilt solver with another is refused
+INTERFACE = "7"  # of its headers; a prebuilt solver with another is refused
 
 
 def _sources(pattern: str) -> list[Path]:

@@ -62,6 +62,9 @@ class Evaluator:
         self._steps = [Batched(function, threads) for function in self.step_functions]
         self._outputs = Batched(self.output_function, threads)
 
+    def for_model(self, model: Model) -> "Evaluator":
+        return Evaluator(model, self._threads)
+
     def with_sets_of(self, model: Model) -> "Evaluator":
         """For a model of the same functions."""
         twin = copy.copy(self)

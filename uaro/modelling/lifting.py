@@ -18,17 +18,23 @@ from uaro.sets import Box, ConvexSet, product
 ROOT_ROOM = 100.0  # half-widths about a hidden state's set, in which implicit dynamics may find it
 
 
-def lift(model: Model, by_transition: Sequence[Any]) -> Model:
-    """`by_transition` has the user's dynamics for each of the model's transitions."""
-    (bias, biased), (noise, noisy) = _felt(model.bias), _felt(model.noise)
+def lift(model: Model, by_transition: Sequence[Any], measured: tuple[int, ...]) -> Model:
+    """`by_transition` has the user's dynamics for each of the model's transitions. Where a state
+    is not `measured`, the result still needs its observer: see observing.py."""
+    (bias, biased), (noise, noisy) = _felt(model.bias, measured), _felt(model.noise, measured)
+    if unmeasured := tuple(i for i in range(model.nx) if i not in measured):
+        none = np.zeros(len(unmeasured))
+        noise, noisy = [*noise, Box(none, none)], noisy + unmeasured
+    sensors = None if measured == tuple(range(model.nx)) else measured
     constants = [] if model.constants is None else [model.constants]
     peaks = 0 if model.path is None else len(model.path.results)
     count = sum(region.dimension for region in constants)
-    hidden = Hidden(model.nx, model.nw, count, biased, noisy, peaks)
-    if hidden.nx > MAX_LIFTED_STATES:
+    hidden = Hidden(model.nx, model.nw, count, biased, noisy, peaks, sensors)
+    if (entries := hidden.nx + model.nx * bool(sensors)) > MAX_LIFTED_STATES:
         raise BadInput(
-            f"the states, constants, bias, noise and path constraints have {hidden.nx} entries "
-            f"together; the limit is {MAX_LIFTED_STATES}. Use fewer."
+            f"the states, {'their estimates, ' * bool(sensors)}constants, bias, noise and path "
+            f"constraints have {entries} entries together; the limit is {MAX_LIFTED_STATES}. "
+            "Use fewer."
         )
     unused = [Box(np.zeros(peaks), np.zeros(peaks))] if peaks else []
     start = product(model.start, *constants, *bias, *noise, *unused)
@@ -52,7 +58,9 @@ def lift(model: Model, by_transition: Sequence[Any]) -> Model:
     )
 
 
-def _felt(errors: ConvexSet | None) -> tuple[list[ConvexSet], tuple[int, ...]]:
+def _felt(
+    errors: ConvexSet | None, measured: tuple[int, ...]
+) -> tuple[list[ConvexSet], tuple[int, ...]]:
     """The set, if any, without the states that it leaves exact; and the states that remain."""
     if (
         errors is None
@@ -60,8 +68,8 @@ def _felt(errors: ConvexSet | None) -> tuple[list[ConvexSet], tuple[int, ...]]:
     ):
         return [], ()
     if isinstance(errors, Box):
-        return [Box(errors.lower[felt], errors.upper[felt])], tuple(felt.tolist())
-    return [errors], tuple(range(errors.dimension))
+        return [Box(errors.lower[felt], errors.upper[felt])], tuple(measured[i] for i in felt)
+    return [errors], measured
 
 
 def _hidden_names(model: Model, hidden: Hidden) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ from uaro.arrays import Array, Indices
 from uaro.modelling.expression import Expression
 from uaro.modelling.hidden import Hidden
 from uaro.modelling.room import Room
-from uaro.sets import Box, ConvexSet, set_from_json
+from uaro.sets import Box, ConvexSet, opened, set_from_json
 from uaro.vehicle import Vehicle
 
 # The C code's fixed-size arrays rely on these.
@@ -117,6 +117,16 @@ class Model:
         wider = model.start.stretched(start), model.disturbances.stretched(step)
         return dataclasses.replace(model, start=wider[0], disturbances=wider[1])
 
+    def with_doubt(self, sizes: Array) -> "Model":
+        """A lifted model in which the noise of each state with no sensor has that state's size."""
+        hidden, widths = self.layout, sizes[self.layout.unmeasured]
+        ends = hidden.places["noise"].stop, self.nw
+        start, step = (
+            opened(region, slice(end - len(widths), end), widths)
+            for region, end in zip((self.start, self.disturbances), ends, strict=True)
+        )
+        return dataclasses.replace(self, start=start, disturbances=step)
+
     @property
     def layout(self) -> Hidden:
         """Which states and disturbances are the problem's own: all, unless this is lifted."""
@@ -124,8 +134,21 @@ class Model:
 
     @property
     def uncertain(self) -> bool:
-        """Whether it has constants, bias or noise."""
+        """Whether it has constants, bias, noise, or a state that is not measured."""
         return self.lifted.layout.uncertain
+
+    @property
+    def measured(self) -> list[int]:
+        """The state of each entry of a measurement."""
+        return self.lifted.layout.measured
+
+    @property
+    def measured_names(self) -> tuple[str, ...]:
+        return tuple(self.state_names[index] for index in self.measured)
+
+    @property
+    def ny(self) -> int:
+        return len(self.measured)
 
     @property
     def nx(self) -> int:
@@ -221,7 +244,7 @@ class Model:
         )
         hidden = Hidden.from_json(data["hidden"], nx, nw) if "hidden" in data else None
         own = hidden or Hidden(nx, nw)
-        counts = steps, own.measured, nu, own.disturbances, nx, nw
+        counts = steps, own.states, nu, own.disturbances, nx, nw
         limits = MAX_HORIZON, MAX_STATES, MAX_INPUTS, MAX_DISTURBANCES, *[MAX_LIFTED_STATES] * 2
         if any(count > limit for count, limit in zip(counts, limits, strict=True)):
             raise ValueError("it is larger than any that uaro writes")
@@ -263,7 +286,7 @@ class Model:
             vehicle=vehicle and Vehicle.from_json(vehicle),
             state_names=tuple(data["state_names"]),
             input_names=tuple(data["input_names"]),
-            path=path and Expression.from_json(path, (own.measured, nu), len(path["results"])),
+            path=path and Expression.from_json(path, (own.states, nu), len(path["results"])),
             lifting=lifting,
             hidden=hidden,
             **{name: set_from_json(data[name]) for name in UNKNOWNS if name in data},
@@ -272,7 +295,7 @@ class Model:
 
 def _own_sizes(model: Model) -> tuple[int, ...]:
     own = model.layout
-    return model.horizon, own.measured, model.nu, own.disturbances, len(model.constraints)
+    return model.horizon, own.states, model.nu, own.disturbances, len(model.constraints)
 
 
 def _box(data: dict[str, Any]) -> Box:

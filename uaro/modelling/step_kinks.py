@@ -118,7 +118,7 @@ def _kinks(model: Model, transition: Transition) -> list[int]:
         steered.append(own or any(steered[i] for i in _operands(operation)))
     return [
         position
-        for position in sorted(_bendable(function, model.layout.measured))
+        for position in sorted(_bendable(function, model.layout.states))
         if function.operations[position][0] in (*SHARE_OF_DISTANCE, *NORMS, *_SWITCHES)
         and steered[position]
         and not any(_is_endless(function.operations[i]) for i in function.operations[position][1:])

@@ -20,13 +20,21 @@ FIRST_ORIGINS = ("", "a value over 1e100 in the policy or a set", "the roots of 
 # A rollout's work grows as the square of its dimensions, and of so many, few are ever split.
 MANY_COORDINATES = 100
 FAINT = 0.01  # of the most that all noise moves an input at any step
+GENERATORS = 512  # for one pass. With half of them, its excursions are about 1 % wider
+
+
+def allows_one_pass(model: Model, policy: Policy) -> bool:
+    return not (model.implicit or policy.depth)
 
 
 class Description:
-    """`most_nodes` is the most at one step, of any policy that a claim will hold."""
+    """`most_nodes` is the most at one step, of any policy that a claim will hold. With
+    `generators` the proof is one pass for each cell of the constants, if `allows_one_pass`."""
 
-    def __init__(self, model: Model, policy: Policy, most_nodes: int) -> None:
-        self.model, self.policy = model, policy
+    def __init__(self, model: Model, policy: Policy, most_nodes: int, generators: int = 0) -> None:
+        if generators and not (allows_one_pass(model, policy) and generators > 2 * model.nx):
+            raise ValueError("one pass does not fit this model")
+        self.model, self.policy, self.generators = model, policy, generators
         self.origins = list(FIRST_ORIGINS)
         self.start, self.disturbances = Region.of(model.start), Region.of(model.disturbances)
         self.rows = rows = Rows.of(model, policy)
@@ -65,6 +73,7 @@ class Description:
             outputs=outputs.in_c(),
             output_count=len(outputs.results),
             output_steps=shaped(due, len(outputs.results)),
+            output_order=np.argsort(due, kind="stable"),
             axis_count=len(axes),
             axes=axes,
             gains=shaped(policy.gains, horizon, nu, nx),
@@ -72,6 +81,7 @@ class Description:
             faint=self._faint(),
             most_nodes=most_nodes,
             most_curved=self.coordinates,
+            generators=generators,
         )
 
     @property
@@ -106,10 +116,13 @@ class Description:
         return path
 
     def _faint(self) -> npt.NDArray[np.bool_]:
-        """For each side of a box, whether it is noise that the policy all but ignores."""
+        """For each side of a box, whether it needs no second-order terms: any but a constant in
+        one pass, and otherwise noise that the policy all but ignores."""
         model, faint = self.model, np.zeros(self.coordinates, bool)
         noise = model.layout.places["noise"]
-        if model.layout.noise and not model.implicit and self.coordinates > MANY_COORDINATES:
+        if self.generators:
+            faint[:], faint[model.layout.places["constants"]] = True, False
+        elif model.layout.noise and not model.implicit and self.coordinates > MANY_COORDINATES:
             widths = (model.start.upper - model.start.lower)[noise]
             effects = np.abs(self.policy.gains[..., noise]) * widths
             most = effects.sum(axis=2).max(axis=0)

@@ -21,6 +21,7 @@ from uaro.native.pointers import address, shaped
 from uaro.policy import level_sizes
 from uaro.proof.build import C, library_path
 from uaro.proof.description import Description
+from uaro.proof.tape import intervals
 
 BOX_BYTES = 256 << 20
 SIDE_BYTES, NOTE_BYTES = 16, 32  # of one box: `interval` and `open_box`
@@ -46,11 +47,13 @@ class Claim:
     first: int = 0
     history: Array | None = None  # a flat path, read up to the state at `first`; None for the start
     scales: Array | None = None  # of the outputs, to compare their gaps
+    constants: Array | None = None  # the least and the most of each; None for all of their set
 
     def in_c(self, described: Description) -> Struct:
         """With copies of its arrays."""
         model, rows = described.model, described.in_c.output_count
         nodes = sum(level_sizes(described.policy.branchings[self.first :], self.depth))
+        given = self.constants
 
         def own(array: Array | None, *shape: int) -> Array | None:
             return None if array is None else shaped(array, *shape).copy()
@@ -62,6 +65,7 @@ class Claim:
             history=own(self.history, Paths.flat_size(model)),
             limits=own(self.limits, rows),
             scales=own(self.scales, rows),
+            constants=None if given is None else intervals(given.copy(), model.layout.constants),
         )
 
 
@@ -100,6 +104,7 @@ class Prover:
         self.workers = workers = max(1, min(workers, ALL_WORKER_BYTES // worker_bytes(curved)))
         self._model.most_curved = curved
         boxes = max(1, box_bytes // (SIDE_BYTES * described.coordinates + NOTE_BYTES))
+        boxes = 1 if described.generators else boxes
         size = self._library.uaro_prover_bytes(model, workers, boxes)
         try:
             # Only the pages that come to be used take memory.
@@ -122,6 +127,7 @@ class Prover:
             or claim.limits.shape != (len(model.outputs.results),)
             or np.isnan(claim.limits).any()
             or (claim.first and claim.history is None)
+            or (self._described.generators and claim.depth)
         ):
             raise ValueError("the claim does not fit its model")
         owners = self._described.rows.owners

@@ -29,7 +29,7 @@ def source_digest() -> str:
 def model_digest(model: Model) -> str:
     """Of what the generated code depends on. Sets and the start are data, given at run time."""
     functions = [(item.function.to_json(), item.states is None) for item in model.transitions]
-    sizes = [model.horizon, model.nx, model.nu, model.nw, model.layout.measured]
+    sizes = [model.horizon, model.nx, model.nu, model.nw, model.layout.states]
     parts = [sizes, functions, model.outputs.to_json(), model.ode and model.ode.to_json()]
     return digest(json.dumps(parts).encode())
 

@@ -81,7 +81,9 @@ def describe(layout: Layout, policy: Policy, sizes: Sizes, most_nodes: int) -> S
         implicit=model.implicit,
         outputs_read_w=model.outputs_read_disturbances,
         uncertain=model.uncertain,
+        own_states=model.layout.states,
         roles=list(map(_role, roles)),
+        correction=model.layout.correction if model.layout.gain else None,
         live_count=len(live),
         live=live,
         start=describe_set(model.start),
@@ -106,7 +108,8 @@ def describe(layout: Layout, policy: Policy, sizes: Sizes, most_nodes: int) -> S
 
 def _role(role: Role) -> Struct:
     return C.state_role(
-        measured=role.kind is Kind.MEASURED,
+        own=role.kind is Kind.OWN,
+        estimate=role.kind is Kind.ESTIMATE,
         constant=role.kind is Kind.CONSTANT,
         copies=NONE if role.copies is None else role.copies,
         adds_to=NONE if role.adds_to is None else role.adds_to,

@@ -7,7 +7,6 @@ typedef struct {
     const problem *problem;
     const uaro_evidence *evidence;
     path path;
-    int measured;
     bool has_units;
     double *factors;
 } flight;
@@ -28,9 +27,9 @@ static void find_misses(fit *f, const double *v) {
             if (!any_next_state(p, j - 1, point_at(p, own->path, j - 1), expected))
                 expected[0] = INFINITY;
         }
-        for (int i = 0; i < own->measured; i++)
-            f->misses[j * own->measured + i] = state[i] - expected[i];
-        copy(state + own->measured, expected + own->measured, p->nx - own->measured);
+        for (int i = 0; i < p->own_states; i++)
+            f->misses[j * p->own_states + i] = state[i] - expected[i];
+        copy(state + p->own_states, expected + p->own_states, p->nx - p->own_states);
     }
 }
 
@@ -78,17 +77,26 @@ static void differentiate(const flight *own, int j, int i, gradient *g) {
     append(g, &p->start, on_states, own->evidence->k * p->nw);
 }
 
+/* Whether that entry of v has a set to keep to. */
+static bool is_bounded(const fit *f, int place) {
+    int nw = f->disturbances->size;
+    int banded = f->steps * nw;
+    return isfinite(place < banded ? f->step_widening[place % nw]
+                                   : f->settings->widening[place - banded]);
+}
+
 /* A miss's unit is how far the sets can move it, where the fit begins. */
 static void add_misses(fit *f, const double *v) {
     (void)v;
     flight *own = f->evidence;
+    const problem *p = own->problem;
     gradient g;
     for (int at = 0; at < f->miss_count; at++) {
-        differentiate(own, at / own->measured, at % own->measured, &g);
+        differentiate(own, at / p->own_states, at % p->own_states, &g);
         if (!own->has_units) {
-            f->units[at] = f->settings->exact[at % own->measured] / f->settings->forgiven;
+            f->units[at] = f->settings->exact[at % p->own_states] / f->settings->forgiven;
             for (int a = 0; a < g.count; a++)
-                f->units[at] += fabs(g.values[a]);
+                f->units[at] += is_bounded(f, g.places[a]) ? fabs(g.values[a]) : 0;
         }
         add_square(f, (sparse_row){g.count, g.values, 0, g.places}, f->misses[at], f->units[at]);
     }
@@ -107,7 +115,7 @@ int flight_scratch_size(const problem *p) {
 double fit_flight(const problem *p, const uaro_evidence *evidence, const fit_settings *settings,
                   double *xi, path fitted, double *scratch) {
     int banded = evidence->k * p->nw;
-    flight own = {p, evidence, fitted, .measured = measured_count(p)};
+    flight own = {p, evidence, fitted, .has_units = false};
     double *v = scratch + 2 * state_count(p);
     fit f = {
         .settings = settings,
@@ -120,7 +128,7 @@ double fit_flight(const problem *p, const uaro_evidence *evidence, const fit_set
         .step_widening = settings->widening + p->nx,
         .steps = evidence->k,
         .size = banded + p->nx,
-        .miss_count = (evidence->k + 1) * own.measured,
+        .miss_count = (evidence->k + 1) * p->own_states,
         .misses = scratch,
         .units = scratch + state_count(p),
         .pull = v + p->dimension,

@@ -9,14 +9,6 @@
 #include "monitoring.h"
 #include "path.h"
 
-/* The measured states come first. */
-static inline int measured_count(const problem *p) {
-    int count = 0;
-    while (count < p->nx && p->roles[count].measured)
-        count++;
-    return count;
-}
-
 int flight_scratch_size(const problem *p);
 
 /* See uaro_explain. `fitted` begins as the history. */

@@ -46,7 +46,7 @@ static double explain_last_step(const problem *p, const uaro_evidence *evidence,
     step_point at = point_at(p, fitted, j);
     const double *end = evidence->history + evidence->k * p->nx;
     modelled_step step = {p, {j, evidence->seconds, at.x, at.u, end}};
-    step_evidence one = {&step, respond, p->nx, measured_count(p), end};
+    step_evidence one = {&step, respond, p->nx, p->own_states, end};
     double *v = xi + p->nx + j * p->nw;
     double miss = fit_step(one, &p->disturbances, settings, v);
     set_image(&p->disturbances, v, fitted.ws + j * p->nw);

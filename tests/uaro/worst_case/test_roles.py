@@ -32,6 +32,6 @@ def test_the_roles_are_what_the_dynamics_and_the_measurement_do(make):
         assert role.read == jacobian[computed, i].any()
         if role.copies is not None:
             assert jacobian[i].tolist() == np.eye(jacobian.shape[1])[role.copies].tolist()
-        if i >= model.layout.measured:
+        if i >= model.layout.states:
             adds_to = np.flatnonzero(model.layout.readout[:, i]).tolist()
             assert adds_to == [role.adds_to] * (role.adds_to is not None)

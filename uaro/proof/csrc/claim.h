@@ -93,12 +93,17 @@ typedef struct {
     tape outputs; /* of all states, inputs and disturbances, and the last step's points */
     int output_count;
     const int *output_steps; /* the last state that each needs */
+    const int *output_order; /* the outputs, by those steps */
     int axis_count;
     const spline_axis *axes; /* in the order of their steps */
     const double *gains, *reference;
     const int *faint; /* for each side of a box: whether its effect is too slight to follow */
     int most_nodes;   /* at one step, of any policy that will be given */
     int most_curved;  /* uncertain values that get second-order terms */
+    /* Zero, or else the proof is one pass for each cell of the constants, with at most so many
+     * symbols between two steps. Every other side is then faint, no step may be implicit, and no
+     * policy may branch. */
+    int generators;
 } proof_model;
 
 /* That a policy keeps each output at or below its limit, from step `first` on. */
@@ -109,6 +114,7 @@ typedef struct {
                               or NULL, to start at step 0 from anywhere in the model's start */
     const double *limits;  /* an infinite one needs no proof */
     const double *scales;  /* of the outputs, to compare their gaps; or NULL for 1 */
+    const interval *constants; /* the claim is about these alone; NULL for all */
 } proof_claim;
 
 enum { OUT_OF_BOXES = -1 };

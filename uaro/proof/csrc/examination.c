@@ -281,18 +281,22 @@ static bool bound_output(examiner *e, const interval *box, int row, double *boun
     int split = choose_constant(e, box, value, *bound - limit);
     if (split != NO_SPLIT) {
         const quadratic_peak *peak = &r->maximiser.peak;
-        bool promising = peak->best > limit && choose_witness(e, box, peak->point);
+        bool promising =
+            !r->model->generators && peak->best > limit && choose_witness(e, box, peak->point);
         *found = (survey){false, excess, row, split, promising, -INFINITY};
     }
     return true;
 }
 
-static step_outcome bound_outputs(examiner *e, const interval *box, double *bounds, survey *found) {
+/* Those that are due by the present step, from place `next` in their order. */
+static step_outcome bound_outputs(examiner *e, const interval *box, int *next, double *bounds,
+                                  survey *found) {
     rollout *r = &e->rollout;
-    for (int row = 0; row < r->model->output_count; row++) {
-        int step = step_of_row(r->model, row);
-        bool due = r->k == (step > e->claim->first ? step : e->claim->first);
-        if (!due || bounds[row] <= e->claim->limits[row])
+    for (; *next < r->model->output_count; (*next)++) {
+        int row = r->model->output_order[*next];
+        if (step_of_row(r->model, row) > r->k)
+            break;
+        if (bounds[row] <= e->claim->limits[row])
             continue;
         basis_mark mark = basis_here(&r->machine.basis);
         if (!bound_output(e, box, row, bounds + row, found))
@@ -309,8 +313,9 @@ survey examine_all(examiner *e, interval *box, double *bounds) {
     step_outcome outcome = rollout_begin(r, e->claim, box);
     for (int row = 0; outcome == STEP_EMPTY && row < row_total(model); row++)
         bounds[row] = -INFINITY;
+    int next = 0;
     while (outcome == STEP_TAKEN) {
-        outcome = bound_outputs(e, box, bounds, &found);
+        outcome = bound_outputs(e, box, &next, bounds, &found);
         if (outcome != STEP_TAKEN || r->k == model->horizon)
             break;
         outcome = rollout_demand(r);

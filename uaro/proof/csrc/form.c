@@ -6,7 +6,8 @@
 enum { LANES = 8, OPERATION_WORK = 100, FOLLOWED_SYMBOLS = 64, EXACT_TERMS = 2 };
 
 static size_t most_terms(basis_limits most) {
-    return (size_t)most.curved * (most.curved + 1) / 2 + most.dimensions + most.symbols;
+    return (size_t)most.curved * (most.curved + 1) / 2 + most.dimensions +
+           (size_t)most.symbols * (1 + most.crossed);
 }
 
 void basis_lay_out(basis *b, basis_limits most, storage *memory) {
@@ -141,7 +142,8 @@ void form_coordinate(basis *b, form *out, int coordinate, interval side) {
 
 void form_faint_coordinate(basis *b, form *out, int coordinate, interval side) {
     form_constant(b, out, side);
-    b->coordinates = coordinate + 1;
+    if (coordinate < b->most.coordinates)
+        b->coordinates = coordinate + 1;
     if (!out->fault)
         form_keep_error(b, out);
 }
@@ -238,21 +240,50 @@ static void add_linear_product(basis *b, form *out, const form *x, const form *y
     b->work += count * count;
 }
 
-/* The product of two deviations from their centres, less that of their linear parts L. With N for
- * the other parts, it is L_x N_y + N_x (L_y + N_y). */
-static double beyond_linear_product(const form *x, const form *y) {
-    double whole_y = smaller(spread(y), iv_reach(y->range, y->centre));
-    return x->linear * (y->rest + y->error) + (x->rest + x->error) * whole_y;
+/* Adds factor times the product of the linear part of x and the symbols of y. Returns no more than
+ * the sum of the sizes of those symbols' own terms, and nearly that. */
+static double add_crossed_product(basis *b, form *out, const form *x, const form *y,
+                                  double factor) {
+    double *restrict slopes = b->scratch;
+    double sum = 0;
+    gather_slopes(b, x, b->dimension_count, slopes);
+    for (int j = 0; j < b->symbol_count && b->symbol_places[j] < y->length; j++) {
+        double term = y->terms[b->symbol_places[j]];
+        double *restrict row = out->terms + b->symbol_places[j] + 1;
+        for (int i = 0; i < b->dimension_count; i++)
+            row[i] += factor * slopes[i] * term;
+        sum += fabs(term);
+    }
+    b->work += y->length;
+    return larger(0, sum * (1 - (b->symbol_count + 2) * ROUNDING) - UNDERFLOW_PAD);
+}
+
+/* A deviation from a centre is L + S + N: its linear part, its crossed symbols, and the rest. These
+ * bound their sizes, but for rounding. */
+typedef struct {
+    double linear, symbols, rest, whole;
+} deviation;
+
+static deviation deviation_of(const form *a, double symbols) {
+    double whole = smaller(spread(a), iv_reach(a->range, a->centre));
+    return (deviation){a->linear, symbols, sum_up(a->rest, -symbols) + a->error, whole};
+}
+
+/* What a product has beyond L_x L_y, L_x S_y and S_x L_y. */
+static double left_out(deviation x, deviation y) {
+    return x.linear * y.rest + x.symbols * (y.symbols + y.rest) + x.rest * y.whole;
 }
 
 /* Adds factor (x - its centre) (y - its centre), and settles. `size` bounds what `out` holds. */
 static void finish_product(basis *b, form *out, const form *x, const form *y, double factor,
                            double size, interval range) {
-    double dropped = smaller(beyond_linear_product(x, y), beyond_linear_product(y, x));
     add_linear_product(b, out, x, y, factor);
+    deviation of_y = deviation_of(y, b->most.crossed ? add_crossed_product(b, out, x, y, factor) : 0);
+    deviation of_x = deviation_of(x, b->most.crossed ? add_crossed_product(b, out, y, x, factor) : 0);
+    double dropped = smaller(left_out(of_x, of_y), left_out(of_y, of_x));
     if (x == y) {
-        /* 2 L N + N^2 is at least -2 |L N|. */
-        double least = smaller(dropped, 2 * x->linear * (x->rest + x->error));
+        /* 2 L N + (S + N)^2 is at least -2 |L N|. */
+        double least = smaller(dropped, 2 * of_x.linear * of_x.rest);
         out->centre += factor * (dropped - least) / 2;
         dropped = (dropped + least) / 2;
     }
@@ -297,9 +328,10 @@ void form_name_error(basis *b, form *a) {
     double total = absolute_sum(a->blame, a->blamed);
     for (int i = 0; i < b->most.coordinates; i++)
         shares[i] = i < a->blamed && total > 0 ? a->blame[i] / total : 0;
-    b->symbol_places[b->symbol_count++] = b->length++;
-    extend(a->terms, &a->length, b->length);
-    a->terms[a->length - 1] = a->error;
+    b->symbol_places[b->symbol_count++] = b->length;
+    extend(a->terms, &a->length, b->length + 1 + b->most.crossed);
+    a->terms[b->length] = a->error;
+    b->length = a->length;
     a->dimensions = b->dimension_count;
     a->rest = sum_up(a->rest, a->error);
     a->error = 0;
@@ -335,6 +367,72 @@ void form_forget(basis *b, form *a, int length) {
     a->error = padded(a->error + absolute_sum(a->terms + length, count), count + LANES);
     a->length = length;
     settle(b, a, a->range);
+}
+
+void form_keep_symbols(basis *b, form *a, const int *kept, int count) {
+    if (a->fault)
+        return;
+    extend(a->terms, &a->length, b->length);
+    extend(a->blame, &a->blamed, b->coordinates);
+    double dropped = 0;
+    int moved = 0;
+    for (int j = 0; j < b->symbol_count; j++) {
+        double *terms = a->terms + b->symbol_places[j];
+        if (moved < count && kept[moved] == j) {
+            memmove(a->terms + b->symbol_places[moved++], terms,
+                    (1 + b->most.crossed) * sizeof(double));
+        } else {
+            const double *shares = b->symbol_blames + (size_t)j * b->most.coordinates;
+            add_scaled(a->blame, shares, symbol_weight(b, a, j), b->coordinates);
+            dropped += symbol_weight(b, a, j);
+        }
+    }
+    /* Dimensions may lie between the first symbols. */
+    for (int j = count; j < b->symbol_count; j++)
+        memset(a->terms + b->symbol_places[j], 0, (1 + b->most.crossed) * sizeof(double));
+    a->length = b->symbol_places[count > b->most.coordinates ? count : b->most.coordinates];
+    a->error = padded(a->error + dropped, b->symbol_count + b->most.crossed + 2);
+    a->dimensions = b->dimension_count;
+    b->work += b->length + b->symbol_count * b->coordinates;
+    settle(b, a, a->range);
+}
+
+void basis_keep_symbols(basis *b, const int *kept, int count) {
+    size_t size = b->most.coordinates;
+    for (int j = 0; j < count; j++)
+        memmove(b->symbol_blames + j * size, b->symbol_blames + kept[j] * size,
+                size * sizeof(double));
+    basis_return(b, (basis_mark){b->symbol_places[count], count});
+}
+
+/* A symbol's terms a + c . t are at most |a| + sign(a) c . t in size, and twice what c . t can have
+ * beyond |a|. So their sum is linear in t, and that may cancel with the form's own linear part. */
+void form_narrow(basis *b, form *a) {
+    if (a->fault || !b->most.crossed)
+        return;
+    double *pulls = memset(b->scratch, 0, b->dimension_count * sizeof(double));
+    double reach = a->error;
+    for (int j = 0; j < b->symbol_count && b->symbol_places[j] < a->length; j++) {
+        const double *terms = a->terms + b->symbol_places[j];
+        double crossed = 0;
+        for (int i = 0; i < b->dimension_count; i++) {
+            pulls[i] += terms[0] < 0 ? -terms[1 + i] : terms[1 + i];
+            crossed += fabs(terms[1 + i]);
+        }
+        reach += fabs(terms[0]) + 2 * larger(0, crossed - fabs(terms[0]));
+    }
+    interval sides = {0, 0};
+    for (int i = 0; i < b->dimension_count; i++) {
+        int place = b->dimensions[i].place;
+        sides.lo += fabs(pulls[i] - form_term(a, place));
+        sides.hi += fabs(pulls[i] + form_term(a, place));
+        for (int j = 0; j <= i; j++)
+            reach += fabs(form_term(a, place + 1 + j));
+    }
+    reach += 8 * (a->length + LANES) * ROUNDING * spread(a) + UNDERFLOW_PAD;
+    b->work += a->length;
+    form_restrict(b, a, (interval){below(a->centre - (reach + sides.lo)),
+                                   above(a->centre + (reach + sides.hi))});
 }
 
 void form_blame(basis *b, form *out, const form *cause, double amount) {

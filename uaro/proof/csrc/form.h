@@ -6,7 +6,7 @@
  *
  * The basis functions are t_i, t_i t_j, 2 t_i^2 - 1, and symbols. A symbol stands for an earlier
  * error, so that it can cancel. All lie in [-1, 1]. They are numbered as they arise, so a value of
- * an early step is short. No result may share its memory with an operand. */
+ * an early step is short. Where the dimensions are few, each symbol times each t_i is one too. No result may share its memory with an operand. */
 #ifndef UARO_FORM_H
 #define UARO_FORM_H
 
@@ -31,7 +31,9 @@ typedef struct {
 } dimension;
 
 typedef struct {
-    int coordinates, dimensions, curved, symbols;
+    int coordinates; /* the first ones of a box, which can take blame */
+    int dimensions, curved, symbols;
+    int crossed; /* 0, or all dimensions: a symbol's products with them follow its own place */
 } basis_limits;
 
 typedef struct {
@@ -74,6 +76,14 @@ static inline double form_term(const form *a, int place) {
     return place < a->length ? a->terms[place] : 0;
 }
 
+/* The sum of the sizes of a symbol's terms, but for rounding. */
+static inline double symbol_weight(const basis *b, const form *a, int symbol) {
+    double weight = 0;
+    for (int i = 0; i <= b->most.crossed; i++)
+        weight += fabs(form_term(a, b->symbol_places[symbol] + i));
+    return weight;
+}
+
 void form_constant(const basis *b, form *out, interval value);
 /* A new dimension, unless `side` is a point. */
 void form_coordinate(basis *b, form *out, int coordinate, interval side);
@@ -108,6 +118,13 @@ void form_name_error(basis *b, form *a);
 void form_keep_error(basis *b, form *a);
 /* Turns the terms from `length` on, all symbols, back into error. */
 void form_forget(basis *b, form *a, int length);
+
+/* Turns every symbol but `count` kept ones back into error, and moves those to the first places.
+ * Do that to each form that is still needed, and then to the basis. `kept` is in rising order. */
+void form_keep_symbols(basis *b, form *a, const int *kept, int count);
+void basis_keep_symbols(basis *b, const int *kept, int count);
+/* With crossed symbols, narrows the range to second order in the dimensions. */
+void form_narrow(basis *b, form *a);
 
 /* Lays `amount` of the error of `out` on the coordinates that move `cause`. */
 void form_blame(basis *b, form *out, const form *cause, double amount);

@@ -19,7 +19,8 @@ void ledger_lay_out(ledger *book, const proof_model *model, int workers, int box
     book->rows = storage_take(memory, row_total(model), sizeof(row_account));
     book->assignments = storage_take(memory, workers, sizeof(assignment));
     book->whole = storage_take(memory, coordinates, sizeof(interval));
-    book->witnesses = storage_take(memory, goal_total(model), coordinates * sizeof(double));
+    book->witnesses = storage_take(memory, model->generators ? 0 : goal_total(model),
+ coordinates * sizeof(double));
     pool_lay_out(&book->pool, boxes, coordinates, memory);
 }
 
@@ -52,13 +53,13 @@ void ledger_open(ledger *book, const proof_claim *claim) {
                                         .queue = {NO_BOX, NO_BOX}};
 }
 
-void ledger_learn(ledger *book, const double *bounds) {
+void ledger_learn(ledger *book, const double *bounds, bool last) {
     const proof_model *model = book->model;
     book->examined++;
     for (int row = 0; row < row_total(model); row++) {
         row_account *own = book->rows + row;
         own->report.bound = bounds[row];
-        own->report.open = !(bounds[row] <= own->limit);
+        own->report.open = !last && !(bounds[row] <= own->limit);
         if (is_lemma(book, row)) {
             interval limits = model->inputs[(row - goal_total(model)) / 2 % model->nu];
             double range = limits.hi - limits.lo;

@@ -42,8 +42,9 @@ typedef struct {
 void ledger_lay_out(ledger *book, const proof_model *model, int workers, int boxes,
                     storage *memory);
 void ledger_open(ledger *book, const proof_claim *claim);
-/* Takes in the bounds of the shared cells. No row may have begun its own boxes. */
-void ledger_learn(ledger *book, const double *bounds);
+/* Takes in the bounds of the shared cells. No row may have begun its own boxes, and if they are
+ * the `last` word, none will. */
+void ledger_learn(ledger *book, const double *bounds, bool last);
 /* True if the witness breaks a goal's limit by more than any before. */
 bool ledger_note(ledger *book, int row, double attained, const interval *witness);
 bool ledger_is_finished(const ledger *book);

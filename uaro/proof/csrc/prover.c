@@ -72,7 +72,7 @@ static bool examine_cell(prover *p, examiner *e, int cell) {
     if (found.cut_short)
         return false;
     e->rollout.machine.basis.work += (double)p->shared.count * row_total(p->book.model);
-    ledger_learn(&p->book, p->shared.highest);
+    ledger_learn(&p->book, p->shared.highest, p->shared.over && p->book.model->generators);
     return ledger_note(&p->book, found.row, found.attained, e->witness);
 }
 

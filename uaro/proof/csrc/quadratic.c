@@ -51,8 +51,8 @@ void maximiser_load(maximiser *m, basis *b, const form *a, double sign) {
     }
     double remainder = a->error;
     for (int j = 0; j < b->symbol_count; j++)
-        remainder += fabs(form_term(a, b->symbol_places[j]));
-    q->remainder = padded(remainder, b->symbol_count);
+        remainder += symbol_weight(b, a, j);
+    q->remainder = padded(remainder, b->symbol_count + b->most.crossed);
     q->size = fabs(a->centre) + a->linear + 3 * a->rest;
     b->work += n * n + b->symbol_count;
 }

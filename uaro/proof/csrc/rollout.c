@@ -20,7 +20,10 @@ int box_coordinates(const proof_model *model) {
 
 void box_of_claim(const proof_model *model, const proof_claim *claim, interval *box) {
     for (int i = 0; i < model->nx; i++)
-        *box++ = claim->history ? exactly(0) : model->start.bounds[i];
+        box[i] = claim->history ? exactly(0) : model->start.bounds[i];
+    for (int i = 0; claim->constants && i < model->constant_count; i++)
+        box[model->first_constant + i] = claim->constants[i];
+    box += model->nx;
     for (int k = 0; k < model->horizon; k++)
         for (int i = 0; i < step_coordinates(model, k); i++) {
             const interval *side = i < model->nw ? model->disturbances.bounds + i
@@ -43,13 +46,19 @@ static int wide_sides(const region *set) {
 static basis_limits limits_of(const proof_model *model) {
     int axes = blend_most_axes(model);
     basis_limits most;
-    most.coordinates = box_coordinates(model);
+    most.coordinates = model->generators ? model->nx : box_coordinates(model);
     most.dimensions = wide_sides(&model->start) + model->horizon * wide_sides(&model->disturbances);
-    most.curved = most.dimensions < model->most_curved ? most.dimensions : model->most_curved;
+    if (model->generators)
+        most.dimensions = model->constant_count;
+    bool all_curved = model->generators || most.dimensions < model->most_curved;
+    most.curved = all_curved ? most.dimensions : model->most_curved;
+    most.crossed = model->generators ? most.dimensions : 0;
     int passing = model->outputs.symbols;
     for (int k = 0; k < model->horizon; k++)
         passing = greater(passing, rule_at(model, k)->function.symbols);
     most.symbols = model->horizon * (model->nx + 2 * model->nu) + axes * (axes + 3) / 2 + passing;
+    if (model->generators)
+        most.symbols = model->generators + model->nx + model->nu + model->nw + passing;
     return most;
 }
 
@@ -61,6 +70,7 @@ static void lay_out_history(rollout *r, storage *memory) {
     for (int part = 0; part < 3; part++) {
         int count = (model->horizon + 1) * sizes[part];
         form *passing = forms_lay_out(&r->machine.basis, 2 * sizes[part], memory);
+        r->passing[part] = passing;
         entries[part] = storage_take(memory, count, sizeof(form *));
         for (int i = 0; passing && i < count; i++)
             entries[part][i] = passing + i % (2 * sizes[part]);
@@ -95,6 +105,7 @@ void rollout_lay_out(rollout *r, const proof_model *model, storage *memory) {
     maximiser_lay_out(&r->maximiser, b->most.dimensions, memory);
     blend_lay_out(&r->tree, model, b, memory);
     lay_out_history(r, memory);
+    choice_lay_out(&r->choice, model->generators ? b->most.symbols : 0, memory);
     r->demands = forms_lay_out(b, model->nu, memory);
     r->scratch = forms_lay_out(b, greater(model->nx + 1, greater(model->nu, model->nw)), memory);
 }
@@ -117,7 +128,7 @@ static step_outcome enclose_part(rollout *r, const region *set, int first, form 
         return STEP_EMPTY;
     for (int i = 0; i < set->size; i++) {
         form *own = set->kind == REGION_BALL ? r->scratch + i : points[i];
-        if (set->kind == REGION_BOX && r->model->faint[first + i])
+        if ((set->kind == REGION_BOX || r->model->generators) && r->model->faint[first + i])
             form_faint_coordinate(b, own, first + i, sides[i]);
         else
             form_coordinate(b, own, first + i, sides[i]);
@@ -164,6 +175,7 @@ step_outcome rollout_begin(rollout *r, const proof_claim *claim, interval *box) 
     r->claim = claim;
     r->box = box;
     r->k = claim->first;
+    r->reduced = claim->first;
     r->coordinate = 0;
     r->nodes = claim->nodes;
     r->tree.axis_count = 0;
@@ -191,10 +203,39 @@ step_outcome rollout_begin(rollout *r, const proof_claim *claim, interval *box) 
     return outcome;
 }
 
+/* Of one part of the history at one step: keep `count` of the chosen symbols. A form that no output
+ * reads has gone to a later step by now, unless it is the present state. */
+static void keep_symbols(rollout *r, int part, int step, int count) {
+    const proof_model *model = r->model;
+    int size = part == 0 ? model->nx : part == 1 ? model->nu : model->nw;
+    form **entries = (part == 0 ? r->xs : part == 1 ? r->us : r->ws) + step * size;
+    for (int i = 0; i < size; i++)
+        if (step == r->k || entries[i] != r->passing[part] + step % 2 * size + i)
+            form_keep_symbols(&r->machine.basis, entries[i], r->choice.kept, count);
+}
+
+/* The step before keeps its symbols too, for an output that compares two steps. */
+static void reduce_order(rollout *r) {
+    const proof_model *model = r->model;
+    basis *b = &r->machine.basis;
+    form **state = r->xs + r->k * model->nx;
+    choose_symbols(&r->choice, b, state, model->nx, model->generators / 2);
+    for (int step = r->reduced; step < r->k; step++)
+        for (int part = 0; part < 3; part++)
+            keep_symbols(r, part, step, step == r->k - 1 ? r->choice.count : 0);
+    keep_symbols(r, 0, r->k, r->choice.count);
+    r->reduced = r->k - 1;
+    basis_keep_symbols(b, r->choice.kept, r->choice.count);
+    for (int i = 0; i < model->nx; i++)
+        form_keep_error(b, state[i]);
+}
+
 step_outcome rollout_demand(rollout *r) {
     const proof_model *model = r->model;
     basis *b = &r->machine.basis;
     b->origin = ORIGIN_POLICY;
+    if (model->generators && b->symbol_count > model->generators)
+        reduce_order(r);
     if (r->tree.axis_count)
         blend_nodes(&r->tree, b, r->nodes, r->scratch);
     for (int i = 0; i < model->nu; i++) {
@@ -217,6 +258,7 @@ step_outcome rollout_demand(rollout *r) {
             weights[sum.count++] = exactly(gain);
         }
         form_sum(b, demand, sum);
+        form_narrow(b, demand);
         if (checked(r, &demand, 1) == STEP_FAULT)
             return STEP_FAULT;
     }
@@ -231,7 +273,7 @@ static double peak_of(rollout *r, const form *value, double sign, double goal, b
     if (!r->claim->history)
         region_penalise(&model->start, r->box, 0, b, q);
     int first = model->nx;
-    for (int k = 0; k < r->k; k++) {
+    for (int k = 0; k < r->k && !model->generators; k++) {
         if (k >= r->claim->first)
             region_penalise(&model->disturbances, r->box + first, first, b, q);
         first += step_coordinates(model, k);
@@ -295,8 +337,10 @@ static step_outcome enclose_next_state(rollout *r, tape_arguments arguments) {
     }
     if (checked(r, next, model->nx) == STEP_FAULT)
         return STEP_FAULT;
-    for (int i = 0; i < model->nx; i++)
+    for (int i = 0; i < model->nx; i++) {
+        form_narrow(b, next[i]);
         form_keep_error(b, next[i]);
+    }
     return STEP_TAKEN;
 }
 

@@ -7,6 +7,7 @@
 
 #include "blend.h"
 #include "implicit.h"
+#include "order_reduction.h"
 #include "quadratic.h"
 
 typedef struct {
@@ -23,6 +24,9 @@ typedef struct {
     maximiser maximiser;
     blender tree;
     form **xs, **us, **ws;
+    const form *passing[3]; /* of each of those three, the forms that no output reads */
+    symbol_choice choice;
+    int reduced; /* the forms of the steps before this one have lost their symbols */
     form **points; /* of step k - 1 */
     form *demands; /* the inputs of step k, before they are clipped */
     form *scratch;

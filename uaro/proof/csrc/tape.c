@@ -1,7 +1,5 @@
 #include "tape.h"
 
-#include <string.h>
-
 #include "nonlinear.h"
 
 void machine_lay_out(machine *m, int length, int slots, storage *memory) {
@@ -9,6 +7,7 @@ void machine_lay_out(machine *m, int length, int slots, storage *memory) {
     m->spare = forms_lay_out(&m->basis, SPARE_FORMS, memory);
     m->values = storage_take(memory, length, sizeof *m->values);
     m->needed = storage_take(memory, length, sizeof *m->needed);
+    m->places = storage_take(memory, length, sizeof *m->places);
 }
 
 bool machine_is_spent(const machine *m) {
@@ -68,32 +67,50 @@ static const form *value_of(machine *m, const tape *function, const instruction 
     return out;
 }
 
-static bool run(machine *m, const tape *function, tape_arguments arguments, int length,
-                const bool *needed) {
-    for (int i = 0; i < length; i++) {
-        if (needed && !needed[i])
-            continue;
-        if (machine_is_spent(m))
-            return false;
-        m->values[i] = value_of(m, function, function->instructions + i, arguments);
-    }
+static bool run(machine *m, const tape *function, tape_arguments arguments, int i) {
+    if (machine_is_spent(m))
+        return false;
+    m->values[i] = value_of(m, function, function->instructions + i, arguments);
     return true;
 }
 
 bool tape_run(machine *m, const tape *function, tape_arguments arguments) {
-    return run(m, function, arguments, function->length, NULL);
+    for (int i = 0; i < function->length; i++)
+        if (!run(m, function, arguments, i))
+            return false;
+    return true;
+}
+
+static int by_position(const void *a, const void *b) {
+    return *(const int *)a - *(const int *)b;
+}
+
+/* Lists the instructions that one result needs, in order, and returns how many. */
+static int list_needed(machine *m, const tape *function, int result) {
+    int count = 1;
+    m->needed[0] = function->results[result];
+    m->places[m->needed[0]] = 0;
+    for (int done = 0; done < count; done++) {
+        const instruction *step = function->instructions + m->needed[done];
+        for (int j = 0; step->op != OP_INPUT && j < step->count; j++) {
+            int operand = function->operands[step->first + j];
+            /* A place may be left from another list, or never have been set. */
+            unsigned place = m->places[operand];
+            if (place < (unsigned)count && m->needed[place] == operand)
+                continue;
+            m->places[operand] = count;
+            m->needed[count++] = operand;
+        }
+    }
+    qsort(m->needed, count, sizeof *m->needed, by_position);
+    return count;
 }
 
 bool tape_run_one(machine *m, const tape *function, tape_arguments arguments, int result) {
-    int last = function->results[result];
-    memset(m->needed, 0, last * sizeof *m->needed);
-    m->needed[last] = true;
-    for (int i = last; i >= 0; i--) {
-        const instruction *step = function->instructions + i;
-        if (m->needed[i] && step->op != OP_INPUT)
-            for (int j = 0; j < step->count; j++)
-                m->needed[function->operands[step->first + j]] = true;
-    }
-    m->basis.work += last;
-    return run(m, function, arguments, last + 1, m->needed);
+    int count = list_needed(m, function, result);
+    m->basis.work += count;
+    for (int i = 0; i < count; i++)
+        if (!run(m, function, arguments, m->needed[i]))
+            return false;
+    return true;
 }

@@ -15,7 +15,8 @@ typedef struct {
     allowance allowed;
     form *slots, *spare;
     const form **values; /* of each instruction */
-    bool *needed;
+    int *needed;         /* the instructions of one result */
+    unsigned *places;    /* of each instruction, in that list */
 } machine;
 
 /* Each argument's entries. */

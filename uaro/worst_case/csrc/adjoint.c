@@ -26,7 +26,7 @@ void linearise(adjoint *a, int until) {
     closed_loop *loop = a->loop;
     const problem *p = loop->problem;
     double unit[MAX_SIZE] = {0};
-    for (int j = loop->policy.k; j < until; j++) {
+    for (int j = loop->replays ? 0 : loop->policy.k; j < until; j++) {
         step_point at = point_at(p, loop->path, j);
         for (int i = 0; i < p->nx; i++) {
             double *row = a->jacobians + (j * p->nx + i) * step_width(p);
@@ -93,10 +93,11 @@ static void through_branching(adjoint *a, int j) {
     loop->meter.work += 2 * (b->axis_count + 1) * count * b->branches;
 }
 
-static void through_dynamics(adjoint *a, int j) {
+/* Pass the gradient in the state after step j back to what that step reads. */
+static void through_dynamics(const adjoint *a, path on, int j) {
     closed_loop *loop = a->loop;
     const problem *p = loop->problem;
-    const double *costate = a->on.xs + (j + 1) * p->nx;
+    const double *costate = on.xs + (j + 1) * p->nx;
     int width = step_width(p);
     double gradient[3 * MAX_SIZE];
     if (loop->linearised) {
@@ -107,10 +108,9 @@ static void through_dynamics(adjoint *a, int j) {
         step_adjoint(p, j, at, at.x + p->nx, costate, gradient);
         loop->meter.work += ADJOINT_WORK * step_work(p);
     }
-    add_scaled(a->on.xs + j * p->nx, 1, gradient, p->nx);
-    add_scaled(a->on.us + j * p->nu, 1, gradient + p->nx, p->nu);
-    add_scaled(a->on.ws + j * p->nw, 1, gradient + p->nx + p->nu, p->nw);
-    set_pull_back(&p->disturbances, a->on.ws + j * p->nw, a->on_xi + p->blocks[j + 1].first);
+    add_scaled(on.xs + j * p->nx, 1, gradient, p->nx);
+    add_scaled(on.us + j * p->nu, 1, gradient + p->nx, p->nu);
+    add_scaled(on.ws + j * p->nw, 1, gradient + p->nx + p->nu, p->nw);
 }
 
 bool input_is_saturated(const closed_loop *loop, int entry) {
@@ -134,9 +134,15 @@ static void through_policy(adjoint *a, int j) {
     }
 }
 
-void pull_back_start(const closed_loop *loop, path on, double *on_xi) {
+void pull_back_start(const adjoint *a, path on, double *on_xi) {
+    const closed_loop *loop = a->loop;
     const problem *p = loop->problem;
-    if (loop->recalls)
+    for (int j = loop->policy.k; loop->replays && j >= 0; j--) {
+        correct_replayed_adjoint(p, j == loop->policy.k, on.xs + j * p->nx);
+        if (j > 0)
+            through_dynamics(a, on, j - 1);
+    }
+    if (loop->recalls && !loop->replays)
         recall_adjoint(p, loop->policy.k, on);
     for (int b = loop->first_block; b <= loop->policy.k; b++)
         set_pull_back(p->blocks[b].set, block_point(p, on, b), on_xi + p->blocks[b].first);
@@ -152,11 +158,14 @@ void adjoint_of_weights(adjoint *a, int until) {
     for (int j = until < p->N ? until : p->N - 1; j >= law->k; j--) {
         if (j < until && j < law->k + law->depth)
             through_branching(a, j);
-        if (j < until)
-            through_dynamics(a, j);
+        if (j < until) {
+            through_dynamics(a, a->on, j);
+            set_pull_back(&p->disturbances, a->on.ws + j * p->nw,
+                          a->on_xi + p->blocks[j + 1].first);
+        }
         through_policy(a, j);
     }
-    pull_back_start(loop, a->on, a->on_xi);
+    pull_back_start(a, a->on, a->on_xi);
 }
 
 void adjoint_of_row(adjoint *a, int row) {

@@ -38,6 +38,6 @@ int add_pulled_back(const adjoint *a, int j, const double *costate, double *grad
 
 /* From a gradient in the path, the entries for the blocks that act up to the policy's first step.
  */
-void pull_back_start(const closed_loop *loop, path on, double *on_xi);
+void pull_back_start(const adjoint *a, path on, double *on_xi);
 
 #endif

@@ -38,6 +38,7 @@ void loop_open(closed_loop *loop, int k, int depth, const double *history, bool 
         width = j < k + depth ? width * p->branchings[j].branches : 1;
     }
     loop->recalls = measured && p->uncertain;
+    loop->replays = loop->recalls && p->correction;
     loop->first_block = loop->recalls || (!measured && p->start.wide_count) ? 0 : k + 1;
     loop->dimensions = 0;
     for (int b = loop->first_block; b <= p->N; b++)
@@ -62,12 +63,29 @@ void loop_load_nominal(closed_loop *loop) {
     copy(loop->guesses, loop->path.xs, state_count(p));
 }
 
+/* A step with no finite end is taken to end where it was measured. */
+static void replay(closed_loop *loop) {
+    const problem *p = loop->problem;
+    for (int j = 0; j <= loop->policy.k; j++) {
+        double *z = loop->path.xs + j * p->nx;
+        const double *seen = loop->measurements + j * p->nx;
+        if (j > 0 && p->implicit)
+            copy(z, seen, p->nx);
+        if (j > 0 && !any_next_state(p, j - 1, point_at(p, loop->path, j - 1), z))
+            copy(z, seen, p->nx);
+        correct_replayed(p, seen, j == loop->policy.k, z);
+    }
+    loop->meter.work += loop->policy.k * (step_work(p) + p->own_states * p->own_states);
+}
+
 static void place_start(closed_loop *loop) {
     const problem *p = loop->problem;
     int k = loop->policy.k;
     for (int b = 0; b <= k; b++)
         set_point(p->blocks[b].set, loop->xi + p->blocks[b].first, block_point(p, loop->path, b));
-    if (loop->recalls)
+    if (loop->replays)
+        replay(loop);
+    else if (loop->recalls)
         recall(p, k, loop->measurements, loop->path);
     loop->meter.work += 3 * k * (p->nx + p->nw);
 }

@@ -23,6 +23,7 @@ typedef struct {
     int first_block; /* those before it are known, and stay as the path has them */
     int dimensions;  /* how many uncertain values remain */
     bool recalls;    /* up to step k, the states are those that recall.h gives for ξ */
+    bool replays;    /* and it gives them by the dynamics */
     double *measurements;
     double *scenario;
     double *xi; /* within the scenario, as are the next two */

@@ -84,12 +84,36 @@ static void prepare(curvature *c, int columns) {
         difference_step(c, j, columns);
 }
 
+/* The tangent's state after step j. */
+static void push_through_dynamics(curvature *c, int j) {
+    const problem *p = c->adjoint->loop->problem;
+    double dz[3 * MAX_SIZE];
+    gather(p, point_at(p, c->tangent, j), dz);
+    for (int i = 0; i < p->nx; i++) {
+        const double *row = c->adjoint->jacobians + (j * p->nx + i) * step_width(p);
+        int source = p->roles[i].copies;
+        c->tangent.xs[(j + 1) * p->nx + i] = source == NONE ? live_dot(p, row, dz) : dz[source];
+    }
+}
+
+/* Carry the tangent, whose seed is in the past, up to the policy's first step. */
+static void push_through_past(curvature *c) {
+    const closed_loop *loop = c->adjoint->loop;
+    const problem *p = loop->problem;
+    if (!loop->replays)
+        recall(p, loop->policy.k, NULL, c->tangent);
+    for (int j = 0; loop->replays && j <= loop->policy.k; j++) {
+        if (j > 0)
+            push_through_dynamics(c, j - 1);
+        correct_replayed(p, NULL, j == loop->policy.k, c->tangent.xs + j * p->nx);
+    }
+}
+
 /* Carry the tangent, whose seed is set, from step `from` to the end. Returns its largest entry,
  * in usual sizes. */
 static double push_forward(curvature *c, int from) {
     const closed_loop *loop = c->adjoint->loop;
     const problem *p = loop->problem;
-    int width = step_width(p);
     double largest = 0;
     for (int j = from; j < p->N; j++) {
         double *dx = c->tangent.xs + j * p->nx;
@@ -98,14 +122,9 @@ static double push_forward(curvature *c, int from) {
             if (input_is_saturated(loop, entry))
                 c->tangent.us[entry] = 0;
         }
-        double dz[3 * MAX_SIZE];
-        gather(p, point_at(p, c->tangent, j), dz);
-        for (int i = 0; i < p->nx; i++) {
-            const double *row = c->adjoint->jacobians + (j * p->nx + i) * width;
-            int source = p->roles[i].copies;
-            dx[p->nx + i] = source == NONE ? live_dot(p, row, dz) : dz[source];
+        push_through_dynamics(c, j);
+        for (int i = 0; i < p->nx; i++)
             largest = larger(largest, fabs(dx[p->nx + i]) / p->sizes.states[i]);
-        }
     }
     return largest;
 }
@@ -208,10 +227,10 @@ static void xi_column(curvature *c, int b, int i, double *column) {
     for (int m = 0; m < size; m++)
         block_point(p, c->tangent, b)[m] = seeded->set->axes[m * size + i - seeded->first];
     if (loop->recalls && b <= k)
-        recall(p, k, NULL, c->tangent);
+        push_through_past(c);
     second_adjoint(c, b <= k ? k : seeded->step, 1);
     if (b <= k)
-        pull_back_start(loop, c->on, column);
+        pull_back_start(c->adjoint, c->on, column);
     for (int later = b <= k ? k + 1 : b; later <= p->N; later++)
         set_pull_back(p->blocks[later].set, block_point(p, c->on, later),
                       column + p->blocks[later].first);

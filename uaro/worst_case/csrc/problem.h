@@ -51,7 +51,8 @@ typedef struct {
 
 /* What a state of a lifted model is; see uaro/modelling/hidden.py. */
 typedef struct {
-    bool measured; /* it is the measurement, less the errors that add to it */
+    bool own;      /* one of the problem's own, which come first */
+    bool estimate; /* the observer's, so it is known in flight */
     bool constant; /* a parameter of the dynamics */
     int copies;    /* the entry of (x, u, w) that a step only copies into it, or NONE */
     int adds_to;   /* the earlier state whose measurement it is an error of, or NONE */
@@ -81,7 +82,9 @@ typedef struct {
     bool implicit;
     bool outputs_read_w;
     bool uncertain; /* the measurements leave the state in doubt */
+    int own_states;
     const state_role *roles;
+    const double *correction; /* the observer's L C, own_states squared; null without one */
     int live_count;
     const span *live; /* the entries of (x, u, w) that a step does more with than copy */
     convex_set start;

@@ -12,7 +12,7 @@ void recall(const problem *p, int k, const double *measurements, path of) {
         double *z = of.xs + j * p->nx;
         for (int i = 0; i < p->nx; i++) {
             state_role role = p->roles[i];
-            if (role.measured)
+            if (role.own)
                 z[i] = measurements ? measurements[j * p->nx + i] : 0;
             else if (j > 0 && role.copies != NONE)
                 z[i] = *original(p, of, j, role.copies);
@@ -29,10 +29,58 @@ void recall_adjoint(const problem *p, int k, path on) {
             state_role role = p->roles[i];
             if (role.adds_to != NONE)
                 z[i] -= z[role.adds_to];
-            if (role.measured)
+            if (role.own)
                 z[i] = 0;
             else if (j > 0 && role.copies != NONE)
                 *original(p, on, j, role.copies) += z[i];
         }
+    }
+}
+
+/* For each own state, its miss of the measurement, and the last entry that adds to that. */
+static void find_misses(const problem *p, const double *seen, const double *z, double *misses,
+                        int *last) {
+    for (int i = 0; i < p->nx; i++) {
+        int state = p->roles[i].own ? i : p->roles[i].adds_to;
+        if (p->roles[i].own)
+            misses[i] = seen ? seen[i] : 0;
+        if (state != NONE)
+            misses[state] -= z[i];
+        if (state != NONE && (p->roles[i].own || p->roles[i].copies >= p->nx))
+            last[state] = i; /* a noise, or else the state itself */
+    }
+}
+
+void correct_replayed(const problem *p, const double *seen, bool present, double *z) {
+    double misses[MAX_SIZE];
+    int last[MAX_SIZE];
+    find_misses(p, seen, z, misses, last);
+    for (int i = 0; i < p->own_states; i++) {
+        double correction = dot(p->correction + i * p->own_states, misses, p->own_states);
+        z[i] += correction;
+        if (present)
+            z[last[i]] += misses[i] - correction;
+    }
+    for (int i = 0; i < p->nx; i++)
+        if (p->roles[i].estimate)
+            z[i] = seen ? seen[i] : 0;
+}
+
+void correct_replayed_adjoint(const problem *p, bool present, double *on) {
+    double on_misses[MAX_SIZE];
+    int last[MAX_SIZE];
+    find_misses(p, NULL, on, on_misses, last);
+    clear(on_misses, p->own_states);
+    for (int i = 0; i < p->own_states; i++) {
+        double on_rest = present ? on[last[i]] : 0;
+        add_scaled(on_misses, on[i] - on_rest, p->correction + i * p->own_states, p->own_states);
+        on_misses[i] += on_rest;
+    }
+    for (int i = 0; i < p->nx; i++) {
+        int state = p->roles[i].own ? i : p->roles[i].adds_to;
+        if (state != NONE)
+            on[i] -= on_misses[state];
+        if (p->roles[i].estimate)
+            on[i] = 0;
     }
 }
