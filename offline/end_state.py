@@ -12,6 +12,7 @@ import numpy as np
 from offline.proving.counterexamples import flown_under
 from uaro.arrays import Array
 from uaro.modelling.evaluation import Evaluator
+from uaro.modelling.model import SEARCHED_HORIZON
 from uaro.modelling.paths import Paths
 from uaro.plan import Plan
 from uaro.vehicle import SPEEDS, Signal
@@ -75,12 +76,15 @@ class _Search:
 
     def _uphill(self, path: Paths, measure: Callable[[Paths], Array]) -> Paths:
         model = self._model
-        nudged = path[np.zeros(1 + model.nx + model.horizon * model.nw, int)]
+        size, recent = model.nx + model.horizon * model.nw, SEARCHED_HORIZON * model.nw
+        moved = np.r_[: model.nx, max(model.nx, size - recent) : size]  # a long tube forgets
+        nudged = path[np.zeros(1 + len(moved), int)]
         units = [model.start.to_unit(nudged.xs[:, 0]), model.disturbances.to_unit(nudged.ws)]
         xi = (1 - INWARD) * np.hstack([units[0], units[1].reshape(len(nudged), -1)])
-        xi[1:] += INWARD * np.eye(len(xi) - 1)
+        xi[1 + np.arange(len(moved)), moved] += INWARD
         values = measure(self._at(nudged, xi))
-        slope = np.nan_to_num(values[1:] - values[0])
+        slope = np.zeros(size)
+        slope[moved] = np.nan_to_num(values[1:] - values[0])
         far = slope / (INWARD * max(np.abs(slope).max(), 1e-300)) / INWARD
         return self._at(path, xi[:1] + far)
 

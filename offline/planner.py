@@ -20,20 +20,21 @@ from offline.initial import starts, survey
 from offline.initial.first_policy import Start, first_policies
 from offline.initial.optimistic import Relaxed, relax, solve_nominal
 from offline.proving.closing import is_beyond_reach
-from offline.proving.proof import settle
+from offline.proving.proof import proves_in_one_pass, settle
 from offline.setting import Setting
 from offline.shape import Shape
-from offline.steady.design import Design
+from offline.steady.long_tube import long_tube
 from offline.steady.observer import steady_design, with_estimates
 from offline.tie_break import gentlest
 from offline.tree import refinement
 from offline.tree.shape import Tree
 from offline.tube.shape import Tube
+from uaro.arrays import Array
 from uaro.errors import BadInput, Infeasible
 from uaro.modelling.evaluation import Evaluator
-from uaro.modelling.observing import observed
+from uaro.modelling.paths import Paths
 from uaro.modelling.room import Room
-from uaro.modelling.search_limits import SMOOTH_RESOLUTION, has_few_dimensions
+from uaro.modelling.search_limits import SMOOTH_RESOLUTION, has_few_dimensions, is_long
 from uaro.plan import METHODS, Plan
 from uaro.problem import Problem
 from uaro.resting import resting_input
@@ -93,7 +94,8 @@ def solve(
             Clock(time.monotonic() + float(limit_s)),
             progress or (lambda text: None),
         )
-        return _Planner(setting, problem).plan(bool(prove))
+        planner = _Planner(setting, problem)
+        return planner.plan_long() if is_long(problem.model) else planner.plan(bool(prove))
 
 
 def _check_whole(name: str, value: object, least: int, most: int) -> None:
@@ -105,7 +107,7 @@ class _Planner:
     def __init__(self, setting: Setting, problem: Problem) -> None:
         self._stated = problem.model  # the setting has its lifted form
         self._flown = problem.model  # with any observer
-        self._steady: Design | None = None
+        self._steady: Array | None = None
         self._show, self._clock = setting.progress, setting.clock
         self._setting = dataclasses.replace(setting, progress=self._report)
         self._discretisation = Discretisation(problem, setting.evaluator)
@@ -130,6 +132,22 @@ class _Planner:
             raise refusal.of_time()
         self._discretisation.errors_along(self._best.start.relaxed.nominal)  # a better reason
         raise refusal.of_attempt(self._best.loop, self._best.attempt)
+
+    def plan_long(self) -> Plan:
+        """With steady gains, and a proof in place of local reduction."""
+        useful = starts.useful_inputs(self._setting.evaluator)
+        self._discretisation.check_start(useful)
+        try:
+            undisturbed = solve_nominal(self._setting, useful)
+            relaxed = self._with_room(relax(self._setting, Tube(), useful, undisturbed))
+            self._is_worth_reducing(relaxed, starts_untried=False)
+            plan = long_tube(self._setting, self._stated, relaxed, self._room)
+        except OutOfTime:
+            raise refusal.of_time() from None
+        lifted = plan.lifted
+        return self._with_errors(
+            plan, lifted.policy.along(lifted.model, lifted.trajectories, lifted.scenarios)
+        )
 
     def passes(self) -> Iterator[bool]:
         """Plan, and go on with what a time limit left undone. After each pass, whether it is up."""
@@ -180,9 +198,8 @@ class _Planner:
         """Give the policy an observer, if it needs one or gains by one. That is decided once."""
         setting, stated = self._setting, self._stated
         if self._best is None and stated.uncertain and (setting.corrects or stated.ny < stated.nx):
-            steady, observes = steady_design(setting, stated, relaxed)
-            gain = steady.gains.correction[:, stated.measured]
-            self._flown, self._steady = observed(stated, gain) if observes else stated, steady
+            steady = steady_design(setting, stated, relaxed)
+            self._flown, self._steady = steady.model, steady.feedback
         if self._flown is not stated:
             evaluator = setting.evaluator.for_model(self._flown.with_room(self._room))
             setting = dataclasses.replace(setting, evaluator=evaluator)
@@ -190,7 +207,7 @@ class _Planner:
         return setting, dataclasses.replace(
             relaxed,
             lessons=(self._best.start.relaxed if self._best else relaxed).lessons,
-            steady=self._steady and self._steady.gains.feedback,
+            steady=self._steady,
         )
 
     def reduce(self, start: Start) -> Candidate:
@@ -255,9 +272,11 @@ class _Planner:
             if (best := self._best) is None or not best.attempt.holds:
                 break
             plan = self._plan_of(best)
+            self._report("proving")
+            if proves_in_one_pass(plan.lifted, self._clock.deadline - time.monotonic()):
+                return dataclasses.replace(plan, proved_claim=plan.claim)
             if not insist and not self._shape.proved_by_default:
                 return plan
-            self._report("proving")
             point, lessons = best.attempt.point, best.start.relaxed.lessons
             proof = settle(plan.lifted, *works, self._clock.deadline - time.monotonic())
             if proof.proved:
@@ -302,9 +321,11 @@ class _Planner:
 
     def _plan_of(self, candidate: Candidate) -> Plan:
         paths = candidate.paths(self._room)
+        return self._with_errors(candidate.lifted_plan(paths, self._room).lowered(self._flown), paths)
+
+    def _with_errors(self, plan: Plan, paths: Paths) -> Plan:
         errors = self._discretisation.errors_along(paths)
         known = errors is not None and np.isfinite(errors).all()
-        plan = candidate.lifted_plan(paths, self._room).lowered(self._flown)
         return dataclasses.replace(plan, discretisation_error=errors if known else None)
 
 

@@ -10,7 +10,7 @@ from offline.setting import Setting
 from offline.tree.relaxation import ACCURACY
 from uaro.arrays import Array, Indices
 from uaro.errors import Conflict, Infeasible, LimitReached
-from uaro.modelling.model import Model
+from uaro.modelling.model import SEARCHED_HORIZON, Model
 from uaro.modelling.paths import Paths
 from uaro.worst_case.closed_loop import ClosedLoop, Flown
 from uaro.worst_case.rows import COST, output_count
@@ -35,6 +35,27 @@ def of_refutations() -> LimitReached:
     return LimitReached(
         "no plan found: the prover broke each one, with a worst case that the search had missed. "
         "Look for a narrow peak or a jump in the model, and smooth it."
+    )
+
+
+def of_enclosure(model: Model, bounds: Array, scales: Array) -> Infeasible:
+    """A long tube needs a proof. `bounds` are the lowest that were proved for the outputs."""
+    remedy = f"or plan at most {SEARCHED_HORIZON} steps, which need no proof."
+    if not np.isfinite(bounds[1:]).all() or not (bounds[1:] > 0).any():
+        return Infeasible(
+            f"no plan found: a plan of {model.horizon} steps must be proved, and the prover found "
+            "no bound on this loop, which is unstable or too far from linear. Shrink the sets, "
+            + remedy
+        )
+    row = 1 + int((bounds / scales)[1:].argmax())
+    broken, violation = model.constraints[row - 1], float(bounds[row])
+    return Infeasible(
+        f"no plan found: a plan of {model.horizon} steps must be proved, and at best "
+        f"{broken.group or broken.name} at step {broken.step} is proved to within "
+        f"{violation:.3g}. Relax it, shrink the sets, widen the inputs, {remedy}",
+        constraint=broken.group or broken.name,
+        step=broken.step,
+        violation=violation,
     )
 
 

@@ -23,6 +23,7 @@ from uaro.arrays import Array, finite_array, finite_vector
 from uaro.errors import BadInput
 from uaro.modelling.model import Model
 from uaro.modelling.paths import Paths
+from uaro.modelling.search_limits import solved_steps
 from uaro.plan import Plan
 
 log = logging.getLogger(__name__)
@@ -185,6 +186,8 @@ class Controller:
         policy, promise = self._policy, self.promise
         if self._k == 0 and promise.trusted and not self._model.start.wide.any():
             return "solver"  # the plan is this step's solution
+        if self._model.horizon - self._k > solved_steps(self._model):
+            return "fallback"
         # Once the guarantee is void there is nothing to prove, and the solver is free to recover.
         examiner = self._examiner if self._void is None else None
         if examiner and not examiner.can_pass:

@@ -18,6 +18,8 @@ def grown(model: Model, planned: Policy, in_hand: Policy) -> Policy:
 def most_nodes(model: Model, policy: Policy) -> int:
     """The largest that the policy in hand gets during a flight."""
     largest, depth = 0, policy.depth
+    if not depth:
+        return model.horizon
     for k in range(model.horizon):
         largest = max(largest, sum(level_sizes(policy.branchings[k:], depth)))
         depth = _depth(model, policy, policy.branchings[k + 1 :], max(0, depth - 1))

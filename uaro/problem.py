@@ -17,6 +17,7 @@ from uaro.modelling.model import (
     MAX_HORIZON,
     MAX_INPUTS,
     MAX_STATES,
+    SEARCHED_HORIZON,
     UNKNOWNS,
     Model,
     Transition,
@@ -90,6 +91,12 @@ def _trace(problem: Problem) -> Model:
     centre = [] if problem.constants is None else [ca.SX(problem.constants.centre)]
     p = [ca.SX.sym("p", item.numel()) for item in centre]
     distinct, schedule = _transitions(problem, steps, symbols, p)
+
+    if steps > SEARCHED_HORIZON and any(item.states for item in distinct):
+        raise BadInput(
+            f"horizon has {steps} steps; with Implicit dynamics the limit is {SEARCHED_HORIZON}. "
+            "Use fewer, or give the next state explicitly."
+        )
 
     ode, step_s = None, problem.step_s
     first, *others = distinct.values()

@@ -6,7 +6,7 @@ import numpy.typing as npt
 from uaro.arrays import Array, rounding
 from uaro.modelling.evaluation import Evaluator
 from uaro.modelling.paths import Paths
-from uaro.modelling.search_limits import SMOOTH_RESOLUTION, scan_points
+from uaro.modelling.search_limits import SMOOTH_RESOLUTION, is_long, scan_points
 from uaro.scenario_tree import Axis, Branching, blend
 from uaro.worst_case.sizes import FELT, NOTHING
 
@@ -28,8 +28,9 @@ def resolution(evaluator: Evaluator, paths: Paths, rng: np.random.Generator) -> 
     free = np.flatnonzero(region.wide[: own.disturbances])
     count = IMPLICIT_LINE_POINTS if model.implicit else LINE_POINTS
     needed = 2
-    for line in range(max(LINES, model.horizon) if len(free) else 0):
-        path, k = rng.integers(len(paths.us)), line % model.horizon
+    lines = LINES if is_long(model) else max(LINES, model.horizon)
+    for line in range(lines if len(free) else 0):
+        path, k = rng.integers(len(paths.us)), line * max(1, model.horizon // lines) % model.horizon
         xs, us, ws = paths.xs[path], paths.us[path], paths.ws[path]
         ends = np.tile(region.to_unit(region.sample(rng, 1)), (2, 1))
         ends[:, rng.choice(free)] = -1.0, 1.0
@@ -45,7 +46,7 @@ def resolution(evaluator: Evaluator, paths: Paths, rng: np.random.Generator) -> 
             x_next = np.fmax.reduce(roots, axis=1)
             effects = np.hstack([x_next, np.fmin.reduce(roots, axis=1)])
         outputs = []
-        for part in np.array_split(np.arange(count), 4):
+        for part in np.array_split(np.arange(count), 4 + model.horizon // LINES):
             all_xs, all_us, all_ws = (np.tile(item, (len(part), 1, 1)) for item in (xs, us, ws))
             all_ws[:, k], all_xs[:, k + 1] = w[part], x_next[part]
             outputs.append(evaluator.outputs(all_xs, all_us, all_ws))

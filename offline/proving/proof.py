@@ -18,8 +18,9 @@ from uaro import interrupts
 from uaro.arrays import Array
 from uaro.errors import BadInput
 from uaro.modelling.model import Model
+from uaro.modelling.search_limits import has_few_dimensions, is_long
 from uaro.plan import Plan
-from uaro.proof.description import Description
+from uaro.proof.description import GENERATORS, Description, allows_one_pass
 from uaro.proof.prover import Claim, Prover, Report, Status, library
 from uaro.tolerances import TOLERANCES
 
@@ -28,6 +29,7 @@ MOST_WORKERS = 1024
 ROUNDS, MOST_WITNESSES = 5, 60
 CLOSING = 2 / 3  # of its gap: a proof that keeps less when its work doubles is likely to succeed
 POLL_S = 0.1
+ONE_PASS_WORK = 1e10  # a few seconds
 WORSENING_S = 0.5  # after a first counterexample, to look for worse ones and for other rows'
 
 
@@ -96,10 +98,28 @@ def prove(
     show("compiling the prover")
     library()
     show("")
+    lifted, began = plan.lifted, time.monotonic()
     with np.errstate(all="ignore"):
-        return _lowered(
-            _Attempt(plan.lifted, int(workers), float(limit_s)).finish(show), plan.model
-        )
+        if is_long(lifted.model):
+            proof = _Attempt(lifted, int(workers), float(limit_s), GENERATORS).finish(show)
+        elif not (proof := _in_one_pass(lifted, limit_s)) or not proof.proved:
+            left_s = max(limit_s - (time.monotonic() - began), 0.0)
+            proof = _Attempt(lifted, int(workers), left_s).finish(show)
+    return _lowered(dataclasses.replace(proof, seconds=time.monotonic() - began), plan.model)
+
+
+def proves_in_one_pass(lifted: Plan, limit_s: float) -> bool:
+    proof = _in_one_pass(lifted, limit_s)
+    return proof is not None and proof.proved
+
+
+def _in_one_pass(lifted: Plan, limit_s: float) -> Proof | None:
+    """For a tube whose loop is nearly linear: one that passes at the middle of its constants."""
+    model = lifted.model
+    if has_few_dimensions(model, model.horizon, False) or not allows_one_pass(model, lifted.policy):
+        return None
+    attempt = _Attempt(lifted, 1, limit_s, GENERATORS)
+    return attempt.spend(ONE_PASS_WORK, ONE_PASS_WORK) if attempt.passes_at_the_middle() else None
 
 
 def settle(lifted: Plan, work: float, most_work: float, limit_s: float) -> Proof:
@@ -133,19 +153,27 @@ def _cores() -> int:
 
 
 class _Attempt:
-    def __init__(self, plan: Plan, workers: int, limit_s: float) -> None:
+    def __init__(self, plan: Plan, workers: int, limit_s: float, generators: int = 0) -> None:
         self._began = time.monotonic()
         self._plan, self._deadline = plan, self._began + limit_s
         policy = plan.policy
         self._limits = np.r_[plan.bound, np.zeros(len(plan.model.constraints))]
         self._tolerances = TOLERANCES.guarantee * plan.output_scales
         self._allowed = np.nextafter(self._limits + self._tolerances, -np.inf)
-        self._described = Description(plan.model, policy, max(map(len, policy.nodes)))
+        self._described = Description(plan.model, policy, max(map(len, policy.nodes)), generators)
         self._prover = Prover(self._described, workers)
         nodes = np.concatenate(policy.nodes)
-        self._prover.begin(Claim(self._allowed, policy.depth, nodes, scales=plan.output_scales))
+        self._claim = Claim(self._allowed, policy.depth, nodes, scales=plan.output_scales)
+        self._prover.begin(self._claim)
         self._found = Counterexamples(plan)
         self._tried = self._allowed.copy()  # the highest value whose witness was flown
+
+    def passes_at_the_middle(self) -> bool:
+        middle = self._plan.model.x0[self._plan.model.layout.places["constants"]]
+        self._prover.begin(dataclasses.replace(self._claim, constants=np.c_[middle, middle]))
+        passes = interrupts.interruptible(self._prover.run) == Status.PROVED
+        self._prover.begin(self._claim)
+        return passes
 
     def finish(self, show: Callable[[str], None]) -> Proof:
         if not self._described.unsupported:

@@ -19,8 +19,9 @@ from uaro.modelling.paths import Paths
 
 WINDOW = 120  # steps, after which a loop is taken to have forgotten
 CORNERS = 8
-SOFTNESS = 1e-3  # of a size: absolute values are rounded over it
-SHARPNESS = 40  # the norm that stands for the worst of the corners
+SOFTNESS = 1e-3  # of the largest response: absolute values are rounded over it
+TINY = 1e-100
+SHARPNESS = 100  # the norm that stands for the worst of the corners
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,14 +87,15 @@ class LinearLoop:
             states[k + 1] += closed @ states[k]
         z = reading @ states + heard
         responses = np.concatenate([states[:, :, :nx], feedback @ z], axis=2)
-        sizes = np.hypot(responses, SOFTNESS)
-        reach = (sizes[..., :once] - SOFTNESS).sum(axis=3)
-        reach += (sizes[..., once:] - SOFTNESS).sum(axis=3).cumsum(axis=0) + np.finfo(float).tiny
+        widths = SOFTNESS * np.abs(responses).max(axis=(0, 1, 3))[:, None] + TINY
+        sizes = np.sqrt(responses**2 + widths**2)
+        rounded = np.maximum(sizes - widths, TINY)
+        reach = rounded[..., :once].sum(axis=3) + rounded[..., once:].sum(axis=3).cumsum(axis=0)
         most = reach.max(axis=1, keepdims=True)
-        worst = most * ((reach / most) ** SHARPNESS).mean(axis=1, keepdims=True) ** (1 / SHARPNESS)
+        worst = most * ((reach / most) ** SHARPNESS).sum(axis=1, keepdims=True) ** (1 / SHARPNESS)
 
         def gradient(weights: Array) -> Gains:
-            on_reach = weights[:, None] * (reach / worst) ** (SHARPNESS - 1) / len(a)
+            on_reach = weights[:, None] * (reach / worst) ** (SHARPNESS - 1)
             on_responses = responses / sizes
             on_responses[..., :once] *= on_reach[..., None]
             on_responses[..., once:] *= on_reach[::-1].cumsum(axis=0)[::-1, ..., None]

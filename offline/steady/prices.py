@@ -31,9 +31,11 @@ class Cut:
 
 class Prices:
     """For a model as it was stated. Excursions are by step, of each state and then each input, in
-    their usual sizes. The last of their steps stands for all later ones."""
+    their usual sizes. The last of their steps stands for all later ones. Each counts `margin`
+    times."""
 
-    def __init__(self, evaluator: Evaluator, nominal: Paths, sizes: Sizes) -> None:
+    def __init__(self, evaluator: Evaluator, nominal: Paths, sizes: Sizes, margin: float) -> None:
+        self._margin = margin
         self._evaluator, self._nominal, self._sizes = evaluator, nominal, sizes
         model, path = evaluator.model, (nominal.xs, nominal.us, nominal.ws)
         self._units = np.r_[sizes.states, sizes.inputs]
@@ -81,16 +83,17 @@ class Prices:
         model, sizes = self._evaluator.model, self._sizes
         steps, nx, width = model.horizon, model.nx, len(self._units)
         source = np.minimum(np.arange(steps + 1), len(excursions) - 1)
+        strays = self._margin * excursions[source]
         # Each state and input strays alone: to either side throughout, or to each in turn.
         turns = np.array([np.ones(steps + 1), (-1.0) ** np.arange(steps + 1)])
         signs = np.vstack([turns, -turns])[:, None, :, None] * np.diag(self._units)[:, None]
-        moves = (signs * excursions[source]).reshape(-1, steps + 1, width)
+        moves = (signs * strays).reshape(-1, steps + 1, width)
         strayed = self._nominal[np.zeros(len(moves), int)]
         path = strayed.xs + moves[..., :nx], strayed.us + moves[:, :-1, nx:], strayed.ws
         rises = (self._evaluator.outputs(*path) - self._values) / sizes.outputs
         rises = np.nan_to_num(rises, posinf=0.0).reshape(len(signs), width, -1)
         back_offs = np.maximum(rises.max(axis=0), 0.0).sum(axis=0)
-        tightening = np.r_[back_offs[1:], np.tile(excursions[source[:-1], nx:].ravel(), 2)]
+        tightening = np.r_[back_offs[1:], np.tile(strays[:-1, nx:].ravel(), 2)]
         solved = optimize.linprog(b_ub=self._room - tightening[self._limited], **self._program)
         if not solved.success:
             return None
@@ -106,5 +109,5 @@ class Prices:
         by_step = (signs.reshape(moves.shape) * on_moves).sum(axis=0)
         by_step[:-1, nx:] += on_limits.reshape(2, steps, -1).sum(axis=0)
         slopes = np.zeros(excursions.shape)
-        np.add.at(slopes, source, by_step)
+        np.add.at(slopes, source, self._margin * by_step)
         return Cut(excursions, float(solved.fun + back_offs[0]), slopes)

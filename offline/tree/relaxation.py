@@ -159,19 +159,24 @@ class Relaxation:
         deadline: float,
         give: Array | None = None,
         affine: bool = False,
+        tightened: tuple[Array, Array] | None = None,
     ) -> Optimum:
         """A local minimum from `guess`, which has one path or one for each leaf. With `give`, the
         least violation instead, where each output gives way in that proportion.
 
         Left free, neighbouring nodes may leap to different optima, such as angles a whole turn
         apart, and no blend of them is any good. `affine` draws the inputs toward a plane in the
-        disturbances.
+        disturbances. `tightened` has a back-off for each output, and the inputs' two limits by step.
         """
         model, sizes = self._model, scaling.sizes
         guess = guess[np.arange(len(self.ws)) % len(guess)]
-        start, lower, upper = self._variables(guess, sizes)
+        limits = np.tile(np.c_[model.inputs.lower, model.inputs.upper], (model.horizon, 1, 1))
+        back_offs, limits = tightened or (np.zeros(len(sizes.outputs)), limits)
+        start, lower, upper = self._variables(guess, sizes, limits)
         rows = np.repeat(np.arange(len(sizes.outputs)), list(map(len, self._leaves_of_output)))
         gap_count = (model.nx - model.layout.peaks) * self.edges
+        highest = np.zeros(self._solver.size1_in("ubg"))
+        highest[gap_count:][: len(rows)] = -(back_offs / sizes.outputs)[rows] * (rows > 0)
         fixed = np.r_[sizes.states, sizes.inputs, sizes.outputs]
         fixed = np.r_[fixed, np.ones(len(sizes.outputs)) if give is None else give]
         fixed = np.r_[fixed, scaling.kinks, scaling.step_kinks]
@@ -190,7 +195,7 @@ class Relaxation:
                         np.zeros(gap_count),
                         np.full(self._solver.size1_in("lbg") - gap_count, -np.inf),
                     ],
-                    ubg=0.0,
+                    ubg=highest,
                 )
             start = np.nan_to_num(answer["x"].full()[:, 0])
             costs.append(start[-2] * sizes.outputs[0])
@@ -221,7 +226,7 @@ class Relaxation:
             xs[:, k + 1] = self._evaluator.step(k, *at)
         return Paths(xs, paths.us, paths.ws)
 
-    def _variables(self, guess: Paths, sizes: Sizes) -> tuple[Array, Array, Array]:
+    def _variables(self, guess: Paths, sizes: Sizes, inputs: Array) -> tuple[Array, Array, Array]:
         """Their start, and their lower and upper limits."""
         model, parts = self._model, []
         for k, first in enumerate(self._first[1:]):
@@ -231,9 +236,11 @@ class Relaxation:
             parts.append((np.array(levels) - model.x0) / sizes.states)
         for k, width in enumerate(self._widths):
             u = guess.us[self._first[k][:width], k]
-            parts.append(
-                np.broadcast_arrays(u, model.inputs.lower, model.inputs.upper) / sizes.inputs
-            )
+            # Limits that have crossed leave the point between them.
+            least, most = inputs[k].T
+            crossed = np.where(least > most, (least - most) / 2, 0.0)
+            most = most + crossed
+            parts.append(np.broadcast_arrays(u, np.minimum(least, most), most) / sizes.inputs)
         costs = self._evaluator.outputs(guess.xs, guess.us, self.ws)[:, 0] / sizes.outputs[0]
         gamma = np.nan_to_num(costs, posinf=0.0, neginf=0.0).max()
         parts.append(np.repeat([[0.0], [-np.inf], [np.inf]], self._slope_count, axis=1))

@@ -15,6 +15,7 @@ from onboard.tree_growth import most_nodes
 from uaro.arrays import Array, dense
 from uaro.errors import Unavailable
 from uaro.modelling.paths import Paths
+from uaro.modelling.search_limits import solved_steps
 from uaro.native import cache, toolchain
 from uaro.native.header import Header
 from uaro.native.pointers import address, check_index, shaped
@@ -123,7 +124,7 @@ class Solver:
 
     def _call(self, request: Request, deadline_s: float) -> Solution | None:
         count, width = request.scenarios.shape
-        check_index(request.k, self.model.horizon)
+        check_index(self.model.horizon - 1 - request.k, solved_steps(self.model))
         check_index(request.depth, self.model.horizon - request.k)
         node_count = sum(level_sizes(self._branchings[request.k :], request.depth))
         check_index(node_count - 1, self._most_nodes)

@@ -13,12 +13,14 @@ from uaro.modelling.room import Room
 from uaro.sets import Box, ConvexSet, opened, set_from_json
 from uaro.vehicle import Vehicle
 
+MAX_HORIZON = 2000
+SEARCHED_HORIZON = 200  # a longer one is proved in one pass, which needs explicit dynamics
+MAX_CONSTRAINTS = 2000  # or CONSTRAINTS_PER_STEP for each step, if that is more
+CONSTRAINTS_PER_STEP = 10
 # The C code's fixed-size arrays rely on these.
-MAX_HORIZON = 200
 MAX_STATES = 32
 MAX_INPUTS = 12
 MAX_DISTURBANCES = 12
-MAX_CONSTRAINTS = 2000
 MAX_LIFTED_STATES = 96
 
 UNKNOWNS = ("constants", "bias", "noise")
@@ -267,6 +269,8 @@ class Model:
             or not all(item.step in range(steps + 1) for item in constraints)
         ):
             raise ValueError("its steps do not match its horizon")
+        if steps > SEARCHED_HORIZON and any(item.states for item in transitions):
+            raise ValueError("it is larger than any that uaro writes")
         sizes = (steps + 1) * nx, steps * nu, steps * nw
         vehicle, path = data["vehicle"], data.get("path")
         lifting = cls.from_json(data["lifting"]) if "lifting" in data else None

@@ -1,5 +1,6 @@
 """A problem's cost and constraints, traced into one function, with a name for each row."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from uaro.errors import BadInput
 from uaro.modelling.dynamics import called, column, recorded
 from uaro.modelling.expression import Expression
-from uaro.modelling.model import MAX_CONSTRAINTS, Constraint
+from uaro.modelling.model import CONSTRAINTS_PER_STEP, MAX_CONSTRAINTS, Constraint
 from uaro.modelling.tracing import traced
 
 Limit = tuple[int, float, float]
@@ -39,12 +40,13 @@ class Outputs:
             [np.arange(self._steps + 1).repeat(nx)]
             + [np.arange(1, self._steps + 1).repeat(size) for size in self._sizes[1:]]
         )
-        for index, row in enumerate(g.elements()):
-            used = np.flatnonzero(ca.which_depends(row, everything, 1, False))
+        reads, labels = ca.jacobian_sparsity(g, everything).T, _labels("constraints", groups)
+        by_row = np.split(np.array(reads.row(), np.intp), reads.colind()[1:-1])
+        for index, (row, used) in enumerate(zip(g.elements(), by_row, strict=False)):
             limit = None
             if len(used) == 1 and used[0] < self._flat[0].numel():
                 limit = _limit(row, everything[int(used[0])], int(used[0]) % nx)
-            name = self._name("constraints", groups, index, limit)
+            name = self._name(labels[index], groups[index], limit)
             step = int(decided[used].max(initial=0))
             self._rows.append(row)
             self.constraints.append(Constraint(name, step, limit, groups[index]))
@@ -62,12 +64,12 @@ class Outputs:
             used = np.flatnonzero(ca.which_depends(row, ca.vertcat(x, u), 1, False)).tolist()
             simple = len(used) == 1 and used[0] < x.numel()
             limits.append(_limit(row, x[used[0]], used[0]) if simple else None)
-        xs, us, _ = self._lists()
+        (xs, us, _), labels = self._lists(), _labels(field, groups)
         # The last sample begins no step, and a measured one may lie off the step that ends in it.
         for k in (self._steps - 1, *range(self._steps)):
             self._rows += path(xs[k + 1], us[k]).elements()
             self.constraints += [
-                Constraint(self._name(field, groups, index, limit), k + 1, limit, groups[index])
+                Constraint(self._name(labels[index], groups[index], limit), k + 1, limit, groups[index])
                 for index, limit in enumerate(limits)
             ]
         return path
@@ -76,21 +78,29 @@ class Outputs:
         return [ca.vertsplit(s, size) for s, size in zip(self._flat, self._sizes, strict=True)]
 
     def _make_room(self, count: int, field: str) -> None:
-        if (total := len(self._rows) + count) > MAX_CONSTRAINTS:
+        most = max(MAX_CONSTRAINTS, CONSTRAINTS_PER_STEP * self._steps)
+        if (total := len(self._rows) + count) > most:
             name = field if field == "constraints" else f"constraints, with {field} at each step,"
-            raise BadInput(f"{name} has {total} rows; the limit is {MAX_CONSTRAINTS}. Use fewer.")
+            raise BadInput(f"{name} has {total} rows; the limit is {most}. Use fewer.")
 
-    def _name(self, field: str, groups: list[str | None], index: int, limit: Limit | None) -> str:
-        group = groups[index]
-        if limit is not None:
-            index, sign, value = limit
-            # A map coordinate differs from its neighbours only in its last digits.
-            digits = 6 if abs(value) < 1e3 else 12
-            name = f"{self._state_names[index]} {'≤' if sign > 0 else '≥'} {value:.{digits}g}"
-            return name if group is None else f"{group} ({name})"
-        if group is None:
-            return f"{field}[{index}]"
-        return f"{group}[{index - groups.index(group)}]" if groups.count(group) > 1 else group
+    def _name(self, label: str, group: str | None, limit: Limit | None) -> str:
+        if limit is None:
+            return label
+        index, sign, value = limit
+        # A map coordinate differs from its neighbours only in its last digits.
+        digits = 6 if abs(value) < 1e3 else 12
+        name = f"{self._state_names[index]} {'≤' if sign > 0 else '≥'} {value:.{digits}g}"
+        return name if group is None else f"{group} ({name})"
+
+
+def _labels(field: str, groups: list[str | None]) -> list[str]:
+    """For each row, its group and its place there."""
+    labels = []
+    for group, rows in itertools.groupby(groups):
+        count = len(list(rows))
+        alone = group is not None and count == 1
+        labels += [f"{group}"] if alone else [f"{group or field}[{i}]" for i in range(count)]
+    return labels
 
 
 def _named_rows(given: Any, field: str) -> tuple[Any, list[str | None]]:

@@ -1,12 +1,13 @@
 """How finely W is scanned and time is cut, offline and onboard alike."""
 
 from uaro.arrays import Array
-from uaro.modelling.model import Model
+from uaro.modelling.model import SEARCHED_HORIZON, Model
 from uaro.sets import ConvexSet
 
 SMOOTH_RESOLUTION = 5  # up to here a disturbance's effect has no peak that a gradient would miss
 MAX_SCAN_POINTS = 4096
 FEW_DIMENSIONS = 10  # up to here a search tries nearly every corner, and a plan is a tree
+LAST_STEPS = 32
 FLOW_SUBSTEPS = 10  # of RK4, for a part of a step
 
 
@@ -26,6 +27,16 @@ def scan_spacing(region: ConvexSet, resolution: int) -> float:
 def is_rough(model: Model, resolution: int) -> bool:
     """Whether worst cases must be scanned for, because gradients would miss a peak or a root."""
     return resolution > SMOOTH_RESOLUTION or model.implicit
+
+
+def is_long(model: Model) -> bool:
+    """Whether it has too many steps for a search of them all, whose work grows as their square."""
+    return model.horizon > SEARCHED_HORIZON
+
+
+def solved_steps(model: Model) -> int:
+    """For how many of its last steps a flight solves again."""
+    return LAST_STEPS if is_long(model) else model.horizon
 
 
 def has_few_dimensions(model: Model, steps: int, start_known: bool = True) -> bool:

@@ -16,6 +16,7 @@ from uaro.modelling.search_limits import (
     is_rough,
     scan_points,
     scan_spacing,
+    solved_steps,
 )
 from uaro.native.header import Header, Struct
 from uaro.native.pointers import shaped
@@ -23,7 +24,7 @@ from uaro.policy import Policy
 from uaro.scenario_tree import Branching
 from uaro.sets import PROJECTION_SWEEPS, Box, ConvexSet, Polytope, Product
 from uaro.worst_case.build import SOURCES
-from uaro.worst_case.rows import output_count, row_count
+from uaro.worst_case.rows import output_count, row_count, row_steps
 from uaro.worst_case.sizes import Sizes
 
 C = Header(SOURCES / "problem.h")
@@ -71,6 +72,8 @@ def describe(layout: Layout, policy: Policy, sizes: Sizes, most_nodes: int) -> S
         nw=model.nw,
         outputs=output_count(model),
         rows=row_count(model),
+        solved_steps=solved_steps(model),
+        most_open=int((row_steps(model) >= model.horizon - solved_steps(model)).sum()),
         dimension=layout.xi.stop - layout.xi.start,
         scenario_size=layout.size,
         few_dimensions=FEW_DIMENSIONS,

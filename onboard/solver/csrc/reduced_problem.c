@@ -7,7 +7,7 @@
 reduced_problem reduced_create(searcher *s, arena *memory, dimensions largest) {
     const problem *p = &s->problem;
     size_t entries = (size_t)(p->most_nodes * p->nu);
-    size_t inputs = (size_t)(p->N * p->nu);
+    size_t inputs = (size_t)(p->solved_steps * p->nu);
     reduced_problem r = {.searcher = s};
     r.scenario_of = arena_integers(memory, (size_t)largest.cases);
     r.row_of = arena_integers(memory, (size_t)largest.cases);

@@ -7,12 +7,13 @@ linear_part linear_create(pool *s, adjoint *a, arena *memory) {
     linear_part t = {.pool = s, .adjoint = a};
     t.nominal = arena_reals(memory, (size_t)p->rows);
     t.reach = arena_reals(memory, (size_t)p->rows);
-    t.sensitivities = arena_reals(memory, (size_t)p->rows * (size_t)p->dimension);
+    t.sensitivities = arena_reals(memory, (size_t)p->most_open * (size_t)p->dimension);
     return t;
 }
 
 static double *sensitivity(const linear_part *t, int row) {
-    return t->sensitivities + (size_t)row * (size_t)t->pool->loop->problem->dimension;
+    size_t place = (size_t)t->pool->summaries[row].place;
+    return t->sensitivities + place * (size_t)t->pool->loop->problem->dimension;
 }
 
 /* Set the loop's ξ furthest along a gradient. Returns how far that is. */

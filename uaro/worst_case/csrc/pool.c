@@ -110,6 +110,7 @@ void pool_open(pool *s, const double *scenarios, int count) {
     s->open_count = 0;
     for (int row = 0; row < p->rows; row++) {
         s->summaries[row].nonlinearity = 0;
+        s->summaries[row].place = s->open_count;
         if (is_open(loop, row))
             s->open_rows[s->open_count++] = row;
         if (row < p->outputs)

@@ -15,6 +15,7 @@ typedef struct {
     double worst;
     double least;
     double nonlinearity; /* the furthest that a scenario was seen from the row's linear part */
+    int place;           /* among the open rows */
     int leader;          /* the scenario that gives `worst` */
 } row_summary;
 

@@ -72,6 +72,8 @@ typedef struct {
     int nw;
     int outputs; /* the cost and the constraints */
     int rows;
+    int solved_steps; /* a search is opened at most so many steps from the end */
+    int most_open;    /* the rows that are undecided then */
     int dimension; /* of ξ */
     int scenario_size;
     int few_dimensions; /* up to here, a search tries nearly every corner */

@@ -10,7 +10,7 @@ quadratic_model quadratic_create(curvature *c, arena *memory) {
     quadratic_model t = {.curvature = c,
                          .best = shortlist_create(memory, MOST_HILLS, p->dimension)};
     t.gradient = arena_reals(memory, size);
-    t.hessian = arena_reals(memory, size * size);
+    t.hessian = has_quadratic_model(p) ? arena_reals(memory, size * size) : NULL;
     t.slope = arena_reals(memory, size);
     return t;
 }

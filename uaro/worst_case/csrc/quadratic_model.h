@@ -16,6 +16,11 @@ typedef struct {
     shortlist best; /* the highest hills */
 } quadratic_model;
 
+/* A long tube has none: it would not fit, and only a nearly linear loop is proved in one pass. */
+static inline bool has_quadratic_model(const problem *p) {
+    return p->solved_steps == p->N;
+}
+
 quadratic_model quadratic_create(curvature *c, arena *memory);
 
 /* Model `row` about the nominal scenario, and rank the `count` highest of the model's hills that

@@ -13,13 +13,13 @@ bool searcher_init(searcher *s, arena *memory, const problem *described, search_
     s->adjoint = adjoint_create(&s->loop, memory);
     s->curvature = curvature_create(&s->adjoint, memory);
     s->climber = climber_create(&s->adjoint, memory);
-    s->pool = pool_create(&s->loop, memory, p->rows + capacity.spare_scenarios);
-    size_t values = (size_t)larger(p->rows << p->few_dimensions, capacity.grid_values);
+    s->pool = pool_create(&s->loop, memory, p->most_open + capacity.spare_scenarios);
+    size_t values = (size_t)larger(p->most_open << p->few_dimensions, capacity.grid_values);
     s->grid = grid_create(&s->pool, &s->adjoint, memory, values, capacity.peaks);
     s->linear = linear_create(&s->pool, &s->adjoint, memory);
     s->quadratic = quadratic_create(&s->curvature, memory);
     s->near = ranking_create(memory, p->rows);
-    s->winners = arena_reals(memory, (size_t)p->rows * (size_t)p->scenario_size);
+    s->winners = arena_reals(memory, (size_t)p->most_open * (size_t)p->scenario_size);
     s->winning = arena_reals(memory, (size_t)p->rows);
     return !memory->failed;
 }

@@ -59,7 +59,7 @@ static void climb_from_quadratic_model(searcher *s, int row, double work) {
 static double climb_from_model(searcher *s, effort e) {
     climb_from_linear_parts(s, e.thorough ? QUICK_CLIMB : 2);
     double began = s->loop.meter.work;
-    if (!e.thorough)
+    if (!e.thorough || !has_quadratic_model(&s->problem))
         return began + e.work;
     rank_risky_rows(s);
     /* The first two models are made whatever they cost. */
