@@ -321,7 +321,9 @@ class _Planner:
 
     def _plan_of(self, candidate: Candidate) -> Plan:
         paths = candidate.paths(self._room)
-        return self._with_errors(candidate.lifted_plan(paths, self._room).lowered(self._flown), paths)
+        return self._with_errors(
+            candidate.lifted_plan(paths, self._room).lowered(self._flown), paths
+        )
 
     def _with_errors(self, plan: Plan, paths: Paths) -> Plan:
         errors = self._discretisation.errors_along(paths)

@@ -1,6 +1,6 @@
 """How far the policy in hand branches. As the horizon shrinks, a tree reaches further along it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from uaro.modelling.model import Model
 from uaro.modelling.search_limits import has_few_dimensions
@@ -15,15 +15,17 @@ def grown(model: Model, planned: Policy, in_hand: Policy) -> Policy:
     return in_hand.deepened(_depth(model, planned, in_hand.branchings, in_hand.depth))
 
 
-def most_nodes(model: Model, policy: Policy) -> int:
-    """The largest that the policy in hand gets during a flight."""
-    largest, depth = 0, policy.depth
-    if not depth:
-        return model.horizon
+def in_hand(model: Model, policy: Policy) -> Iterator[tuple[int, int, int]]:
+    """Each step of a flight, with the depth and the nodes of the policy in hand then."""
+    depth = policy.depth
     for k in range(model.horizon):
-        largest = max(largest, sum(level_sizes(policy.branchings[k:], depth)))
+        branching = policy.branchings[k : k + depth]
+        yield k, depth, sum(level_sizes(branching, depth)) + model.horizon - k - depth - 1
         depth = _depth(model, policy, policy.branchings[k + 1 :], max(0, depth - 1))
-    return largest
+
+
+def most_nodes(model: Model, policy: Policy) -> int:
+    return max(nodes for _, _, nodes in in_hand(model, policy))
 
 
 def _depth(model: Model, planned: Policy, left: Sequence[Branching], depth: int) -> int:

@@ -13,9 +13,9 @@ from offline.steady.design import design
 from offline.steady.excursions import LinearLoop
 from offline.steady.prices import Prices
 from offline.tree.relaxation import Optimum
+from uaro.arrays import Array
 from uaro.modelling.evaluation import Evaluator
 from uaro.modelling.model import MAX_LIFTED_STATES, Model
-from uaro.arrays import Array
 from uaro.modelling.observing import observed
 from uaro.modelling.paths import Paths
 

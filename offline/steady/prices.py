@@ -62,7 +62,9 @@ class Prices:
         function, sizes, nominal = self._evaluator.output_function, self._sizes, self._nominal
         symbols = function.sx_in()
         slopes = ca.Function("f", symbols, [ca.jacobian(function(*symbols), ca.vcat(symbols[:2]))])
-        found = sparse.csr_array(slopes(*map(np.ravel, (nominal.xs, nominal.us, nominal.ws))).tocsc())
+        found = sparse.csr_array(
+            slopes(*map(np.ravel, (nominal.xs, nominal.us, nominal.ws))).tocsc()
+        )
         found.data = np.nan_to_num(found.data, posinf=0.0, neginf=0.0)
         steps = self._evaluator.model.horizon
         units = np.r_[np.tile(sizes.states, steps + 1), np.tile(sizes.inputs, steps)]

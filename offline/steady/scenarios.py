@@ -3,10 +3,10 @@
 import numpy as np
 
 from offline.proving.counterexamples import flown_under
+from uaro.arrays import Array
 from uaro.modelling import symbolic
 from uaro.modelling.evaluation import Batched, Evaluator
 from uaro.modelling.paths import Paths
-from uaro.arrays import Array
 from uaro.policy import Policy
 
 DRAWN, AIMED, CLIMBS = 8, 16, 3

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from onboard.solver import acados, build, worker
+from onboard.solver.stages import Stages
 from onboard.tree_growth import most_nodes
 from uaro.arrays import Array, dense
 from uaro.errors import Unavailable
@@ -95,11 +96,13 @@ class Solver:
         if model.layout.unmeasured:
             doubting = Layout(model.with_doubt(plan.state_sizes), plan.resolution)
             self.monitored = describe(doubting, policy, usual, self._most_nodes)
+        stages = Stages.of(plan)
         self.fixed = C.uaro_plan(
             gains=shaped(policy.gains, model.horizon, model.nu, model.nx),
             reference=shaped(policy.reference, model.horizon, model.nx),
             scales=shaped(plan.output_scales, output_count(model)),
             rest=shaped(rest, model.nu),
+            stages=stages and [C.uaro_stages(**vars(stages))],
             near_rest=NEAR_REST,
             tolerances=C.uaro_tolerances(**vars(TOLERANCES)),
             reserves=C.uaro_reserves(**vars(ONBOARD)),

@@ -7,11 +7,14 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from onboard.solver import acados, ocp, shapes
+from onboard.solver import acados, generation, shapes, tree_ocp, tube_ocp
 from onboard.solver.acados import Target
+from onboard.solver.stages import Stages
 from uaro.errors import Unavailable
+from uaro.modelling.model import Model
 from uaro.native import shortage, toolchain
 from uaro.native.cache import cached, digest, digest_of_files
 from uaro.plan import Plan
@@ -42,6 +45,7 @@ def identity(plan: Plan, machine: str) -> dict[str, str]:
         "machine": machine,
         "model": search.model_digest(plan.model),
         "variables": largest,
+        "staged": str(Stages.of(plan) is not None),
         "interface": INTERFACE,
     }
 
@@ -52,7 +56,8 @@ def build(
     """The folder of every library that the plan's controller needs; by default, for here."""
 
     def link(folder: Path) -> None:
-        tools, sizes = target or acados.native(), shapes.needed(plan)
+        tools, sizes = target or acados.native(), shapes.needed(plan.lifted)
+        stages = Stages.of(plan.lifted)
         progress("compiling the model and the search")
         objects = [
             o
@@ -61,10 +66,13 @@ def build(
         ]
         objects += _reduction(tools).glob("*.o")
         for number, size in enumerate(sizes, start=1):
-            progress(f"generating acados solver {number} of {len(sizes)}")
-            objects += _generated_solver(size, tools).glob("*.o")
+            progress(f"generating acados solver {number} of {len(sizes) + bool(stages)}")
+            objects += _tree_solver(size, tools).glob("*.o")
+        if stages:
+            progress(f"generating acados solver {len(sizes) + 1} of {len(sizes) + 1}")
+            objects += _tube_solver(plan.model.lifted, stages, tools).glob("*.o")
         table = folder / "solvers.c"
-        table.write_text(_table(sizes))
+        table.write_text(_table(sizes, staged=stages is not None))
         origin = "@loader_path" if sys.platform == "darwin" else "$ORIGIN,--no-as-needed"
         libraries = acados.copy_libraries(tools, folder)
         tools.compiler.run(
@@ -87,37 +95,66 @@ def _reduction(target: Target) -> Path:
     return cached("reduction", {"machine": target.machine}, _source_digest(), make)
 
 
-def _generated_solver(variables: int, target: Target) -> Path:
+def _tree_solver(variables: int, target: Target) -> Path:
     cases = shapes.cases(variables)
 
     def make(folder: Path) -> None:
         scratch = folder / "scratch"
         scratch.mkdir()
-        _generate(variables, cases, scratch)
-        code = scratch / "c_generated_code"
-        name = ocp.solver_name(variables)
-        (code / "entry.c").write_text(_entry(name, variables, cases))
-        includes = f"-I{code}", f"-I{SOURCES}", *target.includes
-        for source in sorted(code.rglob("*.c")):
-            # Only the constraint's functions have loops that are worth optimising.
-            level = "-O2" if source.parent.name.endswith("_constraints") else "-O0"
-            # From their own folder, or an assertion would hold the cache's path.
-            written = folder / f"{source.stem}.o"
-            target.compiler.run(source.parent, level, *includes, "-c", source.name, "-o", written)
-        shutil.rmtree(scratch)
+        declared = scratch / f"declared{toolchain.SUFFIX}"
+        (scratch / "declared.c").write_text(tree_ocp.declarations(variables, cases))
+        acados.native().compiler.run(scratch, "-shared", "-o", declared.name, "declared.c")
+        _generate(scratch, tree_ocp.__file__, declared, variables, cases)
+        _compile(scratch, _entry(tree_ocp.solver_name(variables), variables, cases), target)
 
-    sources = digest_of_files([Path(ocp.__file__), Path(__file__), SOURCES / "generated_solver.h"])
     wanted = {"machine": target.machine, "shape": f"{variables}x{cases}"}
-    return cached("acados", wanted, sources, make)
+    return cached("acados", wanted, _generator_digest(tree_ocp.__file__), make)
 
 
-def _generate(variables: int, cases: int, folder: Path) -> None:
-    declared = folder / f"declared{toolchain.SUFFIX}"
-    (folder / "declared.c").write_text(ocp.declarations(variables, cases))
-    acados.native().compiler.run(folder, "-shared", "-o", declared.name, "declared.c")
-    arguments = variables, cases, declared, acados.TEMPLATE_PACKAGE, acados.INSTALL
+def _tube_solver(model: Model, stages: Stages, target: Target) -> Path:
+    from onboard.solver.stage_dynamics import stage_dynamics  # needs CasADi; a cached one does not
+
+    dynamics, counts = stage_dynamics(model), (stages.carried, stages.width, stages.end_width)
+
+    def make(folder: Path) -> None:
+        scratch = folder / "scratch"
+        scratch.mkdir()
+        dynamics.save(str(scratch / "dynamics.casadi"))
+        _generate(scratch, tube_ocp.__file__, "dynamics.casadi", *counts)
+        _compile(scratch, _entry(tube_ocp.NAME, 0, 0), target)
+
+    wanted = {"machine": target.machine, "dynamics": digest(dynamics.serialize().encode())}
+    shape = {"shape": "x".join(map(str, counts))}
+    return cached("acados", wanted | shape, _generator_digest(tube_ocp.__file__), make)
+
+
+def _generator_digest(definition: str) -> str:
+    python = map(Path, (definition, generation.__file__, __file__))
+    return digest_of_files([*python, SOURCES / "generated_solver.h"])
+
+
+def _compile(scratch: Path, entry: str, target: Target) -> None:
+    """Leave only the objects of the generated code, in the folder above."""
+    code = scratch / "c_generated_code"
+    (code / "entry.c").write_text(entry)
+    includes = f"-I{code}", f"-I{SOURCES}", *target.includes
+
+    def compile_one(source: Path) -> None:
+        # An iteration calls only the functions that give a Hessian too.
+        level = search.optimisation(source.stat().st_size) if "hess" in source.stem else "-O0"
+        # From their own folder, or an assertion would hold the cache's path.
+        written = scratch.parent / f"{source.stem}.o"
+        target.compiler.run(source.parent, level, *includes, "-c", source.name, "-o", written)
+
+    with ThreadPoolExecutor(os.cpu_count()) as cores:
+        list(cores.map(compile_one, sorted(code.rglob("*.c"), key=lambda c: -c.stat().st_size)))
+    shutil.rmtree(scratch)
+
+
+def _generate(folder: Path, *definition: object) -> None:
+    arguments = acados.TEMPLATE_PACKAGE, acados.INSTALL, *definition
     done = subprocess.run(
-        [sys.executable, "-B", "-P", ocp.__file__, *map(str, arguments)],
+        [sys.executable, "-B", "-P", generation.__file__, *map(str, arguments)],
         cwd=folder,
         env=dict(os.environ),
         stdin=subprocess.DEVNULL,
@@ -142,10 +179,11 @@ DEFINE_GENERATED_SOLVER({name}, {variables}, {cases})
 """
 
 
-def _table(sizes: tuple[int, ...]) -> str:
-    names = [ocp.solver_name(size) for size in sizes]
+def _table(sizes: tuple[int, ...], staged: bool) -> str:
+    names = [tree_ocp.solver_name(size) for size in sizes]
     return f"""#include "generated_solver.h"
 
-extern const generated_solver {", ".join(names)};
+extern const generated_solver {", ".join(names)}, {tube_ocp.NAME};
 const generated_solver *const uaro_solvers[] = {{{", ".join(f"&{name}" for name in names)}, 0}};
+const generated_solver *const uaro_staged_solver = {f"&{tube_ocp.NAME}" if staged else 0};
 """

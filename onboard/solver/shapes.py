@@ -1,8 +1,10 @@
-"""The sizes of reduced problem that acados solvers are generated for, and which a plan needs."""
+"""The sizes of reduced problem that acados solvers of one stage are generated for."""
 
 import bisect
 
-from onboard.tree_growth import most_nodes
+from onboard.solver.stages import Stages
+from onboard.tree_growth import in_hand
+from uaro.modelling.search_limits import has_few_dimensions, solved_steps
 from uaro.plan import Plan
 
 # A step takes the smallest that holds its variables.
@@ -15,5 +17,12 @@ def cases(variables: int) -> int:
 
 
 def needed(plan: Plan) -> tuple[int, ...]:
-    largest = most_nodes(plan.model, plan.policy) * plan.model.nu
-    return VARIABLES[: bisect.bisect_left(VARIABLES, largest) + 1]
+    """For a lifted plan. A step that is solved by stages needs none of them."""
+    model, staged = plan.model, Stages.of(plan) is not None
+
+    def has_one_stage(k: int, depth: int) -> bool:
+        few = not model.uncertain and has_few_dimensions(model, model.horizon - k)
+        return model.horizon - k <= solved_steps(model) and (not staged or bool(depth) or few)
+
+    sizes = [nodes for k, depth, nodes in in_hand(model, plan.policy) if has_one_stage(k, depth)]
+    return VARIABLES[: bisect.bisect_left(VARIABLES, max(sizes, default=0) * model.nu) + 1]

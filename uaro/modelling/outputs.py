@@ -69,7 +69,9 @@ class Outputs:
         for k in (self._steps - 1, *range(self._steps)):
             self._rows += path(xs[k + 1], us[k]).elements()
             self.constraints += [
-                Constraint(self._name(labels[index], groups[index], limit), k + 1, limit, groups[index])
+                Constraint(
+                    self._name(labels[index], groups[index], limit), k + 1, limit, groups[index]
+                )
                 for index, limit in enumerate(limits)
             ]
         return path

@@ -34,6 +34,10 @@ def model_digest(model: Model) -> str:
     return digest(json.dumps(parts).encode())
 
 
+def optimisation(source_bytes: int) -> str:
+    return next((flag for size, flag in OPTIMISATION_BY_BYTES if source_bytes < size), "-O0")
+
+
 def objects(model: Model, compiler: Compiler) -> list[Path]:
     """The model and the search, compiled and ready to link."""
 
@@ -44,9 +48,8 @@ def objects(model: Model, compiler: Compiler) -> list[Path]:
         from uaro.worst_case.codegen import model_source  # needs CasADi; a cached model does not
 
         source = model_source(model)
-        level = next((flag for size, flag in OPTIMISATION_BY_BYTES if len(source) < size), "-O0")
         (folder / "model.c").write_text(source)
-        compiler.run(folder, level, f"-I{SOURCES}", "-c", "model.c")
+        compiler.run(folder, optimisation(len(source)), f"-I{SOURCES}", "-c", "model.c")
         (folder / "model.c").unlink()
 
     machine = {"machine": compiler.machine}

@@ -14,21 +14,26 @@ typedef struct {
 } acados_parts;
 
 typedef struct {
-    int variables; /* without γ */
+    int variables; /* of a solver of one stage, without γ */
     int cases;
-    int (*create)(acados_parts *parts); /* zero for success */
+    int (*create)(acados_parts *parts, int stages); /* zero for success */
     void (*destroy)(void *capsule);
-    void (*set_parameters)(void *capsule, double *parameters, int count);
+    void (*set_parameters)(void *capsule, int stage, double *parameters, int count);
     int (*solve)(void *capsule);
 } generated_solver;
 
-/* From the smallest to the largest, and then a null. */
+/* Those of one stage, from the smallest to the largest, and then a null. */
 extern const generated_solver *const uaro_solvers[];
+/* That of a tube's stages, or null. */
+extern const generated_solver *const uaro_staged_solver;
 
 #define DEFINE_GENERATED_SOLVER(name, variables, cases)                                            \
-    static int create(acados_parts *parts) {                                                       \
+    static int create(acados_parts *parts, int stages) {                                           \
+        double weights[stages];                                                                    \
+        for (int i = 0; i < stages; i++)                                                           \
+            weights[i] = 1;                                                                        \
         name##_solver_capsule *made = name##_acados_create_capsule();                              \
-        if (!made || name##_acados_create(made))                                                   \
+        if (!made || name##_acados_create_with_discretization(made, stages, weights))              \
             return 1;                                                                              \
         *parts = (acados_parts){made,          made->nlp_config, made->nlp_dims,  made->nlp_in,    \
                                 made->nlp_out, made->nlp_opts,   made->nlp_solver};                \
@@ -38,8 +43,8 @@ extern const generated_solver *const uaro_solvers[];
         name##_acados_free(capsule);                                                               \
         name##_acados_free_capsule(capsule);                                                       \
     }                                                                                              \
-    static void set_parameters(void *capsule, double *parameters, int count) {                     \
-        name##_acados_update_params(capsule, 0, parameters, count);                                \
+    static void set_parameters(void *capsule, int stage, double *parameters, int count) {          \
+        name##_acados_update_params(capsule, stage, parameters, count);                            \
     }                                                                                              \
     static int solve(void *capsule) {                                                              \
         return name##_acados_solve(capsule);                                                       \

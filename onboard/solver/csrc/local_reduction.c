@@ -12,7 +12,7 @@ enum { MAX_ROUNDS = 24, RETREATS = 4 };
 bool reduction_init(reduction *r, searcher *s, arena *memory, const uaro_plan *plan) {
     const problem *p = &s->problem;
     r->searcher = s;
-    if (!sqp_init(&r->sqp, p, memory))
+    if (!sqp_init(&r->sqp, p, memory) || !staged_init(&r->staged, s, memory, plan->stages))
         return false;
     dimensions largest = sqp_largest(&r->sqp);
     r->reduced = reduced_create(s, memory, largest);
@@ -64,11 +64,22 @@ static rival present_rival(const reduction *r, const uaro_question *question) {
 }
 
 static void open_reduced_problem(reduction *r) {
+    if (staged_fits(&r->staged)) {
+        staged_restart(&r->staged);
+        return;
+    }
     int room = sqp_largest(&r->sqp).variables;
     reduced_open(&r->reduced, (int)smaller(room, shape_of(r->searcher)->most_variables));
     r->reduced.padded = sqp_fitting(&r->sqp, r->reduced.variables);
     sqp_restart(&r->sqp, &r->searcher->problem);
     choose_cases(&r->choice, &r->reduced);
+}
+
+static bool solve(reduction *r, double damping, double *promised) {
+    if (staged_fits(&r->staged))
+        return staged_solve(&r->staged, r->acceptance.margins, damping, promised);
+    set_offsets(&r->reduced, r->acceptance.margins);
+    return sqp_solve(&r->sqp, &r->reduced, damping, promised);
 }
 
 typedef struct {
@@ -86,8 +97,7 @@ static round_result take_round(reduction *r, int round, double damping, double u
     double work_before = s->loop.meter.work;
     round_result result = {0};
     aim(a, round > 1);
-    set_offsets(&r->reduced, a->margins);
-    result.solved = sqp_solve(&r->sqp, &r->reduced, damping, &result.promised);
+    result.solved = solve(r, damping, &result.promised);
     pool_evaluate(&s->pool);
     result.last = !has_work_left(r, until - (s->loop.meter.work - work_before) / 2);
     if (!result.last)
@@ -125,7 +135,8 @@ static bool reduce(reduction *r, rival best) {
         }
         if (result.last || result.settled)
             break;
-        choose_cases(&r->choice, &r->reduced);
+        if (!staged_fits(&r->staged))
+            choose_cases(&r->choice, &r->reduced);
         if (!correcting)
             hoped = larger(hoped - result.promised, SETTLED);
         double kept = result.solved ? (merit_before - merit(a)) / hoped : -INFINITY;

@@ -9,6 +9,7 @@
 #include "acceptance.h"
 #include "case_choice.h"
 #include "sqp.h"
+#include "staged_problem.h"
 #include "tie_break.h"
 #include "uaro.h"
 
@@ -17,6 +18,7 @@ typedef struct {
     reduced_problem reduced;
     case_choice choice;
     sqp sqp;
+    staged_problem staged; /* takes the place of those three, where it fits */
     acceptance acceptance;
     double *given; /* the nodes of the policy in hand */
     double *kept;  /* those that a poor round is taken back to */

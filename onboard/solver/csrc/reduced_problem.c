@@ -1,7 +1,8 @@
 #include "reduced_problem.h"
 
+#include "step_limits.h"
+
 #define NEGLIGIBLE 1e-4 /* a smaller multiplier gives no curvature worth computing */
-#define LEAST_ROOM 1e-7 /* an interior-point method needs some between a variable's limits */
 #define NO_NUMBER 1e2   /* the value of a case where the model gives none */
 
 reduced_problem reduced_create(searcher *s, arena *memory, dimensions largest) {
@@ -101,7 +102,7 @@ static double row_size(const reduced_problem *r, int i) {
     return r->searcher->problem.sizes.rows[r->row_of[i]];
 }
 
-/* The three functions that onboard/solver/ocp.py declares, in CasADi's calling convention. */
+/* The three functions that onboard/solver/tree_ocp.py declares, in CasADi's calling convention. */
 
 int uaro_rows(const double **arguments, double **results, int *integers, double *reals,
               int memory) {

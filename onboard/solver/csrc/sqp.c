@@ -1,9 +1,7 @@
 #include "sqp.h"
 
 #include "acados_c/ocp_nlp_interface.h"
-
-#define RADIUS 0.5         /* of a step, in usual sizes of the inputs */
-#define LEAST_DAMPING 1e-3 /* likewise; the shape has that in the metric of the states */
+#include "step_limits.h"
 
 /* The work of an SQP iteration outside our functions, fitted to timings; see meter.h. */
 #define ITERATION_WORK 3e4
@@ -30,7 +28,7 @@ bool sqp_init(sqp *q, const problem *p, arena *memory) {
     q->buffer = arena_reals(memory, (size_t)(multiplier_count(largest) + parameter_count(largest)));
     q->multipliers = arena_reals(memory, (size_t)p->rows);
     while (!memory->failed && q->count < count &&
-           !uaro_solvers[q->count]->create(q->parts + q->count))
+           !uaro_solvers[q->count]->create(q->parts + q->count, 1))
         q->count++;
     return q->count == count;
 }
@@ -111,7 +109,7 @@ static void set_problem(sqp *q, int index, reduced_problem *r, double damping) {
         q->buffer[ADDRESS_PARTS + i] = i < r->cases.count && r->row_of[i] == COST;
     reduced_metric(r, damping * shape_of(r->searcher)->stiffness,
                    q->buffer + ADDRESS_PARTS + r->padded.cases);
-    uaro_solvers[index]->set_parameters(a->capsule, q->buffer, parameter_count(r->padded));
+    uaro_solvers[index]->set_parameters(a->capsule, 0, q->buffer, parameter_count(r->padded));
 
     double on_inputs = damping * LEAST_DAMPING;
     ocp_nlp_solver_opts_set(a->config, a->options, "levenberg_marquardt", &on_inputs);

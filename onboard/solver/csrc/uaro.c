@@ -30,6 +30,7 @@ workspace *uaro_create(const problem *described, const uaro_plan *plan) {
 
 void uaro_destroy(workspace *w) {
     sqp_free(&w->reduction.sqp);
+    staged_free(&w->reduction.staged);
     arena_free(&w->memory);
     free(w);
 }

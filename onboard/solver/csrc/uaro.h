@@ -24,12 +24,22 @@ typedef struct {
     double aimed;
 } uaro_reserves;
 
+/* See onboard/solver/stages.py. */
+typedef struct {
+    int carried;
+    int width;
+    int end_width;
+    const int *rows;
+    const int *peaks;
+} uaro_stages;
+
 /* What stays fixed in flight, beside the problem. */
 typedef struct {
     const double *gains;
     const double *reference;
-    const double *scales; /* of each output's tolerance */
-    const double *rest;   /* the gentlest input; see uaro/resting.py */
+    const double *scales;      /* of each output's tolerance */
+    const double *rest;        /* the gentlest input; see uaro/resting.py */
+    const uaro_stages *stages; /* null if every step is solved on one stage */
     double near_rest;
     uaro_tolerances tolerances;
     uaro_reserves reserves;

@@ -60,6 +60,11 @@ double pool_spread(const pool *s, int row);
 /* How far a value of the row is from binding, in spreads. */
 double pool_distance(const pool *s, int row, double value);
 
+static inline bool pool_is_open(const pool *s, int row) {
+    int place = s->summaries[row].place;
+    return place < s->open_count && s->open_rows[place] == row;
+}
+
 static inline double *pool_scenario(const pool *s, int index) {
     return s->scenarios + (size_t)index * (size_t)s->loop->problem->scenario_size;
 }

@@ -52,7 +52,7 @@ typedef struct {
 /* What a state of a lifted model is; see uaro/modelling/hidden.py. */
 typedef struct {
     bool own;      /* one of the problem's own, which come first */
-    bool estimate; /* the observer's, so it is known in flight */
+    bool estimate; /* the observer's, which come last and are known in flight */
     bool constant; /* a parameter of the dynamics */
     int copies;    /* the entry of (x, u, w) that a step only copies into it, or NONE */
     int adds_to;   /* the earlier state whose measurement it is an error of, or NONE */
@@ -74,7 +74,7 @@ typedef struct {
     int rows;
     int solved_steps; /* a search is opened at most so many steps from the end */
     int most_open;    /* the rows that are undecided then */
-    int dimension; /* of ξ */
+    int dimension;    /* of ξ */
     int scenario_size;
     int few_dimensions; /* up to here, a search tries nearly every corner */
     int most_nodes;
@@ -121,6 +121,13 @@ static inline double live_dot(const problem *p, const double *derivative, const 
 static inline void add_live(const problem *p, double *to, double factor, const double *derivative) {
     for (const span *s = p->live; s < p->live + p->live_count; s++)
         add_scaled(to + s->first, factor, derivative + s->first, s->count);
+}
+
+/* A gradient in a lifted state, as one in the own states when their estimates move with them. */
+static inline void believe(const problem *p, const double *on_lifted, double *on_own) {
+    copy(on_own, on_lifted, p->own_states);
+    if (p->correction)
+        add_scaled(on_own, 1, on_lifted + p->nx - p->own_states, p->own_states);
 }
 
 static inline int step_width(const problem *p) {
