@@ -45,7 +45,7 @@ def identity(plan: Plan, machine: str) -> dict[str, str]:
         "machine": machine,
         "model": search.model_digest(plan.model),
         "variables": largest,
-        "staged": str(Stages.of(plan) is not None),
+        "staged": str((stages := Stages.of(plan)) and stages.cases),
         "interface": INTERFACE,
     }
 
@@ -114,7 +114,8 @@ def _tree_solver(variables: int, target: Target) -> Path:
 def _tube_solver(model: Model, stages: Stages, target: Target) -> Path:
     from onboard.solver.stage_dynamics import stage_dynamics  # needs CasADi; a cached one does not
 
-    dynamics, counts = stage_dynamics(model), (stages.carried, stages.width, stages.end_width)
+    dynamics = stage_dynamics(model)
+    counts = stages.carried, stages.width, stages.end_width, stages.cases
 
     def make(folder: Path) -> None:
         scratch = folder / "scratch"

@@ -14,6 +14,7 @@ from uaro.modelling.search_limits import has_few_dimensions, is_rough
 from uaro.plan import Plan
 
 NO_ROW = -1
+CASES = 12  # that are carried in extra states
 MOST_TRANSITIONS = 8  # every stage evaluates them all
 
 Span = tuple[int, int]  # the first and the last stage that have all that a value reads
@@ -26,6 +27,7 @@ class Stages:
     peaks: Indices  # likewise: the next state's entry that the row is, or NO_ROW
     width: int  # the most rows of a stage but the last
     end_width: int
+    cases: int = CASES
 
     @classmethod
     def of(cls, plan: Plan) -> "Stages | None":

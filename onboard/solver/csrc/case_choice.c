@@ -48,7 +48,7 @@ static void rank_cases(case_choice *c, const reduced_problem *r) {
         int most = shape->most_cases(s, row);
         if (most) {
             offer_row(c, s, row, (int)smaller(most, r->padded.cases / 2));
-        } else {
+        } else if (!r->staged) {
             double distance = larger(0, -shape->level(s, row)) / p->sizes.rows[row];
             ranking_offer(&c->all, BINDING * distance, row, NOMINAL);
         }

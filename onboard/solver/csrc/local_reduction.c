@@ -12,7 +12,7 @@ enum { MAX_ROUNDS = 24, RETREATS = 4 };
 bool reduction_init(reduction *r, searcher *s, arena *memory, const uaro_plan *plan) {
     const problem *p = &s->problem;
     r->searcher = s;
-    if (!sqp_init(&r->sqp, p, memory) || !staged_init(&r->staged, s, memory, plan->stages))
+    if (!sqp_init(&r->sqp, p, memory))
         return false;
     dimensions largest = sqp_largest(&r->sqp);
     r->reduced = reduced_create(s, memory, largest);
@@ -21,7 +21,7 @@ bool reduction_init(reduction *r, searcher *s, arena *memory, const uaro_plan *p
     r->given = arena_reals(memory, (size_t)(p->most_nodes * p->nu));
     r->kept = arena_reals(memory, (size_t)(p->most_nodes * p->nu));
     r->best = arena_reals(memory, (size_t)(p->most_nodes * p->nu));
-    return !memory->failed;
+    return staged_init(&r->staged, &r->reduced, memory, plan->stages) && !memory->failed;
 }
 
 static int node_entries(const reduction *r) {
@@ -64,21 +64,23 @@ static rival present_rival(const reduction *r, const uaro_question *question) {
 }
 
 static void open_reduced_problem(reduction *r) {
-    if (staged_fits(&r->staged)) {
+    r->reduced.staged = staged_fits(&r->staged);
+    if (r->reduced.staged) {
+        r->reduced.padded = (dimensions){.cases = r->staged.stages->cases};
         staged_restart(&r->staged);
-        return;
+    } else {
+        int room = sqp_largest(&r->sqp).variables;
+        reduced_open(&r->reduced, (int)smaller(room, shape_of(r->searcher)->most_variables));
+        r->reduced.padded = sqp_fitting(&r->sqp, r->reduced.variables);
+        sqp_restart(&r->sqp, &r->searcher->problem);
     }
-    int room = sqp_largest(&r->sqp).variables;
-    reduced_open(&r->reduced, (int)smaller(room, shape_of(r->searcher)->most_variables));
-    r->reduced.padded = sqp_fitting(&r->sqp, r->reduced.variables);
-    sqp_restart(&r->sqp, &r->searcher->problem);
     choose_cases(&r->choice, &r->reduced);
 }
 
 static bool solve(reduction *r, double damping, double *promised) {
-    if (staged_fits(&r->staged))
-        return staged_solve(&r->staged, r->acceptance.margins, damping, promised);
     set_offsets(&r->reduced, r->acceptance.margins);
+    if (r->reduced.staged)
+        return staged_solve(&r->staged, r->acceptance.margins, damping, promised);
     return sqp_solve(&r->sqp, &r->reduced, damping, promised);
 }
 
@@ -135,8 +137,7 @@ static bool reduce(reduction *r, rival best) {
         }
         if (result.last || result.settled)
             break;
-        if (!staged_fits(&r->staged))
-            choose_cases(&r->choice, &r->reduced);
+        choose_cases(&r->choice, &r->reduced);
         if (!correcting)
             hoped = larger(hoped - result.promised, SETTLED);
         double kept = result.solved ? (merit_before - merit(a)) / hoped : -INFINITY;

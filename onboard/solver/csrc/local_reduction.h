@@ -18,7 +18,7 @@ typedef struct {
     reduced_problem reduced;
     case_choice choice;
     sqp sqp;
-    staged_problem staged; /* takes the place of those three, where it fits */
+    staged_problem staged; /* takes its place, where it fits */
     acceptance acceptance;
     double *given; /* the nodes of the policy in hand */
     double *kept;  /* those that a poor round is taken back to */

@@ -17,6 +17,7 @@ typedef struct {
 typedef struct {
     searcher *searcher;
     dimensions padded; /* the acados solver's; what is past the problem's own has no effect */
+    bool staged; /* it has only cases: staged_problem.h has the variables, and the other rows */
     int variables;
     int free_steps;   /* the steps whose nodes are variables */
     int entries;      /* of those nodes */

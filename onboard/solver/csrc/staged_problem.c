@@ -4,8 +4,8 @@
 #include "step_limits.h"
 
 #define RUNG_RATIO 1.25
-/* Of a stage's share of the QP, for each cube of its width, fitted to timings; see meter.h. */
-#define STAGE_WORK 30
+/* Of a stage's share of the QP, for each square of its width, fitted to timings; see meter.h. */
+#define STAGE_WORK 60
 
 static int places(const staged_problem *q) {
     return (int)larger(q->stages->width, q->stages->end_width);
@@ -16,20 +16,26 @@ static int path_parameters(const problem *p) {
     return 1 + 4 * p->nx + 2 * p->nu + p->nw + 1;
 }
 
-bool staged_init(staged_problem *q, searcher *s, arena *memory, const uaro_stages *stages) {
-    const problem *p = &s->problem;
-    *q = (staged_problem){.searcher = s, .stages = stages};
+/* A stage's own variables, the cases' sums, and γ. */
+static int full_width(const staged_problem *q) {
+    return q->width + q->stages->cases + 1;
+}
+
+bool staged_init(staged_problem *q, const reduced_problem *r, arena *memory, const uaro_stages *stages) {
+    const problem *p = &r->searcher->problem;
+    *q = (staged_problem){.searcher = r->searcher, .reduced = r, .stages = stages};
     if (!stages)
         return true;
     size_t width = (size_t)(q->width = p->nu + p->own_states + stages->carried);
     size_t count = (size_t)p->N + 1;
     q->ladder = arena_take(memory, (size_t)p->solved_steps, sizeof(rung));
     q->multipliers = arena_reals(memory, (size_t)p->rows);
-    q->gradients = arena_reals(memory, count * width);
+    q->case_values = arena_reals(memory, (size_t)stages->cases);
+    q->case_slopes = arena_reals(memory, count * (size_t)(stages->cases * p->nu));
     q->hessians = arena_reals(memory, count * width * width);
     q->slopes = arena_reals(memory, count * (size_t)places(q) * width);
-    q->buffer = arena_reals(memory, (width + 4) * (width + 4 * (size_t)places(q)) +
-                                        (size_t)(path_parameters(p) + p->N));
+    int most_rows = places(q) + stages->cases;
+    q->buffer = arena_reals(memory, (size_t)((full_width(q) + 4) * (full_width(q) + 4 * most_rows) + path_parameters(p)));
     for (int length = 0; length < p->solved_steps && !memory->failed; q->rung_count++) {
         length = (int)clamp(RUNG_RATIO * length, length + 1, p->solved_steps);
         q->ladder[q->rung_count].stages = length;
@@ -148,6 +154,32 @@ static void difference_outputs(staged_problem *q, int i, int first) {
     }
 }
 
+static void differentiate_cases(staged_problem *q) {
+    const reduced_problem *r = q->reduced;
+    adjoint *a = &q->searcher->adjoint;
+    const problem *p = a->loop->problem;
+    clear(q->case_slopes, (p->N + 1) * q->stages->cases * p->nu);
+    for (int i = 0; i < r->cases.count; i++) {
+        double size = p->sizes.rows[r->row_of[i]];
+        cases_differentiate(a, &r->cases, i, false);
+        q->case_values[i] = smaller(a->loop->rows[r->row_of[i]] / size + r->offsets[i], FAR_ROOM);
+        for (int j = a->loop->policy.k; j < p->N; j++)
+            for (int m = 0; m < p->nu; m++)
+                q->case_slopes[(j * q->stages->cases + i) * p->nu + m] =
+                    a->on.us[j * p->nu + m] * p->sizes.inputs[m] / size;
+    }
+}
+
+/* From the state's change to the input's, in their sizes. */
+static void scaled_gains(const staged_problem *q, int j, double *gains) {
+    const problem *p = &q->searcher->problem;
+    for (int i = 0; i < p->nu; i++, gains += p->own_states) {
+        believe(p, q->searcher->loop.policy.gains + (j * p->nu + i) * p->nx, gains);
+        for (int m = 0; m < p->own_states; m++)
+            gains[m] *= p->sizes.states[m] / p->sizes.inputs[i];
+    }
+}
+
 /* Of the nominal path, which the loop is left on. The adjoint is left with its costates. */
 static void differentiate(staged_problem *q) {
     searcher *s = q->searcher;
@@ -159,10 +191,6 @@ static void differentiate(staged_problem *q) {
     for (int first = k; first < k + stride(q); first++)
         for (int place = 0; place < places(q); place++)
             differentiate_rows(q, place, first);
-    s->adjoint.weights[COST] = 1 / p->sizes.rows[COST];
-    adjoint_of_outputs(&s->adjoint, s->loop.path, s->adjoint.on);
-    for (int j = k; j <= p->N; j++)
-        gather(q, s->adjoint.on, j, own, 1, q->gradients + j * q->width);
     for (int row = 0; row < p->rows; row++)
         s->adjoint.weights[row] = q->multipliers[row] / p->sizes.rows[row];
     adjoint_of_outputs(&s->adjoint, s->loop.path, s->curvature.direct);
@@ -185,10 +213,14 @@ static void set_parameters(staged_problem *q, const acados_parts *a, int stage, 
     const problem *p = loop->problem;
     int step = j < p->N ? j : j - 1;
     step_point at = point_at(p, loop->path, step);
-    double *hessian = appended(q->buffer, q->gradients + j * q->width, q->width);
+    int slopes = q->stages->cases * p->nu;
+    double *hessian = q->buffer;
     double *end = appended(hessian, q->hessians + j * q->width * q->width, q->width * q->width);
     if (!live)
-        clear(q->buffer, (int)(end - q->buffer));
+        clear(hessian, q->width * q->width);
+    end = appended(end, q->case_slopes + j * slopes, slopes);
+    scaled_gains(q, step, end);
+    end += p->nu * p->own_states;
     double on_states = shape_of(q->searcher)->stiffness / p->N;
     for (int i = 0; i < p->nu + p->own_states; i++)
         hessian[i * q->width + i] += damping * (i < p->nu ? LEAST_DAMPING : on_states);
@@ -236,17 +268,40 @@ static void set_input_limits(staged_problem *q, const acados_parts *a, int stage
     set_limit(a, stage, "ubu", upper);
 }
 
+static bool has_a_case(const staged_problem *q, int row) {
+    for (int i = 0; i < q->reduced->cases.count; i++)
+        if (q->reduced->row_of[i] == row)
+            return true;
+    return false;
+}
+
+/* The last stage has the cases' rows after its own. */
+static int row_count(const staged_problem *q, int j) {
+    return j < q->searcher->problem.N ? q->stages->width : q->stages->end_width + q->stages->cases;
+}
+
 static void set_rows(staged_problem *q, const acados_parts *a, int stage, int j, bool live,
                      const double *margins) {
     const problem *p = &q->searcher->problem;
-    int count = j < p->N ? q->stages->width : q->stages->end_width;
+    int count = row_count(q, j);
+    int own = j < p->N ? count : q->stages->end_width;
     double *by_column = q->buffer;
-    double *limits = q->buffer + count * q->width;
-    for (int place = 0; place < count; place++) {
-        int row = live ? open_row(q, j, place) : NONE;
-        limits[place] = row == NONE ? FAR_ROOM : smaller(room(q, margins, row), FAR_ROOM);
+    double *limits = q->buffer + count * full_width(q);
+    clear(by_column, count * full_width(q));
+    for (int place = 0; place < count; place++)
+        limits[place] = FAR_ROOM;
+    for (int place = 0; live && place < own; place++) {
+        int row = open_row(q, j, place);
+        if (row == NONE || has_a_case(q, row))
+            continue;
+        limits[place] = smaller(room(q, margins, row), FAR_ROOM);
         for (int i = 0; i < q->width; i++)
-            by_column[i * count + place] = row == NONE ? 0 : slopes_of(q, j, place)[i];
+            by_column[i * count + place] = slopes_of(q, j, place)[i];
+    }
+    for (int i = 0; j == p->N && i < q->reduced->cases.count; i++) {
+        limits[own + i] = -q->case_values[i];
+        by_column[(q->width + i) * count + own + i] = 1;
+        by_column[(full_width(q) - 1) * count + own + i] = -(q->reduced->row_of[i] == COST);
     }
     if (j < p->N)
         set_limit(a, stage, "D", by_column);
@@ -258,7 +313,7 @@ static void set_rows(staged_problem *q, const acados_parts *a, int stage, int j,
 static void start_iterate(staged_problem *q, const acados_parts *a, int stage, int j, bool live) {
     static const char *const fields[] = {"x", "u", "sl", "su", "t", "lam"};
     const problem *p = &q->searcher->problem;
-    clear(q->buffer, 2 * q->width + 4 * places(q));
+    clear(q->buffer, 2 * full_width(q) + 4 * row_count(q, j));
     for (size_t i = 0; i < sizeof fields / sizeof *fields; i++)
         ocp_nlp_out_set(a->config, a->dims, a->out, stage, fields[i], q->buffer);
     if (j == p->N)
@@ -275,17 +330,22 @@ static void start_iterate(staged_problem *q, const acados_parts *a, int stage, i
 static void keep_multipliers(staged_problem *q, const acados_parts *a, int stage, int j) {
     const problem *p = &q->searcher->problem;
     int inputs = j < p->N ? p->nu : 0;
-    int boxes = inputs + (stage ? 0 : q->width - p->nu);
-    int count = j < p->N ? q->stages->width : q->stages->end_width;
+    int boxes = inputs + (stage ? 0 : full_width(q) - p->nu - 1);
+    int count = row_count(q, j);
+    int own = j < p->N ? count : q->stages->end_width;
+    const double *of_rows = q->buffer + 2 * boxes + count;
     ocp_nlp_out_get(a->config, a->dims, a->out, stage, "lam", q->buffer);
     zero_non_finite(q->buffer, 2 * (boxes + count));
     for (int i = 0; i < inputs; i++) {
         q->multipliers[p->outputs + j * p->nu + i] = q->buffer[boxes + count + i];
         q->multipliers[p->outputs + (p->N + j) * p->nu + i] = q->buffer[i];
     }
-    for (int place = 0; place < count; place++)
+    for (int place = 0; place < own; place++)
         if (open_row(q, j, place) != NONE)
-            q->multipliers[open_row(q, j, place)] = q->buffer[2 * boxes + count + place];
+            q->multipliers[open_row(q, j, place)] = of_rows[place];
+    for (int i = 0; j == p->N && i < q->reduced->cases.count; i++)
+        if (q->reduced->row_of[i] != COST)
+            q->multipliers[q->reduced->row_of[i]] += of_rows[own + i];
 }
 
 /* Whether stage j's answer is finite. It is left in `change`. */
@@ -296,20 +356,18 @@ static bool read_answer(const staged_problem *q, const acados_parts *a, int stag
     if (j < p->N)
         ocp_nlp_out_get(a->config, a->dims, a->out, stage, "u", change);
     ocp_nlp_out_get(a->config, a->dims, a->out, stage, "x", change + p->nu);
-    return all_finite(change, q->width);
+    return all_finite(change, full_width(q));
 }
 
 /* The feedback will answer the state's change, so the node takes the rest of the input's. */
 static void move_node(const staged_problem *q, int j, const double *change) {
     const problem *p = &q->searcher->problem;
     policy *law = &q->searcher->loop.policy;
+    scaled_gains(q, j, q->buffer);
     for (int i = 0; i < p->nu; i++) {
-        double gains[MAX_SIZE];
         double *node = law->nodes + law->level[j] * p->nu + i;
-        believe(p, law->gains + (j * p->nu + i) * p->nx, gains);
-        *node += change[i] * p->sizes.inputs[i];
-        for (int m = 0; m < p->own_states; m++)
-            *node -= gains[m] * change[p->nu + m] * p->sizes.states[m];
+        double answered = dot(q->buffer + i * p->own_states, change + p->nu, p->own_states);
+        *node += (change[i] - answered) * p->sizes.inputs[i];
         if (input_is_averaged(p, j, i))
             *node = clamp(*node, p->input_lower[i], p->input_upper[i]);
     }
@@ -327,6 +385,7 @@ bool staged_solve(staged_problem *q, const double *margins, double damping, doub
 
     /* Saturation would flatten the rows. The inputs' limits are those of the controls instead. */
     loop->policy.saturates = false;
+    differentiate_cases(q);
     differentiate(q);
     loop->policy.saturates = true;
     for (int j = first; j <= p->N; j++) {
@@ -338,14 +397,14 @@ bool staged_solve(staged_problem *q, const double *margins, double damping, doub
         start_iterate(q, a, j - first, from, j >= k);
     }
     bool solved = uaro_staged_solver->solve(a->capsule) == ACADOS_SUCCESS;
-    loop->meter.work += chosen->stages * (STAGE_WORK * pow(q->width, 3) + q->width * step_work(p));
+    loop->meter.work += chosen->stages * (STAGE_WORK * pow(full_width(q), 2) + q->width * step_work(p));
 
     double change[3 * MAX_SIZE];
     for (int j = k; j <= p->N; j++)
         solved = solved && read_answer(q, a, j - first, j, change);
     for (int j = k; solved && j <= p->N; j++) {
         read_answer(q, a, j - first, j, change);
-        *promised += dot(q->gradients + j * q->width, change, q->width);
+        *promised = change[full_width(q) - 1];
         keep_multipliers(q, a, j - first, j);
         if (j < p->N)
             move_node(q, j, change);

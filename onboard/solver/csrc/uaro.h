@@ -29,6 +29,7 @@ typedef struct {
     int carried;
     int width;
     int end_width;
+    int cases;
     const int *rows;
     const int *peaks;
 } uaro_stages;
