@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
+import numpy.typing as npt
 
 from hil.true_path import TruePath
 from uaro.arrays import Array
@@ -52,7 +53,7 @@ class Margin:
 
 @dataclass(frozen=True, eq=False)
 class Judgement:
-    held: bool | None  # None if the manoeuvre was cut short with nothing broken
+    held: bool | None  # None if nothing was broken, but it was cut short or not all of it is known
     cost: float | None
     margins: tuple[Margin, ...]  # of the cost, and of each named constraint that was reached
     time_s: Array
@@ -86,11 +87,13 @@ def judge(
     if model.path is not None:
         _raise_to_peaks(model, values, times_s, close_s, close, inputs[:steps])
     reached = np.array([model.horizon, *model.constraint_steps]) <= steps
-    found = margins(plan, np.where(reached, values, -np.inf), times_s)
+    unknown = _read_unmeasured_states(model)
+    found = margins(plan, np.where(reached & ~unknown, values, -np.inf), times_s)
     whole, kept = steps == model.horizon, all(margin.kept for margin in found)
     cost = float(values[0]) if whole else None
     stopping = _stopping(plan, path, states, inputs[-1]) if whole else ()
-    return Judgement(kept if whole or not kept else None, cost, found, close_s, close, stopping)
+    held = kept if (whole and not unknown.any()) or not kept else None
+    return Judgement(held, cost, found, close_s, close, stopping)
 
 
 def margins(plan: Plan, values: Array, times_s: Array) -> tuple[Margin, ...]:
@@ -133,7 +136,7 @@ def _states(model: Model, path: TruePath, steady_wind: Sequence[float] | None) -
     place = axes @ path.column("north", "east", "down")
     names = "forward", "right", "height"
     if path.from_hover:
-        planned = {s.name: s.to_vehicle(x) for s, x in zip(vehicle.states, model.x0, strict=True)}
+        planned = {s.name: s.to_vehicle(x) for s, x in zip(vehicle.states, model.x0, strict=False)}
         place += [
             [planned.get(n, 0.0) - np.interp(0.0, time_s, p)]
             for n, p in zip(names, place, strict=True)
@@ -162,7 +165,8 @@ def _states(model: Model, path: TruePath, steady_wind: Sequence[float] | None) -
         "roll": np.arctan2(axis[1], np.hypot(axis[0], axis[2])),
         "specific_thrust": specific,
     }
-    return np.column_stack([s.scale * signals[s.name] + s.offset for s in vehicle.states])
+    known = [s.scale * signals[s.name] + s.offset for s in vehicle.states]
+    return np.column_stack([*known, np.tile(model.x0[len(known) :], (len(time_s), 1))])
 
 
 def _outputs(model: Model, xs: Array, us: Array) -> Array:
@@ -185,7 +189,7 @@ def _disturbances(model: Model, xs: Array, us: Array) -> Array:
     for k in range(len(us)):
         step = model.transition(k)
         miss = step.function(x, u, w, after) - (after if step.states is None else 0)
-        miss /= ca.DM(model.vehicle.tolerance)
+        miss = miss[: model.ny] / ca.DM(model.vehicle.tolerance)
         linearised = ca.Function("miss", [x, u, w, after], [miss, ca.jacobian(miss, w)])
         for _ in range(FITTING_ROUNDS):
             value, slope = (part.full() for part in linearised(xs[k], us[k], ws[k], xs[k + 1]))
@@ -234,6 +238,17 @@ def _path_values(model: Model, states: Array, inputs: Array) -> Array:
     return np.asarray(np.nan_to_num(function(states.T, inputs).full(), nan=np.inf))
 
 
+def _read_unmeasured_states(model: Model) -> npt.NDArray[np.bool_]:
+    """For each output. No signal gives the true value of such a state."""
+    reads: list[bool] = []
+    for name, *operands in model.outputs.operations:
+        if name == "input":
+            reads.append(operands[0] == 0 and operands[1] % model.nx >= model.ny)
+        else:
+            reads.append(name != "constant" and any(reads[operand] for operand in operands))
+    return np.array([reads[result] for result in model.outputs.results])
+
+
 def _units(model: Model) -> list[str]:
     """For each output, that of the one state which it is made of, if it is just that state."""
     assert model.vehicle is not None
@@ -245,7 +260,8 @@ def _units(model: Model) -> list[str]:
     for row in range(slopes.size1()):
         slope, unit = slopes[row, :], ""
         columns = slope.sparsity().get_col()
-        if len(columns) == 1 and columns[0] < sizes[0] and slope.is_constant():
+        of_signal = len(columns) == 1 and columns[0] < sizes[0] and columns[0] % model.nx < model.ny
+        if of_signal and slope.is_constant():
             signal = model.vehicle.states[columns[0] % model.nx]
             if math.isclose(abs(float(slope.nz[0]) * signal.scale), 1.0):
                 unit = STATE_SIGNALS[signal.name]

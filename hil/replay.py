@@ -12,6 +12,7 @@ from uaro.arrays import Array
 from uaro.errors import BadInput
 from uaro.modelling.evaluation import Evaluator
 from uaro.modelling.model import Model
+from uaro.native.pointers import filled
 from uaro.plan import Plan
 
 
@@ -27,13 +28,14 @@ def replay(flight: Flight, other: Plan | None = None) -> Replay:
     same = other is None or other.to_bytes() == flight.plan.to_bytes()
     plan = other or flight.plan
     _check_fits(plan.model, flight.plan.model)
-    whole = np.isfinite(np.hstack([flight.given_states, flight.inputs])).all(axis=1)
+    states, measured = flight.given_states.copy(), plan.model.measured
+    whole = np.isfinite(np.hstack([states[:, measured], flight.inputs])).all(axis=1)
     count = min(int(np.append(whole, False).argmin()), plan.model.horizon)
     if not count:
         raise BadInput(f"{flight.folder} holds no step to replay. `uaro report` says why.")
     controller, decisions = Controller(plan, deadline_s=math.inf), []
     thrust = None if same else _carried_thrust(plan.model)
-    states, evaluator = flight.given_states.copy(), Evaluator(plan.model)
+    states, evaluator = filled(states[:, measured], plan.model.x0), Evaluator(plan.model)
     for k in range(count):
         if k and thrust is not None:
             # It is not measured: `fly` would have given what this plan's model makes of it.
@@ -43,7 +45,7 @@ def replay(flight: Flight, other: Plan | None = None) -> Replay:
         was_late = same and flight.sources[k] == "fallback" and math.isfinite(flight.deadline_s[k])
         decisions.append(
             controller.step(
-                states[k],
+                states[k, : len(measured)],
                 w if np.isfinite(w).all() and len(w) == plan.model.nw else None,
                 deadline_s=0.0 if was_late else None,
                 applied=flight.inputs[k - 1] if k else None,
@@ -64,10 +66,11 @@ def _check_fits(other: Model, flown: Model) -> None:
     def signals(model: Model) -> object:
         return model.vehicle and (model.vehicle.states, model.vehicle.inputs)
 
-    if (other.nx, other.nu) != (flown.nx, flown.nu) or signals(other) != signals(flown):
+    if (other.measured, other.nu) != (flown.measured, flown.nu) or signals(other) != signals(flown):
         raise BadInput(
-            f"that plan's states and inputs ({', '.join(other.state_names + other.input_names)}) "
-            f"are not the flight's ({', '.join(flown.state_names + flown.input_names)}). "
+            "that plan's states and inputs "
+            f"({', '.join(other.measured_names + other.input_names)}) "
+            f"are not the flight's ({', '.join(flown.measured_names + flown.input_names)}). "
             "Give a plan for the same vehicle."
         )
     if other.step_s != flown.step_s:

@@ -3,6 +3,7 @@
 from uaro.errors import BadInput, Error, Infeasible, LimitReached, Unavailable
 from uaro.modelling.dynamics import Implicit, discretise
 from uaro.modelling.tables import table
+from uaro.models.multirotor import Multirotor
 from uaro.plan import Plan
 from uaro.problem import Problem
 from uaro.sets import Box, Ellipsoid, Polytope
@@ -19,6 +20,7 @@ __all__ = [
     "Implicit",
     "Infeasible",
     "LimitReached",
+    "Multirotor",
     "Plan",
     "Polytope",
     "Problem",

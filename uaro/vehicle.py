@@ -50,7 +50,7 @@ class Signal:
 
 @dataclass(frozen=True, init=False)
 class Vehicle:
-    """One signal for each state and each input, by name or as a `Signal`.
+    """One signal for each measured state and each input, by name or as a `Signal`.
 
     `tolerance` is, for each state, how far one step may end from the model, beyond what a
     disturbance explains, before the guarantee is void. It also serves as the start's tolerance.
@@ -95,6 +95,10 @@ class Vehicle:
     def state_index(self, name: str) -> int | None:
         """Which state is the signal `name`, if any is."""
         return next((i for i, signal in enumerate(self.states) if signal.name == name), None)
+
+    def signal(self, state: int) -> Signal | None:
+        """None for a state that is not measured."""
+        return self.states[state] if state < len(self.states) else None
 
     def commands(self, name: str) -> bool:
         return any(signal.name == name for signal in self.inputs)

@@ -20,6 +20,7 @@ class Pushes:
         w, middle = ca.SX.sym("w", model.nw), model.inputs.centre
         x, u = ca.SX(ca.DM(model.x0)), ca.SX(ca.DM(middle))
         added = model.ode(x, u, w) - model.ode(x, u, ca.SX.zeros(model.nw))
+        added = added[: model.ny]
         self._added = ca.Function("added", [w], [added])
         self._by_axis = np.array(
             [[(s.name == name) / s.scale for s in vehicle.states] for name in SPEEDS]

@@ -69,8 +69,8 @@ def counterexample(path: Path, model: Model) -> tuple[Scenario, bool]:
         "ws": (model.horizon, model.nw),
         "start": (model.nx,),
         "constants": model.constants and (model.constants.dimension,),
-        "bias": model.bias and (model.nx,),
-        "noise": model.noise and (model.horizon, model.nx),
+        "bias": model.bias and (model.ny,),
+        "noise": model.noise and (model.horizon, model.ny),
     }
     if any(part.shape != shapes[name] for name, part in arrays.items()):
         raise BadInput(

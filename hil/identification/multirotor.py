@@ -13,7 +13,7 @@ from hil.identification.response import Constants
 from hil.identification.revision import Parameters, Revision, rounded_up
 from hil.identification.sources import Source
 from uaro.arrays import Array
-from uaro.models.multirotor import GRAVITY
+from uaro.models.multirotor import GRAVITY, by_axis
 
 # The shortest that the model's four substeps integrate at a step of 0.25 s; see corridor.py.
 SHORTEST_LAG_S = 0.032
@@ -22,6 +22,7 @@ CONFIDENCE = 0.99865  # on each side: three standard errors, and more for a few 
 LEAST_SHARE = {"tilt_lag": 0.05, "thrust_lag": 0.1, "drag": 0.1, "thrust_scale": 0.02}
 LEAST_WIDTH: dict[str, Any] = {
     "wind": 0.15,
+    "slow_wind": 0.0,
     "position_bias": 0.02,
     "position_noise": 0.02,
     "speed_bias": 0.0,
@@ -51,7 +52,8 @@ def revise(result: Estimate, sources: Sequence[Source], before: Parameters) -> R
         "position_noise": np.maximum(errors[0] / 2, LEAST_WIDTH["position_noise"])
     }
     middle = constants({**before, **fitted})
-    sets = {name: _level_and_up(before[name]) for name in ("start_speed", *smoothing.PARTS)}
+    names = "start_speed", *smoothing.PARTS, *smoothing.SLOW
+    sets = {name: _level_and_up(before[name]) for name in names}
     seen = smoothing.reach(
         *(result.tracks, middle, before["horizon"], before["start_angle"]),
         *(least["position_noise"], np.array(list(sets.values()))),
@@ -65,10 +67,19 @@ def revise(result: Estimate, sources: Sequence[Source], before: Parameters) -> R
     kept = {name: sets[name] * (scale if name in smoothing.SCALED else 1) for name in least}
     stays = np.all([kept[name] < widths[name] for name in smoothing.SCALED], axis=0)
     widths = {name: np.where(stays, kept[name], widths[name]) for name in least}
+    lags_s = seen.parts["slow_wind_s"]
+    lags_s = np.where(stays | np.isnan(lags_s), sets["slow_wind_s"], lags_s)
     largest = seen.parts["wind"].tolist()
     allowance, told = revision.allowance(result, before)
     remarks = revision.constant_remarks(result)
-    remarks |= {"wind": revision.wind_remark(largest, result.margin)} | told
+    remarks |= {"wind": revision.wind_remark(largest, result.margin)}
+    if widths["slow_wind"].any():
+        fitted["slow_wind_s"] = [rounded_up(value) for value in lags_s[[0, 0, 1]]]
+        remarks["slow_wind"] = "m/s²; the part of the gusts that lasts, which the policy estimates"
+        remarks["slow_wind_s"] = "s; how long it lasts"
+    else:
+        del widths["slow_wind"]
+    remarks |= told
 
     # Other logs lack the error of the prediction that `fly` gives the controller.
     predicted = any(track.prediction_error is not None for track in result.tracks)
@@ -113,7 +124,7 @@ def _range(result: Estimate, name: str, before: Parameters) -> list[float]:
 
 
 def _level_and_up(widths: Any) -> Array:
-    forward, right, up = np.broadcast_to(widths, 3)
+    forward, right, up = by_axis(widths, "a width")
     return np.array([max(forward, right), up])
 
 

@@ -207,5 +207,5 @@ def _leans(signals: dict[str, Array], vehicle: Vehicle) -> list[Array]:
 def _by_name(signals: Sequence[Signal], values: Array) -> dict[str, Array]:
     return {
         signal.name: (column - signal.offset) / signal.scale
-        for signal, column in zip(signals, values.T, strict=True)
+        for signal, column in zip(signals, values.T, strict=False)
     }

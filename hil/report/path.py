@@ -55,7 +55,7 @@ def _states_picture(
     flight: Flight, true: Judgement | None, tree: Array, view: tuple[int, int] | None
 ) -> Html:
     """Each state over time, with one view beside them."""
-    count = min(flight.plan.model.nx, MOST_STATES)
+    count = min(max(flight.plan.model.measured) + 1, MOST_STATES)
     columns = min(count, 2 if view else 3)
     rows, first = -(-count // columns), int(view is not None)
     figure = charts.new_figure(max(3.6, 0.6 + 1.45 * rows))

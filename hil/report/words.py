@@ -48,7 +48,7 @@ def clause(text: object) -> str:
 
 
 def state_label(model: Model, index: int) -> str:
-    return _label(model.state_names[index], model.vehicle.states[index] if model.vehicle else None)
+    return _label(model.state_names[index], model.vehicle and model.vehicle.signal(index))
 
 
 def input_label(model: Model, index: int) -> str:
@@ -57,7 +57,7 @@ def input_label(model: Model, index: int) -> str:
 
 def state_unit(model: Model, index: int) -> str:
     """With its leading space, or empty."""
-    signal = model.vehicle and model.vehicle.states[index]
+    signal = model.vehicle and model.vehicle.signal(index)
     return f" {_UNITS[signal.name]}" if signal and signal.scale == 1 else ""
 
 

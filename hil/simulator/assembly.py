@@ -1,5 +1,6 @@
 """From a mission and the options to an autopilot in an airframe."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -29,7 +30,7 @@ from hil.simulator.wire import Message
 from uaro.errors import BadInput
 from uaro.modelling.model import Model
 from uaro.models import MODELS
-from uaro.models.multirotor import Multirotor
+from uaro.models.multirotor import Multirotor, by_axis
 from uaro.vehicle import Vehicle
 
 STOCK: dict[str, type[Stock]] = {"px4": Px4, "ardupilot": ArduPilot}
@@ -167,9 +168,10 @@ def _airframe(
     model, given = mission.model, mission.parameters
     # Only `generic` can be put at a scenario's start. The others begin from a hover.
     chosen = options.scenario.start if options.scenario and not stock else ()
+    signals = equations.signals(model, vehicle)
     start = {
         signal.name: (value - signal.offset) / signal.scale
-        for signal, value in zip(vehicle.states, chosen or model.x0.tolist(), strict=True)
+        for signal, value in zip(signals, chosen or model.x0.tolist(), strict=True)
     }
     if mission.name == "corridor-climb":
         lags = (given["tilt_lag"], given["thrust_lag"])
@@ -178,6 +180,9 @@ def _airframe(
     if issubclass(MODELS.get(mission.name, object), Multirotor):
         tilt_lag, thrust_lag, drag, scale = constants
         response = Response(tilt_lag, thrust_lag, drag, scale, GRAVITY, disturbed_axes=(0, 1, 2))
+        if model.ny < model.nx:
+            lags_s = np.maximum(by_axis(given["slow_wind_s"], "slow_wind_s"), given["step"])
+            response = dataclasses.replace(response, slow_wind_s=tuple(lags_s.tolist()))
         return ModelAirframe(response, None, start)
     response = Response(stock.TILT_LAG_S) if stock else Response()
     if stock and vehicle.commands_motors:

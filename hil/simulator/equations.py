@@ -13,7 +13,7 @@ import casadi as ca
 from hil.simulator.airframe import Demand
 from uaro.errors import BadInput
 from uaro.modelling.model import Model
-from uaro.vehicle import Vehicle
+from uaro.vehicle import Signal, Vehicle
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,11 @@ def planar_quadrotor(parameters: Mapping[str, Any]) -> Equation:
     )
 
 
+def signals(model: Model, vehicle: Vehicle) -> tuple[Signal, ...]:
+    """One for each state. That of a state with no sensor is only a name."""
+    return (*vehicle.states, *(Signal(f"unmeasured {i}") for i in range(model.nx - model.ny)))
+
+
 def from_model(model: Model, vehicle: Vehicle, constants: Sequence[float]) -> Equation:
     lifted = model.lifted
     if lifted.ode is None:
@@ -57,6 +62,7 @@ def from_model(model: Model, vehicle: Vehicle, constants: Sequence[float]) -> Eq
     hidden = ca.vertcat(*constants, ca.SX.zeros(lifted.nx - model.nx - len(constants)))
     rate = lifted.ode(ca.vertcat(x, hidden), u, ca.vertcat(w, ca.SX.zeros(lifted.nw - model.nw)))
     function = ca.Function("rates", [ca.vertcat(x, u, w)], [rate[: model.nx]])
+    states = signals(model, vehicle)
 
     def rates(values: Sequence[float], demand: Demand) -> Sequence[float]:
         commanded = {
@@ -66,10 +72,10 @@ def from_model(model: Model, vehicle: Vehicle, constants: Sequence[float]) -> Eq
             "motor_1": demand.motors_n[0],
             "motor_2": demand.motors_n[1],
         }
-        pairs = [*zip(vehicle.states, values, strict=True)]
+        pairs = [*zip(states, values, strict=True)]
         pairs += [(signal, commanded[signal.name]) for signal in vehicle.inputs]
         point = [signal.scale * value + signal.offset for signal, value in pairs]
         slopes = function([*point, *(demand.disturbance or ())]).elements()
-        return [slope / signal.scale for slope, signal in zip(slopes, vehicle.states, strict=True)]
+        return [slope / signal.scale for slope, signal in zip(slopes, states, strict=True)]
 
-    return Equation(tuple(signal.name for signal in vehicle.states), rates)
+    return Equation(tuple(signal.name for signal in states), rates)

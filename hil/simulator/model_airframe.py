@@ -13,6 +13,7 @@ from hil.simulator.equations import Equation
 from uaro.errors import BadInput
 
 # The state is position, velocity, (roll, tilt, turn), specific thrust and the tilt's rate.
+# A mission's states that have no sensor follow.
 INDEX = {
     "forward": 0,
     "right": 1,
@@ -25,6 +26,7 @@ INDEX = {
     "specific_thrust": 9,
     "tilt_rate": 10,
 }
+UNMEASURED = 11
 LONGEST_STEP_S = 0.01
 EQUATION_STEP_S = 0.002
 STEPS_PER_LAG = 5
@@ -40,6 +42,7 @@ class Response:
     thrust_scale: float = 1.0
     unscaled_thrust: float = 0.0  # the scale acts on what is commanded beyond this, m/s²
     disturbed_axes: tuple[int, ...] = ()  # along which the entries of a disturbance accelerate
+    slow_wind_s: tuple[float, ...] = ()  # by axis, the lag behind a disturbance's later entry
 
 
 class ModelAirframe(Airframe):
@@ -53,13 +56,17 @@ class ModelAirframe(Airframe):
         self.tilt_lag_s, self.thrust_lag_s = response.tilt_lag_s, response.thrust_lag_s
         self._response = response
         self._equation = equation
-        self._slots = [INDEX[name] for name in equation.names] if equation else []
+        unmeasured = [name for name in start if name not in INDEX]
+        self._unmeasured = [start[name] for name in unmeasured]
+        self._index = INDEX | {name: UNMEASURED + i for i, name in enumerate(unmeasured)}
+        self._slots = [self._index[name] for name in equation.names] if equation else []
         self._start = start
         self._fine_s = min(self.tilt_lag_s, self.thrust_lag_s) / STEPS_PER_LAG
         self.rest((0.0, 0.0, 0.0))
 
     def rest(self, position: Vector, turn: float = 0.0, specific_thrust: float = GRAVITY) -> None:
         self._state = [*position, 0.0, 0.0, 0.0, 0.0, 0.0, turn, specific_thrust, 0.0]
+        self._state += self._unmeasured
         self._origin = [0.0] * len(self._state)
         self._demand: Demand | None = None
         self._motion: Motion | None = None
@@ -67,7 +74,7 @@ class ModelAirframe(Airframe):
     def to_start(self) -> None:
         self.rest((0.0, 0.0, 0.0))
         for name, value in self._start.items():
-            self._state[INDEX[name]] = value
+            self._state[self._index[name]] = value
 
     def advance(self, seconds: float, demand: Demand) -> None:
         ours = demand.disturbance is not None
@@ -139,7 +146,12 @@ class ModelAirframe(Airframe):
             wrapped(demand.turn - s[8]) / self.tilt_lag_s,
             (thrust - s[9]) / self.thrust_lag_s,
             -s[10] / self.tilt_lag_s,
+            *[0.0] * len(self._unmeasured),
         ]
+        for axis, lag_s in enumerate(response.slow_wind_s if w else ()):
+            assert w is not None
+            rates[3 + axis] += s[UNMEASURED + axis]
+            rates[UNMEASURED + axis] = (w[3 + axis] - s[UNMEASURED + axis]) / lag_s
         for axis, acceleration in zip(response.disturbed_axes, w or (), strict=False):
             rates[3 + axis] += acceleration
         if w is not None and self._equation is not None:

@@ -120,6 +120,8 @@ def describe(plan: Plan, seconds: float, end: EndState | None = None) -> list[st
         shape = "a tube: one nominal trajectory, with state feedback"
     else:
         shape = f"branches for {depth} of {steps} steps ({nodes} nodes), then state feedback"
+    if plan.model.lifted.layout.gain:
+        shape = shape.replace("state feedback", "feedback on an observer's estimate")
     climbs = plan.mission in ("planar-quadrotor", "corridor-climb", "shaft-climb")
     height = f" (a height of at least {promised_height(plan.bound, 3):.3f} m)" if climbs else ""
     lines = [

@@ -166,7 +166,7 @@ class Relaxation:
 
         Left free, neighbouring nodes may leap to different optima, such as angles a whole turn
         apart, and no blend of them is any good. `affine` draws the inputs toward a plane in the
-        disturbances. `tightened` has a back-off for each output, and the inputs' two limits by step.
+        disturbances. `tightened` has each output's back-off, and the inputs' limits by step.
         """
         model, sizes = self._model, scaling.sizes
         guess = guess[np.arange(len(self.ws)) % len(guess)]

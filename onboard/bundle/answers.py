@@ -97,7 +97,7 @@ def compare(plan: Plan, answers: Path) -> Comparison:
 def _measured(plan: Plan, x: Array) -> Array:
     """With any bias and noise at their middle."""
     errors = [part.centre for part in (plan.model.bias, plan.model.noise) if part is not None]
-    return sum(errors, start=x)
+    return sum(errors, start=np.asarray(x)[plan.model.measured])
 
 
 def _ask(controller: Controller, flight: Flight, k: int, x: Array) -> Decision:

@@ -14,7 +14,7 @@ TOLERANCE = 1e-6  # of the largest that an input gets
 
 @dataclass(frozen=True, eq=False)
 class Answers:
-    states: Array  # (flights, N, nx)
+    states: Array  # as measured, (flights, N, ny)
     inputs: Array  # (flights, N, nu)
     tolerances: Array  # of each input
     void_from: int  # the first step at which any flight was void; N if none was
@@ -43,11 +43,11 @@ def record(controller: Controller, flights: int) -> Answers:
         for k in range(steps):
             if k:
                 xs[k] = rng.choice(evaluator.roots(k - 1, xs[k - 1], us[k - 1], ws[k - 1]))
-            decision = controller.step(xs[k])
+            decision = controller.step(xs[k, model.measured])
             us[k] = decision.input
             if decision.void is not None:
                 void_from = min(void_from, k)
     # Far from its origin a state has fewer digits, which C and numpy round in their own orders.
     blur = (rounding(states) / controller.plan.state_sizes).max()
     sizes = np.abs(np.vstack([*inputs, *controller.plan.policy.nodes])).max(axis=0)
-    return Answers(states, inputs, (TOLERANCE + blur) * sizes, void_from)
+    return Answers(states[..., model.measured], inputs, (TOLERANCE + blur) * sizes, void_from)

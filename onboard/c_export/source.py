@@ -48,8 +48,9 @@ def infers(plan: Plan) -> bool:
 def header(plan: Plan) -> str:
     model, vehicle = plan.model, plan.model.vehicle
     lines = [
-        *_legend("state", model.state_names, vehicle.states if vehicle else ()),
-        define("UARO_POLICY_STATES", model.nx),
+        *_legend("state", model.measured_names, vehicle.states if vehicle else ()),
+        define("UARO_POLICY_STATES", model.ny),
+        define("UARO_POLICY_MODEL_STATES", model.nx),
         *_legend("input", model.input_names, vehicle.inputs if vehicle else ()),
         define("UARO_POLICY_INPUTS", model.nu),
         define("UARO_POLICY_STEPS", model.horizon),
@@ -94,11 +95,15 @@ def implementation(plan: Plan) -> str:
         define("LONGEST_ARRAY", max(model.nx, model.nw, faces + 1)),
         define("BRANCHING_STEPS", len(used)),
         define("INFERS_DISTURBANCES", int(infers(plan))),
+        define("OBSERVES", int(bool(gain := model.lifted.layout.gain))),
     ]
     sections = [part("preamble.c"), same_plan(plan), "\n".join(shape)]
     sections += [_shared(search.SOURCES / name) for name in ("vectors.h", "control_law.h")]
+    sections.append(table("MEASURED", np.array(model.measured)))
     if infers(plan):
         sections += [*_dynamics(model, len(used)), *_inference(plan, region)]
+    if gain:
+        sections += [*_dynamics(model, model.horizon), *_observer(model)]
     if used:
         sections.append(structs("BRANCHINGS", [describe_branching(model, item) for item in used]))
     return "\n\n".join([*sections, *_law_tables(plan), part("step.c")])
@@ -121,6 +126,15 @@ def _law_tables(plan: Plan) -> list[str]:
     ]
 
 
+def _observer(model: Model) -> list[str]:
+    return [
+        table("OBSERVER_GAIN", np.array(model.lifted.layout.gain)),
+        table("FIRST_ESTIMATE", model.x0),
+        table("CALM", model.disturbances.centre),
+        part("observer.c"),
+    ]
+
+
 def _inference(plan: Plan, region: Struct) -> list[str]:
     own = dataclasses.replace(plan, model=dataclasses.replace(plan.model, lifting=None))
     return [
@@ -139,10 +153,12 @@ def _dynamics(model: Model, steps: int) -> list[str]:
     for index in sorted(set(schedule)):
         name, expression = f"transition_{index}", _step(model, model.transitions[index])
         sections.append(syntax.function(name, STEP_ARGUMENTS, expression))
-        cases += [f"case {k}:" for k in range(steps) if schedule[k] == index]
-        cases += [f"    {name}({', '.join(STEP_ARGUMENTS)}, result);", "    break;"]
+        if index != schedule[-1]:
+            cases += [f"case {k}:" for k in range(steps) if schedule[k] == index]
+            cases += [f"    {name}({', '.join(STEP_ARGUMENTS)}, result);", "    break;"]
+    cases += ["default:", f"    transition_{schedule[-1]}({', '.join(STEP_ARGUMENTS)}, result);"]
     parameters = ["int k", *(f"const double *{name}" for name in STEP_ARGUMENTS), "double *result"]
-    switch = ["switch (k) {", *cases, "default:", "    break;", "}"]
+    switch = ["switch (k) {", *cases, "    break;", "}"]
     newton = define("NEWTON_ITERATIONS", NEWTON_ITERATIONS if model.implicit else 1)
     return [*sections, syntax.definition("dynamics", parameters, switch), newton]
 

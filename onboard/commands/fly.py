@@ -142,7 +142,7 @@ def _table(flight: Flight, plan: Plan) -> list[str]:
     model, as_height = plan.model, cost_is_depth(plan.model)
     bound = "guaranteed m" if as_height else "bound"
     rows = [
-        ["step", *model.state_names, *model.input_names, bound, "source", "solve ms", "late ms"]
+        ["step", *model.measured_names, *model.input_names, bound, "source", "solve ms", "late ms"]
     ]
     for step in flight.steps:
         state = step.state if step.measured is None else step.measured

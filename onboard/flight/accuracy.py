@@ -32,7 +32,7 @@ def error_room(plan: Plan) -> ErrorRoom | None:
     model = plan.model
     if model.noise is None and model.bias is None:
         return None
-    exact = [0.0] * model.nx
+    exact = [0.0] * model.ny
     return ErrorRoom(
         *(
             exact if s is None else ((s.upper - s.lower) / 2).tolist()

@@ -15,6 +15,7 @@ from onboard.flight.timing import Timing
 from onboard.flight.wind import STILL, STILL_AIR_M_S2, Wind
 from uaro.arrays import Array
 from uaro.modelling.model import Model
+from uaro.native.pointers import filled
 
 PATIENCE_S = 30.0
 CHOOSY_S = 5.0  # For this long, only a start well inside the tolerance is taken.
@@ -59,7 +60,7 @@ class StartFinder:
                 return start
 
     def _is_well_inside(self, state: Array) -> bool:
-        nearest = self.model.start.project(state)
+        nearest = self.model.start.project(filled(state, self.model.x0))[: len(state)]
         return not self.controller.start_excess(nearest + CHOOSY_FACTOR * (state - nearest))
 
     def _at(self, time_s: float, wind: Vector) -> Start:
@@ -67,7 +68,7 @@ class StartFinder:
         assert vehicle is not None
         planned = {
             signal.name: signal.to_vehicle(float(value))
-            for signal, value in zip(vehicle.states, self.model.x0, strict=True)
+            for signal, value in zip(vehicle.states, self.model.x0, strict=False)
         }
         heading_rad = telemetry.attitudes[-1].yaw
         if not self.autopilot.stock:

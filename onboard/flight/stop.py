@@ -32,7 +32,7 @@ class Stop:
         vehicle, passed = model.vehicle, []
         assert vehicle is not None
         for wall in model.constraints[-len(model.path.results) :] if model.path else ():
-            if wall.limit is not None and vehicle.states[wall.limit[0]].name in POSITIONS:
+            if wall.limit is not None and wall.limit[0] in map(vehicle.state_index, POSITIONS):
                 index, sign, value = wall.limit
                 signal = vehicle.states[index]
                 moves = (signal.scale * place[POSITIONS.index(signal.name)] for place in self.way)

@@ -90,6 +90,7 @@ def _voids(wind: Wind, controller: Controller) -> bool:
     blown: dict[str, float] = {}
     for axis, push in (("forward", wind.forward), ("right", wind.right)):
         blown |= {axis: push * model.step_s**2 / 2, f"{axis}_speed": push * model.step_s}
-    twin, _ = controller.fallen_back(model.x0)
+    start = model.x0[model.measured]
+    twin, _ = controller.fallen_back(start)
     moved = [signal.scale * blown.get(signal.name, 0.0) for signal in model.vehicle.states]
-    return twin.fallen_back(twin.predict(model.x0, 0.0) + moved)[1].void is not None
+    return twin.fallen_back(twin.predict(start, 0.0) + moved)[1].void is not None

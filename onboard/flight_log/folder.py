@@ -145,7 +145,7 @@ class _Journal:
     """Gathers records. Kinds and fields that a later release adds are passed over."""
 
     def __init__(self, model: Model) -> None:
-        self.model = model
+        self.model, self._measured = model, model.measured
         self.software: dict[str, Any] = {}
         self.notes: dict[str, Any] = {}
         self.summary: dict[str, Any] = {}
@@ -176,14 +176,19 @@ class _Journal:
                 self.steps[index] = step
 
     def _timed_state(self, record: dict[str, Any]) -> Array:
-        return np.append(float(record["time_s"]), _vector(record["state"], self.model.nx))
+        return np.append(float(record["time_s"]), self._state(record["state"]))
+
+    def _state(self, measurement: Any) -> Array:
+        state = np.full(self.model.nx, np.nan)
+        state[self._measured] = _vector(measurement, len(self._measured))
+        return state
 
     def _step(self, record: dict[str, Any]) -> dict[str, Any]:
-        nx, nu, nw = self.model.nx, self.model.nu, self.model.nw
-        sizes = {"state": nx, "measured": nx, "input": nu}
-        sizes |= {"disturbance": nw, "given_disturbance": nw}
+        nu, nw = self.model.nu, self.model.nw
+        sizes = {"input": nu, "disturbance": nw, "given_disturbance": nw}
         numbers = ("unix_s", "time_s", "bound", "solve_s", "deadline_s", "delay_s")
         return {
+            **{name: self._state(record.get(name)) for name in ("state", "measured")},
             **{name: _vector(record.get(name), size) for name, size in sizes.items()},
             **{name: _number(record.get(name)) for name in numbers},
             "source": str(record.get("source", "")),

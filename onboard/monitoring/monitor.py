@@ -114,7 +114,8 @@ class Monitor:
         region = self._model.disturbances
         if self._model.uncertain:
             return region.centre  # too little of it shows through the noise
-        history = self.history(np.array([step.x, step.end]), step.u[None], step.k)
+        ends = np.array([step.x, step.end])[:, self._measured]
+        history = self.history(ends, step.u[None], step.k)
         evidence = Evidence(step.k + 1, history, self._later, seconds=step.seconds)
         fits = [self.inference.explain(evidence, self.inference.centre)]
         found = self._judged(evidence, fits, self._restarts.quick(evidence, fits), final=False)

@@ -2,12 +2,12 @@
 
 States and controls are changes from the nominal path of the policy in hand, in usual sizes. acados
 differentiates the dynamics twice, and takes one real-time iteration. The cost and the constraints
-differ from step to step, so csrc/staged_problem.c gives them to each stage as data: their curvature,
-and each row to first order, with its limit tightened. The rows are soft.
+differ from step to step, so csrc/staged_problem.c gives them to each stage as data: their
+curvature, and each row to first order, with its limit tightened. The rows are soft.
 
 A tightening stays fixed, yet a tube's width changes with its path. So the worst cases of the cost,
-and of the rows that bind, are carried in extra states, which sum their slopes in the nodes. The last
-state is the bound γ, which is minimised.
+and of the rows that bind, are carried in extra states, which sum their slopes in the nodes. The
+last state is the bound γ, which is minimised.
 
 generation.py runs this file.
 """
@@ -36,8 +36,15 @@ def ocp(dynamics_file: str, *counts: str) -> Any:
     change = ca.vertcat(du, dx)
     # In the order that staged_problem.c writes them.
     shapes = {
-        **{"hessian": (change.numel(),) * 2, "slopes": (nu, cases), "gains": (nx, nu), "live": (1,)},
-        **{"x": (nx,), "x_size": (nx,), "x_next": (nx,), "u": (nu,), "u_size": (nu,)},
+        "hessian": (change.numel(),) * 2,
+        "slopes": (nu, cases),
+        "gains": (nx, nu),
+        "live": (1,),
+        "x": (nx,),
+        "x_size": (nx,),
+        "x_next": (nx,),
+        "u": (nu,),
+        "u_size": (nu,),
         "rest": (others,),
     }
     p = {name: ca.SX.sym(name, *shape) for name, shape in shapes.items()}

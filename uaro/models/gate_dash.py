@@ -32,7 +32,7 @@ class GateDash(Multirotor):
             )
 
     def problem(self) -> Problem:
-        return self._problem(self._distance_squared, self._frame, self._through)
+        return self.manoeuvre(self._distance_squared, self._through, self._frame)
 
     def _distance_squared(self, x: list[Any], u: list[Any], w: list[Any]) -> Any:
         return sum((x[-1][axis] - place) ** 2 for axis, place in enumerate(self.goal))
@@ -48,5 +48,5 @@ class GateDash(Multirotor):
             )
         }
 
-    def _through(self, end: Any) -> dict[str, Any]:
-        return {"through the gate": self.gate[FORWARD] + CLEARANCE - end[FORWARD]}
+    def _through(self, x: list[Any], u: list[Any], w: list[Any]) -> dict[str, Any]:
+        return {"through the gate": self.gate[FORWARD] + CLEARANCE - x[-1][FORWARD]}

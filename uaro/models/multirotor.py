@@ -4,7 +4,8 @@ The defaults cover an ordinary quadrotor that nobody has identified yet.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -26,14 +27,17 @@ ROLL, TILT = 6, 7
 LEVELLING_LAGS = 2.0  # after which a seventh of a lean is left
 INPUTS = ("roll", "tilt", "specific_thrust")
 STATES = ("forward", "right", "height", "forward_speed", "right_speed", "climb_rate", *INPUTS)
+SLOW_WINDS = ("forward_wind", "right_wind", "upward_wind")  # the last states, if there is any
 CONSTANTS = ("tilt_lag", "thrust_lag", "drag", "thrust_scale")
 
 Range = float | tuple[float, ...]  # one number, or [least, most]
-Widths = float | tuple[float, ...]  # one half-width, or [forward, right, up]
+Widths = float | tuple[float, ...]  # one half-width, [level, up], or [forward, right, up]
 
 
 @dataclass(frozen=True)
 class Multirotor:
+    """`manoeuvre` states a problem on it, and the built-in missions in three dimensions do so."""
+
     horizon: int = 16
     step: float = 0.25  # s
     tilt_max: float = 0.3  # of the tilt and of the roll, from the trim, rad
@@ -56,6 +60,9 @@ class Multirotor:
     angle_noise: float = 0.07  # which includes what a single lag leaves out, rad
     start_speed: float = 0.15  # m/s
     start_angle: float = 0.03  # rad
+    _: KW_ONLY
+    slow_wind: Widths = 0.0  # the part of the gusts that lasts, which the policy estimates, m/s²
+    slow_wind_s: Widths = 5.0  # its time constant
 
     def __post_init__(self) -> None:
         checked_horizon(self.horizon)
@@ -66,6 +73,8 @@ class Multirotor:
             raise BadInput("thrust_min is above thrust_max. Swap them.")
         for name in ("wind", "position_bias", "position_noise", "speed_bias", "speed_noise"):
             self._by_axis(name)
+        if (self._by_axis("slow_wind_s") < self.step)[self._by_axis("slow_wind") > 0].any():
+            raise BadInput("slow_wind_s is shorter than a step. Count such gusts in wind instead.")
         if self._substeps() > MAX_SUBSTEPS:
             raise BadInput(
                 "step is over 200 times a lag, or 1 / drag. Shorten it, or check their units."
@@ -87,52 +96,76 @@ class Multirotor:
             (GRAVITY + thrust_scale * (u[2] - GRAVITY) - thrust) * (1 / thrust_lag),
         ]
 
+    def _with_slow_wind(self, x: Any, u: Any, w: Any, p: Any) -> list[Any]:
+        """Each slow wind lags behind one of the last three disturbances, and adds to its gust."""
+        slow, lags = x[len(STATES) :], np.maximum(self._by_axis("slow_wind_s"), self.step)
+        return [*self.ode(x, u, w[:3] + slow, p), (w[3:] - slow) * (1 / lags)]
+
     def constants(self) -> Box:
         """A delay lengthens the longest lags."""
         ends = np.array([self._range(name) for name in CONSTANTS])
         ends[:2, 1] += self.delay
         return Box(*ends.T)
 
-    def _problem(self, cost: Function, path: Function, at_end: Function | None = None) -> Problem:
-        def constraints(x: list[Any], u: list[Any], w: list[Any]) -> dict[str, Any]:
+    def manoeuvre(
+        self,
+        cost: Function,
+        constraints: Function | None = None,
+        path_constraints: Function | None = None,
+    ) -> Problem:
+        """From a hover, with these three as in `Problem`. It ends slow and level, so that the
+        autopilot can take over, and with room to stop inside the `path_constraints`."""
+
+        def with_the_end(x: list[Any], u: list[Any], w: list[Any]) -> dict[str, Any]:
             end = x[-1]
             slow = [sign * end[i] - self.final_speed for i in SPEEDS for sign in (1, -1)]
             # Of the commands: one lag is too rough to promise the angles themselves this closely.
             last = u[-math.ceil(LEVELLING_LAGS * self.constants().upper[0] / self.step) :]
             angles = [command[i] for command in last for i in (0, 1)]
             level = [sign * angle - self.final_lean for angle in angles for sign in (1, -1)]
-            room = [row for rows in path(self._stopped(end), u[-1]).values() for row in rows]
-            rows = {"final_speed": slow, "final_lean": level, "room to stop": room}
-            return rows | (at_end(end) if at_end else {})
+            rows = {"final_speed": slow, "final_lean": level}
+            if path_constraints is not None:
+                room = _named(path_constraints(self._stopped(end), u[-1]), "path_constraints")
+                rows["room to stop"] = list(room.values())
+            own = _named(constraints(x, u, w), "constraints") if constraints else {}
+            for name in own.keys() & rows.keys():
+                raise BadInput(f"the multirotor has a constraint named {name!r}. Rename yours.")
+            return rows | own
 
-        hover = np.r_[np.zeros(len(STATES) - 1), GRAVITY]
-        spread = np.repeat([0.0, self.start_speed, self.start_angle, 0.0], [3, 3, 2, 1])
+        slow = self._by_axis("slow_wind")[: 3 * self._by_axis("slow_wind").any()]
+        hover = np.r_[np.zeros(len(STATES) - 1), GRAVITY, 0 * slow]
+        still = np.repeat([0.0, self.start_speed, self.start_angle, 0.0], [3, 3, 2, 1])
+        spread = np.r_[still, slow]
         bias = np.r_[self._by_axis("position_bias"), self._by_axis("speed_bias"), np.zeros(3)]
-        noise, wind, angle = self._noise(), self._by_axis("wind"), self.tilt_max
+        noise, wind, angle = self._noise(), np.r_[self._by_axis("wind"), slow], self.tilt_max
+        ode = self._with_slow_wind if len(slow) else self.ode
         return Problem(
             x0=Box(hover - spread, hover + spread),
             horizon=self.horizon,
             inputs=Box([-angle, -angle, self.thrust_min], [angle, angle, self.thrust_max]),
             disturbances=Box(-wind, wind),
-            dynamics=discretise(self.ode, self.step, "rk4", self._substeps()),
+            dynamics=discretise(ode, self.step, "rk4", self._substeps()),
             cost=cost,
-            constraints=constraints,
-            path_constraints=path,
+            constraints=with_the_end,
+            path_constraints=path_constraints,
+            measured=range(len(STATES)),
             constants=self.constants(),
             bias=Box(-bias, bias),
             noise=Box(-noise, noise),
             vehicle=Vehicle(
                 STATES, INPUTS, np.maximum(bias + noise, 1e-9).tolist(), self.wind_allowance
             ),
-            state_names=STATES,
+            state_names=STATES + SLOW_WINDS[: len(slow)],
             input_names=[f"{name}_command" for name in INPUTS],
         )
 
-    def _stopped(self, end: Any) -> list[Any]:
+    def _stopped(self, end: Any) -> Any:
         """Where a hold stops the vehicle. A lean adds to its speed before it has died away."""
+        import casadi as ca
+
         per_rad = GRAVITY * self.constants().upper[0]
         speeds = end[3] + per_rad * end[TILT], end[4] + per_rad * end[ROLL], end[5]
-        return [end[axis] + self.stopping_time * speed for axis, speed in enumerate(speeds)]
+        return ca.vertcat(end[:3] + self.stopping_time * ca.vertcat(*speeds), end[3:])
 
     def _noise(self) -> Array:
         """No autopilot measures the thrust, so `fly` gives the one that the middle constants
@@ -154,10 +187,20 @@ class Multirotor:
         return ends
 
     def _by_axis(self, name: str) -> Array:
-        given = finite_array(getattr(self, name), name)
-        return half_widths(np.full(3, given) if given.ndim == 0 else given, name, 3)
+        return by_axis(getattr(self, name), name)
 
     def _substeps(self) -> int:
         box = self.constants()
         rate = max(1 / box.lower[0], 1 / box.lower[1], box.upper[2])
         return max(SUBSTEPS, math.ceil(min(self.step * rate / LONGEST_SUBSTEP, 1e6)))
+
+
+def by_axis(widths: Widths, name: str) -> Array:
+    """Forward, right and up."""
+    given = finite_array(widths, name)
+    given = np.full(3, given) if given.ndim == 0 else given
+    return half_widths(given[[0, 0, 1]] if given.shape == (2,) else given, name, 3)
+
+
+def _named(rows: Any, name: str) -> dict[str, Any]:
+    return dict(rows) if isinstance(rows, Mapping) else {name: rows}

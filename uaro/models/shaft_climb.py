@@ -17,7 +17,7 @@ class ShaftClimb(Multirotor):
         check_positive(self, "c")
 
     def problem(self) -> Problem:
-        return self._problem(lambda x, u, w: -x[-1][HEIGHT], self._walls)
+        return self.manoeuvre(lambda x, u, w: -x[-1][HEIGHT], path_constraints=self._walls)
 
     def _walls(self, x: Any, u: Any) -> dict[str, Any]:
         return {"wall": [sign * x[axis] - self.c for axis in (FORWARD, RIGHT) for sign in (1, -1)]}

@@ -12,7 +12,7 @@ typedef struct {
     int step;  /* the next one to be decided */
     int nodes; /* of the tree's current level */
     double shares[UARO_POLICY_WIDEST_LEVEL];
-    double last_state[UARO_POLICY_STATES];
+    double last_state[UARO_POLICY_MODEL_STATES]; /* as measured, or as an observer has it */
     double last_input[UARO_POLICY_INPUTS];
 } uaro_policy_flight;
 

@@ -11,7 +11,8 @@
 #endif
 typedef char compile_this_file_without_single_precision_constants[sizeof 1.0 >= 8 ? 1 : -1];
 
-#define NX UARO_POLICY_STATES
+#define NX UARO_POLICY_MODEL_STATES
+#define NY UARO_POLICY_STATES
 #define NU UARO_POLICY_INPUTS
 
 /* The headers that follow are uaro's own, and a plan may not need all that they have. */

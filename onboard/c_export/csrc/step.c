@@ -23,14 +23,21 @@ void uaro_policy_reset(uaro_policy_flight *flight) {
     flight->step = 0;
 }
 
-uaro_policy_status uaro_policy_step(uaro_policy_flight *flight, const double state[NX],
+uaro_policy_status uaro_policy_step(uaro_policy_flight *flight, const double measurement[NY],
                                     double input[NU]) {
     int k = flight->step;
     if (k < 0 || k >= UARO_POLICY_STEPS)
         return UARO_POLICY_FINISHED;
-    for (int i = 0; i < NX; i++)
-        if (!isfinite(state[i]))
+    for (int i = 0; i < NY; i++)
+        if (!isfinite(measurement[i]))
             return UARO_POLICY_NOT_FINITE;
+    double state[NX];
+#if OBSERVES
+    estimate(flight, measurement, state);
+#else
+    for (int i = 0; i < NY; i++)
+        state[MEASURED[i]] = measurement[i];
+#endif
     follow_tree(flight, state);
     law_at_step law = {NX, NU, flight->nodes, NODES + FIRST_NODE[k] * NU, GAINS[k], REFERENCE[k]};
     for (int i = 0; i < NU; i++) {
