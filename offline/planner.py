@@ -24,12 +24,11 @@ from offline.proving.proof import proves_in_one_pass, settle
 from offline.setting import Setting
 from offline.shape import Shape
 from offline.steady.long_tube import long_tube
-from offline.steady.observer import steady_design, with_estimates
+from offline.steady.observer import Designer, may_observe, with_observer
 from offline.tie_break import gentlest
 from offline.tree import refinement
 from offline.tree.shape import Tree
 from offline.tube.shape import Tube
-from uaro.arrays import Array
 from uaro.errors import BadInput, Infeasible
 from uaro.modelling.evaluation import Evaluator
 from uaro.modelling.paths import Paths
@@ -106,8 +105,6 @@ def _check_whole(name: str, value: object, least: int, most: int) -> None:
 class _Planner:
     def __init__(self, setting: Setting, problem: Problem) -> None:
         self._stated = problem.model  # the setting has its lifted form
-        self._flown = problem.model  # with any observer
-        self._steady: Array | None = None
         self._show, self._clock = setting.progress, setting.clock
         self._setting = dataclasses.replace(setting, progress=self._report)
         self._discretisation = Discretisation(problem, setting.evaluator)
@@ -139,9 +136,10 @@ class _Planner:
         self._discretisation.check_start(useful)
         try:
             undisturbed = solve_nominal(self._setting, useful)
-            relaxed = self._with_room(relax(self._setting, Tube(), useful, undisturbed))
+            relaxed = relax(self._setting, self._stated, Tube(), useful, undisturbed)
+            self._leave_room(relaxed)
             self._is_worth_reducing(relaxed, starts_untried=False)
-            plan = long_tube(self._setting, self._stated, relaxed, self._room)
+            plan = long_tube(self._setting, relaxed, self._room)
         except OutOfTime:
             raise refusal.of_time() from None
         lifted = plan.lifted
@@ -156,11 +154,11 @@ class _Planner:
         with contextlib.suppress(OutOfTime):
             while True:
                 undisturbed = solve_nominal(self._setting, useful)
-                relaxed = self._with_room(relax(self._setting, self._shape, useful, undisturbed))
+                relaxed = relax(self._setting, self._stated, self._shape, useful, undisturbed)
+                self._leave_room(relaxed)
                 starts_untried, clock.hurried, clock.patient = clock.hurried, False, False
                 if self._is_worth_reducing(relaxed, starts_untried):
-                    promising = filter(self._could_gain, first_policies(*self.observe(relaxed)))
-                    for start in itertools.islice(promising, MAX_BASINS):
+                    for start in self.starts(relaxed):
                         self.refine(self.reduce(start))
                     self.polish()
                     self.break_ties()
@@ -175,14 +173,13 @@ class _Planner:
                 clock.patient = True
         yield True
 
-    def _with_room(self, relaxed: Relaxed) -> Relaxed:
+    def _leave_room(self, relaxed: Relaxed) -> None:
         """Once the nominal path is known, so is the room that the sets must leave."""
         if self._best is not None:
-            return relaxed
+            return
         self._room = self._discretisation.room(relaxed.nominal, relaxed.scaling.sizes.inputs)
         roomy = self._setting.evaluator.with_sets_of(self._stated.with_room(self._room))
         self._setting = dataclasses.replace(self._setting, evaluator=roomy)
-        return relaxed
 
     def _is_worth_reducing(self, relaxed: Relaxed, starts_untried: bool) -> bool:
         """Where IPOPT stopped short, it has not shown that the constraints conflict."""
@@ -194,20 +191,29 @@ class _Planner:
         self._discretisation.errors_along(relaxed.nominal)  # steps that diverge are a better reason
         raise refusal.of_relaxation(self._setting, relaxed)
 
-    def observe(self, relaxed: Relaxed) -> tuple[Setting, Relaxed]:
-        """Give the policy an observer, if it needs one or gains by one. That is decided once."""
+    def starts(self, relaxed: Relaxed) -> Iterator[Start]:
+        """Policies that read the measurement, and then one with an observer, if it is needed or
+        may gain. Each is asked for once those before it have been reduced."""
         setting, stated = self._setting, self._stated
-        if self._best is None and stated.uncertain and (setting.corrects or stated.ny < stated.nx):
-            steady = steady_design(setting, stated, relaxed)
-            self._flown, self._steady = steady.model, steady.feedback
-        if self._flown is not stated:
-            evaluator = setting.evaluator.for_model(self._flown.with_room(self._room))
+        if stated.ny == stated.nx:
+            yield from self._promising(setting, relaxed)
+            if not may_observe(setting, stated):
+                return
+        has_a_plan = math.isfinite(self._bound())
+        if steady := Designer(setting, relaxed).observer(has_a_plan=has_a_plan):
+            evaluator = setting.evaluator.for_model(steady.model.with_room(self._room))
             setting = dataclasses.replace(setting, evaluator=evaluator)
-            relaxed = with_estimates(setting, relaxed)
-        return setting, dataclasses.replace(
-            relaxed,
-            lessons=(self._best.start.relaxed if self._best else relaxed).lessons,
-            steady=self._steady,
+            observing = with_observer(setting, relaxed, steady)
+            if has_a_plan:
+                yield from first_policies(setting, observing)[:1]
+            else:
+                yield from self._promising(setting, observing)
+
+    def _promising(self, setting: Setting, relaxed: Relaxed) -> Iterator[Start]:
+        if self._best is not None and self._best.start.relaxed.stated is relaxed.stated:
+            relaxed = dataclasses.replace(relaxed, lessons=self._best.start.relaxed.lessons)
+        return itertools.islice(
+            filter(self._could_gain, first_policies(setting, relaxed)), MAX_BASINS
         )
 
     def reduce(self, start: Start) -> Candidate:
@@ -267,7 +273,7 @@ class _Planner:
         """The prover searches last: in few dimensions, or if a proof is asked for. What it refutes
         is planned again. What it cannot decide is backed off, if `insist`."""
         works = (INSISTED_PROOF_WORK, MOST_INSISTED_WORK) if insist else (PROOF_WORK, PROOF_WORK)
-        model, undecided = self._flown.lifted, None
+        undecided = None
         for rounds_left in reversed(range(MAX_PROOFS)):
             if (best := self._best) is None or not best.attempt.holds:
                 break
@@ -277,7 +283,7 @@ class _Planner:
                 return dataclasses.replace(plan, proved_claim=plan.claim)
             if not insist and not self._shape.proved_by_default:
                 return plan
-            point, lessons = best.attempt.point, best.start.relaxed.lessons
+            point, lessons, model = best.attempt.point, best.start.relaxed.lessons, best.loop.model
             proof = settle(plan.lifted, *works, self._clock.deadline - time.monotonic())
             if proof.proved:
                 return dataclasses.replace(plan, proved_claim=plan.claim)
@@ -321,9 +327,8 @@ class _Planner:
 
     def _plan_of(self, candidate: Candidate) -> Plan:
         paths = candidate.paths(self._room)
-        return self._with_errors(
-            candidate.lifted_plan(paths, self._room).lowered(self._flown), paths
-        )
+        plan = candidate.lifted_plan(paths, self._room).lowered(candidate.start.relaxed.stated)
+        return self._with_errors(plan, paths)
 
     def _with_errors(self, plan: Plan, paths: Paths) -> Plan:
         errors = self._discretisation.errors_along(paths)

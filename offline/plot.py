@@ -128,7 +128,7 @@ def _trajectories(axes: "Axes", across: Array, up: Array) -> None:
 
 def _label(model: Model, index: int) -> str:
     name = model.state_names[index]
-    signal = model.vehicle and model.vehicle.signal(index)
+    signal = model.vehicle.signal(index) if model.vehicle else None
     if signal is None or (signal.scale, signal.offset) != (1.0, 0.0):
         return name
     meaning = f"{signal.name.replace('_', ' ')} ({STATE_SIGNALS[signal.name]})"

@@ -190,12 +190,12 @@ def _state_index(given: object, names: tuple[str, ...]) -> int:
         if given not in names:
             raise BadInput(f"measured has {given!r}, which is no state. {nearest(given, names)}")
         return names.index(given)
-    whole = isinstance(given, numbers.Integral) and not isinstance(given, bool)
-    if not whole or given not in range(len(names)):
+    index = int(given) if isinstance(given, numbers.Integral) else -1
+    if isinstance(given, bool) or index not in range(len(names)):
         raise BadInput(
             f"measured has {given!r}. Give a state's name, or an index from 0 to {len(names) - 1}."
         )
-    return range(len(names)).index(given)
+    return index
 
 
 def _vehicle(vehicle: object, measured: tuple[int, ...], nu: int) -> Vehicle | None:

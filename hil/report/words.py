@@ -48,7 +48,7 @@ def clause(text: object) -> str:
 
 
 def state_label(model: Model, index: int) -> str:
-    return _label(model.state_names[index], model.vehicle and model.vehicle.signal(index))
+    return _label(model.state_names[index], model.vehicle.signal(index) if model.vehicle else None)
 
 
 def input_label(model: Model, index: int) -> str:

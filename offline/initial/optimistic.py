@@ -13,12 +13,14 @@ from offline.shape import Shape
 from offline.tree.relaxation import Relaxation
 from offline.tree.starts import extreme_disturbances, leaves
 from uaro.arrays import Array
+from uaro.modelling.model import Model
 from uaro.modelling.paths import Paths
 from uaro.sets import Box
 
 
 @dataclass(frozen=True, eq=False)
 class Relaxed:
+    stated: Model  # as a plan will have it, with any observer
     shape: Shape
     relaxation: Relaxation
     optima: Optima
@@ -47,7 +49,9 @@ def solve_nominal(setting: Setting, useful: Box) -> Optima:
     return multistart(setting, undisturbed, held, scaling, len(held))
 
 
-def relax(setting: Setting, shape: Shape, useful: Box, undisturbed: Optima) -> Relaxed:
+def relax(
+    setting: Setting, stated: Model, shape: Shape, useful: Box, undisturbed: Optima
+) -> Relaxed:
     """On a tree of the disturbances that push the nominal path furthest."""
     setting.progress("solving the scenario tree")
     model, evaluator = setting.model, setting.evaluator
@@ -64,4 +68,6 @@ def relax(setting: Setting, shape: Shape, useful: Box, undisturbed: Optima) -> R
     if good := next((o for o in optima.smooth + optima.found if np.isfinite(o.cost)), None):
         typical = shape.typical(setting, good.paths, typical)
         scaling = setting.scaling(typical)
-    return Relaxed(shape, tree, optima, nominal, typical, resolution, scaling, Lessons.none(model))
+    return Relaxed(
+        stated, shape, tree, optima, nominal, typical, resolution, scaling, Lessons.none(model)
+    )

@@ -233,13 +233,13 @@ class ReducedProblem(ABC):
     def _solve(
         self, point: Point, jacobian: Array, hessian: Array, metrics: Metrics, terms: Terms
     ) -> Step | None:
-        variables, rows, reach = self.variables, point.cases.rows, metrics.reach
+        variables, rows = self.variables, point.cases.rows
         values = point.values + self.allowances(point, terms.softness)
         damped = hessian + terms.damping * metrics.variables
         present, groups = np.unique(rows, return_inverse=True)
         limits = np.flatnonzero(present != COST)  # each has a case of zero: no reward for room
         unit = 1 / np.sqrt(damped.diagonal() / terms.damping)
-        down, up = variables.room(point.policy)
+        down, up = variables.room(point.policy, metrics.reach)
         offsets = terms.margins[rows] - (rows == COST) * point.worst[COST]
         solved = minimax_step.solve(
             minimax_step.Minimax(
@@ -248,8 +248,8 @@ class ReducedProblem(ABC):
                 np.r_[values + offsets, np.zeros(len(limits))],
                 np.r_[groups, limits],
                 terms.prices[present],
-                np.minimum(np.maximum(down, -reach) / unit, -minimax_step.ROOM),
-                np.maximum(np.minimum(up, reach) / unit, minimax_step.ROOM),
+                np.minimum(down / unit, -minimax_step.ROOM),
+                np.maximum(up / unit, minimax_step.ROOM),
             ),
             ACCURACY * terms.gain,
         )

@@ -14,10 +14,15 @@ from uaro.modelling.model import Model
 from uaro.policy import Policy
 from uaro.worst_case.closed_loop import Slopes
 
+# In an input's sizes for a usual deviation. Early states move together, so larger gains cancel each
+# other in the model, and in flight they only amplify a sensor's error.
+MOST_GAIN = 2.0
+
 
 class Variables:
     def __init__(self, model: Model, policy: Policy, free_gains: npt.NDArray[np.bool_]) -> None:
         self.free_gains, self._readout = free_gains, model.layout.readout
+        self._believed = model.layout.believed
         # Where an input is a mean of its nodes, bounding the nodes keeps it inside U.
         self.averaged = policy.averaged_inputs(model, policy.depth) & ~free_gains.any(axis=2)
         self.averaged |= ~model.inputs.wide
@@ -43,10 +48,13 @@ class Variables:
         deviations = measured[:, self.gain_steps, self.gain_states]
         return np.hstack([slopes.shares.repeat(policy.gains.shape[1], axis=1), deviations])
 
-    def room(self, policy: Policy) -> tuple[Array, Array]:
-        """How far each variable may move down and up."""
-        nodes, endless = np.concatenate(policy.nodes).ravel(), np.full(len(self.gain_steps), np.inf)
-        return np.r_[self._lower - nodes, -endless], np.r_[self._upper - nodes, endless]
+    def room(self, policy: Policy, reach: Array) -> tuple[Array, Array]:
+        """How far each variable may move down and up. `reach` is its longest step."""
+        nodes = np.concatenate(policy.nodes).ravel()
+        gains = (policy.gains @ self._believed)[self.free_gains]
+        most = np.maximum(MOST_GAIN * reach[self.node_count :], np.abs(gains))
+        down = np.r_[self._lower - nodes, -most - gains]
+        return np.maximum(down, -reach), np.minimum(np.r_[self._upper - nodes, most - gains], reach)
 
     def moved(self, policy: Policy, step: Array) -> Policy:
         nodes = np.concatenate(policy.nodes)

@@ -2,7 +2,7 @@
 Kalman filter and an LQR."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize, special
@@ -24,6 +24,7 @@ RIDGE = 1e-8
 class Design:
     gains: Gains  # in the problem's units
     price: float  # of its excursions, in the cost's size
+    fits: bool  # as a cut does
 
 
 def design(
@@ -51,7 +52,7 @@ def design(
             break
     states, inputs = loop.sizes[:nx], loop.sizes[nx:]
     in_units = best.feedback * inputs[:, None] / states, best.correction * states[:, None] / states
-    return Design(Gains(*in_units), price)
+    return Design(Gains(*in_units), price, any(cut.fits for cut in cuts if cut.price == price))
 
 
 def _first(pair: tuple[float, Gains]) -> float:
@@ -63,7 +64,8 @@ def _cut(loop: LinearLoop, prices: Prices, gains: Gains) -> Cut | None:
     if not np.isfinite(excursions).all() or (cut := prices.cut(excursions)) is None:
         return None
     tidiness = TIDINESS / excursions.size
-    return Cut(excursions, cut.price + tidiness * excursions.sum(), cut.slopes + tidiness)
+    price = cut.price + tidiness * excursions.sum()
+    return replace(cut, price=price, slopes=cut.slopes + tidiness)
 
 
 def _lowest_on(
@@ -83,9 +85,9 @@ def _lowest_on(
         excursions, gradient = loop.excursions(Gains(*np.split(gains_at(change), [-nx])))
         values = np.array([cut.at(excursions) for cut in cuts]) / (CLOSE * scale)
         if not np.isfinite(values).all():
-            return np.finfo(np.float32).max, np.zeros(first.size)
+            return float(np.finfo(np.float32).max), np.zeros(first.size)
         shares = special.softmax(values)
-        slopes = gradient(sum(s * cut.slopes for s, cut in zip(shares, cuts, strict=True)))
+        slopes = gradient(np.tensordot(shares, [cut.slopes for cut in cuts], 1))
         value = CLOSE * special.logsumexp(values)
         # An unstable loop's price is exponential in its gains, which would stall a line search.
         slope = moves * np.vstack([slopes.feedback, slopes.correction]) / np.hypot(1, value)

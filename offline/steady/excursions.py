@@ -66,7 +66,7 @@ class LinearLoop:
         felt = starts.any(axis=0) | pushes.any(axis=(0, 1, 2)) | errors.any(axis=(0, 1, 2))
         starts, pushes, errors = (a[..., felt] / sizes[:nx, None] for a in (starts, pushes, errors))
         scaled = steps * sizes / sizes[:nx, None]
-        return cls(sizes, scaled, starts, pushes, errors, int(felt[once:].sum()))
+        return cls(sizes, scaled, starts, pushes, errors, int(np.asarray(felt)[once:].sum()))
 
     def excursions(self, gains: Gains) -> tuple[Array, Callable[[Array], Gains]]:
         """By step, of each state and then each input. And a function that takes weights on them

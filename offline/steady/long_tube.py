@@ -14,7 +14,7 @@ from offline import refusal
 from offline.initial.first_policy import deviations
 from offline.initial.optimistic import Relaxed
 from offline.setting import Setting
-from offline.steady.observer import steady_design
+from offline.steady.observer import Designer
 from offline.steady.scenarios import worst_paths
 from offline.tree.relaxation import Relaxation
 from uaro import interrupts
@@ -37,18 +37,18 @@ WORK_PER_STEP = 3e8  # of one proof, in the prover's operations
 MOST_CORNERS = 16
 
 
-def long_tube(setting: Setting, stated: Model, relaxed: Relaxed, room: Room | None) -> Plan:
+def long_tube(setting: Setting, relaxed: Relaxed, room: Room | None) -> Plan:
     """`setting` is that of the lifted model, with no observer."""
     nominal = Relaxation(setting.evaluator, relaxed.nominal.ws, shared_inputs=False)
-    nearest = np.full(output_count(stated), np.inf)
+    nearest = np.full(output_count(relaxed.stated), np.inf)
     for margin in MARGINS:
-        steady = steady_design(setting, stated, relaxed, margin)
+        steady = Designer(setting, relaxed, margin).best()
         tube = _Tube(setting, relaxed, steady.model, steady.feedback, room)
         bounds = tube.tighten(nominal)
         if np.isfinite(bounds[COST]) and (bounds <= tube.limits)[1:].all():
             return tube.plan(float(bounds[COST]))
         nearest = min(nearest, bounds, key=lambda own: (own / tube.scales)[1:].max(initial=np.inf))
-    raise refusal.of_enclosure(stated, nearest, relaxed.scaling.output_scales)
+    raise refusal.of_enclosure(relaxed.stated, nearest, relaxed.scaling.output_scales)
 
 
 class _Tube:
@@ -95,7 +95,7 @@ class _Tube:
             if not np.isfinite(solved.cost):
                 break
             path = solved.paths
-        return np.r_[np.inf, bounds[1:]]
+        return np.asarray(np.r_[np.inf, bounds[1:]])
 
     def _about(self, path: Paths) -> Policy:
         """The policy that flies `path` if nothing disturbs it."""

@@ -1,6 +1,7 @@
 """Whether a policy gets an observer, and the relaxed problem as one of the model that has it."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from offline.initial.multistart import Optima
 from offline.initial.optimistic import Relaxed
 from offline.proving.closing import Lessons
 from offline.setting import Setting
-from offline.steady.design import design
+from offline.steady.design import Design, design
 from offline.steady.excursions import LinearLoop
 from offline.steady.prices import Prices
 from offline.tree.relaxation import Optimum
@@ -28,28 +29,52 @@ class Steady:
     feedback: Array
 
 
-def steady_design(setting: Setting, stated: Model, relaxed: Relaxed, margin: float = 1.0) -> Steady:
-    """It has an observer if a state has no sensor, or if that lowers the bound. Excursions are
-    taken as `margin` times those of the linear model."""
-    setting.progress("designing the feedback")
-    nominal, nx = relaxed.nominal, stated.nx
-    sizes = dataclasses.replace(relaxed.scaling.sizes, states=relaxed.scaling.sizes.states[:nx])
-    loop = LinearLoop.about(setting.evaluator, nominal, np.r_[sizes.states, sizes.inputs])
-    own = Paths(nominal.xs[..., :nx], nominal.us, nominal.ws[..., : stated.nw])
-    prices = Prices(Evaluator(stated), own, sizes, margin)
-    movable = (stated.inputs.wide & setting.corrects).astype(float)
-    plain = design(loop, prices, movable, None, setting.clock) if stated.ny == nx else None
-    if plain and not (stated.uncertain and stated.lifted.nx + nx <= MAX_LIFTED_STATES):
-        return Steady(stated, plain.gains.feedback)
-    observing = design(loop, prices, movable, stated.measured, setting.clock)
-    if plain and not observing.price < plain.price - WORTHWHILE * abs(plain.price):
-        return Steady(stated, plain.gains.feedback)
-    gains = observing.gains
-    return Steady(observed(stated, gains.correction[:, stated.measured]), gains.feedback)
+class Designer:
+    """Excursions are taken as `margin` times those of the linear model."""
+
+    def __init__(self, setting: Setting, relaxed: Relaxed, margin: float = 1.0) -> None:
+        setting.progress("designing the feedback")
+        self._setting, self._stated = setting, relaxed.stated
+        stated, nominal, sizes = relaxed.stated, relaxed.nominal, relaxed.scaling.sizes
+        sizes = dataclasses.replace(sizes, states=sizes.states[: stated.nx])
+        self._loop = LinearLoop.about(setting.evaluator, nominal, np.r_[sizes.states, sizes.inputs])
+        own = Paths(nominal.xs[..., : stated.nx], nominal.us, nominal.ws[..., : stated.nw])
+        self._prices = Prices(Evaluator(stated), own, sizes, margin)
+
+    def best(self) -> Steady:
+        return self.observer(has_a_plan=False) or Steady(self._stated, self._plain.gains.feedback)
+
+    def observer(self, *, has_a_plan: bool) -> Steady | None:
+        """If a state has no sensor, or an observer may lower the bound. Against a plan in hand, a
+        design counts only if it fits: the price of a violation says little about a bound."""
+        stated = self._stated
+        if stated.ny == stated.nx and not may_observe(self._setting, stated):
+            return None
+        observing = self._designed(stated.measured)
+        if stated.ny == stated.nx and (
+            (has_a_plan and not observing.fits)
+            or not observing.price < self._plain.price - WORTHWHILE * abs(self._plain.price)
+        ):
+            return None
+        gains = observing.gains
+        return Steady(observed(stated, gains.correction[:, stated.measured]), gains.feedback)
+
+    @functools.cached_property
+    def _plain(self) -> Design:
+        return self._designed(None)
+
+    def _designed(self, measured: list[int] | None) -> Design:
+        movable = (self._stated.inputs.wide & self._setting.corrects).astype(float)
+        return design(self._loop, self._prices, movable, measured, self._setting.clock)
 
 
-def with_estimates(setting: Setting, relaxed: Relaxed) -> Relaxed:
-    """For the `setting` of a model with an observer. A relaxed problem knows every state."""
+def may_observe(setting: Setting, stated: Model) -> bool:
+    fits = stated.lifted.nx + stated.nx <= MAX_LIFTED_STATES
+    return setting.corrects and stated.uncertain and fits
+
+
+def with_observer(setting: Setting, relaxed: Relaxed, steady: Steady) -> Relaxed:
+    """For the `setting` of the model with that observer. A relaxed problem knows every state."""
     nx = setting.model.layout.states
 
     def widened(paths: Paths) -> Paths:
@@ -66,4 +91,6 @@ def with_estimates(setting: Setting, relaxed: Relaxed) -> Relaxed:
         typical=typical,
         scaling=setting.scaling(typical),
         lessons=Lessons.none(setting.model),
+        stated=steady.model,
+        steady=steady.feedback,
     )

@@ -12,9 +12,11 @@ from uaro.arrays import Array
 from uaro.modelling import symbolic
 from uaro.modelling.evaluation import Batched, Evaluator
 from uaro.modelling.paths import Paths
+from uaro.modelling.search_limits import is_long
 from uaro.worst_case.sizes import Sizes
 
 PRICE = 30.0  # of a violation, in usual sizes
+FITS = 0.02  # likewise: a smaller one is within the error of a linear model
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,7 @@ class Cut:
     excursions: Array
     price: float
     slopes: Array
+    fits: bool  # some nominal path keeps the tightened limits
 
     def at(self, excursions: Array) -> float:
         return self.price + float((self.slopes * (excursions - self.excursions)).sum())
@@ -45,6 +48,9 @@ class Prices:
         pick = sparse.eye_array(inputs, rows.shape[1], k=rows.shape[1] - inputs)
         gaps = np.array([model.inputs.upper - nominal.us[0], nominal.us[0] - model.inputs.lower])
         room = np.r_[-(self._values / sizes.outputs)[1:], (gaps / sizes.inputs).ravel()]
+        if not is_long(model):
+            # Local reduction frees each step's gains, which then meet a limit on inputs alone.
+            room[: rows.shape[0] - 1][abs(rows[1:, :-inputs]).sum(axis=1) == 0] = np.inf
         self._limited = np.flatnonzero(np.isfinite(room))
         self._room = room[self._limited]
         limits = sparse.vstack([rows[1:], pick, -pick], format="csr")[self._limited]
@@ -112,4 +118,5 @@ class Prices:
         by_step[:-1, nx:] += on_limits.reshape(2, steps, -1).sum(axis=0)
         slopes = np.zeros(excursions.shape)
         np.add.at(slopes, source, self._margin * by_step)
-        return Cut(excursions, float(solved.fun + back_offs[0]), slopes)
+        fits = solved.x[len(solved.x) - len(self._limited) :].max(initial=0.0) < FITS
+        return Cut(excursions, float(solved.fun + back_offs[0]), slopes, bool(fits))

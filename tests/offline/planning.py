@@ -16,7 +16,7 @@ def relaxed(problem, shape):
     evaluator, rng = Evaluator(problem.model.with_room()), np.random.default_rng(0)
     setting = Setting(evaluator, True, 200, rng, Clock(math.inf), lambda text: None)
     useful = starts.useful_inputs(evaluator)
-    return setting, relax(setting, shape, useful, solve_nominal(setting, useful))
+    return setting, relax(setting, setting.model, shape, useful, solve_nominal(setting, useful))
 
 
 def first_start(problem, shape):

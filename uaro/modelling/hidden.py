@@ -83,7 +83,7 @@ class Hidden:
 
     def roles(self, nu: int) -> list[Role]:
         """Of each state, in a model with `nu` inputs."""
-        states, observed = range(self.nx), self.correction.any(axis=0)
+        states, observed = range(self.nx), np.abs(self.correction).sum(axis=0)
         constants, bias = states[self.places["constants"]], states[self.places["bias"]]
         noise = enumerate(self.noise, start=self.nx + nu + self.disturbances)
         return [
