@@ -4,6 +4,7 @@ import math
 
 import casadi as ca
 import numpy as np
+from scipy import linalg
 
 import uaro
 from uaro import Box
@@ -92,3 +93,46 @@ def fly_climb(controller, rng, **scales):
         xs.append(climb_step(xs[-1], decisions[-1].input, w, p))
     seen.append(xs[-1] + bias + drawn("noise"))
     return np.array(xs), decisions, controller.audit(seen, [d.input for d in decisions])
+
+
+STATION_START, STATION_GUSTS = about([0] * 4, [0, 0, 0, 0.5]), about([0, 0], [0.5, 1])
+STATION_CONSTANTS, STATION_NOISE = Box([0.14, 0.25], [0.24, 0.6]), about([0, 0], [0.02, 0.05])
+
+
+def station(horizon=40, c=0.65):
+    """One axis of a multirotor holds its place in a slow wind. Of its position, speed, push and
+    wind, only the first two are measured."""
+
+    def ode(x, u, w, p):
+        push = x[2] + x[3] + w[0] - p[1] * x[1]
+        return [x[1], push, (u - x[2]) / p[0], (3 * w[1] - x[3]) / 5]
+
+    return uaro.Problem(
+        *(STATION_START, horizon, about([0], [5]), STATION_GUSTS),
+        uaro.discretise(ode, 0.25, substeps=3),
+        lambda x, u, w: x[-1][0] ** 2,
+        lambda x, u, w: [[state[0] - c, -state[0] - c] for state in x[1:]],
+        constants=STATION_CONSTANTS,
+        noise=STATION_NOISE,
+        measured=[0, 1],
+    )
+
+
+def fly_station(controller, rng, wind=1.0):
+    """At the corners of every set, with the slow wind scaled. The plant is the equation's exact
+    solution. Returns the true positions, the decisions and the audit."""
+    lag, drag = corner(rng, STATION_CONSTANTS)
+    rates = np.zeros((7, 7))  # of the state, the input and the disturbances
+    rates[0, 1], rates[1, [1, 2, 3, 5]] = 1, [-drag, 1, 1, 1]
+    rates[2, [2, 4]], rates[3, [3, 6]] = [-1 / lag, 1 / lag], [-1 / 5, 3 * wind / 5]
+    step = linalg.expm(0.25 * rates)[:4]
+    controller.reset()
+    xs, w = [corner(rng, STATION_START)], corner(rng, STATION_GUSTS)
+    seen, decisions, changes = [], [], rng.choice([0.05, 0.3, 1.0], 2)
+    for _ in range(controller.plan.model.horizon):
+        seen.append(xs[-1][:2] + corner(rng, STATION_NOISE))
+        decisions.append(controller.step(seen[-1]))
+        w = np.where(rng.random(2) < changes, corner(rng, STATION_GUSTS), w)
+        xs.append(step @ np.r_[xs[-1], decisions[-1].input, w])
+    seen.append(xs[-1][:2] + corner(rng, STATION_NOISE))
+    return np.array(xs)[:, 0], decisions, controller.audit(seen, [d.input for d in decisions])

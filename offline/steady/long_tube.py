@@ -47,7 +47,7 @@ def long_tube(setting: Setting, relaxed: Relaxed, room: Room | None) -> Plan:
         bounds = tube.tighten(nominal)
         if np.isfinite(bounds[COST]) and (bounds <= tube.limits)[1:].all():
             return tube.plan(float(bounds[COST]))
-        nearest = min(nearest, bounds, key=lambda own: (own / tube.scales)[1:].max(initial=np.inf))
+        nearest = min(nearest, bounds, key=lambda own: (own / tube.scales)[1:].max(initial=0.0))
     raise refusal.of_enclosure(relaxed.stated, nearest, relaxed.scaling.output_scales)
 
 

@@ -109,9 +109,8 @@ def exact_misses(plan: Plan) -> Array:
 
 def tolerances(plan: Plan) -> Array:
     """For each state, how far a step may end from the model."""
-    if plan.model.vehicle is not None:
-        return np.array(plan.model.vehicle.tolerance)
-    return np.asarray(DEFAULT_TOLERANCE * ranges(plan) + _blur(plan))
+    stated = plan.model.vehicle.tolerance if plan.model.vehicle else ()
+    return filled(np.array(stated), DEFAULT_TOLERANCE * ranges(plan) + _blur(plan))
 
 
 def _blur(plan: Plan) -> Array:

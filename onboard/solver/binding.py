@@ -90,12 +90,12 @@ class Solver:
         middle = np.abs(self.model.disturbances.to_unit(paths.ws)).sum(axis=(1, 2)).argmin()
         self.typical: Paths = paths[[middle]]
         usual = sizes.measure(model, paths, self.outputs)
-        self.description = describe(layout, policy, usual, self._most_nodes)
+        self.description = describe(layout, policy, usual, self._most_nodes, paths)
         # The monitor's ξ also says how far each state with no sensor is from its estimate.
         self.monitored = self.description
         if model.layout.unmeasured:
             doubting = Layout(model.with_doubt(plan.state_sizes), plan.resolution)
-            self.monitored = describe(doubting, policy, usual, self._most_nodes)
+            self.monitored = describe(doubting, policy, usual, self._most_nodes, paths)
         stages = Stages.of(plan)
         self.fixed = C.uaro_plan(
             gains=shaped(policy.gains, model.horizon, model.nu, model.nx),

@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 
 ROOT = Path(__file__).parents[2]
 REACTOR, FERRY = ROOT / "examples/batch_reactor.py", ROOT / "examples/ferry.py"
+TANK = ROOT / "examples/heated_tank.py"
 
 
 def blocks():
@@ -53,3 +54,25 @@ def test_the_ferry_reaches_its_jetty_only_by_correcting_its_course(answer, tmp_p
     assert not answer("plan", FERRY, "--method", "ro")["feasible"]
     assert answer("plan", FERRY, "--budget", 5, "-o", tmp_path / "ferry.plan")["feasible"]
     assert answer("verify", tmp_path / "ferry.plan", "--effort", 0.2)["holds"]
+
+
+def test_the_tank_is_warmed_by_its_one_thermometer_with_a_proof(answer, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    planned = answer("plan", TANK, "-o", "tank.plan")
+    assert (planned["proved"], planned["bound"]) == (True, pytest.approx(2.692, rel=0.005))
+    example, page = {}, (ROOT / "docs/observer.md").read_text()
+    exec(TANK.read_text(), example)
+    *stated, loop = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    assert all(block in TANK.read_text() for block in stated)
+    states = [[19.0, 30.0]]
+
+    def heat_for_a_minute(heater):
+        def slope(time_s, state):
+            return example["tank"](state, heater, [0.6], [0.27])
+
+        states.append(solve_ivp(slope, (0, 60), states[-1], rtol=1e-9, atol=1e-9).y[:, -1])
+
+    scope = {"heat_for_a_minute": heat_for_a_minute, "thermometer": lambda: states[-1][0] + 0.1}
+    exec(loop, scope)
+    assert scope["decision"].void is None
+    assert states[-1][0] >= 50 and max(wall for _, wall in states) <= 75

@@ -207,7 +207,7 @@ NARROWED = {
         misses_of_expressions,
     ),
     "all rounding": ("interval.h", "0x1p-52", "0.0", misses_of_expressions),
-    "a product's remainder": ("form.c", "* whole_y;", "* whole_y / 2;", misses_of_expressions),
+    "a product's remainder": ("form.c", "* y.whole;", "* y.whole / 2;", misses_of_expressions),
     "a clip's chord": ("nonlinear.c", "i < 4; i++", "i < 3; i++", misses_of_closed_loops),
     "a spline's misfit": ("spline.c", "misfit.lo) / 2", "misfit.lo) / 8", misses_of_closed_loops),
     "a blend's symbols": ("blend.c", "total += fabs(along)", "total += 0", misses_of_closed_loops),

@@ -2,7 +2,7 @@
 another origin, and plants.py flies it."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import ConvexHull
@@ -14,6 +14,7 @@ TERMS = {
 }
 STEP_S = 0.5
 TIGHT = 0.15  # of a usual limit: one case in ten is likely to be refused
+PARTLY_MEASURED = 0.3  # of the cases with several states
 TABLE = [-1.0, -0.4, 0.1, 0.6, 1.0], [-0.8, -0.5, 0.0, 0.9, 1.0]
 
 
@@ -77,6 +78,11 @@ class Case:
     target: np.ndarray
     limit: float | None  # on the first state's size
     between_samples: bool  # the limit is a path constraint
+    sensors: list | None = None  # the states that are measured, unless all are
+
+    @property
+    def measured(self):
+        return self.sensors or list(range(len(self.a)))
 
     @property
     def sizes(self):
@@ -87,10 +93,20 @@ class Case:
         parts = [self.form, self.term, f"{self.cost} cost", f"W {self.disturbances.kind}"]
         parts += [f"{name} {item.kind}" for name, item in sets.items() if item and item.shape.any()]
         parts += ["path limit" if self.between_samples else "limit"] * (self.limit is not None)
+        parts += [f"measures {self.sensors}"] * bool(self.sensors)
         return f"{self.horizon} steps of {self.sizes}: {', '.join(parts)}"
 
 
 def draw_case(seed):
+    case, rng = _fully_measured(seed), np.random.default_rng([seed, 3])
+    if len(case.a) == 1 or rng.random() >= PARTLY_MEASURED:
+        return case
+    sensors = rng.permutation(len(case.a))[: rng.integers(1, len(case.a))].tolist()
+    bias, noise = (part and _region(rng, len(sensors), 0.03) for part in (case.bias, case.noise))
+    return replace(case, sensors=sensors, bias=bias, noise=noise)
+
+
+def _fully_measured(seed):
     rng = np.random.default_rng([seed, 0])
     nx, nu, nw = (int(rng.choice(sizes)) for sizes in ([1, 2, 2, 3], [1, 1, 2], [1, 1, 2, 3]))
     family = list(TERMS)[seed % len(TERMS)]

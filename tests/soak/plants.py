@@ -36,20 +36,21 @@ def draw_weather(case, rng, share=None):
             return np.zeros(size)
         return region.on_edge(rng) if share is None else region.within(rng, share)
 
-    nx, _, nw = case.sizes
+    (nx, _, nw), ny = case.sizes, len(case.measured)
     gusts, lasting = [point(case.disturbances, nw)], rng.choice([0.0, 0.5, 0.9])
     while len(gusts) < case.horizon:
         gusts.append(gusts[-1] if rng.random() < lasting else point(case.disturbances, nw))
-    noise = np.array([point(case.noise, nx) for _ in range(case.horizon + 1)])
+    noise = np.array([point(case.noise, ny) for _ in range(case.horizon + 1)])
     gain = 1 + point(case.constants, 1)[0]
-    return Weather(point(case.start, nx), gain, np.array(gusts), point(case.bias, nx) + noise)
+    return Weather(point(case.start, nx), gain, np.array(gusts), point(case.bias, ny) + noise)
 
 
 def fly(case, units, weather, decide):
     """`decide` turns a measured state into an input."""
     zs, us, measured, reach = [weather.start], [], [], 0.0
     for k, error in enumerate(weather.errors):
-        measured.append(units.origins * units.states + units.states * (zs[k] + error))
+        unit, origin = units.states[case.measured], units.origins[case.measured]
+        measured.append(origin * unit + unit * (zs[k][case.measured] + error))
         if k == case.horizon:
             break
         us.append(decide(measured[k]) / units.inputs)

@@ -55,8 +55,9 @@ def problem(case, units):
         dynamics=dynamics,
         cost=cost,
         constants=_set(case.constants, np.array([units.constants])),
-        bias=_set(case.bias, units.states),
-        noise=_set(case.noise, units.states),
+        bias=_set(case.bias, units.states[case.measured]),
+        noise=_set(case.noise, units.states[case.measured]),
+        measured=case.sensors,
         **optional,
     )
 

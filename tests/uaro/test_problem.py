@@ -23,7 +23,7 @@ def next_state(problem, x, u, w):
         ({"x0": [0] * 33}, "x0 has 33 states; the limit is 32"),
         ({"horizon": 0}, "horizon must be a whole number"),
         ({"horizon": 2.5}, "horizon must be a whole number"),
-        ({"horizon": 10**9}, "the limit is 200"),
+        ({"horizon": 10**9}, "the limit is 2000"),
         ({"inputs": [-1, 1]}, "inputs must be a uaro.Box"),
         ({"disturbances": None}, "disturbances must be"),
         ({"dynamics": lambda x, u, w: [x, x]}, "dynamics returns 2 values and must return 1"),

@@ -81,7 +81,7 @@ class ClosedLoop:
         self._nodes, self._rows = sum(map(len, policy.nodes)), row_count(self.model)
         self._kinks = kinks.count(self.model), step_kinks.count(self.model)
         self._path_size = Paths.flat_size(self.model)
-        self._description = describe(layout, policy, sizes, self._nodes)
+        self._description = describe(layout, policy, sizes, self._nodes, typical)
         history = typical.flat()[0]
         history[: self.model.nx] = self.model.x0
         self._handle = self._library.uaro_loop_create(

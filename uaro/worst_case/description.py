@@ -61,7 +61,10 @@ class Layout:
         return np.hstack([part.reshape(count, math.prod(part.shape[1:])) for part in parts])
 
 
-def describe(layout: Layout, policy: Policy, sizes: Sizes, most_nodes: int) -> Struct:
+def describe(
+    layout: Layout, policy: Policy, sizes: Sizes, most_nodes: int, flights: Paths
+) -> Struct:
+    """`flights` show how far any estimates err."""
     model, roles = layout.model, layout.model.layout.roles(layout.model.nu)
     transitions = [_transition(model, item) for item in model.transitions]
     live = _live(model, roles)
@@ -85,7 +88,7 @@ def describe(layout: Layout, policy: Policy, sizes: Sizes, most_nodes: int) -> S
         outputs_read_w=model.outputs_read_disturbances,
         uncertain=model.uncertain,
         own_states=model.layout.states,
-        roles=list(map(_role, roles)),
+        roles=list(map(_role, roles, _better_sensed(model, flights))),
         correction=model.layout.correction if model.layout.gain else None,
         live_count=len(live),
         live=live,
@@ -109,8 +112,16 @@ def describe(layout: Layout, policy: Policy, sizes: Sizes, most_nodes: int) -> S
     )
 
 
-def _role(role: Role) -> Struct:
+def _better_sensed(model: Model, flights: Paths) -> list[bool]:
+    hidden, own = model.layout, np.eye(model.layout.states, model.nx)
+    of_sensor = np.abs(hidden.sensed - own) @ (model.start.upper - model.start.lower) / 2
+    of_estimate = np.abs(flights.xs @ (hidden.readout - own).T).max(axis=(0, 1))
+    return [i in hidden.measured and of_sensor[i] < of_estimate[i] for i in range(model.nx)]
+
+
+def _role(role: Role, sensed: bool) -> Struct:
     return C.state_role(
+        sensed=bool(sensed),
         own=role.kind is Kind.OWN,
         estimate=role.kind is Kind.ESTIMATE,
         constant=role.kind is Kind.CONSTANT,

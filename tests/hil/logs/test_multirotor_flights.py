@@ -223,7 +223,7 @@ def test_a_path_that_misses_the_gate_is_told_and_the_gate_is_drawn(windy):
 def test_a_jump_of_the_estimate_is_shared_between_the_stated_wind_and_noise():
     """Over a step of 1 s, a jump of 0.9 m/s is one disturbance and two noises: 0.5 + 2 × 0.2."""
     step = smoothing._Step.of(0.0, 1 / INTERVALS)
-    stated = np.array([1.0, 0.5, 9.0, 9.0, 0.0, 0.2])  # the start's speed, and then each part
+    stated = np.array([1.0, 0.5, 9.0, 9.0, 0.0, 0.2, 0.0, 5.0])  # the start's speed, each part
     for jump, scale in ((0.9, 1.0), (1.8, 2.0)):
         assert smoothing._least_scale(np.array([0, 0, 0, jump]), step, stated) == pytest.approx(
             scale

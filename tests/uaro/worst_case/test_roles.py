@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import uaro
-from tests.uncertain_problems import about, climb, drifting
+from tests.uncertain_problems import about, climb, drifting, station
 from uaro.modelling import symbolic
+from uaro.modelling.observing import observed
 
 
 def with_a_path_constraint():
@@ -18,9 +19,17 @@ def with_a_path_constraint():
     )
 
 
-@pytest.mark.parametrize("make", [drifting, climb, with_a_path_constraint])
-def test_the_roles_are_what_the_dynamics_and_the_measurement_do(make):
-    model = make().model.lifted
+MODELS = {
+    "plain": lambda: drifting().model,
+    "noise, bias and constants": lambda: climb().model,
+    "a path constraint": lambda: with_a_path_constraint().model,
+    "an observer": lambda: observed(station().model, np.full((4, 2), 0.3)),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_roles_are_what_the_dynamics_and_the_measurement_do(name):
+    model = MODELS[name]().lifted
     roles, step = model.layout.roles(model.nu), symbolic.step(model, model.transitions[0])
     symbols = step.sx_in()
     slopes = ca.Function("slopes", symbols, [ca.jacobian(step(*symbols), ca.vertcat(*symbols[:3]))])
@@ -33,5 +42,5 @@ def test_the_roles_are_what_the_dynamics_and_the_measurement_do(make):
         if role.copies is not None:
             assert jacobian[i].tolist() == np.eye(jacobian.shape[1])[role.copies].tolist()
         if i >= model.layout.states:
-            adds_to = np.flatnonzero(model.layout.readout[:, i]).tolist()
+            adds_to = np.flatnonzero(model.layout.sensed[:, i]).tolist()
             assert adds_to == [role.adds_to] * (role.adds_to is not None)

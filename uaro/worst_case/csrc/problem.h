@@ -53,6 +53,7 @@ typedef struct {
 typedef struct {
     bool own;      /* one of the problem's own, which come first */
     bool estimate; /* the observer's, which come last and are known in flight */
+    bool sensed;   /* an own state that its sensor gives more closely than its estimate */
     bool constant; /* a parameter of the dynamics */
     int copies;    /* the entry of (x, u, w) that a step only copies into it, or NONE */
     int adds_to;   /* the earlier state whose measurement it is an error of, or NONE */

@@ -37,7 +37,8 @@ void recall_adjoint(const problem *p, int k, path on) {
     }
 }
 
-/* For each own state, its miss of the measurement, and the last entry that adds to that. */
+/* For each own state, its miss of the measurement, and the entry that takes up the last miss: the
+ * state itself if its sensor is the better, and otherwise its noise. */
 static void find_misses(const problem *p, const double *seen, const double *z, double *misses,
                         int *last) {
     for (int i = 0; i < p->nx; i++) {
@@ -46,8 +47,9 @@ static void find_misses(const problem *p, const double *seen, const double *z, d
             misses[i] = seen ? seen[i] : 0;
         if (state != NONE)
             misses[state] -= z[i];
-        if (state != NONE && (p->roles[i].own || p->roles[i].copies >= p->nx))
-            last[state] = i; /* a noise, or else the state itself */
+        bool noise = state != NONE && p->roles[i].copies >= p->nx;
+        if (p->roles[i].own || (noise && !p->roles[state].sensed))
+            last[state] = i;
     }
 }
 
