@@ -85,14 +85,13 @@ double merit(const acceptance *a) {
     return worst_cost(a) / a->searcher->problem.sizes.rows[COST] + largest_shortfall(a);
 }
 
-void aim(acceptance *a, bool after_a_miss) {
+void aim(acceptance *a) {
     const searcher *s = a->searcher;
     for (int i = 1; i < s->pool.open_outputs; i++) {
         int row = s->pool.open_rows[i];
         double spread = pool_spread(&s->pool, row);
         double reserve = row_reserve(s, row, a->plan->reserves.aimed);
-        double missed = after_a_miss ? clamp(shortfall(a, row), 0, BINDING * spread) : 0;
-        a->margins[row] = larger(reserve, MARGIN * spread) + missed;
+        a->margins[row] = larger(reserve, MARGIN * spread);
     }
     /* A step sees only an input's linear part. The room that the input had is for the rest. */
     for (int i = s->pool.open_outputs; i < s->pool.open_count; i++) {

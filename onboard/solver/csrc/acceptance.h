@@ -28,8 +28,8 @@ acceptance acceptance_create(const searcher *s, arena *memory, const uaro_plan *
 /* Take the searcher's policy as the one in hand. */
 void acceptance_open(acceptance *a);
 
-/* Set the margins; with `after_a_miss`, further in where the present policy passes a limit. */
-void aim(acceptance *a, bool after_a_miss);
+/* Set the margins. */
+void aim(acceptance *a);
 
 /* All of these judge the searcher's policy by its pool. */
 double worst_cost(const acceptance *a);

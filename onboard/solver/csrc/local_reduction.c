@@ -92,13 +92,13 @@ typedef struct {
 } round_result;
 
 /* One step of acados, and a quick search unless the thorough one comes next. */
-static round_result take_round(reduction *r, int round, double damping, double until) {
+static round_result take_round(reduction *r, double damping, double until) {
     acceptance *a = &r->acceptance;
     searcher *s = r->searcher;
     double cost_before = worst_cost(a);
     double work_before = s->loop.meter.work;
     round_result result = {0};
-    aim(a, round > 1);
+    aim(a);
     result.solved = solve(r, damping, &result.promised);
     pool_evaluate(&s->pool);
     result.last = !has_work_left(r, until - (s->loop.meter.work - work_before) / 2);
@@ -129,7 +129,7 @@ static bool reduce(reduction *r, rival best) {
         }
         bool repairing = !best.holds && isinf(best.promise);
         double work = repairing ? REPAIR_WORK : shape_of(r->searcher)->work;
-        round_result result = take_round(r, round, damping, began + work);
+        round_result result = take_round(r, damping, began + work);
         answered = answered || result.solved;
         if (result.solved && holds(a) && (!best.holds || worst_cost(a) < best.cost)) {
             best = (rival){true, worst_cost(a), best.promise};

@@ -9,7 +9,7 @@ static void search_quickly(searcher *s) {
 }
 
 static void look(searcher *s, bool trusted) {
-    if (!trusted) {
+    if (!trusted || s->loop.recalls) { /* recalled states bring hills that the pool has not met */
         search_quickly(s);
         return;
     }

@@ -47,9 +47,5 @@ def test_an_answer_that_fails_its_check_gets_a_second(tree):
     assert tree[1] > 37.17
 
 
-def test_a_step_aims_further_inside_a_limit_that_the_last_one_missed(tree):
-    assert tree[2] > 44.55
-
-
 def test_an_input_keeps_the_room_that_its_nonlinear_part_needs():
     assert promised_heights(kept("climb_20"), 20)[5] > 20.2
