@@ -9,6 +9,7 @@ from pathlib import Path
 BENCHMARKS = (
     "speed",
     "horizons",
+    "growth",
     "proofs",
     "sweep",
     "realtime_flights",

@@ -1,16 +1,14 @@
 """Bound, planning time, memory and step time as corridor-climb's 5 s are cut into more steps."""
 
 import argparse
-import contextlib
-import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks import processes
 from hil.campaigns.monte_carlo import simulate
 from hil.campaigns.verification import verify
 from hil.campaigns.workers import LocalWorkers
@@ -20,7 +18,6 @@ from uaro.shell.command import progress
 DURATION_S = 5.0
 CORRIDORS_M = (0.5, 1.0)  # the wider one only where the steps are too long for the default
 STEPS_TIMED = 1000
-POLL_S = 0.1
 
 
 def main(words: Sequence[str] = ()) -> None:
@@ -65,33 +62,12 @@ def _flown(plan: Plan, show: Callable[[str], None]) -> tuple[object, ...]:
 
 
 def _plan(steps: int, c: float) -> tuple[Plan | None, float, float]:
-    """The plan or None, from a process of its own; its seconds; its and its workers' memory."""
+    """The plan or None, with the seconds and the megabytes that it took."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "climb.plan"
-        command = [sys.executable, "-m", "uaro", "plan", "corridor-climb", "-o", str(path)]
-        for setting in (f"horizon={steps}", f"step={DURATION_S / steps}", f"c={c}"):
-            command += ["--set", setting]
-        started, peak_kb = time.perf_counter(), 0
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-            while process.poll() is None:
-                peak_kb = max(peak_kb, _peak_kb(process.pid))
-                time.sleep(POLL_S)
-        seconds = time.perf_counter() - started
-        if process.returncode not in (0, 1):
-            raise subprocess.CalledProcessError(process.returncode, command)
-        return Plan.load(path) if path.exists() else None, seconds, peak_kb / 1024
-
-
-def _peak_kb(pid: int) -> int:
-    """The sum of the high-water marks of a process and its living descendants."""
-    total = 0
-    with contextlib.suppress(OSError, IndexError):
-        total = int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0])
-    for stat in Path("/proc").glob("[0-9]*/stat"):
-        with contextlib.suppress(OSError):
-            if int(stat.read_text().rpartition(")")[2].split()[1]) == pid:
-                total += _peak_kb(int(stat.parent.name))
-    return total
+        settings = f"horizon={steps}", f"step={DURATION_S / steps}", f"c={c}"
+        spent = processes.plan("corridor-climb", settings, path)
+        return Plan.load(path) if path.exists() else None, *spent
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@
 #define NOMINAL_API __attribute__((visibility("default")))
 
 enum { NX = NOMINAL_NX, NU = NOMINAL_NU, MAX_ITERATIONS = 10 };
-static const double CONVERGED_N = 1e-4; /* the largest change of a thrust in one iteration */
+static const double CONVERGED = 1e-4; /* the largest change of an input in one iteration */
 
 NOMINAL_API nominal_solver_capsule *nominal_new(int horizon, double *steps_s) {
     nominal_solver_capsule *solver = nominal_acados_create_capsule();
@@ -29,7 +29,7 @@ NOMINAL_API int nominal_step(nominal_solver_capsule *solver, int horizon, double
         ocp_nlp_out_set(config, dims, out, k, "u", us + k * NU);
     }
     double change = INFINITY;
-    for (int iteration = 0; iteration < MAX_ITERATIONS && change > CONVERGED_N; iteration++) {
+    for (int iteration = 0; iteration < MAX_ITERATIONS && change > CONVERGED; iteration++) {
         int status = nominal_acados_solve(solver);
         if (status) {
             nominal_acados_reset(solver, 1); /* or its NaNs would fail every later solve */

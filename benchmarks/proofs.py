@@ -13,8 +13,9 @@ import numpy as np
 import offline
 import onboard
 import uaro
-from benchmarks.speed import fly_quadrotor
+from benchmarks.speed import fly
 from benchmarks.tables import print_header, print_row
+from benchmarks.tasks import TASKS
 from uaro.models import MODELS
 from uaro.shell.command import progress
 
@@ -114,7 +115,8 @@ def _fly_proved() -> None:
     for proved in (False, True):
         controller, rng = onboard.Controller(plan, proved=proved), np.random.default_rng(0)
         draws = (plan.model.disturbances.sample(rng, plan.model.horizon) for _ in range(FLIGHTS))
-        states, seconds, _ = zip(*(fly_quadrotor(controller, ws) for ws in draws), strict=True)
+        flights = [fly(TASKS["scenario-1"], controller, ws) for ws in draws]
+        states, seconds, _ = zip(*flights, strict=True)
         times = (f"{ms:.1f}" for ms in 1e3 * np.percentile(seconds, [50, 99]))
         print_row(f"proved={proved}", f"{np.array(states)[:, -1, 2].mean():.2f}", *times)
 

@@ -15,8 +15,9 @@ from pathlib import Path
 import numpy as np
 
 import onboard
-from benchmarks import do_mpc_peer, nominal_peer, quadrotor
+from benchmarks import do_mpc_peer, nominal_peer
 from benchmarks.tables import print_header, print_row
+from benchmarks.tasks import TASKS, Task
 from hil.campaigns.closed_loop import TOLERANCE
 from hil.campaigns.monte_carlo import simulate
 from hil.campaigns.workers import LocalWorkers
@@ -46,10 +47,15 @@ MOST_STEPS_TIMED = 4000  # of one mission, which keeps the long horizons short
 
 PLANNING, GUARANTEED, MEAN_HEIGHT = "planning, s", "guaranteed height, m", "mean height, m"
 MEDIAN, P99, RATIO = "step median, ms", "step p99, ms", "times as fast as do-mpc"
+OVER_NOMINAL = "times as long as nominal MPC"
 FIRST_COMPILE = "first decision, with the first compile, s"
 CACHED_START = "first decision, from the cache, s"
 
+NOMINAL = "nominal MPC on acados"
+
 Figures = dict[str, float]
+Flown = tuple[Array, Array, int]  # the states, each step's seconds, and how many solves failed
+Pilot = Callable[[Array], Flown]
 
 
 @dataclass(frozen=True)
@@ -67,7 +73,7 @@ TARGETS = (
     Target("scenario-1", PLANNING, 5),
     Target("scenario-1", FIRST_COMPILE, 30),
     Target("scenario-1", CACHED_START, 1),
-    Target("scenario-1", RATIO, 20, at_least=True),
+    Target("scenario-1", RATIO, 25, at_least=True),
     Target("scenario-1", MEAN_HEIGHT, 52.2, at_least=True),
     Target("scenario-1", P99, 10),
     Target("scenario-2", PLANNING, 15),
@@ -76,9 +82,10 @@ TARGETS = (
     Target("rk4", P99, 10),
     Target("climb-20", PLANNING, 10),
     Target("climb-20", GUARANTEED, 19.1, at_least=True),
-    Target("climb-20", MEDIAN, 5),
-    Target("climb-20", P99, 12),
-    Target("climb-20", MEAN_HEIGHT, 21.4, at_least=True),
+    Target("climb-20", MEDIAN, 1),
+    Target("climb-20", P99, 3),
+    Target("climb-20", OVER_NOMINAL, 5),
+    Target("climb-20", MEAN_HEIGHT, 21.55, at_least=True),
     Target("climb-50", PLANNING, 40),
     Target("climb-50", GUARANTEED, 19.5, at_least=True),
     Target("climb-50", P99, 20),
@@ -86,6 +93,7 @@ TARGETS = (
     Target("climb-3d-20", GUARANTEED, 12, at_least=True),
     Target("climb-3d-20", PLANNING, 60),
     Target("climb-3d-20", P99, 25),
+    Target("shaft-climb", P99, 4),
 )
 
 
@@ -107,21 +115,32 @@ def main(words: Sequence[str] = ()) -> None:
         start = _start_up(first, path)
         plan = Plan.load(path)
         # Ours first: acados prints through the library that loaded it, and only ours is silent.
-        controller, nominal = onboard.Controller(plan), nominal_peer.Peer(folder / "nominal")
-        compared = _beside_peers("uaro", controller, nominal, options.flights)
+        controller = onboard.Controller(plan)
+        nominal = nominal_peer.Peer(first, folder / "nominal")
+        peers = {f"do-mpc {do_mpc_peer.VERSION}": do_mpc_peer.Peer().fly, NOMINAL: nominal.fly}
+        compared = {first: _beside_peers(first, "uaro", controller, peers, options.flights)}
         # With a deadline, each solve is handed to a thread that can be abandoned.
         unwatched = onboard.Controller(plan, deadline_s=math.inf)
-        _beside_peers("uaro with no deadline", unwatched, nominal, options.flights)
+        _beside_peers(first, "uaro with no deadline", unwatched, peers, options.flights)
+        plans = {first: (plan, start[PLANNING])}
+        for mission in options.missions:
+            path = folder / f"{mission}.plan"
+            planning_s = _plan(mission, path)
+            plans[mission] = Plan.load(path), planning_s
+            if mission in TASKS:
+                controller = onboard.Controller(plans[mission][0])
+                peers = {NOMINAL: nominal_peer.Peer(mission, folder / mission).fly}
+                compared[mission] = _beside_peers(
+                    mission, "uaro", controller, peers, options.flights
+                )
         print_header(
             *("mission", PLANNING, GUARANTEED, "flights", MEDIAN, P99, "step max, ms"),
             *(MEAN_HEIGHT, "fallbacks", "broken"),
         )
-        # The mean height that counts is that of the flights timed against do-mpc.
-        figures = {first: _flown(first, plan, start[PLANNING], options.flights) | start | compared}
-        for mission in options.missions:
-            path = folder / f"{mission}.plan"
-            planning_s = _plan(mission, path)
-            figures[mission] = _flown(mission, Plan.load(path), planning_s, options.flights)
+        figures = {name: _flown(name, *planned, options.flights) for name, planned in plans.items()}
+    # Where there are peers, the figures that count are those of the flights beside them.
+    figures = {name: flown | compared.get(name, {}) for name, flown in figures.items()}
+    figures[first] |= start
     _print_targets(figures)
 
 
@@ -153,35 +172,31 @@ def _start_up(mission: str, path: Path) -> Figures:
     return figures
 
 
-def fly_quadrotor(controller: onboard.Controller, disturbances: Array) -> tuple[Array, Array, int]:
+def fly(task: Task, controller: onboard.Controller, disturbances: Array) -> Flown:
     controller.reset()
-    states, seconds, fallbacks = [np.zeros(6)], [], 0
+    states, seconds, fallbacks = [np.array(task.start)], [], 0
     for w in disturbances:
         started = time.perf_counter()
         decision = controller.step(states[-1])
         seconds.append(time.perf_counter() - started)
         fallbacks += decision.source == "fallback"
-        states.append(quadrotor.next_state(states[-1], decision.input, w))
+        states.append(task.next_state(states[-1], decision.input, w))
     return np.array(states), np.array(seconds), fallbacks
 
 
 def _beside_peers(
-    name: str, controller: onboard.Controller, nominal: nominal_peer.Peer, flights: int
+    mission: str, name: str, controller: onboard.Controller, peers: dict[str, Pilot], flights: int
 ) -> Figures:
     """They take turns on the same plant and disturbances, so they share the machine's load."""
-    model = controller.plan.model
+    model, task = controller.plan.model, TASKS[mission]
     with progress("Flying beside the peers"):
-        pilots: dict[str, Callable[[Array], tuple[Array, Array, int]]] = {
-            name: partial(fly_quadrotor, controller),
-            f"do-mpc {do_mpc_peer.VERSION}": do_mpc_peer.Peer().fly,
-            "nominal MPC on acados": nominal.fly,
-        }
+        pilots: dict[str, Pilot] = {name: partial(fly, task, controller), **peers}
         rng, rounds = np.random.default_rng(0), []
         for _ in range(WARM_UP_FLIGHTS + flights):
             disturbances = model.disturbances.sample(rng, model.horizon)
-            rounds.append([fly(disturbances) for fly in pilots.values()])
+            rounds.append([pilot(disturbances) for pilot in pilots.values()])
     print_header(
-        *(f"scenario-1, {flights} flights", "mean solve time a flight, ms", MEDIAN, P99),
+        *(f"{mission}, {flights} flights", "mean solve time a flight, ms", MEDIAN, P99),
         *(MEAN_HEIGHT, "lowest, m", "furthest from the middle, m", "flights with a violation"),
         "fallbacks or failed solves",
     )
@@ -189,7 +204,7 @@ def _beside_peers(
     for pilot, results in zip(pilots, zip(*rounds[WARM_UP_FLIGHTS:], strict=True), strict=True):
         states, seconds, failures = map(np.array, zip(*results, strict=True))
         offsets, heights = np.abs(states[:, :, 0]), states[:, :, 2]
-        inside = (offsets <= quadrotor.CORRIDOR_M + TOLERANCE) & (heights >= -TOLERANCE)
+        inside = (offsets <= task.corridor_m + TOLERANCE) & (heights >= -TOLERANCE)
         flight_ms.append(1e3 * seconds.sum(axis=1).mean())
         mean_heights.append(heights[:, -1].mean())
         print_row(
@@ -198,13 +213,11 @@ def _beside_peers(
             *(f"{mean_heights[-1]:.2f}", f"{heights[:, -1].min():.2f}", f"{offsets.max():.3f}"),
             *((~inside.all(axis=1)).sum(), f"{failures.sum() / seconds.size:.1%}"),
         )
-    ours, do_mpc, floor = flight_ms
-    print(
-        f"\ndo-mpc takes {do_mpc / ours:.1f} times as long as {name}, "
-        f"which takes {ours / floor:.1f} times as long as nominal MPC.\n",
-        flush=True,
-    )
-    return {RATIO: do_mpc / ours, MEAN_HEIGHT: mean_heights[0]}
+    ours, *robust, floor = flight_ms
+    ratios = ({RATIO: robust[0] / ours} if robust else {}) | {OVER_NOMINAL: ours / floor}
+    said = "; ".join(f"{ratio:.1f} {meaning}" for meaning, ratio in ratios.items())
+    print(f"\n{name}: {said}.\n", flush=True)
+    return ratios | {MEAN_HEIGHT: mean_heights[0]}
 
 
 def _flown(mission: str, plan: Plan, planning_s: float, flights: int) -> Figures:
