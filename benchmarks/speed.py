@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -185,7 +185,11 @@ def fly(task: Task, controller: onboard.Controller, disturbances: Array) -> Flow
 
 
 def _beside_peers(
-    mission: str, name: str, controller: onboard.Controller, peers: dict[str, Pilot], flights: int
+    mission: str,
+    name: str,
+    controller: onboard.Controller,
+    peers: Mapping[str, Pilot],
+    flights: int,
 ) -> Figures:
     """They take turns on the same plant and disturbances, so they share the machine's load."""
     model, task = controller.plan.model, TASKS[mission]
