@@ -7,10 +7,6 @@
 /* Of a stage's share of the QP, for each square of its width, fitted to timings; see meter.h. */
 #define STAGE_WORK 60
 
-static int places(const staged_problem *q) {
-    return (int)larger(q->stages->width, q->stages->end_width);
-}
-
 /* What tube_ocp.py has for parameters, but for the cost's. */
 static int path_parameters(const problem *p) {
     return 1 + 4 * p->nx + 2 * p->nu + p->nw + 1;
@@ -18,24 +14,20 @@ static int path_parameters(const problem *p) {
 
 /* A stage's own variables, the cases' sums, and γ. */
 static int full_width(const staged_problem *q) {
-    return q->width + q->stages->cases + 1;
+    return q->given.width + q->stages->cases + 1;
 }
 
-bool staged_init(staged_problem *q, const reduced_problem *r, arena *memory, const uaro_stages *stages) {
+bool staged_init(staged_problem *q, const reduced_problem *r, arena *memory,
+                 const uaro_stages *stages) {
     const problem *p = &r->searcher->problem;
     *q = (staged_problem){.searcher = r->searcher, .reduced = r, .stages = stages};
     if (!stages)
         return true;
-    size_t width = (size_t)(q->width = p->nu + p->own_states + stages->carried);
-    size_t count = (size_t)p->N + 1;
+    q->given = stage_derivatives_create(r->searcher, memory, stages);
     q->ladder = arena_take(memory, (size_t)p->solved_steps, sizeof(rung));
-    q->multipliers = arena_reals(memory, (size_t)p->rows);
-    q->case_values = arena_reals(memory, (size_t)stages->cases);
-    q->case_slopes = arena_reals(memory, count * (size_t)(stages->cases * p->nu));
-    q->hessians = arena_reals(memory, count * width * width);
-    q->slopes = arena_reals(memory, count * (size_t)places(q) * width);
-    int most_rows = places(q) + stages->cases;
-    q->buffer = arena_reals(memory, (size_t)((full_width(q) + 4) * (full_width(q) + 4 * most_rows) + path_parameters(p)));
+    int most_rows = stage_places(&q->given) + stages->cases;
+    q->buffer = arena_reals(memory, (size_t)((full_width(q) + 4) * (full_width(q) + 4 * most_rows) +
+                                             path_parameters(p)));
     for (int length = 0; length < p->solved_steps && !memory->failed; q->rung_count++) {
         length = (int)clamp(RUNG_RATIO * length, length + 1, p->solved_steps);
         q->ladder[q->rung_count].stages = length;
@@ -56,118 +48,8 @@ bool staged_fits(const staged_problem *q) {
 }
 
 void staged_restart(staged_problem *q) {
-    clear(q->multipliers, q->searcher->problem.rows);
-    q->multipliers[COST] = 1;
-}
-
-/* Entry i of stage j in a path, with its usual size. Null where the stage has no such variable. */
-static double *variable(const staged_problem *q, path of, int j, int i, double *size) {
-    const problem *p = &q->searcher->problem;
-    int state = i - p->nu;
-    if (state >= 0 && state < p->own_states) {
-        *size = p->sizes.states[state];
-        return of.xs + j * p->nx + state;
-    }
-    int input = state < 0 ? i : state - p->own_states;
-    int step = state < 0 ? j : j - 1;
-    *size = p->sizes.inputs[input];
-    return step >= 0 && step < p->N ? of.us + step * p->nu + input : NULL;
-}
-
-/* A gradient in the path, as one in the first `count` variables of stage j. */
-static void gather(const staged_problem *q, path on, int j, int count, double factor, double *to) {
-    clear(to, q->width);
-    for (int i = 0; i < count; i++) {
-        double size;
-        const double *entry = variable(q, on, j, i, &size);
-        to[i] = entry ? factor * size * *entry : 0;
-    }
-}
-
-/* The row at that place of stage j, if it is still undecided. */
-static int open_row(const staged_problem *q, int j, int place) {
-    int row = q->stages->rows[j * places(q) + place];
-    return row != NONE && pool_is_open(&q->searcher->pool, row) ? row : NONE;
-}
-
-static double *slopes_of(const staged_problem *q, int j, int place) {
-    return q->slopes + (j * places(q) + place) * q->width;
-}
-
-/* Stages this far apart share no entry of the path, so one adjoint serves them all. */
-static int stride(const staged_problem *q) {
-    return q->stages->carried ? 2 : 1;
-}
-
-static void differentiate_peak(staged_problem *q, int j, int place, int peak) {
-    closed_loop *loop = &q->searcher->loop;
-    const problem *p = loop->problem;
-    double unit[MAX_SIZE] = {0};
-    double on[3 * MAX_SIZE];
-    unit[peak] = 1 / p->sizes.rows[open_row(q, j, place)];
-    step_point at = point_at(p, loop->path, j);
-    step_adjoint(p, j, at, at.x + p->nx, unit, on);
-    gather(q, (path){on, on + p->nx, NULL}, 0, p->nu + p->own_states, 1, slopes_of(q, j, place));
-    loop->meter.work += ADJOINT_WORK * step_work(p);
-}
-
-static void differentiate_rows(staged_problem *q, int place, int first) {
-    adjoint *a = &q->searcher->adjoint;
-    const problem *p = a->loop->problem;
-    for (int j = first; j <= p->N; j += stride(q))
-        if (open_row(q, j, place) != NONE)
-            a->weights[open_row(q, j, place)] = 1;
-    adjoint_of_outputs(a, a->loop->path, a->on);
-    for (int j = first; j <= p->N; j += stride(q)) {
-        int row = open_row(q, j, place);
-        int peak = q->stages->peaks[j * places(q) + place];
-        if (row != NONE)
-            a->weights[row] = 0;
-        if (row != NONE && peak != NONE)
-            differentiate_peak(q, j, place, peak);
-        else
-            gather(q, a->on, j, row == NONE ? 0 : q->width,
-                   row == NONE ? 0 : 1 / p->sizes.rows[row], slopes_of(q, j, place));
-    }
-}
-
-/* Column i of the Hessians of the weighted outputs, by a difference. A carried input's own
- * curvature is counted where it is the control. */
-static void difference_outputs(staged_problem *q, int i, int first) {
-    curvature *c = &q->searcher->curvature;
-    const closed_loop *loop = c->adjoint->loop;
-    const problem *p = loop->problem;
-    copy(c->nudged.xs, loop->path.xs, path_size(p));
-    for (int j = first; j <= p->N; j += stride(q)) {
-        double size;
-        double *entry = variable(q, c->nudged, j, i, &size);
-        if (entry)
-            *entry += c->nudge * size;
-    }
-    adjoint_of_outputs(c->adjoint, c->nudged, c->on);
-    add_scaled(c->on.xs, -1, c->direct.xs, path_size(p));
-    for (int j = first; j <= p->N; j += stride(q)) {
-        double *hessian = q->hessians + j * q->width * q->width;
-        gather(q, c->on, j, q->width, 1 / c->nudge, hessian + i * q->width);
-        for (int m = 0; m < q->width; m++)
-            hessian[m * q->width + i] = hessian[i * q->width + m];
-    }
-}
-
-static void differentiate_cases(staged_problem *q) {
-    const reduced_problem *r = q->reduced;
-    adjoint *a = &q->searcher->adjoint;
-    const problem *p = a->loop->problem;
-    clear(q->case_slopes, (p->N + 1) * q->stages->cases * p->nu);
-    for (int i = 0; i < r->cases.count; i++) {
-        double size = p->sizes.rows[r->row_of[i]];
-        cases_differentiate(a, &r->cases, i, false);
-        q->case_values[i] = smaller(a->loop->rows[r->row_of[i]] / size + r->offsets[i], FAR_ROOM);
-        for (int j = a->loop->policy.k; j < p->N; j++)
-            for (int m = 0; m < p->nu; m++)
-                q->case_slopes[(j * q->stages->cases + i) * p->nu + m] =
-                    a->on.us[j * p->nu + m] * p->sizes.inputs[m] / size;
-    }
+    clear(q->given.multipliers, q->searcher->problem.rows);
+    q->given.multipliers[COST] = 1;
 }
 
 /* From the state's change to the input's, in their sizes. */
@@ -178,27 +60,6 @@ static void scaled_gains(const staged_problem *q, int j, double *gains) {
         for (int m = 0; m < p->own_states; m++)
             gains[m] *= p->sizes.states[m] / p->sizes.inputs[i];
     }
-}
-
-/* Of the nominal path, which the loop is left on. The adjoint is left with its costates. */
-static void differentiate(staged_problem *q) {
-    searcher *s = q->searcher;
-    const problem *p = &s->problem;
-    int k = s->loop.policy.k;
-    int own = p->nu + p->own_states;
-    loop_load_nominal(&s->loop);
-    loop_roll(&s->loop, k, p->N);
-    for (int first = k; first < k + stride(q); first++)
-        for (int place = 0; place < places(q); place++)
-            differentiate_rows(q, place, first);
-    for (int row = 0; row < p->rows; row++)
-        s->adjoint.weights[row] = q->multipliers[row] / p->sizes.rows[row];
-    adjoint_of_outputs(&s->adjoint, s->loop.path, s->curvature.direct);
-    for (int first = k; first < k + stride(q); first++)
-        for (int i = 0; i < own; i++)
-            difference_outputs(q, i, first);
-    adjoint_of_weights(&s->adjoint, p->N);
-    clear(s->adjoint.weights, p->rows);
 }
 
 static double *appended(double *to, const double *from, int count) {
@@ -215,15 +76,16 @@ static void set_parameters(staged_problem *q, const acados_parts *a, int stage, 
     step_point at = point_at(p, loop->path, step);
     int slopes = q->stages->cases * p->nu;
     double *hessian = q->buffer;
-    double *end = appended(hessian, q->hessians + j * q->width * q->width, q->width * q->width);
+    double *end = appended(hessian, q->given.hessians + j * q->given.width * q->given.width,
+                           q->given.width * q->given.width);
     if (!live)
-        clear(hessian, q->width * q->width);
-    end = appended(end, q->case_slopes + j * slopes, slopes);
+        clear(hessian, q->given.width * q->given.width);
+    end = appended(end, q->given.case_slopes + j * slopes, slopes);
     scaled_gains(q, step, end);
     end += p->nu * p->own_states;
     double on_states = shape_of(q->searcher)->stiffness / p->N;
     for (int i = 0; i < p->nu + p->own_states; i++)
-        hessian[i * q->width + i] += damping * (i < p->nu ? LEAST_DAMPING : on_states);
+        hessian[i * q->given.width + i] += damping * (i < p->nu ? LEAST_DAMPING : on_states);
     *end++ = live;
     end = appended(end, at.x, p->own_states);
     end = appended(end, p->sizes.states, p->own_states);
@@ -291,16 +153,16 @@ static void set_rows(staged_problem *q, const acados_parts *a, int stage, int j,
     for (int place = 0; place < count; place++)
         limits[place] = FAR_ROOM;
     for (int place = 0; live && place < own; place++) {
-        int row = open_row(q, j, place);
+        int row = open_row(&q->given, j, place);
         if (row == NONE || has_a_case(q, row))
             continue;
         limits[place] = smaller(room(q, margins, row), FAR_ROOM);
-        for (int i = 0; i < q->width; i++)
-            by_column[i * count + place] = slopes_of(q, j, place)[i];
+        for (int i = 0; i < q->given.width; i++)
+            by_column[i * count + place] = slopes_of(&q->given, j, place)[i];
     }
     for (int i = 0; j == p->N && i < q->reduced->cases.count; i++) {
-        limits[own + i] = -q->case_values[i];
-        by_column[(q->width + i) * count + own + i] = 1;
+        limits[own + i] = -q->given.case_values[i];
+        by_column[(q->given.width + i) * count + own + i] = 1;
         by_column[(full_width(q) - 1) * count + own + i] = -(q->reduced->row_of[i] == COST);
     }
     if (j < p->N)
@@ -337,15 +199,15 @@ static void keep_multipliers(staged_problem *q, const acados_parts *a, int stage
     ocp_nlp_out_get(a->config, a->dims, a->out, stage, "lam", q->buffer);
     zero_non_finite(q->buffer, 2 * (boxes + count));
     for (int i = 0; i < inputs; i++) {
-        q->multipliers[p->outputs + j * p->nu + i] = q->buffer[boxes + count + i];
-        q->multipliers[p->outputs + (p->N + j) * p->nu + i] = q->buffer[i];
+        q->given.multipliers[p->outputs + j * p->nu + i] = q->buffer[boxes + count + i];
+        q->given.multipliers[p->outputs + (p->N + j) * p->nu + i] = q->buffer[i];
     }
     for (int place = 0; place < own; place++)
-        if (open_row(q, j, place) != NONE)
-            q->multipliers[open_row(q, j, place)] = of_rows[place];
+        if (open_row(&q->given, j, place) != NONE)
+            q->given.multipliers[open_row(&q->given, j, place)] = of_rows[place];
     for (int i = 0; j == p->N && i < q->reduced->cases.count; i++)
         if (q->reduced->row_of[i] != COST)
-            q->multipliers[q->reduced->row_of[i]] += of_rows[own + i];
+            q->given.multipliers[q->reduced->row_of[i]] += of_rows[own + i];
 }
 
 /* Whether stage j's answer is finite. It is left in `change`. */
@@ -385,8 +247,7 @@ bool staged_solve(staged_problem *q, const double *margins, double damping, doub
 
     /* Saturation would flatten the rows. The inputs' limits are those of the controls instead. */
     loop->policy.saturates = false;
-    differentiate_cases(q);
-    differentiate(q);
+    differentiate_stages(&q->given, q->reduced);
     loop->policy.saturates = true;
     for (int j = first; j <= p->N; j++) {
         int from = j < k ? k : j;
@@ -397,7 +258,8 @@ bool staged_solve(staged_problem *q, const double *margins, double damping, doub
         start_iterate(q, a, j - first, from, j >= k);
     }
     bool solved = uaro_staged_solver->solve(a->capsule) == ACADOS_SUCCESS;
-    loop->meter.work += chosen->stages * (STAGE_WORK * pow(full_width(q), 2) + q->width * step_work(p));
+    loop->meter.work +=
+        chosen->stages * (STAGE_WORK * pow(full_width(q), 2) + q->given.width * step_work(p));
 
     double change[3 * MAX_SIZE];
     for (int j = k; j <= p->N; j++)

@@ -6,8 +6,7 @@
 #define UARO_STAGED_PROBLEM_H
 
 #include "generated_solver.h"
-#include "reduced_problem.h"
-#include "uaro.h"
+#include "stage_derivatives.h"
 
 typedef struct {
     int stages;
@@ -19,19 +18,14 @@ typedef struct {
     const reduced_problem *reduced; /* has the cases that are carried */
     const uaro_stages *stages;
     int rung_count;
-    rung *ladder;        /* solvers of rising length; a step takes the first that is long enough */
-    int width;           /* of a stage: its control, its state, and any carried input */
-    double *multipliers; /* of each row, from the last solve */
-    double *case_values;
-    /* By stage. */
-    double *case_slopes; /* in the node */
-    double *hessians;  /* of the outputs' share of the Lagrangian */
-    double *slopes;    /* of each row */
+    rung *ladder; /* solvers of rising length; a step takes the first that is long enough */
+    stage_derivatives given;
     double *buffer;
 } staged_problem;
 
 /* Without `stages`, it is never used. */
-bool staged_init(staged_problem *q, const reduced_problem *r, arena *memory, const uaro_stages *stages);
+bool staged_init(staged_problem *q, const reduced_problem *r, arena *memory,
+                 const uaro_stages *stages);
 void staged_free(staged_problem *q);
 
 /* Whether the searcher's policy is a tube that these stages can move. */

@@ -278,8 +278,10 @@ static double left_out(deviation x, deviation y) {
 static void finish_product(basis *b, form *out, const form *x, const form *y, double factor,
                            double size, interval range) {
     add_linear_product(b, out, x, y, factor);
-    deviation of_y = deviation_of(y, b->most.crossed ? add_crossed_product(b, out, x, y, factor) : 0);
-    deviation of_x = deviation_of(x, b->most.crossed ? add_crossed_product(b, out, y, x, factor) : 0);
+    deviation of_y =
+        deviation_of(y, b->most.crossed ? add_crossed_product(b, out, x, y, factor) : 0);
+    deviation of_x =
+        deviation_of(x, b->most.crossed ? add_crossed_product(b, out, y, x, factor) : 0);
     double dropped = smaller(left_out(of_x, of_y), left_out(of_y, of_x));
     if (x == y) {
         /* 2 L N + (S + N)^2 is at least -2 |L N|. */
@@ -431,8 +433,9 @@ void form_narrow(basis *b, form *a) {
     }
     reach += 8 * (a->length + LANES) * ROUNDING * spread(a) + UNDERFLOW_PAD;
     b->work += a->length;
-    form_restrict(b, a, (interval){below(a->centre - (reach + sides.lo)),
-                                   above(a->centre + (reach + sides.hi))});
+    form_restrict(
+        b, a,
+        (interval){below(a->centre - (reach + sides.lo)), above(a->centre + (reach + sides.hi))});
 }
 
 void form_blame(basis *b, form *out, const form *cause, double amount) {

@@ -6,7 +6,8 @@
  *
  * The basis functions are t_i, t_i t_j, 2 t_i^2 - 1, and symbols. A symbol stands for an earlier
  * error, so that it can cancel. All lie in [-1, 1]. They are numbered as they arise, so a value of
- * an early step is short. Where the dimensions are few, each symbol times each t_i is one too. No result may share its memory with an operand. */
+ * an early step is short. Where the dimensions are few, each symbol times each t_i is one too. No
+ * result may share its memory with an operand. */
 #ifndef UARO_FORM_H
 #define UARO_FORM_H
 

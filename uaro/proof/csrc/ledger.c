@@ -20,7 +20,7 @@ void ledger_lay_out(ledger *book, const proof_model *model, int workers, int box
     book->assignments = storage_take(memory, workers, sizeof(assignment));
     book->whole = storage_take(memory, coordinates, sizeof(interval));
     book->witnesses = storage_take(memory, model->generators ? 0 : goal_total(model),
- coordinates * sizeof(double));
+                                   coordinates * sizeof(double));
     pool_lay_out(&book->pool, boxes, coordinates, memory);
 }
 

@@ -26,7 +26,7 @@ typedef struct {
     form **xs, **us, **ws;
     const form *passing[3]; /* of each of those three, the forms that no output reads */
     symbol_choice choice;
-    int reduced; /* the forms of the steps before this one have lost their symbols */
+    int reduced;   /* the forms of the steps before this one have lost their symbols */
     form **points; /* of step k - 1 */
     form *demands; /* the inputs of step k, before they are clipped */
     form *scratch;
