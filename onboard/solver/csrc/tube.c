@@ -9,13 +9,17 @@ static void search_quickly(searcher *s) {
 }
 
 static void look(searcher *s, bool trusted) {
-    if (!trusted || s->loop.recalls) { /* recalled states bring hills that the pool has not met */
+    if (!trusted) {
         search_quickly(s);
         return;
     }
     linear_measure(&s->linear);
     for (int i = 0; i < s->pool.open_outputs; i++)
         linear_note_excess(&s->linear, s->pool.open_rows[i]);
+    if (s->loop.recalls) { /* recalled states move the cost's hills away from the pool's */
+        linear_load_corner(&s->linear, COST);
+        climb_and_keep(s, COST, QUICK_CLIMB, LEAP);
+    }
 }
 
 /* Each row's worst and a few other hills, and no scenario for the inputs' limits. */
