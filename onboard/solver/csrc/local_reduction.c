@@ -110,6 +110,11 @@ static round_result take_round(reduction *r, double damping, double until) {
     return result;
 }
 
+/* Over recalled states, a search between two rounds costs several solves and gains nothing. */
+static double work_for_rounds(const searcher *s) {
+    return s->loop.recalls ? 0 : shape_of(s)->work;
+}
+
 /* Rounds of solve and search. `best` becomes the best policy that held, if one beats the policy in
  * hand. Returns whether acados ever gave an answer. */
 static bool reduce(reduction *r, rival best) {
@@ -128,7 +133,7 @@ static bool reduce(reduction *r, rival best) {
             keep_nodes(r, r->kept);
         }
         bool repairing = !best.holds && isinf(best.promise);
-        double work = repairing ? REPAIR_WORK : shape_of(r->searcher)->work;
+        double work = repairing ? REPAIR_WORK : work_for_rounds(r->searcher);
         round_result result = take_round(r, damping, began + work);
         answered = answered || result.solved;
         if (result.solved && holds(a) && (!best.holds || worst_cost(a) < best.cost)) {
