@@ -203,7 +203,8 @@ def _smooth(misses: Sequence[Array], step: _Step, position_noise: float, slow: b
     """How far the start's speed, each of PARTS and a slow wind reach, and its time constant. It has
     one if `slow` says so, or if the misses do."""
     plain, lasting = _Spreads(misses, step, slow=False), _Spreads(misses, step, slow=True)
-    slow = slow or plain.surprise - lasting.surprise > CLEARLY_SLOW
+    lasts_long = lasting.values[-1] > 1.01 * SLOW_LAGS_S[0]  # at its limit, it is a quick gust
+    slow = slow or (lasts_long and plain.surprise - lasting.surprise > CLEARLY_SLOW)
     fitted = lasting if slow else plain
     spreads, granted = fitted.values.copy(), PARTS.index("position_noise")
     spreads[granted] = max(spreads[granted], position_noise / GRANTED_REACH)

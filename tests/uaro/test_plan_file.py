@@ -64,7 +64,7 @@ def test_a_plan_whose_whole_numbers_lost_their_points_reads_the_same(plan):
     [
         (lambda data: data[: len(data) // 2], "damaged"),
         (lambda data: data.replace(b'"bound":1.', b'"bound":0.'), "checksum"),
-        (lambda data: data.replace(b'"version":4', b'"version":5'), "Upgrade uaro"),
+        (lambda data: data.replace(b'"version":', b'"version":9'), "Upgrade uaro"),
         (lambda data: data[:90] + b"\xff" + data[91:], "damaged"),
         (lambda data: b"", "not a plan"),
         (lambda data: b'model = "planar-quadrotor"', "not a plan"),

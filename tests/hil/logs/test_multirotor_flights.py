@@ -96,9 +96,15 @@ def test_more_flights_narrow_ranges_that_hold_the_vehicle(windy, answer):
     assert "tilt_lag" not in four  # So gentle a climb barely tilts.
     for name in VEHICLE.keys() - {"tilt_lag"}:
         assert four[name][0] <= VEHICLE[name] <= four[name][1]
-    assert np.mean(four["thrust_scale"]) == pytest.approx(VEHICLE["thrust_scale"], abs=0.007)
     for name in ("drag", "thrust_scale"):
         assert np.ptp(four[name]) < 0.8 * np.ptp(one.get(name, np.inf))
+
+
+def test_a_steady_wind_does_not_bias_the_thrust_scale(fly, answer):
+    """With no gusts, which would scatter so short a fit by more than this."""
+    log = fly("px4", "--wind=3,60", "--disturbance=none", **VEHICLE, **QUIET).flight.log
+    found = answer("identify", log)["parameters"]["thrust_scale"]
+    assert np.mean(found) == pytest.approx(VEHICLE["thrust_scale"], abs=0.007)
 
 
 def gusts_of_the_true_vehicle(flight):

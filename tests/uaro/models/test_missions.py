@@ -210,8 +210,8 @@ def test_a_mistake_in_a_python_mission_is_one_line(write, text, name, settings, 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_manual_lists_every_parameter(name):
     page = (Path(__file__).parents[3] / "docs/missions.md").read_text()
-    section = next(part for part in page.split("\n## ") if name in part.partition("\n")[0])
-    shared, *own = section.split("\n**")  # Two missions share a section, each with a part in it.
+    section = next(part for part in page.split("\n## ") if f"# {name}\n" in f"# {part}")
+    shared, *own = section.split("\n### ")  # Two missions share a section, each with a part in it.
     rows = shared + "".join(part for part in own if part.startswith(name))
     names = re.findall(r"^\| (`\w+`(?:, `\w+`)*) \|", rows, re.MULTILINE)
     listed = re.findall(r"\w+", " ".join(names))
