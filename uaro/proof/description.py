@@ -20,7 +20,7 @@ FIRST_ORIGINS = ("", "a value over 1e100 in the policy or a set", "the roots of 
 # A rollout's work grows as the square of its dimensions, and of so many, few are ever split.
 MANY_COORDINATES = 100
 FAINT = 0.01  # of the most that all noise moves an input at any step
-GENERATORS = 512  # for one pass. With half of them, its excursions are about 1 % wider
+GENERATORS = 512  # for one pass. Fewer are quicker, and widen its excursions
 
 
 def allows_one_pass(model: Model, policy: Policy) -> bool:

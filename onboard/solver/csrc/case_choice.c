@@ -2,7 +2,7 @@
 
 case_choice choice_create(arena *memory, int most_cases) {
     return (case_choice){ranking_create(memory, most_cases), ranking_create(memory, most_cases),
-                         ranking_create(memory, most_cases)};
+                         ranking_create(memory, most_cases), .rounds = 0};
 }
 
 /* Whether a ranked scenario is the same as this one, as far as the row can tell. */
@@ -38,6 +38,26 @@ static void offer_row(case_choice *c, const searcher *s, int row, int most) {
     }
 }
 
+static bool is_offered(const case_choice *c, int row, int index) {
+    for (int i = 0; i < c->all.count; i++)
+        if (c->all.entries[i].row == row && c->all.entries[i].item == index)
+            return true;
+    return false;
+}
+
+/* A solver has room for few cases, and the costliest may all stand on one hill. Steps would then
+ * swing between two. So the last rounds' leaders stay, as the cuts of Kelley's method do. */
+static void offer_cuts(case_choice *c, const searcher *s) {
+    for (int i = 0; i < smaller(c->rounds, CUTS); i++) {
+        int cut = c->cuts[i];
+        bool left_behind = cut < s->pool.count &&
+                           pool_distance(&s->pool, COST, pool_rows(&s->pool, cut)[COST]) > BINDING;
+        if (left_behind && !is_offered(c, COST, cut))
+            ranking_offer(&c->all, BINDING, COST, cut);
+    }
+    c->cuts[c->rounds++ % CUTS] = s->pool.summaries[COST].leader;
+}
+
 static void rank_cases(case_choice *c, const reduced_problem *r) {
     const searcher *s = r->searcher;
     const problem *p = &s->problem;
@@ -58,6 +78,7 @@ static void rank_cases(case_choice *c, const reduced_problem *r) {
 void choose_cases(case_choice *c, reduced_problem *r) {
     searcher *s = r->searcher;
     rank_cases(c, r);
+    offer_cuts(c, s);
     ranking_restart(&c->by_scenario, c->all.count);
     for (int i = 0; i < c->all.count; i++) {
         ranked entry = c->all.entries[i];

@@ -5,10 +5,14 @@
 
 #include "reduced_problem.h"
 
+enum { CUTS = 3 };
+
 typedef struct {
     ranking of_row;
     ranking all;
     ranking by_scenario;
+    int rounds;     /* of this solve, so far */
+    int cuts[CUTS]; /* the costliest scenario of each of the last ones */
 } case_choice;
 
 case_choice choice_create(arena *memory, int most_cases);

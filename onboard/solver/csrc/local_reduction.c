@@ -74,6 +74,7 @@ static void open_reduced_problem(reduction *r) {
         r->reduced.padded = sqp_fitting(&r->sqp, r->reduced.variables);
         sqp_restart(&r->sqp, &r->searcher->problem);
     }
+    r->choice.rounds = 0;
     choose_cases(&r->choice, &r->reduced);
 }
 
