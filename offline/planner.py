@@ -34,6 +34,7 @@ from uaro.modelling.evaluation import Evaluator
 from uaro.modelling.paths import Paths
 from uaro.modelling.room import Room
 from uaro.modelling.search_limits import SMOOTH_RESOLUTION, has_few_dimensions, is_long
+from uaro.models.route import Route
 from uaro.plan import METHODS, Plan
 from uaro.problem import Problem
 from uaro.resting import resting_input
@@ -56,7 +57,7 @@ MOST_INSISTED_WORK = 16 * INSISTED_PROOF_WORK
 
 
 def solve(
-    problem: Problem,
+    problem: Problem | Route,
     method: str = "uaro",
     *,
     seed: int = 0,
@@ -72,10 +73,10 @@ def solve(
     limits the scenario tree's nodes; steps that do not fit are closed by feedback. With
     `time_limit_s`, the best plan checked by then is returned. The same `seed` gives the same
     plan for any number of `workers`. With `prove`, the plan gives up what it must to be proved;
-    `plan.proved` says whether that succeeded.
+    `plan.proved` says whether that succeeded. A `uaro.Route` is always proved.
     """
-    if not isinstance(problem, Problem):
-        raise BadInput(f"solve needs a uaro.Problem, not {type(problem).__name__}.")
+    if not isinstance(problem, Problem | Route):
+        raise BadInput(f"solve needs a uaro.Problem or a uaro.Route, not {type(problem).__name__}.")
     if str(method).lower() not in METHODS:
         raise BadInput(f"unknown method {method!r}. {nearest(str(method), METHODS)}")
     _check_whole("seed", seed, 0, 2**63)
@@ -85,6 +86,13 @@ def solve(
     if not isinstance(limit_s, numbers.Real) or not limit_s > 0:
         raise BadInput(f"the time limit must be a positive number of seconds, not {limit_s!r}.")
     with blas.one_thread(), np.errstate(all="ignore"):
+        if isinstance(problem, Route):
+            if method.lower() != "uaro":
+                raise BadInput("a route needs feedback, which ro lacks. Leave out --method.")
+            from offline.route.planner import plan_route  # Only a route needs Shapely.
+
+            clock = Clock(time.monotonic() + float(limit_s))
+            return plan_route(problem, clock, progress or (lambda text: None))
         setting = Setting(
             Evaluator(problem.model.with_room(), workers or os.cpu_count() or 1),
             method.lower() == "uaro",

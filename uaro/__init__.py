@@ -4,6 +4,7 @@ from uaro.errors import BadInput, Error, Infeasible, LimitReached, Unavailable
 from uaro.modelling.dynamics import Implicit, discretise
 from uaro.modelling.tables import table
 from uaro.models.multirotor import Multirotor
+from uaro.models.route import Route
 from uaro.plan import Plan
 from uaro.problem import Problem
 from uaro.sets import Box, Ellipsoid, Polytope
@@ -24,6 +25,7 @@ __all__ = [
     "Plan",
     "Polytope",
     "Problem",
+    "Route",
     "Signal",
     "Unavailable",
     "Vehicle",

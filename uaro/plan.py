@@ -19,12 +19,14 @@ from uaro.files import read_text, write_atomically
 from uaro.modelling.model import Model
 from uaro.modelling.room import Room
 from uaro.policy import Policy
+from uaro.route.signals import VEHICLE
+from uaro.route.tube import Tube
 from uaro.sets import as_stated
 
 FORMAT = "uaro-plan"
 # 2 added optimistic_bound, named constraints and infinite limits; 3, lifted models and proofs;
 # 4, the vertices of polytopes, and the discretisation's error with the room for it;
-# 5, states that are not measured, and observers.
+# 5, states that are not measured, observers, and routes.
 FORMAT_VERSION = 5
 MAX_BYTES = 64_000_000
 METHODS = ("uaro", "ro")
@@ -54,10 +56,36 @@ class Plan:
     # For each state, the most that a step in `scenarios` misses the differential equation by.
     discretisation_error: Array | None = field(default=None, repr=False)
     room: Room | None = field(default=None, repr=False)
+    # A route's policy and promise. Its `bound` is the level corridor, its one trajectory is the
+    # nominal path, and its `model` only describes the vehicle and the sets.
+    route: Tube | None = field(default=None, repr=False)
+
+    @classmethod
+    def of_route(
+        cls, step: Model, route: Tube, mission: str | None, parameters: Mapping[str, Any]
+    ) -> "Plan":
+        """`step` is the model of one step."""
+        steps, nx, nu = route.steps, step.nx, step.nu
+        return cls(
+            model=dataclasses.replace(_lasting(step, steps), vehicle=VEHICLE),
+            policy=Policy((), 0, (route.inputs[:1],), np.zeros((1, nu, nx)), np.zeros((1, nx))),
+            method=METHODS[0],
+            bound=route.promise.corridor_m,
+            scenarios=np.zeros((1, steps, step.nw)),
+            trajectories=route.states.reshape(1, steps + 1, nx),
+            resolution=2,
+            output_scales=np.ones(1),
+            state_sizes=np.ones(nx),
+            mission=mission,
+            parameters=parameters,
+            route=route,
+        )
 
     @property
     def claim(self) -> str:
         """A digest of everything that a proof is about."""
+        if self.route is not None:
+            return _checksum((self.route.digest, self.bound, dict(self.parameters)), 3)
         parts = self.policy.to_json(), self.bound, self.output_scales.tolist()
         return _checksum((as_stated(self.model.to_json()), *parts), 3)
 
@@ -69,6 +97,8 @@ class Plan:
     @functools.cached_property
     def lifted(self) -> "Plan":
         """The same plan, on the model that its bound is about."""
+        if self.route is not None:
+            raise BadInput("this takes the plan of a manoeuvre, and was given that of a route.")
         model = self.model.lifted
         if model is self.model:
             return self
@@ -119,13 +149,31 @@ class Plan:
         return cls._parse(read_text(Path(path), "plan", MAX_BYTES), str(path))
 
     def to_bytes(self) -> bytes:
-        content = {
+        content: dict[str, Any] = {
             "method": self.method,
             "bound": self.bound,
             "optimistic_bound": self.optimistic_bound,
             "stopped_early": self.stopped_early,
             "mission": self.mission,
             "parameters": dict(self.parameters),
+        }
+        if self.route is None:
+            content |= self._manoeuvre()
+        else:
+            step = dataclasses.replace(_lasting(self.model, 1), vehicle=None)
+            content |= {"model": step.to_json(), "route": self.route.to_json()}
+        if self.proved:
+            content["proved_claim"] = self.proved_claim
+        document = {
+            "format": FORMAT,
+            "version": FORMAT_VERSION,
+            "sha256": _checksum(content, FORMAT_VERSION),
+            "content": content,
+        }
+        return json.dumps(document, separators=(",", ":"), allow_nan=False).encode() + b"\n"
+
+    def _manoeuvre(self) -> dict[str, Any]:
+        content: dict[str, Any] = {
             "resolution": self.resolution,
             "output_scales": self.output_scales.tolist(),
             "state_sizes": self.state_sizes.tolist(),
@@ -134,8 +182,6 @@ class Plan:
             "scenarios": self.scenarios.tolist(),
             "trajectories": self.trajectories.tolist(),
         }
-        if self.proved:
-            content["proved_claim"] = self.proved_claim
         if self.search_refuted:
             content["search_refuted"] = True
         if self.hidden_states is not None:
@@ -144,13 +190,7 @@ class Plan:
             content["discretisation_error"] = self.discretisation_error.tolist()
         if self.room is not None:
             content["room"] = self.room.to_json()
-        document = {
-            "format": FORMAT,
-            "version": FORMAT_VERSION,
-            "sha256": _checksum(content, FORMAT_VERSION),
-            "content": content,
-        }
-        return json.dumps(document, separators=(",", ":"), allow_nan=False).encode() + b"\n"
+        return content
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Plan":
@@ -182,6 +222,11 @@ class Plan:
     @classmethod
     def _from_content(cls, content: dict[str, Any]) -> "Plan":
         model = Model.from_json(content["model"])
+        if "route" in content:
+            named = content["mission"], dict(content["parameters"])
+            plan = cls.of_route(model, Tube.from_json(content["route"]), *named)
+            bound, claim = float(content["bound"]), content.get("proved_claim")
+            return dataclasses.replace(plan, bound=bound, proved_claim=claim)
         steps, nx, nu, nw = model.horizon, model.nx, model.nu, model.nw
         scenarios = finite_array(content["scenarios"], "scenarios").reshape(-1, steps, nw)
         states = finite_array(content["trajectories"], "trajectories")
@@ -218,6 +263,11 @@ class Plan:
 def ranges(plan: Plan) -> Array:
     """How far each state moves in the plan's scenarios."""
     return np.asarray(np.ptp(plan.trajectories, axis=(0, 1)) + plan.state_sizes)
+
+
+def _lasting(model: Model, steps: int) -> Model:
+    lifting = model.lifting and _lasting(model.lifting, steps)
+    return dataclasses.replace(model, horizon=steps, schedule=(0,) * steps, lifting=lifting)
 
 
 class _NewerFormat(BadInput):

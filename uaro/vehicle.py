@@ -5,7 +5,7 @@ import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from uaro.errors import BadInput
 from uaro.spelling import nearest
@@ -64,6 +64,7 @@ class Vehicle:
     inputs: tuple[Signal, ...]
     tolerance: tuple[float, ...]
     wind_allowance: float | None
+    _INPUTS: ClassVar[dict[str, str]] = ATTITUDE_SIGNALS
 
     def __init__(
         self,
@@ -74,7 +75,7 @@ class Vehicle:
     ) -> None:
         object.__setattr__(self, "states", _signals("states", states, STATE_SIGNALS))
         object.__setattr__(
-            self, "inputs", _signals("inputs", inputs, ATTITUDE_SIGNALS | MOTOR_SIGNALS)
+            self, "inputs", _signals("inputs", inputs, self._INPUTS | MOTOR_SIGNALS)
         )
         object.__setattr__(self, "tolerance", tuple(float(value) for value in tolerance))
         if len(self.tolerance) != len(self.states) or not all(
@@ -82,7 +83,7 @@ class Vehicle:
         ):
             raise BadInput("vehicle.tolerance needs one positive number for each state.")
         names = {signal.name for signal in self.inputs}
-        if names != set(MOTOR_SIGNALS) and not names <= set(ATTITUDE_SIGNALS):
+        if names != set(MOTOR_SIGNALS) and not names <= set(self._INPUTS):
             raise BadInput(
                 "vehicle.inputs must be both motors, or any of tilt, roll and specific_thrust."
             )

@@ -33,7 +33,7 @@ def design(
     """With an observer of the `measured` states; for None, with feedback on the measurement.
     `movable` is 1 for each input that has a range."""
     nx = len(loop.starts)
-    correction = np.eye(nx) if measured is None else _kalman(loop, measured)
+    correction = np.eye(nx) if measured is None else kalman(loop, measured)
     tried = [Gains(_lqr(loop, strength * movable), correction) for strength in STRENGTHS]
     priced = [(cut, gains) for gains in tried if (cut := _cut(loop, prices, gains))]
     price, best = min(((c.price, g) for c, g in priced), default=(math.inf, tried[1]), key=_first)
@@ -103,7 +103,7 @@ def _lowest_on(
     return gains, max(cut.at(excursions) for cut in cuts)
 
 
-def _kalman(loop: LinearLoop, measured: list[int]) -> Array:
+def kalman(loop: LinearLoop, measured: list[int]) -> Array:
     """L C, with each half-width taken for a standard deviation."""
     nx = len(loop.starts)
     a, sensors = loop.steps[0, :, :nx], np.eye(nx)[measured]

@@ -103,7 +103,7 @@ class Multirotor:
 
     def constants(self) -> Box:
         """A delay lengthens the longest lags."""
-        ends = np.array([self._range(name) for name in CONSTANTS])
+        ends = np.array([ends_of(getattr(self, name), name) for name in CONSTANTS])
         ends[:2, 1] += self.delay
         return Box(*ends.T)
 
@@ -179,13 +179,6 @@ class Multirotor:
         angles = [self.angle_noise] * 2
         return np.concatenate([self._by_axis("position_noise"), speeds, angles, [thrust]])
 
-    def _range(self, name: str) -> Array:
-        given = finite_array(getattr(self, name), name)
-        ends = finite_vector(np.full(2, given) if given.ndim == 0 else given, name, 2)
-        if ends[0] > ends[1] or ends[0] < 0 or (ends[0] == 0 and name != "drag"):
-            raise BadInput(f"{name} must be a positive number, or a range [least, most] of them.")
-        return ends
-
     def _by_axis(self, name: str) -> Array:
         return by_axis(getattr(self, name), name)
 
@@ -193,6 +186,14 @@ class Multirotor:
         box = self.constants()
         rate = max(1 / box.lower[0], 1 / box.lower[1], box.upper[2])
         return max(SUBSTEPS, math.ceil(min(self.step * rate / LONGEST_SUBSTEP, 1e6)))
+
+
+def ends_of(stated: Range, name: str) -> Array:
+    given = finite_array(stated, name)
+    ends = finite_vector(np.full(2, given) if given.ndim == 0 else given, name, 2)
+    if ends[0] > ends[1] or ends[0] < 0 or (ends[0] == 0 and name != "drag"):
+        raise BadInput(f"{name} must be a positive number, or a range [least, most] of them.")
+    return ends
 
 
 def by_axis(widths: Widths, name: str) -> Array:

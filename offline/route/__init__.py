@@ -1,0 +1,1 @@
+"""Planning and proving a route. See docs/route-method.md."""

@@ -1,0 +1,111 @@
+"""Steady gains for one axis of a route, from stiff to soft.
+
+Stiff gains hold a narrow corridor, and soft ones leave more of the tilt for speed. Each design has
+the least excursion of the input for its excursion of the position, over the corners of the
+constants. Excursions are not smooth, and BFGS copes with that (Lewis and Overton, 2013).
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize
+
+from offline.steady.design import kalman
+from offline.steady.excursions import Gains, LinearLoop
+from uaro.arrays import Array
+from uaro.route.axis import OMEGA, STATES, Axis, F, P, U, V, W
+from uaro.route.tube import Loop
+
+THRIFT = 2.0  # The stiffest design gives up 1 % of the input for each 2 % of the corridor.
+RUNGS, RUNG = 7, 1.22  # each design's excursion, over the last one's
+# The price of an excursion is log(1 + (it / the rung's)^POWER / EASE).
+POWER, EASE = 8, 40.0
+WINDOW_S = 20.0
+ITERATIONS = 120
+FIRST_FEEDBACK = (-1.0, -1.5, -0.2, -1.2)  # a loop of 1 rad/s that cancels the wind
+# Gains are designed for at least this much of each, or those on a perfect sensor would have no end.
+LEAST_GUST, LEAST_NOISE_M, LEAST_NOISE_M_S = 0.05, 0.002, 0.01
+# Of the position's excursion, which is taken over a second for a speed or a thrust.
+MOVE_SHARE, START_SHARE = 0.02, 0.2
+
+_Price = Callable[[float, float], tuple[float, float, float]]
+
+
+def designs(axis: Axis, states: Array, inputs: Array, check: Callable[[], None]) -> list[Loop]:
+    """`states` and `inputs` are a typical nominal path, in one direction. `check` may raise."""
+    loop = _linear(axis, states, inputs)
+    numbers = _least(np.r_[FIRST_FEEDBACK, kalman(loop, [P, V])[:, :2].ravel()], loop, _thrifty)
+    loops, stiffest_m = [], _excursion_m(numbers, loop)
+    for rung in range(RUNGS):
+        check()
+        if rung:
+            numbers = _least(numbers, loop, _near(stiffest_m * RUNG**rung))
+        loops.append(_loop(axis, numbers, _excursion_m(numbers, loop)))
+    return loops
+
+
+def _thrifty(position_m: float, push: float) -> tuple[float, float, float]:
+    """A price, and its slope in each."""
+    return math.log(position_m) / THRIFT + math.log(push), 1 / (THRIFT * position_m), 1 / push
+
+
+def _near(aim_m: float) -> _Price:
+    def price(position_m: float, push: float) -> tuple[float, float, float]:
+        over = min(position_m / aim_m, 1e9) ** POWER
+        slope = POWER * over / (EASE + over) / position_m
+        return math.log1p(over / EASE) + math.log(push), slope, 1 / push
+
+    return price
+
+
+def _least(numbers: Array, loop: LinearLoop, price: _Price) -> Array:
+    def priced(numbers: Array) -> tuple[float, Array]:
+        excursions, gradient = loop.excursions(_gains(numbers))
+        if not np.isfinite(excursions).all():
+            return float(np.finfo(np.float32).max), np.zeros(len(numbers))
+        weights, steps = np.zeros_like(excursions), excursions.argmax(axis=0)
+        worst = (steps[P], P), (steps[U], U)
+        value, weights[worst[0]], weights[worst[1]] = price(*(excursions[at] for at in worst))
+        slopes = gradient(weights)
+        return value, np.r_[slopes.feedback[0], slopes.correction[:, :2].ravel()]
+
+    options = {"maxiter": ITERATIONS}
+    return np.asarray(optimize.minimize(priced, numbers, (), "BFGS", True, options=options).x)
+
+
+def _excursion_m(numbers: Array, loop: LinearLoop) -> float:
+    return float(loop.excursions(_gains(numbers))[0][:, P].max())
+
+
+def _gains(numbers: Array) -> Gains:
+    correction = np.pad(numbers[STATES:].reshape(STATES, 2), ((0, 0), (0, STATES - 2)))
+    return Gains(numbers[None, :STATES], correction)
+
+
+def _linear(axis: Axis, states: Array, inputs: Array) -> LinearLoop:
+    """Its first column is the drift along the typical path, which is flown at the window's end."""
+    window = math.ceil(WINDOW_S / axis.step_s)
+    corners = axis.step(*axis.grid(2, 2, 2)).reshape(-1, *axis.nominal.shape)
+    steps = np.concatenate([axis.nominal[None], corners])
+    pushes = np.zeros((window, len(steps), STATES, 5))
+    path = np.c_[states[:-1, [V, F]], inputs][-window:]
+    pushes[-len(path) :, ..., 0] = np.inner(path, (steps - axis.nominal)[..., [V, F, U]])
+    pushes[0, ..., 1:3] = steps[..., [W, OMEGA]] * [max(axis.gust, LEAST_GUST), axis.slow_wind]
+    errors = np.zeros((window + 1, 1, *pushes.shape[2:]))
+    noise = max(axis.noise_m, LEAST_NOISE_M), max(axis.noise_m_s, LEAST_NOISE_M_S)
+    errors[0, 0, [P, V], [3, 4]] = noise
+    starts = np.zeros(pushes.shape[2:])
+    return LinearLoop(np.ones(U + 1), steps[..., : U + 1], starts, pushes, errors, 4)
+
+
+def _loop(axis: Axis, numbers: Array, excursion_m: float) -> Loop:
+    move, start = MOVE_SHARE * excursion_m, START_SHARE * excursion_m
+    gust = max(axis.gust, LEAST_GUST)
+    return Loop(
+        axis,
+        tuple(numbers[:STATES].tolist()),
+        tuple(map(tuple, numbers[STATES:].reshape(STATES, 2).tolist())),
+        move=(move, 2 * move, 4 * move, 6 * move),
+        start=(axis.error_m + start, axis.noise_m_s + start, gust, gust / 2),
+    )
