@@ -47,6 +47,13 @@ class Controller:
     A copy, or a pickle, goes on from the same point of the flight, on its own.
     """
 
+    def __new__(cls, plan: Plan | None = None, *_: Any, **__: Any) -> "Controller":
+        if cls is Controller and isinstance(plan, Plan) and plan.route is not None:
+            from onboard.route.controller import RouteController
+
+            return object.__new__(RouteController)
+        return object.__new__(cls)
+
     def __init__(
         self,
         plan: Plan,
@@ -64,7 +71,7 @@ class Controller:
             raise BadInput("this plan is not proved. Make it with `uaro plan --prove`.")
         self.plan, self._model, self._solving = plan, plan.model, solver
         self._ny = plan.model.ny
-        self._deadline_s = _checked_deadline(deadline_s, default_deadline_s(plan.model))
+        self._deadline_s = checked_deadline(deadline_s, default_deadline_s(plan.model))
         if deadline_s is None and solver and (warning := plan.model.doubt_about_step):
             log.warning("%s", warning)
         self._libraries = None if libraries is None else Path(libraries).absolute()
@@ -117,7 +124,7 @@ class Controller:
             raise BadInput(f"all {model.horizon} steps are flown. Call reset() for a new flight.")
         y = self._measurement(x)
         measured = None if w is None or k == 0 else finite_vector(w, "w", model.nw)
-        deadline_s = _checked_deadline(deadline_s, self._deadline_s)
+        deadline_s = checked_deadline(deadline_s, self._deadline_s)
         if applied is not None and k:
             flown = finite_vector(applied, "applied", model.nu)
             if not np.allclose(flown, self._us[k - 1], 1e-9, 1e-9):
@@ -299,7 +306,7 @@ def _is_sound(solution: Solution, request: Request) -> bool:
     return solution.status == Status.ADOPTED or np.array_equal(solution.nodes, request.nodes)
 
 
-def _checked_deadline(deadline_s: float | None, default_s: float) -> float:
+def checked_deadline(deadline_s: float | None, default_s: float) -> float:
     if deadline_s is None:
         return default_s
     if not isinstance(deadline_s, int | float) or math.isnan(deadline_s):

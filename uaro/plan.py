@@ -19,7 +19,7 @@ from uaro.files import read_text, write_atomically
 from uaro.modelling.model import Model
 from uaro.modelling.room import Room
 from uaro.policy import Policy
-from uaro.route.signals import VEHICLE
+from uaro.route.signals import flown_for
 from uaro.route.tube import Tube
 from uaro.sets import as_stated
 
@@ -67,7 +67,7 @@ class Plan:
         """`step` is the model of one step."""
         steps, nx, nu = route.steps, step.nx, step.nu
         return cls(
-            model=dataclasses.replace(_lasting(step, steps), vehicle=VEHICLE),
+            model=flown_for(step, steps),
             policy=Policy((), 0, (route.inputs[:1],), np.zeros((1, nu, nx)), np.zeros((1, nx))),
             method=METHODS[0],
             bound=route.promise.corridor_m,
@@ -160,7 +160,7 @@ class Plan:
         if self.route is None:
             content |= self._manoeuvre()
         else:
-            step = dataclasses.replace(_lasting(self.model, 1), vehicle=None)
+            step = dataclasses.replace(flown_for(self.model, 1), vehicle=None, hidden=None)
             content |= {"model": step.to_json(), "route": self.route.to_json()}
         if self.proved:
             content["proved_claim"] = self.proved_claim
@@ -263,11 +263,6 @@ class Plan:
 def ranges(plan: Plan) -> Array:
     """How far each state moves in the plan's scenarios."""
     return np.asarray(np.ptp(plan.trajectories, axis=(0, 1)) + plan.state_sizes)
-
-
-def _lasting(model: Model, steps: int) -> Model:
-    lifting = model.lifting and _lasting(model.lifting, steps)
-    return dataclasses.replace(model, horizon=steps, schedule=(0,) * steps, lifting=lifting)
 
 
 class _NewerFormat(BadInput):

@@ -33,10 +33,12 @@ PLANT = slice(3)  # the rows that a constant enters
 BLOCK = 128  # steps that are kept in memory at once
 TAIL = 2e-3  # of a reach: what is left of the responses is then bounded, and not summed
 LONGEST_MEMORY = 32 * BLOCK  # A loop that has not forgotten by then is not shown stable.
+FORGOTTEN = 0.05  # of a gust's largest effect on the position
 ROUNDING = 1e-6  # far more than the rounding of a stable loop
 # Nodes for the lag, the drag and the scale. The first grid that leaves FINE_ENOUGH is taken.
-GRIDS = (6, 3, 6), (9, 4, 9), (14, 5, 14)
+GRIDS = (9, 4, 6), (18, 4, 14)
 FINE_ENOUGH = 0.02
+NARROW = 1.05  # A range whose ends are nearer than this ratio has no nodes between them.
 _NODES = (0, 1, 2)
 
 
@@ -93,19 +95,23 @@ class Enclosure:
         direct[P] += axis.noise_m
         direct[U] += np.abs(feedback @ correction) @ noise
         with np.errstate(all="ignore"):
-            self._sum_responses(np.concatenate(columns, -1), _starts(loop))
+            self._sum_responses(np.concatenate(columns, -1), starts_of(loop))
         self.reach, self._peaks = (_or_infinite(part) + direct for part in (self.reach, self._peaks))
 
     @classmethod
     def fine(cls, loop: Loop) -> "Enclosure":
         ranges = loop.axis.lag_s, loop.axis.drag, loop.axis.scale
         for grid in GRIDS:
-            lags, drags, scales = (n if a < b else 2 for n, (a, b) in zip(grid, ranges, strict=True))
+            lags, drags, scales = (
+                n if b > NARROW * a else 2 for n, (a, b) in zip(grid, ranges, strict=True)
+            )
             made = cls(loop, (lags, drags, scales))
-            hover = made.drift(np.zeros((2, STATES, 1)), np.zeros((1, 1)), None)
-            if made.widths(hover).remainder <= FINE_ENOUGH:
+            if made.hovering().remainder <= FINE_ENOUGH:
                 break
         return made
+
+    def hovering(self) -> Widths:
+        return self.widths(self.drift(np.zeros((2, STATES, 1)), np.zeros((1, 1)), None))
 
     def _sum_responses(self, repeated: Array, starts: Array) -> None:
         """Sets `reach`, which holds once the start is forgotten, and `early`, by which that is
@@ -118,7 +124,7 @@ class Enclosure:
         sums: list[Any] = [0.0] * 4
         peaks: list[Any] = [0.0] * 4
         from_states: Any = 0.0
-        by_step = []
+        by_step, gusted = [], []
         for done in range(1, LONGEST_MEMORY + 1):
             responses = self._signals @ columns
             columns = self._closed @ columns
@@ -131,6 +137,7 @@ class Enclosure:
                 sums[i] = sums[i] + sizes[..., :count] @ np.ones(count)
                 if not i:
                     by_step.append(now[..., [P, U]].max(axis=_NODES))
+                    gusted.append(np.abs(responses[..., P, once.stop + V]).max())
             if done % BLOCK == 0:
                 tails = _tails(from_states, columns, size)
                 tail = tails[..., : once.stop].sum(axis=-1)
@@ -139,6 +146,7 @@ class Enclosure:
                     break
         self.reach: Array = sums[0] + tail
         self.early = np.maximum(np.nan_to_num(by_step - self.reach[..., [P, U]].max(axis=_NODES)), 0)
+        self.memory_steps = int(np.flatnonzero(~(np.array(gusted) < FORGOTTEN * max(gusted)))[-1])
         self._peaks: Array = np.maximum(peaks[0], self.reach)
         self._changes = [
             np.maximum(peaks[1 + j], sums[1 + j] + 2 * _larger_neighbour(tail, j)) for j in _NODES
@@ -235,7 +243,7 @@ def _in_loop(columns: Array) -> Array:
     return np.concatenate([columns, np.zeros_like(columns)], axis=-2)
 
 
-def _starts(loop: Loop) -> Array:
+def starts_of(loop: Loop) -> Array:
     """The observer begins on the first measurement, and on the wind that it was told."""
     axis, (place, speed, wind, thrust) = loop.axis, loop.start
     true, believed = np.split(np.eye(2 * STATES), 2)

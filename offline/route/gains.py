@@ -5,12 +5,14 @@ the least excursion of the input for its excursion of the position, over the cor
 constants. Excursions are not smooth, and BFGS copes with that (Lewis and Overton, 2013).
 """
 
+import dataclasses
 import math
 from collections.abc import Callable
 
 import numpy as np
 from scipy import optimize
 
+from offline.route.enclosure import starts_of
 from offline.steady.design import kalman
 from offline.steady.excursions import Gains, LinearLoop
 from uaro.arrays import Array
@@ -18,7 +20,8 @@ from uaro.route.axis import OMEGA, STATES, Axis, F, P, U, V, W
 from uaro.route.tube import Loop
 
 THRIFT = 2.0  # The stiffest design gives up 1 % of the input for each 2 % of the corridor.
-RUNGS, RUNG = 7, 1.22  # each design's excursion, over the last one's
+RUNGS, RUNG = 6, 1.28  # each design's excursion, over the last one's
+CORRIDOR_SHARES = (0.8, 0.87, 0.94)  # More designs aim at these shares of a given corridor.
 # The price of an excursion is log(1 + (it / the rung's)^POWER / EASE).
 POWER, EASE = 8, 40.0
 WINDOW_S = 20.0
@@ -26,22 +29,35 @@ ITERATIONS = 120
 FIRST_FEEDBACK = (-1.0, -1.5, -0.2, -1.2)  # a loop of 1 rad/s that cancels the wind
 # Gains are designed for at least this much of each, or those on a perfect sensor would have no end.
 LEAST_GUST, LEAST_NOISE_M, LEAST_NOISE_M_S = 0.05, 0.002, 0.01
-# Of the position's excursion, which is taken over a second for a speed or a thrust.
-MOVE_SHARE, START_SHARE = 0.02, 0.2
+# Of the stiffest design's excursion, which is taken over a second for a speed or a thrust.
+MOVE_SHARE, START_SHARE = 0.025, 0.4
+START_WEIGHT = 0.7  # in a design. The start is a hover, which leaves more room than a cruise.
+MOST_MOVE_M = 0.006  # It is paid for in tilt, which is scarce.
+MOST_START_M = 0.1  # beyond the sensor's error. A hover soon comes that near.
 
 _Price = Callable[[float, float], tuple[float, float, float]]
 
 
-def designs(axis: Axis, states: Array, inputs: Array, check: Callable[[], None]) -> list[Loop]:
-    """`states` and `inputs` are a typical nominal path, in one direction. `check` may raise."""
-    loop = _linear(axis, states, inputs)
+def designs(
+    axis: Axis,
+    typical: tuple[Array, Array],
+    corridor_m: float,
+    told_wind: float,
+    check: Callable[[], None],
+) -> list[Loop]:
+    """`typical` are the states and inputs of a nominal path, in one direction. `check` may raise."""
+    loop = _linear(axis, *typical)
     numbers = _least(np.r_[FIRST_FEEDBACK, kalman(loop, [P, V])[:, :2].ravel()], loop, _thrifty)
-    loops, stiffest_m = [], _excursion_m(numbers, loop)
-    for rung in range(RUNGS):
+    stiffest_m = _excursion_m(numbers, loop)
+    loop = _started(loop, _loop(axis, numbers, stiffest_m, told_wind))
+    aims_m = stiffest_m * RUNG ** np.arange(1, RUNGS)
+    fitted_m = (corridor_m - axis.error_m - axis.noise_m) * np.array(CORRIDOR_SHARES)
+    fitted_m = fitted_m[fitted_m < aims_m[-1]]
+    loops = [_loop(axis, numbers, stiffest_m, told_wind)]
+    for aim_m in np.sort(np.r_[aims_m, fitted_m[fitted_m > stiffest_m / RUNG**2]]):
         check()
-        if rung:
-            numbers = _least(numbers, loop, _near(stiffest_m * RUNG**rung))
-        loops.append(_loop(axis, numbers, _excursion_m(numbers, loop)))
+        numbers = _least(numbers, loop, _near(aim_m))
+        loops.append(_loop(axis, numbers, stiffest_m, told_wind))
     return loops
 
 
@@ -99,13 +115,24 @@ def _linear(axis: Axis, states: Array, inputs: Array) -> LinearLoop:
     return LinearLoop(np.ones(U + 1), steps[..., : U + 1], starts, pushes, errors, 4)
 
 
-def _loop(axis: Axis, numbers: Array, excursion_m: float) -> Loop:
-    move, start = MOVE_SHARE * excursion_m, START_SHARE * excursion_m
+def _started(linear: LinearLoop, loop: Loop) -> LinearLoop:
+    """With columns for the doubt about the start."""
+    starts = START_WEIGHT * starts_of(loop)
+    true, believed = np.split(np.c_[starts, np.zeros((len(starts), linear.starts.shape[1]))], 2)
+    wider = ((0, 0), (0, 0), (0, 0), (starts.shape[1], 0))
+    pushes, errors = np.pad(linear.pushes, wider), np.pad(linear.errors, wider)
+    return dataclasses.replace(linear, starts=true, believed=believed, pushes=pushes, errors=errors)
+
+
+def _loop(axis: Axis, numbers: Array, excursion_m: float, told_wind: float) -> Loop:
+    move = min(MOVE_SHARE * excursion_m, MOST_MOVE_M)
+    start = min(START_SHARE * excursion_m, MOST_START_M)
     gust = max(axis.gust, LEAST_GUST)
     return Loop(
         axis,
         tuple(numbers[:STATES].tolist()),
         tuple(map(tuple, numbers[STATES:].reshape(STATES, 2).tolist())),
-        move=(move, 2 * move, 4 * move, 6 * move),
+        move=(move, 2 * move, 3 * move, 4 * move),
         start=(axis.error_m + start, axis.noise_m_s + start, gust, gust / 2),
+        told_wind=told_wind,
     )

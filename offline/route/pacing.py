@@ -4,6 +4,7 @@ The speed along the line is the fastest that a pass forward and a pass backward 
 then smoothed in time, which rounds its corners, and the model is inverted for the inputs.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -18,9 +19,10 @@ from uaro.route.tube import LEVEL, UP
 MOST_ACCELERATION = 2.0, 1.0  # m/s², level and vertical: gentle enough for a camera
 SMOOTHING_S = 1.2
 TURN_S = SMOOTHING_S / 5  # A corner changes the velocity by this much of the acceleration.
-SETTLING_S = 1.0  # at the end
+SETTLING_S = 0.5  # at the end
 NODE_M, FEWEST_NODES = 0.5, 4
-CRUISE_SHARE = 0.92  # of the input's room, so that the top speed is reached in good time
+# Of the input's room. A top speed must be reached in good time, and a push must outrun the lag.
+CRUISE_SHARE, ONSET_SHARE = 0.96, 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +43,18 @@ class Line:
 class Pace:
     """By side of the line. `push` is what the input's room gives the weakest vehicle."""
 
-    speed_m_s: Array
-    acceleration: Array
+    most_speed_m_s: Array
+    most_acceleration: Array
     push: Array
     drag: float
+
+    @functools.cached_property
+    def speed_m_s(self) -> Array:
+        return np.minimum(self.most_speed_m_s, CRUISE_SHARE * self.push / self.drag)
+
+    @functools.cached_property
+    def acceleration(self) -> Array:
+        return np.minimum(self.most_acceleration, ONSET_SHARE * self.push)
 
     @classmethod
     def fastest(
@@ -58,13 +68,13 @@ class Pace:
         push = (room * [axis.scale[0] for axis in axes] / shares).min(axis=1)
         drag = max(axes[0].drag[1], 1e-9)
         asked = np.array([item.speed_m_s for item in course.waypoints[1:]])[line.legs]
-        speeds = asked, climb_m_s / shares[:, 1], CRUISE_SHARE * push / drag
-        acceleration = np.minimum((MOST_ACCELERATION / shares).min(axis=1), push)
-        return cls(np.min(speeds, axis=0), acceleration, push, drag)
+        speed_m_s = np.minimum(asked, climb_m_s / shares[:, 1])
+        return cls(speed_m_s, (MOST_ACCELERATION / shares).min(axis=1), push, drag)
 
-    def slowed(self, speed: Array, acceleration: Array) -> "Pace":
+    def slowed(self, speed: Array, acceleration: Array, push: Array) -> "Pace":
         """By these factors."""
-        return Pace(self.speed_m_s * speed, self.acceleration * acceleration, self.push, self.drag)
+        slower = self.speed_m_s * speed, self.acceleration * acceleration
+        return Pace(*slower, self.push * push, self.drag)
 
 
 @dataclass(frozen=True, eq=False)

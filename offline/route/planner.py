@@ -1,11 +1,9 @@
 """Route to proved plan. `_Planner.tube` has the steps of docs/route-method.md."""
 
 import dataclasses
-import functools
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,10 +11,10 @@ from offline import refusal as other_refusals
 from offline.clock import Clock
 from offline.route import gains, refusal
 from offline.route.enclosure import Enclosure
-from offline.route.margins import Margins, margins
+from offline.route.margins import DECIMALS, Margins, margins
 from offline.route.pacing import SMOOTHING_S, Line, Pace, Paced, paced
 from offline.route.shifting import Blocked, Shifter
-from offline.route.shortfalls import shortfalls
+from offline.route.shortfalls import shortfalls, slowed
 from uaro.arrays import Array
 from uaro.errors import BadInput, Infeasible
 from uaro.models import settings
@@ -25,18 +23,15 @@ from uaro.plan import Plan
 from uaro.route.axis import P, U
 from uaro.route.course import Course, Waypoint
 from uaro.route.limits import GRAVITY
-from uaro.route.tube import LEVEL, UP, Loop, Tube
+from uaro.route.tube import LEVEL, UP, Tube
 from uaro.worst_case.closed_loop import OutOfTime
 
-COMPARED = 3  # pairs of gains that are flown and compared
-MOST_TRIED = 8
-# What a fine grid adds to the widths at the corners of the constants, and the way between samples.
-GUESS = 1.06
+COMPARED = 2  # pairs of gains that are flown and compared
+MOST_FAILURES = 4
 DRIFT_RESERVES = (0.25, 0.1, 0.02)  # of the widths: a shift leaves the first that it can
 MOST_SLOWINGS = 40
-SLOWING = 0.85  # of the acceleration, or of a speed that is steady
 LEAST_PACE = 0.02
-LONGEST_WAIT_S = 3.0
+LONGEST_WAIT_S, WAITED_SHARE = 3.0, 0.3
 TYPICAL_S = 3.0  # at the top speed, in the path that gains are designed on
 
 
@@ -49,29 +44,24 @@ def plan_route(route: Route, clock: Clock, progress: Callable[[str], None]) -> P
     return dataclasses.replace(plan, proved_claim=plan.claim)
 
 
-@dataclass(frozen=True, eq=False)
 class _Design:
-    """One axis' gains, with its sets at the corners of the constants."""
+    """One axis' gains. Its widths are those at the corners of the constants, until it is refined."""
 
-    corners: Enclosure
-    drift_m: float  # along the typical path
+    def __init__(self, corners: Enclosure, drift_m: float) -> None:
+        self.corners, self.drift_m = corners, drift_m  # along the typical path
+        self.early: Array = corners.early.max(axis=0)
+        axis, reach = corners.loop.axis, corners.reach.max(axis=(0, 1, 2))
+        self.input = float(reach[U])
+        self.width_m = float(reach[P]) + axis.error_m + axis.step_s**2 / 8 * self.input
+        self.fine: Enclosure | None = None
 
-    @functools.cached_property
-    def fine(self) -> Enclosure:
-        return Enclosure.fine(self.corners.loop)
-
-    @property
-    def width_m(self) -> float:
-        reach_m = float(self.corners.reach[..., P].max())
-        return GUESS * reach_m + self.corners.loop.axis.error_m
-
-    @property
-    def input(self) -> float:
-        return float(self.corners.reach[..., U].max())
-
-    @property
-    def early(self) -> Array:
-        return np.asarray(self.corners.early.max(axis=0))
+    def refined(self) -> Enclosure:
+        if self.fine is None:
+            self.fine = Enclosure.fine(self.corners.loop)
+            widths = self.fine.hovering()
+            self.width_m, self.input = widths.true_m + 10.0**-DECIMALS, widths.input
+            self.early = widths.early.max(axis=0)
+        return self.fine
 
 
 _Pair = tuple[_Design, _Design]
@@ -85,19 +75,26 @@ class _Planner:
     def tube(self) -> Tube:
         self._show("designing the gains")
         pairs = list(itertools.product(*map(self._designs, range(2))))
-        tubes, failures = [], []
-        for number, pair in enumerate(self._ranked(pairs)[:MOST_TRIED]):
-            self._show(f"pacing and proving with gains {number + 1}")
+        tubes: list[Tube] = []
+        failures: list[Infeasible] = []
+        while pairs and len(tubes) < COMPARED and len(failures) < MOST_FAILURES:
+            try:
+                pair = self._most_promising(pairs)
+            except Infeasible as error:
+                failures = failures or [error]
+                break
+            self._show(f"pacing and proving with gains {len(tubes) + len(failures) + 1}")
+            spent = pair[0]  # The level gains decide the pace, and whether an obstacle is cleared.
             try:
                 tubes.append(self._flown(pair))
             except Infeasible as error:
                 failures.append(error)
+                spent = pair[error.constraint == "height_corridor"]
             except OutOfTime:
                 if not tubes:
                     raise
                 break
-            if len(tubes) == COMPARED:
-                break
+            pairs = [other for other in pairs if spent not in other]
         if not tubes:
             raise min(failures, key=lambda error: error.violation or math.inf)
         return min(tubes, key=self._merit_of)
@@ -107,9 +104,10 @@ class _Planner:
         inputs = self._typical(index)[:, own][:, :1]
         states = axis.flown(np.zeros(1), inputs)
         designs = []
-        for loop in gains.designs(axis, states[..., 0], inputs[:, 0], self._clock.check):
-            told: Loop = dataclasses.replace(loop, told_wind=0.0 if index else axis.slow_wind)
-            corners = Enclosure(told, (2, 2, 2))
+        # A hover's thrust is measured in the vertical wind, so that is never told.
+        given = (states[..., 0], inputs[:, 0]), self._corridors_m[index], axis.slow_wind * (not index)
+        for loop in gains.designs(axis, *given, self._clock.check):
+            corners = Enclosure(loop, (2, 2, 2))
             if np.isfinite(corners.reach).all():
                 drift = corners.drift(states, inputs, None)
                 designs.append(_Design(corners, float(np.abs(drift.boxes).max())))
@@ -139,30 +137,33 @@ class _Planner:
         room = min(limits.level_room(lowest), limits.level_room(highest)) - level
         return np.array([room, min(up, room)])
 
-    def _ranked(self, pairs: list[_Pair]) -> list[_Pair]:
-        """Those that can hover within the limits, the most promising first."""
+    def _most_promising(self, pairs: list[_Pair]) -> _Pair:
+        while True:
+            pair = min(self._hovering(pairs), key=self._guessed_merit)
+            if all(design.fine for design in pair):
+                return pair
+            for design in pair:
+                design.refined()
+
+    def _hovering(self, pairs: list[_Pair]) -> list[_Pair]:
+        """Those that can hover within the limits and the corridors."""
         hovering = [pair for pair in pairs if self._room(*_early_inputs(pair)).min() > 0]
         if not hovering:
             raise refusal.of_limits(self._route, [_early_inputs(pair) for pair in pairs])
-        fitting = [pair for pair in hovering if (_widths_m(pair) < GUESS * self._corridors_m).all()]
+        fitting = [pair for pair in hovering if (_hover_m(pair) < self._corridors_m).all()]
         if not fitting:
-            widths_m = [_widths_m(pair) + [design.early[0] for design in pair] for pair in hovering]
-            raise refusal.of_corridor(self._route, widths_m)
-        ranked = sorted(fitting, key=self._guessed_merit)
-        # One for each level design, since those decide whether an obstacle is cleared.
-        return [
-            pair for i, pair in enumerate(ranked) if all(pair[0] is not p[0] for p in ranked[:i])
-        ]
+            raise refusal.of_corridor(self._route, list(map(_hover_m, hovering)))
+        return fitting
 
     def _guessed_merit(self, pair: _Pair) -> float:
         course, widths_m = self._course, _widths_m(pair)
-        drifts_m = np.array([max(design.drift_m, design.early[0], 1e-9) for design in pair])
+        drifts_m = np.array([max(design.drift_m, 1e-9) for design in pair])
         share = float(np.clip(((self._corridors_m - widths_m) / drifts_m).min(), LEAST_PACE, 1))
         line = Line(course.places, np.arange(len(course.places)))
         pace, lengths_m = self._pace(line, pair), np.linalg.norm(np.diff(line.corners, axis=0), axis=1)
         speeds = np.minimum(pace.speed_m_s, np.sqrt(lengths_m * pace.acceleration)) + 1e-9
         seconds = (lengths_m / speeds + speeds / pace.acceleration).sum() / math.sqrt(share)
-        return self._merit(float(seconds) + SMOOTHING_S, widths_m + share * drifts_m)
+        return self._merit(float(seconds) + SMOOTHING_S, np.maximum(widths_m + share * drifts_m, _hover_m(pair)))
 
     def _merit_of(self, tube: Tube) -> float:
         widths_m = np.array([tube.promise.corridor_m, tube.promise.height_corridor_m])
@@ -179,7 +180,7 @@ class _Planner:
 
     def _flown(self, pair: _Pair) -> Tube:
         """Shift the line, pace it, and slow it where it falls short, until it is proved."""
-        route, course, fine = self._route, self._course, (pair[0].fine, pair[1].fine)
+        route, course, fine = self._route, self._course, (pair[0].refined(), pair[1].refined())
         corners, wait_s = (pair[0].corners, pair[1].corners), self._wait_s(pair)
         line = Line(course.places, np.arange(len(course.places)))
         first = paced(line, self._pace(line, pair), course, route.axes, wait_s)
@@ -205,9 +206,10 @@ class _Planner:
                 if not shortfalls(route, found).any():
                     loops = fine[0].loop, fine[1].loop
                     parts = path.inputs, path.passes, found.sleeve, found.promise()
-                    return Tube(course, route.limits, *loops, *parts)
+                    memory_steps = max(item.memory_steps for item in fine)
+                    return Tube(course, route.limits, *loops, *parts, memory_steps)
             last: tuple[Margins, Paced] = found, path
-            pace = _slowed(pace, path, shortfalls(route, found).any(axis=0), route.step)
+            pace = slowed(pace, path, shortfalls(route, found), route.step)
             if not slowings_left or (pace.acceleration < LEAST_PACE * fastest.acceleration).any():
                 break
         raise refusal.of_shortfall(route, *last)
@@ -215,7 +217,7 @@ class _Planner:
     def _wait_s(self, pair: _Pair) -> float:
         """A hover, until the doubt about the start takes little of the input's room."""
         room = self._room(pair[0].input, pair[1].input)[0]
-        late = [np.flatnonzero(design.corners.early[:, 1] > room / 4) for design in pair]
+        late = [np.flatnonzero(design.corners.early[:, 1] > WAITED_SHARE * room) for design in pair]
         steps = max(int(part.max(initial=0)) for part in late)
         return min(steps * self._route.step, LONGEST_WAIT_S)
 
@@ -238,25 +240,14 @@ def _widths_m(pair: _Pair) -> Array:
     return np.array([design.width_m for design in pair])
 
 
+def _hover_m(pair: _Pair) -> Array:
+    """At the start, whose level box is a square."""
+    return np.asarray(_widths_m(pair) + np.array([math.sqrt(2) * pair[0].early[0], pair[1].early[0]]))
+
+
 def _early_inputs(pair: _Pair) -> tuple[float, float]:
-    level, vertical = ((1 + GUESS) / 2 * design.input + design.early[1] for design in pair)
-    return level, vertical
-
-
-def _slowed(pace: Pace, path: Paced, short: Array, step_s: float) -> Pace:
-    """On the sides that lead up to each step that falls `short`."""
-    span, steps = round(2 * SMOOTHING_S / step_s), np.flatnonzero(short)
-    ends = np.minimum(steps + span // 4, len(short) - 1)
-    changing = np.abs(np.diff(path.inputs, axis=0, prepend=0)).sum(axis=1).cumsum()
-    firsts = np.maximum(steps - span, 0)
-    steady = changing[ends] - changing[firsts] < 0.05 * pace.acceleration[path.sides[steps]]
-
-    def sides(chosen: Array) -> Array:
-        marks = np.zeros(len(pace.speed_m_s) + 1)
-        np.add.at(marks, path.sides[firsts[chosen]], 1)
-        np.add.at(marks, path.sides[ends[chosen]] + 1, -1)
-        return np.asarray(marks.cumsum()[:-1] > 0)
-
-    hurried, fast = sides(~steady), sides(steady)
-    speed = np.where(fast, SLOWING**0.5, np.where(hurried, SLOWING**0.2, 1.0))
-    return pace.slowed(speed, np.where(hurried, SLOWING, 1.0))
+    """At the step that asks the most of both together."""
+    steps = min(len(design.corners.early) for design in pair)
+    level, vertical = (design.input + design.corners.early[:steps, 1] for design in pair)
+    worst = (level + vertical).argmax()
+    return level[worst], vertical[worst]

@@ -41,6 +41,7 @@ class LinearLoop:
     pushes: Array  # on the next state, (window, corners, nx, columns)
     errors: Array  # of the measurement, (window + 1, 1, nx, columns)
     repeated: int
+    believed: Array | float = 0.0  # the observer's own start, like `starts`
 
     @classmethod
     def about(cls, evaluator: Evaluator, nominal: Paths, sizes: Array) -> "LinearLoop":
@@ -82,6 +83,7 @@ class LinearLoop:
         heard = correction @ self.errors
         states = np.zeros((window + 1, len(a), 2 * nx, self.starts.shape[1]))
         states[0, :, :nx], states[1:] = self.starts, by_z @ heard[:-1]
+        states[0, :, nx:] = self.believed
         states[1:, :, :nx] += self.pushes
         for k in range(window):
             states[k + 1] += closed @ states[k]

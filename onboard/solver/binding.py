@@ -81,7 +81,7 @@ class Solver:
         self.model = model = plan.model
         policy = plan.policy
         self._branchings, self._most_nodes = policy.branchings, most_nodes(plan.model, policy)
-        self.library_path = _folder(plan, folder, progress) / build.LIBRARY
+        self.library_path = solver_folder(plan, folder, progress) / build.LIBRARY
         self._library = C.load(self.library_path)
         paths = policy.along(plan.model, plan.trajectories, plan.scenarios)
         layout = Layout(plan.model, plan.resolution)
@@ -181,7 +181,7 @@ def _destroy(library: ctypes.CDLL, workspace: int, described: object) -> None:
     library.uaro_destroy(workspace)
 
 
-def _folder(plan: Plan, folder: Path | None, progress: Callable[[str], None]) -> Path:
+def solver_folder(plan: Plan, folder: Path | None, progress: Callable[[str], None]) -> Path:
     if folder is None and not PREBUILT.is_dir():
         return build.build(plan, progress=progress)
     folder = Path(folder or PREBUILT).absolute()

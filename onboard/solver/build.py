@@ -10,13 +10,14 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from onboard.solver import acados, generation, shapes, tree_ocp, tube_ocp
+from onboard.solver import acados, generation, leg_ocp, shapes, tree_ocp, tube_ocp
 from onboard.solver.acados import Target
 from onboard.solver.stages import Stages
 from uaro.errors import Unavailable
 from uaro.modelling.model import Model
 from uaro.native import shortage, toolchain
 from uaro.native.cache import cached, digest, digest_of_files
+from uaro.native.header import Header
 from uaro.plan import Plan
 from uaro.worst_case import build as search
 
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 
 SOURCES = Path(__file__).parent / "csrc"
 MONITORING = Path(__file__).parents[1] / "monitoring" / "csrc"
+LEG_SOURCES = Path(__file__).parents[1] / "route" / "csrc"
 LIBRARY = f"libuaro_solver{toolchain.SUFFIX}"
 INTERFACE = "7"  # of its headers; a prebuilt solver with another is refused
 
@@ -34,11 +36,13 @@ def _sources(pattern: str) -> list[Path]:
 
 @functools.cache
 def _source_digest() -> str:
-    own = digest_of_files([*_sources("*.[ch]"), *SOURCES.parent.glob("*.py")])
+    own = digest_of_files([*_sources("*.[ch]"), *LEG_SOURCES.glob("*.[ch]"), *SOURCES.parent.glob("*.py")])
     return digest((own + search.source_digest()).encode())
 
 
 def identity(plan: Plan, machine: str) -> dict[str, str]:
+    if plan.route is not None:
+        return {"machine": machine, "model": leg_ocp.NAME, "interface": INTERFACE}
     plan = plan.lifted
     largest = str(shapes.needed(plan)[-1])
     return {
@@ -73,18 +77,42 @@ def build(
             objects += _tube_solver(plan.model.lifted, stages, tools).glob("*.o")
         table = folder / "solvers.c"
         table.write_text(_table(sizes, staged=stages is not None))
-        origin = "@loader_path" if sys.platform == "darwin" else "$ORIGIN,--no-as-needed"
-        libraries = acados.copy_libraries(tools, folder)
-        tools.compiler.run(
-            folder,
-            *("-shared", "-o", LIBRARY, f"-I{SOURCES}", table.name),
-            *sorted(objects),
-            *(f"-Wl,-rpath,{origin}", *libraries, "-lm"),
-        )
+        _link(folder, tools, table.name, *sorted(objects))
         table.unlink()
 
+    def link_route(folder: Path) -> None:
+        tools = target or acados.native()
+        progress("generating acados' solver")
+        objects = sorted(_leg_solver(tools).glob("*.o"))
+        sources = LEG_SOURCES / "leg.c", SOURCES / "silence.c"
+        _link(folder, tools, "-O2", f"-I{search.SOURCES}", *tools.includes, *sources, *objects)
+
     machine = toolchain.machine() if target is None else target.machine
-    return cached("solver", identity(plan, machine), _source_digest(), link)
+    make = link if plan.route is None else link_route
+    return cached("solver", identity(plan, machine), _source_digest(), make)
+
+
+def _link(folder: Path, target: Target, *inputs: str | Path) -> None:
+    origin = "@loader_path" if sys.platform == "darwin" else "$ORIGIN,--no-as-needed"
+    libraries = acados.copy_libraries(target, folder)
+    target.compiler.run(
+        folder,
+        *("-shared", "-o", LIBRARY, f"-I{SOURCES}", *inputs),
+        *(f"-Wl,-rpath,{origin}", *libraries, "-lm"),
+    )
+
+
+def _leg_solver(target: Target) -> Path:
+    walls = Header(LEG_SOURCES / "leg.h").constants["LEG_WALLS"]
+
+    def make(folder: Path) -> None:
+        scratch = folder / "scratch"
+        scratch.mkdir()
+        _generate(scratch, leg_ocp.__file__, walls)
+        _compile(scratch, _entry(leg_ocp.NAME, 0, 0), target)
+
+    wanted = {"machine": target.machine, "shape": f"{leg_ocp.NAME} {walls}"}
+    return cached("acados", wanted, _generator_digest(leg_ocp.__file__), make)
 
 
 def _reduction(target: Target) -> Path:
@@ -141,8 +169,7 @@ def _compile(scratch: Path, entry: str, target: Target) -> None:
     includes = f"-I{code}", f"-I{SOURCES}", *target.includes
 
     def compile_one(source: Path) -> None:
-        # An iteration calls only the functions that give a Hessian too.
-        level = search.optimisation(source.stat().st_size) if "hess" in source.stem else "-O0"
+        level = search.optimisation(source.stat().st_size) if _is_called(source.stem) else "-O0"
         # From their own folder, or an assertion would hold the cache's path.
         written = scratch.parent / f"{source.stem}.o"
         target.compiler.run(source.parent, level, *includes, "-c", source.name, "-o", written)
@@ -150,6 +177,11 @@ def _compile(scratch: Path, entry: str, target: Target) -> None:
     with ThreadPoolExecutor(os.cpu_count()) as cores:
         list(cores.map(compile_one, sorted(code.rglob("*.c"), key=lambda c: -c.stat().st_size)))
     shutil.rmtree(scratch)
+
+
+def _is_called(function: str) -> bool:
+    """An iteration calls only the functions that give a Hessian too, where there are any."""
+    return "hess" in function or function.startswith(leg_ocp.NAME)
 
 
 def _generate(folder: Path, *definition: object) -> None:

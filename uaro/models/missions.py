@@ -20,7 +20,10 @@ from uaro.files import read_typed_text
 from uaro.modelling.model import Model
 from uaro.models import MODELS
 from uaro.models import settings as values
+from uaro.models.route import NAME as ROUTE
+from uaro.models.route import Route
 from uaro.problem import Problem
+from uaro.route.signals import flown_for
 from uaro.shell import shadowing
 from uaro.spelling import nearest
 
@@ -28,6 +31,7 @@ FORMAT_VERSION = 1
 LIMIT_BYTES = 1_000_000
 TOP_LEVEL_KEYS = ("model", "parameters", "version")
 DEFAULT_NAME = "problem"
+FILE_PARAMETERS = ("file", "fence_file")  # In a mission file, they count from its folder.
 _PYTHON = re.compile(r"(?P<path>.*\.py)(:(?P<name>[^/]*))?", re.IGNORECASE | re.DOTALL)
 
 
@@ -38,15 +42,16 @@ class Mission:
     problem: Problem
     name: str
     parameters: dict[str, Any]
+    route: Route | None = None  # Then `problem` is only one step of its vehicle.
 
     @property
     def model(self) -> Model:
-        return self.problem.model
+        return self.problem.model if self.route is None else flown_for(self.problem.model, 1)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "mission", metavar="MISSION", help=f"{', '.join(MODELS)}, a TOML file, or file.py[:name]"
+        "mission", metavar="MISSION", help=f"{', '.join(MODELS)}, a TOML file, a ground station's file, or file.py[:name]",
     )
     parser.add_argument(
         "--set",
@@ -66,7 +71,7 @@ def load(mission: str, settings: Sequence[str] = ()) -> Mission:
         return _from_python(_path(python["path"]), python["name"] or DEFAULT_NAME, overrides)
     path = _path(mission)
     if path.suffix or len(path.parts) > 1 or (mission and path.exists()):
-        return _from_toml(path, overrides)
+        return _from_file(path, overrides)
     raise BadInput(
         f"unknown mission {mission!r}. {nearest(mission, MODELS)} "
         "A mission can also be a TOML file or file.py[:name]."
@@ -96,7 +101,23 @@ def _defaults(model: str) -> dict[str, Any]:
 def _built_in(model: str, given: Mapping[str, object]) -> Mission:
     kinds = get_type_hints(MODELS[model])
     built = MODELS[model](**{key: values.convert(key, given[key], kinds[key]) for key in given})
+    if isinstance(built, Route):
+        return _of_route(built)
     return Mission(built.problem(), model, values.plain(dataclasses.asdict(built)))
+
+
+def _of_route(route: Route) -> Mission:
+    return Mission(route.problem(), ROUTE, values.plain(dataclasses.asdict(route)), route)
+
+
+def _from_file(path: Path, overrides: Sequence[tuple[str, object]]) -> Mission:
+    """A ground station's file is known by its content."""
+    from uaro.route import stations
+
+    if not stations.recognises(read_typed_text(path, "mission", stations.LIMIT_BYTES)):
+        return _from_toml(path, overrides)
+    given = dict(values.named(overrides, _defaults(ROUTE), "parameter"))
+    return _built_in(ROUTE, {"file": str(path)} | given)
 
 
 def _from_toml(path: Path, overrides: Sequence[tuple[str, object]]) -> Mission:
@@ -107,6 +128,9 @@ def _from_toml(path: Path, overrides: Sequence[tuple[str, object]]) -> Mission:
         raise BadInput(f"{path} is not a TOML mission: {values.with_line(error, text)}") from None
     except BadInput as error:
         raise BadInput(f"{path}: {error}") from None
+    for key in FILE_PARAMETERS:
+        if isinstance(name := given.get(key), str):
+            given[key] = str(path.parent / _path(name))
     return _built_in(model, given | dict(values.named(overrides, _defaults(model), "parameter")))
 
 
@@ -147,11 +171,13 @@ def _from_python(path: Path, name: str, overrides: Sequence[tuple[str, object]])
         parameters = _arguments(found, overrides)
         with _running(path):
             found = found(**parameters)
-    elif overrides and isinstance(found, Problem):
+    elif overrides and isinstance(found, Problem | Route):
         raise BadInput(
             f"{path}:{name} has no parameters to --set. "
             "Make it a function with keyword arguments that returns the problem."
         )
+    if isinstance(found, Route):
+        return _of_route(found)
     if not isinstance(found, Problem):
         raise BadInput(
             f"{path}:{name} gives a {type(found).__name__}. "
@@ -161,7 +187,7 @@ def _from_python(path: Path, name: str, overrides: Sequence[tuple[str, object]])
 
 
 def _is_mission(item: object, module: types.ModuleType) -> bool:
-    return isinstance(item, Problem) or (
+    return isinstance(item, Problem | Route) or (
         inspect.isfunction(item) and item.__module__ == module.__name__
     )
 

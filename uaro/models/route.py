@@ -14,7 +14,7 @@ from uaro.modelling.dynamics import MAX_SUBSTEPS, discretise
 from uaro.models.multirotor import LONGEST_SUBSTEP, Range, Widths, by_axis, ends_of
 from uaro.models.parameters import check_positive
 from uaro.problem import Problem
-from uaro.route import zones
+
 from uaro.route.axis import Axis
 from uaro.route.course import MOST_STEPS, MOST_WAYPOINTS, Course, Waypoint
 from uaro.route.limits import GRAVITY, Limits
@@ -26,8 +26,6 @@ NAME = "route"
 USUAL_SPEED_M_S = 3.0
 MOST_LEAN_RAD = 1.2
 STEPS_S = (0.04, 0.5)
-# The level push comes from the lean, so little of an error in the thrust reaches it.
-LEAN_SCALE = (0.88, 1.12)
 # Each width is level, then vertical.
 AIRS = {
     "gusty": {"slow_wind": (3.0, 0.8), "wind": (0.5, 0.6)},
@@ -71,7 +69,7 @@ class Route:
     thrust_lag: Range = (0.03, 0.16)  # s
     drag: Range = (0.1, 0.6)  # 1/s
     thrust_scale: Range = (0.62, 1.36)  # of the thrust beyond a hover's, delivered to commanded
-    lean_scale: Range | None = None  # likewise of the level push
+    lean_scale: Range = (0.98, 1.02)  # likewise of the level push, which comes from the lean
     yaw_rate: float = 0.6  # rad/s
 
     def __post_init__(self) -> None:
@@ -106,9 +104,7 @@ class Route:
             given = getattr(self, name)
             three = by_axis(usual if given is None else given, name)
             widths[name] = float(three[:2].max()), float(three[2])
-        thrust_scale = self._range("thrust_scale")
-        least, most = np.clip(thrust_scale, *LEAN_SCALE).tolist()
-        scales = (least, most) if self.lean_scale is None else self._range("lean_scale"), thrust_scale
+        scales = self._range("lean_scale"), self._range("thrust_scale")
         level, vertical = (
             Axis(
                 *(self.step, self._range(lag), self._range("drag"), scales[i]),
@@ -126,7 +122,7 @@ class Route:
     @functools.cached_property
     def course(self) -> Course:
         """With the speed of every leg."""
-        from uaro.route import stations  # Its libraries stay out of a bundle.
+        from uaro.route import stations, zones  # Their libraries stay out of a bundle.
 
         if self.file is not None and len(self.waypoints):
             raise BadInput("a route has waypoints or a file, not both. Remove one.")

@@ -79,6 +79,7 @@ class Tube:
     passes: Indices  # for each waypoint, the last sample before it is left behind
     sleeve: Sleeve
     promise: Promise
+    memory_steps: int  # after which little is left of a gust's effect
 
     @property
     def steps(self) -> int:
@@ -123,6 +124,7 @@ class Tube:
             "course": self.course.to_json(),
             "inputs": self.inputs.tolist(),
             "passes": self.passes.tolist(),
+            "memory_steps": self.memory_steps,
             "sleeve": vars(self.sleeve) | {"boxes": self.sleeve.boxes.tolist()},
         }
 
@@ -144,6 +146,7 @@ class Tube:
             passes,
             Sleeve(**data["sleeve"] | {"boxes": boxes}),
             Promise(**data["promise"]),
+            int(data["memory_steps"]),
         )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from uaro.arrays import finite_array
 from uaro.errors import BadInput
-from uaro.models import settings
+from uaro.models.settings import convert, once
 from uaro.route.course import MOST_ZONE_POINTS, Zone
 
 KEYS = {"obstacle": ("centre", "radius", "polygon", "top", "name")}
@@ -33,7 +33,7 @@ def _zone(table: object, kind: str, name: str) -> Zone:
     if not isinstance(table, Mapping):
         raise BadInput(f"write it as {_EXAMPLE}.")
     pairs = [("centre" if str(k).lower() == "center" else str(k), v) for k, v in table.items()]
-    given: dict[str, Any] = settings.once(pairs, KEYS[kind], "key")
+    given: dict[str, Any] = once(pairs, KEYS[kind], "key")
     if given.keys() & {"centre", "radius", "polygon"} not in ({"centre", "radius"}, {"polygon"}):
         raise BadInput(f"write it as {_EXAMPLE}.")
     circle = "centre" in given
@@ -42,10 +42,10 @@ def _zone(table: object, kind: str, name: str) -> Zone:
         raise BadInput("a point needs two numbers: north and east from home, in m.")
     if not circle and len(points) < 3:
         raise BadInput("a polygon needs at least three corners.")
-    radius_m = settings.convert("radius", given.get("radius", 0.0), float)
+    radius_m = convert("radius", given.get("radius", 0.0), float)
     if not 0 <= radius_m <= FURTHEST_M:
         raise BadInput(f"radius must be from 0 to {FURTHEST_M:g} m.")
-    top_m = settings.convert("top", given["top"], float) if "top" in given else None
+    top_m = convert("top", given["top"], float) if "top" in given else None
     label = " ".join(str(given.get("name", "")).split())[:LONGEST_NAME]
     name = f"{name} ({label})" if label and label.isprintable() else name
     return Zone(name, tuple(map(tuple, points.tolist())), radius_m, top_m, kind == "fence")

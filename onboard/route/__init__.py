@@ -1,0 +1,1 @@
+"""Flying a route's plan. See docs/route-method.md."""
