@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass
 
 GRAVITY_M_S2 = 9.81
+EQUATOR_M, ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_990_14e-3  # WGS 84
 
 Vector = tuple[float, float, float]
 
@@ -21,6 +22,24 @@ class Position:
     time_s: float
     metres: Vector
     velocity_m_s: Vector
+
+
+@dataclass(frozen=True)
+class Fix:
+    """The estimate's place on the globe, at a time on the vehicle's clock."""
+
+    time_s: float
+    latitude_deg: float
+    longitude_deg: float
+    altitude_m: float  # above the sea
+
+
+@dataclass(frozen=True)
+class Home:
+    latitude_deg: float
+    longitude_deg: float
+    altitude_m: float
+    metres: Vector  # north, east and down of the local origin
 
 
 @dataclass(frozen=True)
@@ -125,6 +144,14 @@ class Plane:
         )
         return AttitudeTarget(quaternion, thrust.specific)
 
+    def thrust(self, north: float, east: float, up: float) -> Thrust:
+        """That which gives this acceleration, in m/s², on top of a hover's."""
+        forward, right, lift = self.turn(north, east, -GRAVITY_M_S2 - up)
+        in_plane = math.hypot(forward, lift)
+        return Thrust(
+            math.atan2(forward, lift), math.atan2(right, in_plane), math.hypot(right, in_plane)
+        )
+
     def tilt(self, attitude: Attitude) -> tuple[float, float]:
         """The thrust axis's angle in the plane, right even past a quarter turn, and its rate."""
         cr, sr = math.cos(attitude.roll), math.sin(attitude.roll)
@@ -152,6 +179,22 @@ class Plane:
         """Any vector as forward, right and up."""
         cos, sin = math.cos(self.heading_rad), math.sin(self.heading_rad)
         return cos * north + sin * east, cos * east - sin * north, -down
+
+
+def north_and_east(
+    origin_deg: tuple[float, float], place_deg: tuple[float, float]
+) -> tuple[float, float]:
+    """A latitude and longitude in metres from another, in its tangent plane on WGS 84."""
+
+    def from_centre(latitude_deg: float, longitude_deg: float) -> Vector:
+        latitude, turn = math.radians(latitude_deg), math.radians(longitude_deg - origin_deg[1])
+        radius_m = EQUATOR_M / math.sqrt(1 - ECCENTRICITY_SQUARED * math.sin(latitude) ** 2)
+        out_m, polar_m = radius_m * math.cos(latitude), radius_m * (1 - ECCENTRICITY_SQUARED)
+        return out_m * math.cos(turn), out_m * math.sin(turn), polar_m * math.sin(latitude)
+
+    pairs = zip(from_centre(*place_deg), from_centre(*origin_deg), strict=True)
+    (out, east, polar), latitude = (a - b for a, b in pairs), math.radians(origin_deg[0])
+    return polar * math.cos(latitude) - out * math.sin(latitude), east
 
 
 def turn_between(from_rad: float, to_rad: float) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 
 from firmware_bridge.estimate import Accuracy, Estimate
 from firmware_bridge.evidence import Evidence, announces_reset, blur_m, unexplained
-from firmware_bridge.frames import Attitude, Position, turn_between
+from firmware_bridge.frames import Attitude, Fix, Home, Position, turn_between
 from firmware_bridge.framing import Frame
 
 HISTORY = 512  # of each stream: ten seconds at 50 Hz
@@ -56,6 +56,8 @@ class Telemetry:
         self.states = 0  # the times for which both position and attitude have come
         self.firmware: tuple[int, int, int] | None = None
         self.counts: Counter[int] = Counter()  # frames by message id
+        # By command, the number of its last acknowledgement among all, and its MAV_RESULT.
+        self.results: dict[int, tuple[int, int]] = {}
         self.texts: deque[str] = deque(maxlen=HISTORY)
         self.positions: deque[Position] = deque(maxlen=HISTORY)
         self.attitudes: deque[Attitude] = deque(maxlen=HISTORY)
@@ -65,7 +67,8 @@ class Telemetry:
     def _forget(self) -> None:
         self.checks_pass = False
         self.has_sticks = False
-        self.has_home = False
+        self.home: Home | None = None
+        self.fix: Fix | None = None
         self.fence_breached = False
         self.estimate: Estimate | None = None
         self.on_ground: bool | None = None
@@ -73,7 +76,7 @@ class Telemetry:
         self.altitude_m: float | None = None  # above sea level
         self.clock_s: float | None = None  # the last answer to TIMESYNC, which never wraps
         self._estimator_accuracy: Accuracy | None = None
-        self._receiver_accuracy: Accuracy | None = None
+        self.receiver_accuracy: Accuracy | None = None
         self._reset_counter: int | None = None
         self._unpaired: set[type] = set()
         self.evidence = Evidence(deque(), deque(), deque()).with_room(HISTORY)
@@ -90,9 +93,13 @@ class Telemetry:
         return self.statuses[-1].armed
 
     @property
+    def has_home(self) -> bool:
+        return self.home is not None
+
+    @property
     def accuracy(self) -> Accuracy | None:
         """The newest figures: the estimator's, or failing those the satellite receiver's."""
-        return self._estimator_accuracy or self._receiver_accuracy
+        return self._estimator_accuracy or self.receiver_accuracy
 
     @property
     def on_globe(self) -> bool:
@@ -200,7 +207,7 @@ class Telemetry:
         self._estimator_accuracy = Accuracy.of_estimator(message)
 
     def _read_gps_raw_int(self, message: Any) -> None:
-        self._receiver_accuracy = Accuracy.of_receiver(message)
+        self.receiver_accuracy = Accuracy.of_receiver(message)
 
     def _read_attitude_target(self, message: Any) -> None:
         new = Throttle(self._time_s(message), message.thrust)
@@ -224,10 +231,15 @@ class Telemetry:
     _read_ekf_status_report = _read_estimator_status
 
     def _read_home_position(self, message: Any) -> None:
-        self.has_home = True
+        metres, place = (message.x, message.y, message.z), (message.latitude, message.longitude)
+        self.home = Home(place[0] / 1e7, place[1] / 1e7, message.altitude / 1e3, metres)
 
     def _read_global_position_int(self, message: Any) -> None:
         self.altitude_m = message.alt / 1e3
+        self.fix = Fix(self._time_s(message), message.lat / 1e7, message.lon / 1e7, self.altitude_m)
+
+    def _read_command_ack(self, message: Any) -> None:
+        self.results[message.command] = self.counts[message.get_msgId()], message.result
 
     def _read_extended_sys_state(self, message: Any) -> None:
         self.on_ground = message.landed_state == ON_GROUND if message.landed_state else None

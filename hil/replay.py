@@ -8,6 +8,7 @@ import numpy as np
 from onboard import Controller
 from onboard.decision import Decision
 from onboard.flight_log import Flight
+from onboard.route.controller import RouteController
 from uaro.arrays import Array
 from uaro.errors import BadInput
 from uaro.modelling.evaluation import Evaluator
@@ -34,13 +35,21 @@ def replay(flight: Flight, other: Plan | None = None) -> Replay:
     if not count:
         raise BadInput(f"{flight.folder} holds no step to replay. `uaro report` says why.")
     controller, decisions = Controller(plan, deadline_s=math.inf), []
+    if isinstance(controller, RouteController):
+        controller.reset(wind=flight.notes.get("told_wind"))
     thrust = None if same else _carried_thrust(plan.model)
-    states, evaluator = filled(states[:, measured], plan.model.x0), Evaluator(plan.model)
+    states = filled(states[:, measured], plan.model.x0)
+    evaluator = None if thrust is None else Evaluator(plan.model)
     for k in range(count):
-        if k and thrust is not None:
+        if k and evaluator is not None:
             # It is not measured: `fly` would have given what this plan's model makes of it.
             step = states[k - 1], flight.inputs[k - 1], plan.model.disturbances.centre
             states[k, thrust] = evaluator.step(k - 1, *(part[None] for part in step))[0, thrust]
+        is_first_void = same and flight.voids[k] and not (k and flight.voids[k - 1])
+        if isinstance(controller, RouteController) and is_first_void:
+            # The flight may have seen a fault of the estimator, which the states do not show.
+            if controller.fallen_back(states[k, : len(measured)])[1].void is None:
+                controller.distrust_position(f"in the flight, {flight.voids[k]}")
         w = flight.given_disturbances[k]
         was_late = same and flight.sources[k] == "fallback" and math.isfinite(flight.deadline_s[k])
         decisions.append(

@@ -46,6 +46,10 @@ def figure(plan: Plan) -> "Figure":
     """Each state against time, and for a vehicle its path through the corridor."""
     from matplotlib.figure import Figure
 
+    if plan.route is not None:
+        from offline.route import picture
+
+        return picture.figure(plan.route)
     model, plane = plan.model, _vertical_plane(plan.model)
     count = min(len(plan.trajectories), MOST_TRAJECTORIES)
     shown = plan.trajectories[np.linspace(0, len(plan.trajectories) - 1, count).astype(int)]

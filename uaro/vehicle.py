@@ -74,9 +74,7 @@ class Vehicle:
         wind_allowance: float | None = None,
     ) -> None:
         object.__setattr__(self, "states", _signals("states", states, STATE_SIGNALS))
-        object.__setattr__(
-            self, "inputs", _signals("inputs", inputs, self._INPUTS | MOTOR_SIGNALS)
-        )
+        object.__setattr__(self, "inputs", _signals("inputs", inputs, self._INPUTS | MOTOR_SIGNALS))
         object.__setattr__(self, "tolerance", tuple(float(value) for value in tolerance))
         if len(self.tolerance) != len(self.states) or not all(
             0 < value < math.inf for value in self.tolerance

@@ -60,6 +60,7 @@ class ArduPilot(Autopilot):
         {"ANGLE_MAX": lambda value: math.radians(value / 100), "ATC_ANGLE_MAX": math.radians}
     )
     skips_checks = Names({"ARMING_CHECK": lambda value: not int(value) & 1, "ARMING_SKIPCHK": bool})
+    height_is_barometric = Names({"EK3_SRC1_POSZ": lambda value: value == 1})
     rates_hz: ClassVar = streams.STATE_RATES_HZ | {
         streams.ATTITUDE_TARGET: 10.0,
         streams.SYS_STATUS: 2.0,

@@ -31,6 +31,7 @@ class Autopilot(ABC):
     vital_streams: ClassVar[Mapping[int, str]] = {}
     lean_limit: ClassVar[Names] = Names({})  # that its pilot has set, in radians
     skips_checks: ClassVar[Names] = Names({})  # whether some pre-arm checks are switched off
+    height_is_barometric: ClassVar[Names] = Names({})
     integers_as_bytes: ClassVar[bool] = False
     needs_stream_first: ClassVar[bool] = False  # enters `control_mode` only while setpoints come
     # Set for a controller that waits at the start, takes motor thrusts and schedules setpoints.

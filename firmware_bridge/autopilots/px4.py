@@ -1,5 +1,6 @@
 """PX4 multicopters."""
 
+import operator
 from collections.abc import Callable
 from math import inf, nan, radians
 from typing import ClassVar
@@ -59,6 +60,8 @@ class Px4(Autopilot):
         streams.CURRENT_MODE: 10.0,  # which few builds have
     }
     lean_limit = Names({"MPC_TILTMAX_AIR": radians})
+    # 1.14 renamed it.
+    height_is_barometric = Names(dict.fromkeys(("EKF2_HGT_REF", "EKF2_HGT_MODE"), operator.not_))
     integers_as_bytes = True
     needs_stream_first = True
 

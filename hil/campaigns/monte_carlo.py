@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hil.campaigns import route_loop
 from hil.campaigns.closed_loop import TOLERANCE, ClosedLoop, Path, Run
 from hil.campaigns.workers import Workers
 from uaro.arrays import Array
@@ -59,7 +60,8 @@ def simulate(
     bound_sums = np.zeros(plan.model.horizon)
     broken_runs = broken_bounds = failures = fallbacks = 0
     first_failure = None
-    for index, run in enumerate(workers.map(functools.partial(random_run, seed), range(runs))):
+    job = functools.partial(random_run if plan.route is None else route_loop.random_run, seed)
+    for index, run in enumerate(workers.map(job, range(runs))):
         costs[index], violations[index], step_ms[index] = run.cost, run.violation, 1e3 * run.step_s
         bound_sums += run.bounds[1:]
         broken_runs += not run.held

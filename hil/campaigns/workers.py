@@ -4,11 +4,12 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import joblib
 
 from hil.campaigns.closed_loop import ClosedLoop
+from hil.campaigns.route_loop import RouteLoop
 from uaro import interrupts
 from uaro.errors import Unavailable
 from uaro.plan import Plan
@@ -24,19 +25,22 @@ _building = threading.Lock()  # CasADi builds its expressions in shared tables
 
 
 class Workers(Protocol):
-    def map(
-        self, job: Callable[[ClosedLoop, Item], Result], items: Sequence[Item]
-    ) -> Iterator[Result]:
-        """The results, in the order of `items`."""
+    def map(self, job: Callable[[Any, Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        """The results, in the order of `items`. `job` is given the plan's kind of loop."""
+
+
+def _loop(data: bytes, solver: bool) -> ClosedLoop | RouteLoop:
+    plan = Plan.from_bytes(data)
+    return ClosedLoop(plan, solver) if plan.route is None else RouteLoop(plan, solver)
 
 
 def run_chunk(
-    plan: bytes, solver: bool, job: Callable[[ClosedLoop, Item], Result], items: Sequence[Item]
+    plan: bytes, solver: bool, job: Callable[[Any, Item], Result], items: Sequence[Item]
 ) -> list[Result]:
     """What a worker runs. Each of its threads keeps a controller for the last plan it saw."""
     if getattr(_own, "key", None) != (plan, solver):
         with _building:
-            _own.loop = ClosedLoop(Plan.from_bytes(plan), solver)
+            _own.loop = _loop(plan, solver)
         _own.key = plan, solver
     return [job(_own.loop, item) for item in items]
 
@@ -49,12 +53,10 @@ class LocalWorkers:
         self._plan = plan.to_bytes()
         self._count = count or joblib.cpu_count()
         # Built here first, so that the solver is compiled once.
-        self._loop = ClosedLoop(Plan.from_bytes(self._plan), solver)
+        self._loop = _loop(self._plan, solver)
         self._done, self._spent_s = 0, 0.0
 
-    def map(
-        self, job: Callable[[ClosedLoop, Item], Result], items: Sequence[Item]
-    ) -> Iterator[Result]:
+    def map(self, job: Callable[[Any, Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         for index, item in enumerate(items):
             if self._count > 1 and self._spent_s > WORTH_PROCESSES_S:
                 yield from self._share(job, items[index:])
@@ -66,9 +68,7 @@ class LocalWorkers:
             self._done += 1
             yield result
 
-    def _share(
-        self, job: Callable[[ClosedLoop, Item], Result], items: Sequence[Item]
-    ) -> Iterator[Result]:
+    def _share(self, job: Callable[[Any, Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         even = -(-len(items) // (2 * self._count))
         size = max(1, min(even, int(CHUNK_S * self._done / self._spent_s)))
         calls = (

@@ -98,7 +98,7 @@ def _planned(given: campaign.Campaign) -> Plan:
     mission = given.mission
     assert mission is not None
     with progress(f"Planning {mission.name}") as show:
-        plan = offline.solve(mission.problem, progress=show)
+        plan = offline.solve(mission.stated, progress=show)
     return dataclasses.replace(plan, mission=mission.name, parameters=mission.parameters)
 
 

@@ -42,7 +42,8 @@ def run(arguments: argparse.Namespace) -> Answer:
             for k, decision in enumerate(result.decisions)
         ],
     }
-    lines = [*_table(flight, result), "", *_findings(flight, result, differing, arguments.plan)]
+    lines = [] if flight.plan.route else [*_table(flight, result), ""]  # A route's is too long.
+    lines += _findings(flight, result, differing, arguments.plan)
     # Another plan, or a solve that a deadline cut short, is expected to differ.
     return Answer(not (differing and result.repeatable), data, "\n".join(map(printable, lines)))
 

@@ -14,6 +14,13 @@ from uaro.shell.command import Answer, progress
 
 BESIDE_PAGE = Path()
 RESULTS = ("outcome", "reason", "bound", "cost", "worst_violation", "guarantee_held")
+ROUTE_RESULTS = (
+    "largest_deviation_m",
+    "largest_height_deviation_m",
+    "least_clearance_m",
+    "unguaranteed",
+)
+QUALIFIERS = ("largest_sideways_m", "largest_after_end_m", "steady_wind", "estimate_covered")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -93,6 +100,9 @@ def _facts(report: Report) -> dict[str, object]:
         facts["damaged_bytes"] = damaged_bytes + log.damaged_bytes
         facts |= {"steps": log.steps} | {key: log.summary.get(key) for key in RESULTS}
         wind, flown = verdict.steady_wind(log), log.plan.model.vehicle
+        facts |= {key: log.summary.get(key) for key in ROUTE_RESULTS}
+        if log.plan.route is not None:
+            return facts | {key: log.summary.get(key) for key in QUALIFIERS}
         facts |= {
             "largest_sideways_m": estimate.largest_sideways_m(log),
             "largest_after_end_m": estimate.largest_after_end_m(log),

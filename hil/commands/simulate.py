@@ -28,10 +28,11 @@ def run(arguments: argparse.Namespace) -> Answer:
         else:
             workers = stack.enter_context(cluster.connect(arguments.scheduler, plan))
         found = simulate(plan, workers, arguments.runs, arguments.seed, show)
-    return Answer(found.held, dataclasses.asdict(found) | {"seed": arguments.seed}, _text(found))
+    data = dataclasses.asdict(found) | {"seed": arguments.seed}
+    return Answer(found.held, data, _text(found, plan.route is not None))
 
 
-def _text(found: Statistics) -> str:
+def _text(found: Statistics, is_route: bool) -> str:
     headline = f"All {found.runs} runs kept the constraints and the bound."
     if not found.held:
         headline = (
@@ -43,6 +44,14 @@ def _text(found: Statistics) -> str:
         "worst cost": f"{found.worst_cost:.6g}",
         "mean cost": f"{found.mean_cost:.6g}",
         "mean bound by step": " ".join(f"{bound:.5g}" for bound in found.mean_bound_by_step),
+    }
+    if is_route:
+        headline = headline.replace("the bound", "the corridor").replace("a bound", "the corridor")
+        rows = {
+            "proved corridor": f"{found.bound:g} m",
+            "off the line": f"{found.worst_cost:.3f} m at worst, {found.mean_cost:.3f} m in a mean run",
+        }
+    rows |= {
         "fallbacks": f"{found.fallbacks} of {found.runs * len(found.mean_bound_by_step)} steps",
         "step time": ", ".join(f"{name} {ms:.2f} ms" for name, ms in found.step_ms.items()),
     }

@@ -5,6 +5,7 @@ import dataclasses
 
 from hil.campaigns import options
 from hil.campaigns.closed_loop import TOLERANCE
+from hil.campaigns.route_verification import verify_route
 from hil.campaigns.verification import Verdict, verify
 from uaro.arrays import Array
 from uaro.errors import BadInput
@@ -34,7 +35,7 @@ def run(arguments: argparse.Namespace) -> Answer:
         raise BadInput(f"--effort must be from {LEAST_EFFORT} to {MOST_EFFORT}.")
     plan = Plan.load(arguments.plan)
     with progress("Verifying") as show:
-        verdict = verify(
+        verdict = (verify if plan.route is None else verify_route)(
             plan,
             fallback=arguments.fallback,
             effort=arguments.effort,
@@ -51,6 +52,11 @@ def _text(verdict: Verdict, plan: Plan, fallback: bool) -> str:
     headline = f"The guarantee holds: no breach found in {verdict.runs} runs against {who}."
     if not verdict.holds:
         headline = f"The guarantee is broken: {verdict.breach}."
+    if plan.route is not None:
+        found = f"The worst run came {verdict.worst_cost:.3f} m off its line"
+        if not verdict.holds:
+            return f"{headline}\n{found}. Do not rely on this plan. Run `uaro plan` again."
+        return f"{headline}\n{found}. The corridor of {verdict.bound:g} m was proved again."
     rows = {
         "plan's bound": f"{verdict.bound:.6g}",
         "worst cost": f"{verdict.worst_cost:.6g}",

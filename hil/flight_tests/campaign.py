@@ -144,7 +144,10 @@ class _Reader:
             )
         link = _one_of("link", given.get("link", "udp"), list(LINKS))
         flags = keys.fly_flags(given, rig, self._folder)
-        trial = Trial(name, chosen, (), expect, rig, self._plant(changes), link, flags)
+        plant = self._plant(changes)
+        # Real firmware checks its compass against the Earth's field, which we have for one place.
+        flags += ("--at-home",) * bool(rig.real and plant.home)
+        trial = Trial(name, chosen, (), expect, rig, plant, link, flags)
         if scenario:
             if _sizes(trial.plant.model) != _sizes(self._model):
                 raise BadInput("the plan's worst case does not fit another mission's vehicle.")
@@ -177,7 +180,9 @@ class _Reader:
             if not changes:
                 known = plan.mission in MODELS and plan.parameters
                 name = plan.mission if known and plan.mission else "the plan"
-                return Plant(plan.model, name, plan.parameters)
+                return Plant(
+                    plan.model, name, plan.parameters, plan.route and plan.route.course.home
+                )
             if (source := plan.mission) not in MODELS:
                 raise BadInput('`set` needs the plan\'s mission. Name it, as mission = "FILE".')
             planned = {key: value for key, value in plan.parameters.items() if value is not None}
@@ -185,7 +190,7 @@ class _Reader:
         with keys.in_keys():
             mission = missions.load(source, changes) if changes else self._mission
         assert mission is not None
-        return Plant(mission.model, mission.name, mission.parameters)
+        return Plant(mission.model, mission.name, mission.parameters, mission.home)
 
 
 def _flying(trial: Trial, scenario: Scenario) -> Trial:

@@ -30,7 +30,9 @@ def campaign_page(
         "Falsely held": sum(result.false_held for result in results),
     }
     promise = f"a cost of at most {words.number(plan.bound)}"
-    if verdict.climbs(plan):
+    if plan.route is not None:
+        promise = f"a corridor of {plan.bound:.2f} m"
+    elif verdict.climbs(plan):
         promise = f"a height of at least {words.promised_height(plan.bound)}"
     rigs = dict.fromkeys(str(result.trial.rig) for result in results)
     byline = [name, f"{plan.mission or 'the plan'} promises {promise}", f"on {' and '.join(rigs)}"]
@@ -87,6 +89,11 @@ def _margins(planned: Sequence[Margin], results: Sequence[Result], folder: Path)
         f"{COST} is to the plan's bound. The promised one is from the plan's own worst cases. The "
         "guarantee is that none is negative: in flight the controller may spend the rest."
     )
+    if COST not in (item.name for item in planned):
+        finding = (
+            "A margin is the least room that the true path left to what the route's plan proves. "
+            "The guarantee is that none is negative."
+        )
     return section("margins", "Margins", finding, *body)
 
 

@@ -9,6 +9,7 @@ from hil.judge import Margin
 from hil.rig import Rig
 from uaro.modelling.model import Model
 from uaro.models.settings import spell
+from uaro.route.course import Home
 
 ANY = "any"
 EXPECTATIONS = ("held", "void", "aborted", "refused", ANY)
@@ -22,6 +23,7 @@ class Plant:
     model: Model
     name: str
     parameters: Mapping[str, Any]
+    home: Home | None = None
 
 
 @dataclass(frozen=True)
@@ -129,6 +131,8 @@ class Result:
             "margins": {margin.name: margin.value for margin in self.margins},
             "stopping_margins": {margin.name: margin.value for margin in self.stopping},
             "largest_after_end_m": self.said.get("largest_after_end_m"),
+            "largest_deviation_m": self.said.get("largest_deviation_m"),
+            "least_clearance_m": self.said.get("least_clearance_m"),
             "estimate_error_m": self.estimate_error_m,
             "false_held": self.false_held,
             "passed": self.passed,

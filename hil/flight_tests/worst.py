@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hil import judge
+from hil import judge, route_judge
+from hil.campaigns.route_attacks import attacks
 from hil.simulator.scenario import Scenario
 from offline.proving.counterexamples import Counterexamples
 from uaro.arrays import Array
@@ -17,16 +18,24 @@ from uaro.modelling.model import Model
 from uaro.plan import Plan
 
 LIMIT_BYTES = 64_000_000
+ROUTE_ATTACKS = 12
 
 
 def planned_margins(plan: Plan) -> tuple[judge.Margin, ...]:
     """The least that the plan's own policy keeps, over its scenarios."""
+    if plan.route is not None:
+        return route_judge.promised(plan.route)
     values = Counterexamples(plan.lifted).worst
     return judge.margins(plan, values, np.zeros(len(values)))
 
 
 def scenarios(plan: Plan) -> list[Scenario]:
     """The costliest first, then the worst for each named constraint, then the next of each."""
+    if plan.route is not None:
+        return [
+            _scenario(a.disturbances, None, a.constants, a.bias, a.noise)
+            for a in attacks(plan.route, ROUTE_ATTACKS)
+        ]
     found, model = Counterexamples(plan.lifted), plan.model
     ranked = [
         sorted(rows, key=lambda row: -found.worst[row]) for rows in judge.groups(model).values()

@@ -15,6 +15,7 @@ from hil.report import (
     link,
     markup,
     path,
+    route,
     tables,
     telemetry,
     truth,
@@ -31,12 +32,16 @@ MOST_FACTS = 500
 
 def flight_page(flight: Flight, vehicle: Identity | None) -> tuple[str, str]:
     """The verdict and the page."""
-    judged, log = verdict.judge(flight), flight.telemetry
+    tube, log = flight.plan.route, flight.telemetry
+    judged = verdict.judge(flight) if tube is None else route.judge(flight, tube)
     sections = []
     if true := truth.judged(flight):
         judged = truth.qualified(judged, flight, true)
         sections.append(truth.truth_section(flight, true))
-    if flight.steps:
+    if flight.steps and tube is not None:
+        sections[:0] = route.sections(flight, tube, true.judgement if true else None)
+        sections.append(decisions.timing_section(flight))
+    elif flight.steps:
         sections += [
             path.path_section(flight, true.judgement if true else None),
             decisions.bound_section(flight),
@@ -140,6 +145,8 @@ def _vehicle_name(vehicle: Identity) -> str:
 
 
 def _headlines(flight: Flight) -> list[tuple[str, str]]:
+    if flight.plan.route is not None:
+        return route.headlines(flight, flight.plan.route)
     bound, cost = flight.plan.bound, verdict.result(flight, "cost")
     if verdict.climbs(flight.plan):
         figures = [
@@ -167,7 +174,7 @@ def _headlines(flight: Flight) -> list[tuple[str, str]]:
 
 def _record(flight: Flight) -> Html:
     plan, body = flight.plan, []
-    if flight.steps:
+    if flight.steps and plan.route is None:  # A route's are too many for a page: see --csv.
         head, *rows = tables.step_rows(flight)
         texts = [
             [cell if isinstance(cell, str) else words.number(cell) for cell in r] for r in rows

@@ -8,6 +8,7 @@ from hil.judge import Judgement, judge
 from hil.report import verdict
 from hil.report.markup import Html, folded, section, table, tag
 from hil.report.verdict import Verdict
+from hil.route_judge import judge_route
 from hil.true_path import TruePath
 from onboard.flight_log import Flight
 from uaro.models.settings import spell
@@ -27,6 +28,8 @@ def judged(flight: Flight) -> Truth | None:
     # A flight that was cut short gave up the vehicle somewhere in its last step.
     ended = flight.summary.get("cost") is not None
     inputs, wind = flight.inputs if ended else flight.inputs[:-1], verdict.steady_wind(flight)
+    if flight.plan.route is not None:
+        return Truth(path, judge_route(flight.plan.route, path, inputs))
     trimmed = None if wind is None else (wind.forward, wind.right)
     return Truth(path, judge(flight.plan, path, inputs, trimmed))
 

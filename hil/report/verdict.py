@@ -92,7 +92,8 @@ def _left_corridor(plan: Plan, vehicle: Vehicle, sideways_m: float | None) -> bo
     return bool(sideways_m > (upper - lower) / 2 / abs(vehicle.states[forward].scale))
 
 
-def _judge_guarantee(flight: Flight) -> Verdict:
+def unfinished(flight: Flight) -> Verdict:
+    """Of a flight that was refused or aborted, or whose log has no result."""
     outcome, void = flight.summary.get("outcome"), void_cause(flight)
     reason = words.clause(flight.summary.get("reason") or "no reason was recorded")
     progress = f"after {flight.steps} of {words.counted(flight.plan.model.horizon, 'step')}"
@@ -100,13 +101,18 @@ def _judge_guarantee(flight: Flight) -> Verdict:
         return Verdict("doubt", f"The flight was refused: {reason}.")
     if outcome == "aborted":
         return Verdict("bad", f"The flight was aborted {progress}: {reason}.")
-    if outcome != "completed":
-        why = f"was void ({void})" if void else "cannot be judged"
-        return Verdict(
-            "doubt",
-            f"The log ends {progress} with no result, as after a kill, a power cut or a full "
-            f"disk, so the guarantee {why}.",
-        )
+    why = f"was void ({void})" if void else "cannot be judged"
+    return Verdict(
+        "doubt",
+        f"The log ends {progress} with no result, as after a kill, a power cut or a full "
+        f"disk, so the guarantee {why}.",
+    )
+
+
+def _judge_guarantee(flight: Flight) -> Verdict:
+    if flight.summary.get("outcome") != "completed":
+        return unfinished(flight)
+    void = void_cause(flight)
     cost, violation = result(flight, "cost"), result(flight, "worst_violation")
     if climbs(flight.plan):
         reached = (

@@ -26,11 +26,14 @@ from hil.simulator.scenario import Scenario
 from hil.simulator.stock import Stock
 from hil.simulator.truth import Truth
 from hil.simulator.unknowns import Unknowns
+from hil.simulator.vector_airframe import VectorAirframe
 from hil.simulator.wire import Message
 from uaro.errors import BadInput
 from uaro.modelling.model import Model
 from uaro.models import MODELS
 from uaro.models.multirotor import Multirotor, by_axis
+from uaro.route.course import Home
+from uaro.route.signals import VEHICLE as ROUTE_VEHICLE
 from uaro.vehicle import Vehicle
 
 STOCK: dict[str, type[Stock]] = {"px4": Px4, "ardupilot": ArduPilot}
@@ -52,6 +55,10 @@ class Subject(Protocol):
 
     @property
     def parameters(self) -> Mapping[str, Any]: ...
+
+    @property
+    def home(self) -> Home | None:
+        """That of a route on the globe."""
 
 
 @dataclass(frozen=True)
@@ -129,6 +136,7 @@ def fit_out(
         system=options.system,
         airframe=_airframe(mission, model.vehicle, options, unknowns.constants),
         track=options.track,
+        home=mission.home,
         disturbances=Disturbances(
             model.disturbances, options.disturbance, options.disturbance_scale, options.seed
         ),
@@ -166,6 +174,8 @@ def _airframe(
         gusts = 0.0 if options.disturbance == "none" else options.disturbance_scale
         return RotorPyAirframe(stock.TILT_LAG_S, gusts, options.seed)
     model, given = mission.model, mission.parameters
+    if vehicle == ROUTE_VEHICLE:
+        return _for_route(mission, options, constants)
     # Only `generic` can be put at a scenario's start. The others begin from a hover.
     chosen = options.scenario.start if options.scenario and not stock else ()
     signals = equations.signals(model, vehicle)
@@ -191,3 +201,17 @@ def _airframe(
     if mission.name == "planar-quadrotor":
         return ModelAirframe(response, equations.planar_quadrotor(given), start)
     return ModelAirframe(response, equations.from_model(model, vehicle, constants), start)
+
+
+def _for_route(mission: Subject, options: Options, constants: tuple[float, ...]) -> Airframe:
+    tilt_lag, thrust_lag, drag, lean_scale, scale = constants
+    lags_s = tuple(by_axis(mission.parameters["slow_wind_s"], "slow_wind_s").tolist())
+    response = Response(tilt_lag, thrust_lag, drag, scale, GRAVITY, (0, 1, 2), lags_s)
+    north, east, up = mission.model.x0[:3].tolist()
+    start = dict(
+        zip(("forward", "right", "height"), options.track.from_ned(north, east, -up), strict=True)
+    )
+    start |= {f"{name}_wind": 0.0 for name in start}
+    if options.autopilot in STOCK:
+        return ModelAirframe(response, None, start)
+    return VectorAirframe(response, lean_scale, start)

@@ -21,6 +21,8 @@ from hil.simulator.scenario import Scenario, step_at
 from hil.simulator.truth import Truth
 from hil.simulator.unknowns import Unknowns
 from hil.simulator.wire import Message, build, mavlink
+from uaro.route.course import Home
+from uaro.route.stations.itinerary import ACTIONS
 
 ACCEPTED, TRY_LATER, DENIED, UNSUPPORTED, FAILED = range(5)
 COMPONENT = 1
@@ -41,6 +43,7 @@ class Installation:
     system: int
     airframe: Airframe
     track: Track
+    home: Home | None  # if it is not the usual one
     disturbances: Disturbances
     unknowns: Unknowns
     scenario: Scenario | None
@@ -385,6 +388,7 @@ class Autopilot(ABC):
             glitching=self.now_us < self._glitch_until_us,
             flags_cleared=coarse and self.now_us < self._clipped_until_us,
             claims_globe=coarse or not self.fitted.indoors,
+            home=self.fitted.home,
         )
 
     def _acknowledge(self, message: Message) -> None:
@@ -401,6 +405,8 @@ class Autopilot(ABC):
         elif command.id == mavlink.MAV_CMD_REQUEST_MESSAGE:
             requested = self._requested(p[1])
             result = FAILED if requested is None else ACCEPTED
+        elif command.id in ACTIONS:
+            result = ACCEPTED  # as if it had a camera and a gimbal
         else:
             result = self._command(command)
         self.reply(

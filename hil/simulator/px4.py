@@ -148,7 +148,7 @@ class Px4(Stock):
     def _take_off(self, latitude: float, longitude: float, above_sea_m: float) -> None:
         self._enter(TAKEOFF)
         if math.isfinite(above_sea_m):
-            height_m = above_sea_m - telemetry.HOME_ALTITUDE_M
+            height_m = above_sea_m - telemetry.home_altitude_m(self.fitted.home)
             self._climb_to(max(height_m, self.airframe.motion().position[2]))
         if math.isfinite(latitude) and math.isfinite(longitude):
             # Zeros here, where NaN was meant, are a place too.

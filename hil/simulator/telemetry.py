@@ -4,9 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from geographiclib.geodesic import Geodesic
+
 from hil.simulator.airframe import Vector
 from hil.simulator.frames import Estimate, Quaternion, euler
 from hil.simulator.wire import Message, build, mavlink
+from uaro.route.course import Home
 
 HOME_LATITUDE, HOME_LONGITUDE, HOME_ALTITUDE_M = 47.397742, 8.545594, 488.0
 METRES_PER_DEGREE = 111_319.5
@@ -39,6 +42,7 @@ class Snapshot:
     glitching: bool
     flags_cleared: bool
     claims_globe: bool
+    home: Home | None
 
     @property
     def time_ms(self) -> int:
@@ -109,12 +113,22 @@ def _scaled_imu(s: Snapshot) -> Fields:
 
 
 def _place(s: Snapshot) -> Fields:
-    north, east, down = s.estimate.position
-    return {
-        "lat": _whole((HOME_LATITUDE + north / METRES_PER_DEGREE) * 1e7, 32),
-        "lon": _whole((HOME_LONGITUDE + east / METRES_PER_DEGREE_EAST) * 1e7, 32),
-        "alt": _whole((HOME_ALTITUDE_M - down) * 1000, 32),
-    }
+    return _named("lat lon alt", *_on_globe(s.home, *s.estimate.position))
+
+
+def _on_globe(home: Home | None, north: float, east: float, down: float) -> tuple[int, int, int]:
+    latitude = HOME_LATITUDE + north / METRES_PER_DEGREE
+    longitude = HOME_LONGITUDE + east / METRES_PER_DEGREE_EAST
+    if home is not None:
+        way = math.degrees(math.atan2(east, north)), math.hypot(north, east)
+        line = Geodesic.WGS84.Direct(home.latitude_deg, home.longitude_deg, *way)
+        latitude, longitude = line["lat2"], line["lon2"]
+    altitude_m = home_altitude_m(home) - down
+    return _whole(latitude * 1e7, 32), _whole(longitude * 1e7, 32), _whole(altitude_m * 1000, 32)
+
+
+def home_altitude_m(home: Home | None) -> float:
+    return HOME_ALTITUDE_M if home is None or home.altitude_m is None else home.altitude_m
 
 
 def _heading_degrees(s: Snapshot) -> float:
@@ -141,7 +155,7 @@ def _gps(s: Snapshot) -> Fields:
 
 
 def _home(s: Snapshot) -> Fields:
-    place = (round(HOME_LATITUDE * 1e7), round(HOME_LONGITUDE * 1e7), round(HOME_ALTITUDE_M * 1000))
+    place = _on_globe(s.home, 0.0, 0.0, 0.0)
     names = "latitude longitude altitude q time_usec"
     return _named(names, *place, (1, 0, 0, 0), s.estimate.time_us)
 
@@ -185,7 +199,7 @@ def _hud(s: Snapshot) -> Fields:
         "groundspeed": math.hypot(north, east),
         "heading": round(_heading_degrees(s)) % 360,
         "throttle": max(0, min(100, round(s.target_thrust * 100))),
-        "alt": HOME_ALTITUDE_M - s.estimate.position[2],
+        "alt": home_altitude_m(s.home) - s.estimate.position[2],
         "climb": -down,
     }
 
@@ -193,7 +207,7 @@ def _hud(s: Snapshot) -> Fields:
 def _altitude(s: Snapshot) -> Fields:
     height = -s.estimate.position[2]
     names = "time_usec altitude_monotonic altitude_amsl altitude_local altitude_relative"
-    above_sea = HOME_ALTITUDE_M + height
+    above_sea = home_altitude_m(s.home) + height
     return _named(names, s.estimate.time_us, above_sea, above_sea, height, height)
 
 

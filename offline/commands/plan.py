@@ -8,6 +8,7 @@ from pathlib import Path
 
 from offline import planner, plot
 from offline.end_state import EndState, worst_end
+from offline.route import summary
 from uaro.errors import BadInput, Infeasible, LimitReached
 from uaro.files import check_writable
 from uaro.models import missions
@@ -61,7 +62,7 @@ def run(arguments: argparse.Namespace) -> Answer:
     try:
         with progress("planning") as update:
             plan = planner.solve(
-                mission.problem,
+                mission.stated,
                 arguments.method,
                 seed=arguments.seed,
                 budget=arguments.budget,
@@ -74,8 +75,9 @@ def run(arguments: argparse.Namespace) -> Answer:
         return _refusal(error, time.monotonic() - began)
     seconds = time.monotonic() - began
     plan = dataclasses.replace(plan, mission=mission.name, parameters=mission.parameters)
-    end = worst_end(plan) if plan.model.vehicle else EndState(None, None)
-    lines = describe(plan, seconds, end)
+    tube = plan.route
+    end = worst_end(plan) if plan.model.vehicle and not tube else EndState(None, None)
+    lines = summary.lines(tube, seconds) if tube else describe(plan, seconds, end)
     if arguments.prove and not plan.proved:
         lines.append(
             "No proof was reached, so no room was given up. `uaro prove` says what stays open."
@@ -106,6 +108,7 @@ def run(arguments: argparse.Namespace) -> Answer:
         "final_speed_m_s": end.speed_m_s,
         "plan": output,
     }
+    data |= summary.facts(tube) if tube else {}
     return Answer(plan.proved or not arguments.prove, data, "\n".join(lines))
 
 

@@ -35,6 +35,16 @@ def run(arguments: argparse.Namespace) -> Answer:
 
 
 def _text(proof: Proof, plan: Plan) -> str:
+    if plan.route is not None:
+        from offline.route import picture
+        from offline.route.proof import unproved as first_unproved
+
+        if not proof.proved:
+            return f"Not proved: {first_unproved(plan, proof)}. Run `uaro plan` again."
+        headline = f"Proved: the route keeps its promise ({proof.seconds:.3g} s)."
+        return "\n".join(
+            [headline, *(f"  {name:<25}{text}" for name, text in picture.promises(plan.route))]
+        )
     facts = {"plan's bound": f"{proof.bound:.6g}", "tolerance": _tolerances(proof)}
     if proof.counterexample is not None:
         return _refuted(proof, plan, facts)

@@ -95,6 +95,11 @@ def prove(
     if not math.isfinite(plan.bound):
         raise BadInput("the plan's bound is not finite, so there is nothing to prove. Plan again.")
     show = progress or (lambda text: None)
+    if plan.route is not None:
+        from offline.route.proof import prove_route
+
+        with np.errstate(all="ignore"):
+            return prove_route(plan)
     show("compiling the prover")
     library()
     show("")

@@ -78,7 +78,8 @@ class Enclosure:
         reading = np.hstack([heard, np.eye(STATES) - heard])
         expected = axis.nominal[:, :STATES] + np.outer(axis.nominal[:, U], feedback)
         by_estimate = np.concatenate(
-            [plants[..., U, None] * feedback, np.broadcast_to(expected, (*counts, STATES, STATES))], -2
+            [plants[..., U, None] * feedback, np.broadcast_to(expected, (*counts, STATES, STATES))],
+            -2,
         )
         self._closed = by_estimate @ reading
         self._closed[..., :STATES, :STATES] += plants[..., :STATES]
@@ -96,7 +97,9 @@ class Enclosure:
         direct[U] += np.abs(feedback @ correction) @ noise
         with np.errstate(all="ignore"):
             self._sum_responses(np.concatenate(columns, -1), starts_of(loop))
-        self.reach, self._peaks = (_or_infinite(part) + direct for part in (self.reach, self._peaks))
+        self.reach, self._peaks = (
+            _or_infinite(part) + direct for part in (self.reach, self._peaks)
+        )
 
     @classmethod
     def fine(cls, loop: Loop) -> "Enclosure":
@@ -145,7 +148,9 @@ class Enclosure:
                 if has_diverged or (tail <= TAIL * sums[0].max(axis=_NODES) + ROUNDING).all():
                     break
         self.reach: Array = sums[0] + tail
-        self.early = np.maximum(np.nan_to_num(by_step - self.reach[..., [P, U]].max(axis=_NODES)), 0)
+        self.early = np.maximum(
+            np.nan_to_num(by_step - self.reach[..., [P, U]].max(axis=_NODES)), 0
+        )
         self.memory_steps = int(np.flatnonzero(~(np.array(gusted) < FORGOTTEN * max(gusted)))[-1])
         self._peaks: Array = np.maximum(peaks[0], self.reach)
         self._changes = [
@@ -156,15 +161,21 @@ class Enclosure:
     def drift(self, states: Array, inputs: Array, bearings: Array | None) -> Drift:
         """Along nominal `states` and `inputs`. A level axis has a bearing for each sample."""
         count, directions = len(states), states.shape[2]
-        nominal = np.concatenate([states, np.pad(inputs, ((0, 1), (0, 0)))[:, None], states[:, [F]]], 1)
-        closed, mismatch = (part.reshape(-1, *part.shape[3:]) for part in (self._closed, self._mismatch))
+        nominal = np.concatenate(
+            [states, np.pad(inputs, ((0, 1), (0, 0)))[:, None], states[:, [F]]], 1
+        )
+        closed, mismatch = (
+            part.reshape(-1, *part.shape[3:]) for part in (self._closed, self._mismatch)
+        )
         boxes, ranges = np.empty((count, 2, directions)), np.empty((count, 2))
         state = np.zeros((len(closed), closed.shape[1], directions))
         peaks: list[Any] = [0.0] * 4
         for first in range(0, count, BLOCK):
             own = slice(first, first + BLOCK)
             # By sample, direction, node and signal.
-            errors = np.einsum("nij,kjd->knid", mismatch, nominal[own][:, FELT], optimize=True).copy()
+            errors = np.einsum(
+                "nij,kjd->knid", mismatch, nominal[own][:, FELT], optimize=True
+            ).copy()
             for pushed in errors:
                 after = closed @ state + pushed
                 pushed[:], state = state, after
@@ -172,7 +183,9 @@ class Enclosure:
             places = signals[:, :, P]
             if bearings is not None:
                 cos, sin = bearings[own].T[..., None]
-                places = np.array([cos * places[0] + sin * places[1], cos * places[1] - sin * places[0]])
+                places = np.array(
+                    [cos * places[0] + sin * places[1], cos * places[1] - sin * places[0]]
+                )
             boxes[own] = np.transpose([places.min(axis=2), places.max(axis=2)], (2, 0, 1))
             signals = signals + nominal[own].transpose(2, 0, 1)[..., None]
             squares = (signals**2).sum(axis=0)
@@ -214,7 +227,10 @@ class Enclosure:
         highest, gains = _cell_max(plants), _cell_max(self._gains)
         spread = (highest + _cell_max(-plants))[..., FELT]
         feeding = gains[..., FELT, :] @ spread
-        if not (np.isfinite(feeding).all() and np.isfinite(sizes).all()) or np.abs(np.linalg.eigvals(feeding)).max() >= 1:
+        if (
+            not (np.isfinite(feeding).all() and np.isfinite(sizes).all())
+            or np.abs(np.linalg.eigvals(feeding)).max() >= 1
+        ):
             return np.full((*highest.shape[:3], SIGNALS), np.inf)
         # An entry is a mean of exp(−t drag) and exp(−t / lag) over times up to h, so its second
         # derivative is at most h² times itself. The input's column is scale × (a constant − f's).
@@ -222,14 +238,29 @@ class Enclosure:
         by_lag = np.zeros_like(highest)
         by_lag[..., F], by_lag[..., U] = highest[..., F], axis.scale[1] * highest[..., F]
         lag_sides, drag_sides = (_sides(1 / lags_s, 0), _sides(drags, 0))
-        bends = axis.step_s**2 / 8 * (lag_sides[..., None, None] ** 2 * by_lag + drag_sides[..., None, None] ** 2 * highest)
+        bends = (
+            axis.step_s**2
+            / 8
+            * (
+                lag_sides[..., None, None] ** 2 * by_lag
+                + drag_sides[..., None, None] ** 2 * highest
+            )
+        )
         felt = np.zeros((*highest.shape[:3], OMEGA + 1))
-        felt[..., V : U + 1], felt[..., W], felt[..., OMEGA] = _cell_max(sizes)[..., V : U + 1], axis.gust, axis.slow_wind
+        felt[..., V : U + 1], felt[..., W], felt[..., OMEGA] = (
+            _cell_max(sizes)[..., V : U + 1],
+            axis.gust,
+            axis.slow_wind,
+        )
         defect = bends @ felt[..., None]
         for j in range(3):
             others = [i for i in range(3) if i != j]
             changes = _cell_max(self._changes[j][..., FELT] + drift.changes[j], others)
-            defect += _cell_max(np.abs(np.diff(plants[..., FELT], axis=j)), others) @ changes[..., None] / 4
+            defect += (
+                _cell_max(np.abs(np.diff(plants[..., FELT], axis=j)), others)
+                @ changes[..., None]
+                / 4
+            )
         fed = np.linalg.solve(np.eye(len(FELT)) - feeding, gains[..., FELT, :] @ defect)
         return np.asarray(gains @ (defect + spread @ fed))[..., 0]
 

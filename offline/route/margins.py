@@ -104,7 +104,9 @@ def _by_step(early: Array, count: int) -> Array:
 
 def _corners(boxes: Array, ahead: Array) -> Array:
     """By sample, corner and direction. Those that differ only in height are neighbours."""
-    along, across, up = (boxes[:, sides, i] for i, sides in enumerate(np.indices((2, 2, 2)).reshape(3, -1)))
+    along, across, up = (
+        boxes[:, sides, i] for i, sides in enumerate(np.indices((2, 2, 2)).reshape(3, -1))
+    )
     cos, sin = ahead.T[..., None]
     return np.stack([cos * along - sin * across, sin * along + cos * across, up], axis=2)
 

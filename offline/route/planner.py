@@ -40,7 +40,9 @@ def plan_route(route: Route, clock: Clock, progress: Callable[[str], None]) -> P
         tube = _Planner(route, clock, progress).tube()
     except OutOfTime:
         raise other_refusals.of_time() from None
-    plan = Plan.of_route(route.problem().model, tube, NAME, settings.plain(dataclasses.asdict(route)))
+    plan = Plan.of_route(
+        route.problem().model, tube, NAME, settings.plain(dataclasses.asdict(route))
+    )
     return dataclasses.replace(plan, proved_claim=plan.claim)
 
 
@@ -70,7 +72,9 @@ _Pair = tuple[_Design, _Design]
 class _Planner:
     def __init__(self, route: Route, clock: Clock, progress: Callable[[str], None]) -> None:
         self._route, self._course, self._clock, self._show = route, route.course, clock, progress
-        self._corridors_m = np.array([route.corridor or math.inf, route.height_corridor or math.inf])
+        self._corridors_m = np.array(
+            [route.corridor or math.inf, route.height_corridor or math.inf]
+        )
 
     def tube(self) -> Tube:
         self._show("designing the gains")
@@ -105,7 +109,11 @@ class _Planner:
         states = axis.flown(np.zeros(1), inputs)
         designs = []
         # A hover's thrust is measured in the vertical wind, so that is never told.
-        given = (states[..., 0], inputs[:, 0]), self._corridors_m[index], axis.slow_wind * (not index)
+        given = (
+            (states[..., 0], inputs[:, 0]),
+            self._corridors_m[index],
+            axis.slow_wind * (not index),
+        )
         for loop in gains.designs(axis, *given, self._clock.check):
             corners = Enclosure(loop, (2, 2, 2))
             if np.isfinite(corners.reach).all():
@@ -160,10 +168,15 @@ class _Planner:
         drifts_m = np.array([max(design.drift_m, 1e-9) for design in pair])
         share = float(np.clip(((self._corridors_m - widths_m) / drifts_m).min(), LEAST_PACE, 1))
         line = Line(course.places, np.arange(len(course.places)))
-        pace, lengths_m = self._pace(line, pair), np.linalg.norm(np.diff(line.corners, axis=0), axis=1)
+        pace, lengths_m = (
+            self._pace(line, pair),
+            np.linalg.norm(np.diff(line.corners, axis=0), axis=1),
+        )
         speeds = np.minimum(pace.speed_m_s, np.sqrt(lengths_m * pace.acceleration)) + 1e-9
         seconds = (lengths_m / speeds + speeds / pace.acceleration).sum() / math.sqrt(share)
-        return self._merit(float(seconds) + SMOOTHING_S, np.maximum(widths_m + share * drifts_m, _hover_m(pair)))
+        return self._merit(
+            float(seconds) + SMOOTHING_S, np.maximum(widths_m + share * drifts_m, _hover_m(pair))
+        )
 
     def _merit_of(self, tube: Tube) -> float:
         widths_m = np.array([tube.promise.corridor_m, tube.promise.height_corridor_m])
@@ -197,7 +210,9 @@ class _Planner:
                 if pace is fastest:
                     raise
                 raise refusal.of_shortfall(route, *last) from None
-            found = margins(course, path.inputs, path.passes, corners, route.clearance, proved.widths)
+            found = margins(
+                course, path.inputs, path.passes, corners, route.clearance, proved.widths
+            )
             assert found is not None
             if not shortfalls(route, found).any():
                 found = proved = margins(course, path.inputs, path.passes, fine, route.clearance)
@@ -242,7 +257,9 @@ def _widths_m(pair: _Pair) -> Array:
 
 def _hover_m(pair: _Pair) -> Array:
     """At the start, whose level box is a square."""
-    return np.asarray(_widths_m(pair) + np.array([math.sqrt(2) * pair[0].early[0], pair[1].early[0]]))
+    return np.asarray(
+        _widths_m(pair) + np.array([math.sqrt(2) * pair[0].early[0], pair[1].early[0]])
+    )
 
 
 def _early_inputs(pair: _Pair) -> tuple[float, float]:

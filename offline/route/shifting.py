@@ -53,7 +53,11 @@ class Shifter:
     def _spare_m(self, shapes: Array, beyond_m: float = 0.0) -> tuple[Array, Indices]:
         lowest_m = shapes[..., 2].min(axis=1) - self.widths_m[1]
         found_m, zones = clearances(
-            self.course.zones, shapes[..., :2], lowest_m, self.widths_m[0], self.clearance_m + beyond_m
+            self.course.zones,
+            shapes[..., :2],
+            lowest_m,
+            self.widths_m[0],
+            self.clearance_m + beyond_m,
         )
         return found_m - self.clearance_m, zones
 

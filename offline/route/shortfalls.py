@@ -21,7 +21,9 @@ ROWS = (
 )
 PLACES, INPUTS = slice(3), slice(3, None)
 SLOWING = 0.85  # of the acceleration, where the vehicle strays too far
-STEADY = 0.05  # of the acceleration: an input that changes less is a cruise, and loses speed instead
+STEADY = (
+    0.05  # of the acceleration: an input that changes less is a cruise, and loses speed instead
+)
 # Of the push, each time that the input falls short. It is by the shortfall, within these.
 PUSH_FACTORS = 0.6, 0.96
 

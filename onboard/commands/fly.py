@@ -10,6 +10,7 @@ from firmware_bridge import LinkOptions
 from firmware_bridge.signing import read_key
 from onboard.flight import Flight, FlightOptions, fly
 from onboard.flight.verdict import cost_is_depth
+from onboard.route.words import achieved_clause
 from uaro.errors import BadInput
 from uaro.plan import Plan
 from uaro.rounding import promised_height
@@ -27,6 +28,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--at-boot",
         action="store_true",
         help="for a service: wait for the serial port, and fly only after a fresh hand-over",
+    )
+    add(
+        "--at-home",
+        action="store_true",
+        help="rehearse a route about the vehicle's own home, wherever its file's home is",
     )
     add(
         "--log",
@@ -94,6 +100,7 @@ def flight_options(arguments: argparse.Namespace) -> FlightOptions:
         fence_below_m=arguments.fence_below,
         proved=arguments.proved,
         at_boot=arguments.at_boot,
+        at_home=arguments.at_home,
     )
 
 
@@ -126,6 +133,9 @@ def answer(flight: Flight, plan: Plan) -> Answer:
 
 
 def _verdict(flight: Flight, plan: Plan) -> str:
+    if plan.route is not None:
+        held = "held" if flight.guarantee_held else "did not hold"
+        return f"The guarantee {held}: {achieved_clause(plan.route, flight.summary())}."
     if cost_is_depth(plan.model):
         figures = f"guaranteed height {promised_height(flight.bound, 2):.2f} m"
     else:
@@ -137,7 +147,7 @@ def _verdict(flight: Flight, plan: Plan) -> str:
 
 
 def _table(flight: Flight, plan: Plan) -> list[str]:
-    if not flight.steps:
+    if not flight.steps or plan.route is not None:
         return []
     model, as_height = plan.model, cost_is_depth(plan.model)
     bound = "guaranteed m" if as_height else "bound"

@@ -82,8 +82,8 @@ class Estimator:
             tilt, rate = plane.tilt(attitude)
             return newest_tilt + turn_between(newest_tilt, tilt), rate
 
-        tilt, tilt_rate = self._track(self._telemetry.attitudes, time_s, unwrapped)
-        roll, _ = self._track(self._telemetry.attitudes, time_s, plane.roll)
+        tilt, tilt_rate = tracked(self._telemetry.attitudes, time_s, unwrapped, self._sharp_inputs)
+        roll, _ = tracked(self._telemetry.attitudes, time_s, plane.roll, self._sharp_inputs)
         return {
             "forward": forward,
             "forward_speed": forward_speed,
@@ -99,34 +99,36 @@ class Estimator:
 
     def along(self, axis: int, time_s: float) -> tuple[float, float]:
         """The position and the speed on one of the plane's axes."""
-        return self._track(
+        return tracked(
             self._telemetry.positions,
             time_s,
             lambda item: (self.plane.place(item)[axis], self.plane.velocity(item)[axis]),
+            self._sharp_inputs,
         )
 
     def state(self, time_s: float) -> Array:
         signals = self.signals(time_s)
         return np.array([item.from_vehicle(signals[item.name]) for item in self._vehicle.states])
 
-    def _track(
-        self,
-        history: Sequence[_Stamped],
-        time_s: float,
-        read: Callable[[_Stamped], tuple[float, float]],
-    ) -> tuple[float, float]:
-        """A value and its rate at `time_s`, with a rate that changes steadily between stamps."""
-        after = bisect.bisect_left(history, time_s - SAME_TIME_S, key=lambda item: item.time_s)
-        after = min(after, len(history) - 1)
-        if after == 0 or history[after].time_s <= time_s + SAME_TIME_S:
-            return read(history[after])
-        before = history[after - 1]
-        other = history[after - 2 if self._sharp_inputs and after > 1 else after]
-        (value, rate), (other_value, other_rate) = read(before), read(other)
-        gap_s, elapsed_s = other.time_s - before.time_s, time_s - before.time_s
-        share = elapsed_s / gap_s
-        rate_now = rate + (other_rate - rate) * share
-        value_now = value + elapsed_s * (rate + rate_now) / 2
-        if share > 0:  # What the rates do not explain of the way to the next stamp.
-            value_now += share * (other_value - value - gap_s * (rate + other_rate) / 2)
-        return value_now, rate_now
+
+def tracked(
+    history: Sequence[_Stamped],
+    time_s: float,
+    read: Callable[[_Stamped], tuple[float, float]],
+    sharp_inputs: bool,
+) -> tuple[float, float]:
+    """A value and its rate at `time_s`, with a rate that changes steadily between stamps."""
+    after = bisect.bisect_left(history, time_s - SAME_TIME_S, key=lambda item: item.time_s)
+    after = min(after, len(history) - 1)
+    if after == 0 or history[after].time_s <= time_s + SAME_TIME_S:
+        return read(history[after])
+    before = history[after - 1]
+    other = history[after - 2 if sharp_inputs and after > 1 else after]
+    (value, rate), (other_value, other_rate) = read(before), read(other)
+    gap_s, elapsed_s = other.time_s - before.time_s, time_s - before.time_s
+    share = elapsed_s / gap_s
+    rate_now = rate + (other_rate - rate) * share
+    value_now = value + elapsed_s * (rate + rate_now) / 2
+    if share > 0:  # What the rates do not explain of the way to the next stamp.
+        value_now += share * (other_value - value - gap_s * (rate + other_rate) / 2)
+    return value_now, rate_now

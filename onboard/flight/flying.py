@@ -7,8 +7,6 @@ import logging
 import traceback
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
 from firmware_bridge.autopilots.autopilot import Autopilot
 from firmware_bridge.autopilots.recognition import recognise
 from firmware_bridge.commands import Rejected
@@ -22,17 +20,15 @@ from onboard.flight import ending
 from onboard.flight.guard import REBOOTED, Guard
 from onboard.flight.interrupts import deferred_signals
 from onboard.flight.journal import Journal
-from onboard.flight.manoeuvre import Manoeuvre
+from onboard.flight.manoeuvre_sortie import ManoeuvreSortie
 from onboard.flight.options import FlightOptions
 from onboard.flight.outcome import Aborted, Flight, Outcome, Refused, TakenOver
 from onboard.flight.preflight import check_flyable
 from onboard.flight.sortie import Sortie
-from onboard.flight.verdict import caveats, proof_sentence, stop_clause
 from onboard.flight_log.recorder import Recorder
+from onboard.route.sortie import RouteSortie
 from uaro.errors import BadInput
 from uaro.plan import Plan
-
-COMPLETED = "the manoeuvre was flown to its end."
 
 _log = logging.getLogger(__name__)
 
@@ -49,6 +45,8 @@ def fly(
     Until a vehicle is found, failures raise. From then on they are the flight's outcome.
     """
     check_flyable(plan.model)
+    if plan.route is not None and not plan.proved:
+        raise BadInput("this route's plan was changed after its proof. Run `uaro plan` again.")
     if controller is None:
         progress("preparing the controller")
         controller = Controller(plan, proved=options.proved, progress=progress)
@@ -86,10 +84,10 @@ def fly(
                 flight = dataclasses.replace(flight, outcome="refused", reason=str(error))
                 return flight
             guard = Guard(connection, autopilot, options, interrupted)
-            sortie = Sortie(plan, controller, connection, autopilot, guard, journal, options)
+            kind = ManoeuvreSortie if plan.route is None else RouteSortie
+            sortie = kind(plan, controller, connection, autopilot, guard, journal, options)
             flight = _conduct(flight, sortie, connection, autopilot, guard, journal, options)
-            flight, audited = _judge(flight, sortie.manoeuvre, controller)
-            flight = _qualify(flight, sortie, plan, journal)
+            flight, audited = sortie.judged(flight)
             return flight
         finally:
             journal.note_link()
@@ -113,7 +111,7 @@ def _conduct(
         ending.come_to_rest(connection, autopilot, sortie.steering)
     except BaseException as error:
         failure = error
-    outcome, reason = _outcome(failure)
+    outcome, reason = _outcome(failure, sortie.NAME)
     journal.event(outcome, reason)
     ours = guard.engaged and not isinstance(failure, TakenOver)
     if ours and outcome == "refused" and ending.disarm_on_ground(connection, autopilot, guard):
@@ -151,9 +149,9 @@ def _conduct(
     )
 
 
-def _outcome(failure: BaseException | None) -> tuple[Outcome, str]:
+def _outcome(failure: BaseException | None, flown: str) -> tuple[Outcome, str]:
     if failure is None:
-        return "completed", COMPLETED
+        return "completed", f"the {flown} was flown to its end."
     if isinstance(failure, Refused | Rejected):
         return "refused", str(failure)
     if isinstance(failure, LinkLost):
@@ -161,54 +159,6 @@ def _outcome(failure: BaseException | None) -> tuple[Outcome, str]:
     if isinstance(failure, Aborted):
         return "aborted", str(failure)
     return "aborted", f"exception: {type(failure).__name__}: {failure}"
-
-
-def _judge(
-    flight: Flight, manoeuvre: Manoeuvre, controller: Controller
-) -> tuple[Flight, dict[str, object]]:
-    flight = dataclasses.replace(
-        flight,
-        steps=tuple(manoeuvre.steps),
-        missed_deadlines=manoeuvre.missed_deadlines,
-        height_m=manoeuvre.final_height_m,
-        void=manoeuvre.void,
-    )
-    if not manoeuvre.complete:
-        return flight, {}
-    audit = controller.audit(np.array(manoeuvre.evidence), np.array(manoeuvre.inputs))
-    void = manoeuvre.void or (audit.void and manoeuvre.outages.blamed(audit.void))
-    flight = dataclasses.replace(
-        flight,
-        cost=audit.cost,
-        worst_violation=audit.worst_violation,
-        void=void,
-        guarantee_held=bool(audit.held) and not void and flight.outcome == "completed",
-    )
-    return flight, {"disturbances": audit.disturbances, "residuals": audit.residuals}
-
-
-def _qualify(flight: Flight, sortie: Sortie, plan: Plan, journal: Journal) -> Flight:
-    """Add what the verdict leaves open."""
-    vehicle, wind, sideways_m = plan.model.vehicle, sortie.wind, sortie.manoeuvre.largest_sideways_m
-    assert vehicle is not None
-    uncovered = sortie.uncovered()
-    journal.recorder.note("estimate_uncovered", uncovered)
-    proved_steps = sortie.manoeuvre.proved_steps
-    stop = stopped = None
-    if flight.outcome == "completed":
-        stop = sortie.stop()
-        stopped = stop_clause(plan.model, sortie.manoeuvre.measured[-1], stop)
-    sentences = caveats(vehicle, sideways_m, wind, uncovered, stopped)
-    sentences.append(proof_sentence(flight.plan_proved, proved_steps, len(flight.steps)))
-    return dataclasses.replace(
-        flight,
-        proved_steps=proved_steps,
-        largest_sideways_m=sideways_m,
-        largest_after_end_m=stop.largest_m if stop else None,
-        steady_wind=None if wind is None else (wind.forward, wind.right),
-        estimate_covered=uncovered is None,
-        caveats=tuple(sentences) if flight.steps else (),
-    )
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -16,6 +17,11 @@ from uaro.plan import Plan
 REACH_FACTOR = 1.5
 ROOM_M = 3.0
 ARREST_S = 0.4  # The hold stops a descent within this time at its first speed.
+
+
+class Fence(Protocol):
+    def breach(self, centre: Position, position: Position) -> str | None:
+        """How `position` is outside it, if it is. `centre` is where the fence was set up."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from firmware_bridge import modes
 from firmware_bridge.autopilots.autopilot import Autopilot
 from firmware_bridge.connection import SETPOINT_PERIOD_S, Connection
 from firmware_bridge.telemetry import Status
-from onboard.flight.geofence import Geofence
+from onboard.flight.geofence import Fence
 from onboard.flight.options import FlightOptions
 from onboard.flight.outcome import Aborted, Rebooted, Refused, TakenOver
 
@@ -67,7 +67,7 @@ class Guard:
     def require_armed(self, required: bool = True) -> None:
         self._must_be_armed = required
 
-    def enclose(self, fence: Geofence) -> None:
+    def enclose(self, fence: Fence) -> None:
         """From now on, the position must not jump, or leave `fence` around where it is."""
         telemetry = self._telemetry
         centre, resets = telemetry.positions[-1], telemetry.resets

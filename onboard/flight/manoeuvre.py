@@ -1,24 +1,19 @@
-"""Flying the plan's steps: the paper's Algorithm 1 against the vehicle's clock.
-
-Each step is solved ahead of its sample, on a predicted state, in a thread of its own. Meanwhile
-this thread keeps reading telemetry, guarding and streaming setpoints.
-"""
+"""Flying a manoeuvre's steps, in the plane that was laid through its start."""
 
 import dataclasses
 import math
-import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from firmware_bridge.connection import ROUNDING_S, Connection
+from firmware_bridge.connection import Connection
 from firmware_bridge.estimate import Accuracy
 from firmware_bridge.frames import GRAVITY_M_S2, Thrust
+from firmware_bridge.setpoints import Setpoint
 from onboard.controller import Controller
 from onboard.decision import Decision
-from onboard.flight.blame import Outages
-from onboard.flight.deadline import Decider
+from onboard.flight.cadence import Cadence
 from onboard.flight.estimator import RIGHT, SAME_TIME_S
 from onboard.flight.outcome import Aborted
 from onboard.flight.start import Start
@@ -28,13 +23,10 @@ from onboard.flight_log.recorder import Recorder, Step
 from uaro.arrays import Array
 from uaro.modelling.model import Model
 
-TIMER_SLACK_S = 0.005  # An input sent at its sample cannot leave sooner than our timer fires.
 NUDGE_RAD = 0.01
 
 
-class Manoeuvre:
-    """`scheduled` says that the vehicle applies a setpoint at the time that it carries."""
-
+class Manoeuvre(Cadence):
     def __init__(
         self,
         connection: Connection,
@@ -45,31 +37,16 @@ class Manoeuvre:
         *,
         scheduled: bool,
     ) -> None:
+        super().__init__(connection, model, controller, recorder, timing, scheduled=scheduled)
         assert model.vehicle is not None
         self.steps: list[Step] = []
         self.measured: list[Array] = []  # the states at the samples
         self.inputs: list[Array] = []
-        self.void: str | None = None
         self.final_height_m: float | None = None
         self.accuracies: list[Accuracy | None] = []  # what the autopilot reported at the samples
         self._rights_m: list[float] = []
-        self.outages = Outages(connection)
-        self._connection = connection
-        self._model = model
         self._vehicle = model.vehicle
-        self._decider = Decider(controller)
-        self._recorder = recorder
-        self._timing = timing
-        self._scheduled = scheduled
-        self._observed = self.proved_steps = 0
-
-    @property
-    def _controller(self) -> Controller:
-        return self._decider.controller
-
-    @property
-    def complete(self) -> bool:
-        return len(self.measured) > self._model.horizon
+        self._observed = 0
 
     @property
     def largest_sideways_m(self) -> float | None:
@@ -82,61 +59,28 @@ class Manoeuvre:
         given = [np.asarray(step.state) for step in self.steps] if self._model.uncertain else []
         return given + self.measured[len(given) :]
 
-    @property
-    def missed_deadlines(self) -> int:
-        slack_s = 0.0 if self._scheduled else TIMER_SLACK_S
-        return sum(step.delay_s > slack_s for step in self.steps)
-
     def fly(self, start: Start, steering: Steering, progress: Callable[[str], None]) -> None:
-        connection, clock = self._connection, self._connection.clock
-        self._start, self._estimator = start, start.estimator
+        self._start, self._estimator, self._steering = start, start.estimator, steering
         self._logged_s = start.time_s - SAME_TIME_S
-        for k in range(self._model.horizon):
-            progress(f"step {k + 1} of {self._model.horizon}")
-            sample_s = self._sample_s(k)
-            if k:
-                self._wait_for(sample_s - self._timing.lead_s(clock.latency_s), self._observe)
-            state, decision, deadline_s = self._solve(k)
-            inputs = self._signals(decision.input)
-            self._carry_thrust(k, state, inputs)
-            self._carry_trim(k, state, inputs)
-            if not self._scheduled:
-                self._wait_for(sample_s - clock.latency_s)
-            if not k:
-                steering.hold_in(self._estimator.plane)
-            steering.command(inputs, sample_s, self._estimator.trim)
-            connection.stream(steering.setpoint)
-            self._record(k, state, decision, deadline_s)
-        end_s = self._sample_s(self._model.horizon)
-        if not self._scheduled:
-            self._wait_for(end_s - clock.latency_s, self._observe)
-            steering.hold_in(self._estimator.plane)
-            connection.stream(steering.setpoint)
-        while not self.complete:
-            self._pump(1.0)
-        self._observe()
+        self._fly(start.time_s, progress)
 
-    @property
-    def end_s(self) -> float:
-        """The last sample that was reached, on the vehicle's clock."""
-        return self._sample_s(max(len(self.measured) - 1, 0))
+    def _setpoints(self, k: int, state: Array, decision: Decision) -> Callable[[], Setpoint]:
+        inputs = self._signals(decision.input)
+        self._carry_thrust(k, state, inputs)
+        self._carry_trim(k, state, inputs)
+        self._wait_to_send(k)
+        if not k:
+            self._steering.hold_in(self._estimator.plane)
+        self._steering.command(inputs, self._sample_s(k), self._estimator.trim)
+        return self._steering.setpoint
 
-    def _sample_s(self, k: int) -> float:
-        return self._start.time_s + k * self._timing.step_s
-
-    def _wait_for(self, time_s: float, meanwhile: Callable[[], None] = lambda: None) -> None:
-        while (left_s := time_s - self._connection.now_s()) > ROUNDING_S:
-            self._pump(left_s)
-            meanwhile()
+    def _hold(self) -> Callable[[], Setpoint]:
+        self._steering.hold_in(self._estimator.plane)
+        return self._steering.setpoint
 
     def _pump(self, at_most_s: float) -> None:
-        self._connection.pump(at_most_s)
-        self.outages.look(self._connection.now_s() - self._start.time_s)
+        super()._pump(at_most_s)
         time_s = self._connection.telemetry.state_time_s
-        # A sample is read once its own input has gone out, or at the end.
-        due = len(self.steps) + (len(self.steps) == self._model.horizon)
-        while (k := len(self.measured)) < due and time_s >= self._sample_s(k) - SAME_TIME_S:
-            self._measure(k)
         if self.steps and self._logged_s < time_s <= self._sample_s(self._model.horizon):
             self._logged_s = time_s
             self._recorder.sample(time_s, self._estimator.state(time_s))
@@ -190,18 +134,6 @@ class Manoeuvre:
         now, since = self._estimator.state(time_s), self.measured[k - 1]
         return self._controller.predict(now, elapsed_s, since=since)
 
-    def _solve(self, k: int) -> tuple[Array, Decision, float]:
-        """The state given to the controller, its decision, and the time that it was allowed."""
-        connection, timing = self._connection, self._timing
-        lockstep = connection.pace.lockstep  # There the vehicle's time waits for the solver.
-        # A solve that starts late gets less time, down to none, and half of the margin stays.
-        spare_s = self._sample_s(k) - connection.now_s() - connection.clock.latency_s
-        due_s = time.monotonic() + (
-            timing.deadline_s if lockstep else spare_s - timing.margin_s / 2
-        )
-        state, serve = self._predict(k), None if lockstep else self._pump
-        return state, *self._decider.decide(state, timing.deadline_s, due_s, serve)
-
     def _signals(self, u: Array) -> dict[str, float]:
         if not np.isfinite(u).all():
             raise Aborted("the controller gave an input that is not a number.")
@@ -234,25 +166,10 @@ class Manoeuvre:
             gap = lean.at(span_s[0]) - wanted[name]
             lean.add_step(*span_s, wanted[name], wanted[name] + left * gap)
 
-    def _record(self, k: int, state: Array, decision: Decision, deadline_s: float) -> None:
-        sample_s = self._sample_s(k)
-        arrival_s = self._connection.now_s() + self._connection.clock.latency_s
-        step = Step(
-            index=k,
-            time_s=sample_s,
-            state=state,
-            input=decision.input,
-            bound=decision.bound,
-            source=decision.source,
-            solve_s=decision.solve_s,
-            deadline_s=deadline_s,
-            delay_s=max(round(arrival_s - sample_s, 6), 0.0),
-            disturbance=decision.disturbance,
-            void=self.void,
-        )
+    def _record(self, step: Step, decision: Decision) -> None:
+        k = step.index
         self.steps.append(step)
         self.inputs.append(decision.input)
-        self.proved_steps += decision.proved
         self._recorder.step(step)
         # The noise of an uncertain plan covers the error of a predicted state.
         promise, covered = self._controller.promise, self._model.uncertain

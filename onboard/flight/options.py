@@ -25,6 +25,7 @@ class FlightOptions:
     fence_below_m: float | None = None
     proved: bool = False  # fly only policies that are proved
     at_boot: bool = False  # wait for the serial port, and for a hand-over that comes after now
+    at_home: bool = False  # a route counts from the vehicle's home, wherever its file's home is
 
     def __post_init__(self) -> None:
         if self.at_boot and self.arm:

@@ -1,5 +1,6 @@
 """How a flight ends."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -56,6 +57,11 @@ class Flight:
     )
     caveats: tuple[str, ...] = ()  # what the verdict does not say by itself, as sentences
     largest_after_end_m: float | None = None  # level, from the last sample until it stood still
+    # Of a route, as measured: from the line between its waypoints, and to its obstacles and fences.
+    largest_deviation_m: float | None = None
+    largest_height_deviation_m: float | None = None
+    least_clearance_m: float | None = None
+    unguaranteed: tuple[Mapping[str, float], ...] = ()  # its stretches that had no guarantee
 
     def summary(self) -> dict[str, object]:
         """What `uaro fly --json` prints, and the log keeps."""

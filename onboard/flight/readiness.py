@@ -29,7 +29,7 @@ class Readiness:
         timing: Timing,
     ) -> None:
         self._connection, self._telemetry = connection, connection.telemetry
-        self._autopilot, self._rates_hz = autopilot, dict(autopilot.rates_hz)
+        self._autopilot, self.rates_hz = autopilot, dict(autopilot.rates_hz)
         self._guard = guard
         self._journal = journal
         self._options = options
@@ -40,7 +40,7 @@ class Readiness:
         """`lean_rad` is the most that the plan may lean."""
         connection, autopilot = self._connection, self._autopilot
         self._check_link()
-        connection.tend = streams.Keeper(connection, self._rates_hz).tend
+        connection.tend = streams.Keeper(connection, self.rates_hz).tend
         self._journal.recorder.note("firmware", preflight.check_firmware(connection, autopilot))
         if missing := preflight.missing_stream(connection, autopilot):
             raise Refused(missing)
@@ -76,7 +76,7 @@ class Readiness:
     def _check_link(self) -> None:
         self._journal.phase("checking the link")
         needs = preflight.LinkNeeds.of(self._timing)
-        quality = preflight.establish_telemetry(self._connection, self._rates_hz, needs)
+        quality = preflight.establish_telemetry(self._connection, self.rates_hz, needs)
         self._journal.quality = quality
         if problem := preflight.link_problem(self._connection, quality, needs):
             raise Refused(problem)
@@ -91,7 +91,7 @@ class Readiness:
         def look() -> str | None:
             nonlocal asked_s
             if not self.has_state() and self._connection.pace.now_s() > asked_s + ASK_AGAIN_S:
-                streams.request(self._connection, self._rates_hz)
+                streams.request(self._connection, self.rates_hz)
                 asked_s = self._connection.pace.now_s()
             return lacking()
 

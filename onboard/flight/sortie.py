@@ -1,39 +1,40 @@
 """The order of a flight: checks, take-off or hand-over, the manoeuvre, hand-back, landing."""
 
-import dataclasses
 import math
+from abc import ABC, abstractmethod
+from typing import ClassVar
 
 from firmware_bridge import modes
 from firmware_bridge.autopilots.autopilot import STREAM_FIRST_S, Autopilot
 from firmware_bridge.connection import Connection
 from firmware_bridge.evidence import Evidence
-from firmware_bridge.frames import GRAVITY_M_S2, Plane
+from firmware_bridge.frames import GRAVITY_M_S2, Plane, Vector
 from onboard.controller import Controller
-from onboard.flight import accuracy, doubts, lean, preflight
-from onboard.flight.geofence import Geofence, check_ground_clearance
+from onboard.flight.cadence import Cadence
 from onboard.flight.guard import Guard
 from onboard.flight.hover import WINDOW_S, airborne, hover_throttle, steady_wind
 from onboard.flight.journal import Journal
-from onboard.flight.manoeuvre import Manoeuvre
 from onboard.flight.options import FlightOptions
-from onboard.flight.outcome import Rebooted, Refused, TakenOver
+from onboard.flight.outcome import Flight, Rebooted, Refused, TakenOver
 from onboard.flight.readiness import LOOK_EVERY_S, READY_S, Readiness
-from onboard.flight.start import StartFinder
 from onboard.flight.steering import Steering
 from onboard.flight.stop import Stop, stop_after
 from onboard.flight.timing import Timing
-from onboard.flight.wind import Wind, check_wind
+from onboard.flight.wind import STILL, Wind
 from uaro.plan import Plan
 
 SLOWEST_CLIMB_M_S = 0.3
 SETTLE_S = 60.0
 TAKE_OFF_SHARE = 0.8  # of the height, beyond which a hover is the take-off's end
 MODE_SWITCH_S = 0.08  # beyond three round trips
-FIGURES_S = 2.5  # The autopilot reports its accuracy once a second.
+FIGURES_S = 2.5  # The autopilot reports its accuracy and its home every second or two.
 
 
-class Sortie:
+class Sortie(ABC):
     """Everything up to the manoeuvre's last sample. The module `ending` does what follows."""
+
+    NAME: ClassVar[str]  # of what is flown
+    manoeuvre: Cadence
 
     def __init__(
         self,
@@ -46,23 +47,17 @@ class Sortie:
         options: FlightOptions,
     ) -> None:
         assert plan.model.step_s is not None and plan.model.vehicle is not None
-        scheduled = not autopilot.stock
         self._timing = Timing.choose(
             plan.model.step_s,
             options.deadline_s,
             lockstep=connection.pace.lockstep,
-            scheduled=scheduled,
-        )
-        self.manoeuvre = Manoeuvre(
-            connection, plan.model, controller, journal.recorder, self._timing, scheduled=scheduled
+            scheduled=not autopilot.stock,
         )
         self.steering: Steering | None = None
         self.wind: Wind | None = None  # once a hover has shown it
         self.evidence: Evidence | None = None  # from the hover before the manoeuvre on
+        self._heading_rad = 0.0  # along which the stop is measured
         self._ground: Plane | None = None  # through the place that we took off from
-        self._span: doubts.Span | None = None
-        self._doubted: str | None = None  # of the hover
-        self._starts = StartFinder(connection, autopilot, plan.model, controller, self._timing)
         self._readiness = Readiness(connection, autopilot, guard, journal, options, self._timing)
         self._plan, self._vehicle = plan, plan.model.vehicle
         self._controller = controller
@@ -73,63 +68,48 @@ class Sortie:
         self._journal = journal
         self._options = options
 
-    def fly(self) -> None:
-        preflight.check_inputs(self._plan.model, self._autopilot)
-        fence = Geofence.around(self._plan, self._options)
-        self._journal.recorder.note("geofence", fence)
-        steering = self._prepare()
-        self._guard.enclose(fence)
-        self._warn_of_doubts()
-        self._journal.phase("waiting to be inside the plan's start")
-        # Our own hold is no steadier than the autopilot's, so a good start is not worth waiting in.
-        start = self._starts.wait(steering.wind, choosy=not self._autopilot.needs_stream_first)
-        self._journal.recorder.note("hover_thrust", steering.hover_throttle)
-        self._journal.recorder.note("heading_rad", start.estimator.plane.heading_rad)
-        self._journal.recorder.note("start_time_s", start.time_s)
-        self.evidence = self._telemetry.keep_evidence()
-        self._span = self._span_at(start.time_s, start.estimator.plane.heading_rad)
-        self._journal.phase("the manoeuvre starts")
-        self._connection.mark_manoeuvre(start.time_s, self._plan.model.horizon)
-        with self._journal.measuring_rate():
-            self.manoeuvre.fly(start, steering, self._journal.progress)
+    @abstractmethod
+    def fly(self) -> None: ...
 
-    def uncovered(self) -> str | None:
-        """Why the plan does not cover the estimate's error: in the manoeuvre, or else now."""
-        plan, evidence = self._plan, self.evidence
-        reports = self.manoeuvre.accuracies or [self._telemetry.accuracy]
-        resets_m, doubt = None, self._doubted
-        if evidence is not None and self._span is not None:
-            span = self._span
-            if self.manoeuvre.measured:
-                span = dataclasses.replace(span, end_s=self.manoeuvre.end_s)
-            resets_m = doubts.resets_m(plan, evidence, span)
-            doubt = doubt or doubts.doubt(plan, evidence, span)
-        return accuracy.uncovered(
-            self._vehicle, accuracy.error_room(plan), reports, resets_m, doubt
-        )
+    @abstractmethod
+    def judged(self, flight: Flight) -> tuple[Flight, dict[str, object]]:
+        """`flight` with its verdict, and what else its log should keep."""
 
     def stop(self) -> Stop | None:
         """The way on from the last sample, if the vehicle has been seen to stand still."""
-        assert self.evidence is not None and self._span is not None
-        return stop_after(self.manoeuvre.end_s, self._span.heading_rad, self.evidence.positions)
+        assert self.evidence is not None
+        return stop_after(self.manoeuvre.end_s, self._heading_rad, self.evidence.positions)
 
-    def _span_at(self, time_s: float, heading_rad: float) -> doubts.Span:
-        on_gps = self._autopilot.is_outdoors(self._telemetry)
-        return doubts.Span(time_s, time_s, heading_rad, self._autopilot.stock, on_gps)
+    @abstractmethod
+    def _greatest_lean_rad(self) -> float: ...
 
-    def _warn_of_doubts(self) -> None:
-        """From the hover so far. It takes milliseconds, so it comes before a start is chosen."""
-        telemetry = self._telemetry
-        span = self._span_at(telemetry.state_time_s, telemetry.attitudes[-1].yaw)
-        if doubt := doubts.doubt(self._plan, telemetry.evidence, span):
-            self._doubted = doubt
-            self._connection.link.warn(f"{doubt}. The true path may break a limit unseen.")
+    @abstractmethod
+    def _greatest_thrust(self, wind: Wind) -> float: ...
+
+    @abstractmethod
+    def _check_estimate(self) -> None:
+        """Once the vehicle has a position, and before anything moves."""
+
+    @abstractmethod
+    def _take_off_m(self) -> float:
+        """The height to take off to, or a refusal."""
+
+    @abstractmethod
+    def _check_hover(self, reached_m: float | None) -> None:
+        """Before we take control. `reached_m` is where our own take-off ended."""
+
+    @abstractmethod
+    def _check_wind(self, wind: Wind) -> None: ...
+
+    @abstractmethod
+    def _await_start(self, wind: Vector = STILL, ahead_s: float = 0.0) -> None:
+        """Until `ahead_s` before a good start, while the vehicle is not yet ours to steer."""
 
     def _prepare(self) -> Steering:
         while True:
             try:
-                self._readiness.check(lean.greatest_lean_rad(self._plan.model))
-                self._check_accuracy()
+                self._readiness.check(self._greatest_lean_rad())
+                self._check_estimate()
                 return self._gain_control()
             except Rebooted:
                 if self._guard.engaged:
@@ -138,16 +118,10 @@ class Sortie:
                 self.steering = None
                 self._journal.phase("the autopilot rebooted; checking again")
 
-    def _check_accuracy(self) -> None:
-        if accuracy.error_room(self._plan) is not None:
-            self._connection.wait_until(lambda: self._telemetry.accuracy, FIGURES_S)
-        if accuracy.is_warning(cause := self.uncovered()):
-            self._connection.link.warn(f"{cause}. The true path may break a limit unseen.")
-
     def _gain_control(self) -> Steering:
         autopilot, telemetry = self._autopilot, self._telemetry
         if not autopilot.stock:
-            self._starts.wait()  # It already reports its start, so this can refuse before arming.
+            self._await_start()  # It already reports its start, so this can refuse before arming.
         elif autopilot.needs_stream_first and self._is_handed_over():
             raise Refused(
                 f"another program is flying the vehicle in {autopilot.mode_name(telemetry.mode)}. "
@@ -185,9 +159,8 @@ class Sortie:
             self._readiness.wait(unreleased, math.inf)
 
     def _take_off(self) -> None:
-        autopilot, telemetry, height_m = self._autopilot, self._telemetry, self._options.take_off_m
-        if autopilot.stock:
-            check_ground_clearance(self._plan, height_m)
+        autopilot, telemetry = self._autopilot, self._telemetry
+        height_m = self._take_off_m() if autopilot.stock else 0.0
         short_m = autopilot.take_off_shortfall_m(self._connection)
         self._readiness.wait(lambda: autopilot.missing(telemetry), READY_S)
         self._journal.phase("taking off" if autopilot.stock else "arming")
@@ -228,9 +201,8 @@ class Sortie:
             connection.pause(LOOK_EVERY_S)
             self._measure_hover()
         self._accept_wind(self.steering)
-        if self._ground is not None:
-            reached_m = self._ground.place(self._telemetry.positions[-1])[2]
-            check_ground_clearance(self._plan, self._options.take_off_m, reached_m)
+        ground, here = self._ground, self._telemetry.positions[-1]
+        self._check_hover(None if ground is None else ground.place(here)[2])
         if autopilot.needs_stream_first:
             # Indoors it is in OFFBOARD already, and takes half a second to change its kind of loop.
             self.steering.hold_here()
@@ -239,7 +211,7 @@ class Sortie:
             if not self._is_handed_over():
                 # Stay in the autopilot's hold until the last moment before a good start.
                 ahead_s = MODE_SWITCH_S + 3 * connection.clock.round_trip_s
-                self._starts.wait(self.steering.wind, ahead_s)
+                self._await_start(self.steering.wind, ahead_s)
                 self.steering.hold_here()
         self._guard.engage(*self._guard.modes, autopilot.control_mode)
         modes.enter(connection, autopilot, autopilot.control_mode)
@@ -290,7 +262,7 @@ class Sortie:
         plane = Plane(heading_rad=self._telemetry.attitudes[-1].yaw)
         self.wind = Wind.in_plane(plane, steering.wind)
         self._journal.recorder.note("steady_wind", self.wind)
-        check_wind(self.wind, self._controller)
+        self._check_wind(self.wind)
         self._check_thrust(steering.hover_throttle, self.wind)
 
     def _check_thrust(self, throttle: float, wind: Wind) -> None:
@@ -301,11 +273,6 @@ class Sortie:
                 f"the plan may ask for {needed:.0%} of full thrust{against}, as the vehicle hovers "
                 f"at {throttle:.0%}. Plan with less thrust, or lighten the vehicle."
             )
-
-    def _greatest_thrust(self, wind: Wind) -> float:
-        cancelled = wind.held(self._vehicle) if self._vehicle.wind_allowance is None else wind
-        corners = lean.extreme_thrusts(self._plan.model)
-        return max(cancelled.cancelled(corner).specific for corner in corners)
 
     def _unfit(self) -> str | None:
         """Why a vehicle that its pilot has flown up cannot be taken on now."""

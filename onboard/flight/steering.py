@@ -1,7 +1,7 @@
 """The setpoint of the moment: the plan's input, and a hold on every axis that it leaves free."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from firmware_bridge.autopilots.autopilot import Autopilot
 from firmware_bridge.connection import SETPOINT_PERIOD_S, Connection
@@ -23,6 +23,7 @@ class Steering:
 
     def __init__(self, connection: Connection, autopilot: Autopilot, hover_throttle: float) -> None:
         self.hover_throttle = hover_throttle
+        self.most_thrust = math.inf  # m/s², of a `push`
         self.wind = STILL  # north, east and down: the holds lean against it
         self._connection = connection
         self._telemetry = connection.telemetry
@@ -46,6 +47,18 @@ class Steering:
         """Fly these signals, by name, from `time_s` on the vehicle's clock, and cancel `trim`."""
         self._inputs, self._time_s, self._trim = inputs, time_s, trim
 
+    def push(self, vector: Sequence[float], heading_rad: float, time_s: float) -> None:
+        """Fly a thrust vector less gravity: north, east and up. A stock autopilot's thrust answers
+        sooner than its lean, so its size follows the lean in force, and keeps the lift."""
+        self._plane = Plane(heading_rad=heading_rad)
+        thrust = self._plane.thrust(*vector)
+        inputs = {"tilt": thrust.tilt, "roll": thrust.roll, "specific_thrust": thrust.specific}
+        self.command(
+            inputs | {"lift": GRAVITY_M_S2 + vector[2]} if self._autopilot.stock else inputs,
+            time_s,
+            Wind(),
+        )
+
     def setpoint(self) -> Setpoint:
         inputs, position = self._inputs, self._telemetry.positions[-1]
         time_s = position.time_s if self._time_s is None else self._time_s
@@ -62,9 +75,10 @@ class Steering:
         target = self._plane.target(
             thrust.tilt, thrust.specific, 0.0 if "roll" in inputs else side, thrust.roll
         )
-        throttle = self._autopilot.throttle(
-            target.specific_thrust, self.hover_throttle, self._attitude_in_force()
-        )
+        attitude, specific = self._attitude_in_force(), target.specific_thrust
+        if "lift" in inputs:
+            specific = min(inputs["lift"] / max(attitude.upright_share, 0.1), self.most_thrust)
+        throttle = self._autopilot.throttle(specific, self.hover_throttle, attitude)
         return AttitudeSetpoint(time_s, target.quaternion, throttle)
 
     def _cancelled_wind(self) -> Wind:

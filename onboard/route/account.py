@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from onboard.route.monitor import Fault
 from uaro.arrays import Array
 from uaro.route.geometry import Hazards, deviations
@@ -27,7 +25,9 @@ class Stretch:
         return times | places | {f"{end}_leg": int(tube.legs[k]) + 1 for end, k in ends.items()}
 
 
-def with_fault(stretches: tuple[Stretch, ...], tube: Tube, k: int, fault: Fault) -> tuple[Stretch, ...]:
+def with_fault(
+    stretches: tuple[Stretch, ...], tube: Tube, k: int, fault: Fault
+) -> tuple[Stretch, ...]:
     """After a fault of the sensor the true place stays unknown."""
     last = tube.steps if fault.of_sensor else min(k + tube.memory_steps, tube.steps)
     new = Stretch(max(k - fault.steps, 0), last)

@@ -106,7 +106,9 @@ class RouteController(Controller):
         planned[:S] += self._move
         source = self._decide(planned, deadline_s - (time.perf_counter() - began) - HANDOVER_S)
         moved, self._held = self._held[0], self._held[1:]
-        self._u = tube.limits.clipped(tube.inputs[k] + moved + (law.feedback * (z - planned)).sum(0))
+        self._u = tube.limits.clipped(
+            tube.inputs[k] + moved + (law.feedback * (z - planned)).sum(0)
+        )
         self._move, self._k = law.advanced(self._move, moved), k + 1
         return Decision(
             input=self._u.copy(),
@@ -131,7 +133,7 @@ class RouteController(Controller):
         if steps <= CLOSING_STEPS:
             return "solver"  # The move in hand is the only one that ends the leg.
         error = np.vstack([self._y, self._thrust()]) - planned[:S]
-        seen = Outlook(k, self._move, *self._law.forecast(error, self._z - planned, self._push()))
+        seen = Outlook(k, self._move, *self._law.forecast(error, self._z - planned, self.wind))
         question = moves.free(seen, self._held) if is_free else moves.within_proof(seen)
         if (answer := self._legs.solve(question, deadline_s)) is None:
             return "fallback"
@@ -143,13 +145,21 @@ class RouteController(Controller):
         first = np.exp(-self._watch.flown_s / self._law.lags_s)
         return np.asarray(self._watch.thrust - first * self._wind)
 
-    def _push(self) -> Array:
+    @property
+    def wind(self) -> Array:
+        """The air's push of late, north, east and up, in m/s²."""
         return self._watch.push if self._watch.flown_s > SETTLED_S else self._wind
+
+    def distrust_position(self, cause: str) -> None:
+        """The measurements may be further from the truth than the plan allows, from now on."""
+        self._fault(Fault(cause, of_sensor=True))
 
     def _fault(self, fault: Fault | None) -> None:
         if fault is not None:
             k = self._k
-            where = f"at {k * self.tube.step_s:.1f} s, {self.tube.along_m[k]:.0f} m along the route,"
+            where = (
+                f"at {k * self.tube.step_s:.1f} s, {self.tube.along_m[k]:.0f} m along the route,"
+            )
             self._void = self._void or (f"{where} {fault.cause}" if k else fault.cause)
             self.stretches = with_fault(self.stretches, self.tube, k, fault)
 
@@ -180,8 +190,10 @@ class RouteController(Controller):
             raise BadInput("predict needs a step under way and a time.")
         left_s = h - max(elapsed_s, 0.0)
         thrust = self._u + (self._thrust() - self._u) * np.exp((left_s / 2 - h) / lags_s)
-        acceleration = thrust + self._push() - self._law.drag * y[V]
-        return np.r_[y[P] + left_s * (y[V] + left_s / 2 * acceleration), y[V] + left_s * acceleration]
+        acceleration = thrust + self.wind - self._law.drag * y[V]
+        return np.r_[
+            y[P] + left_s * (y[V] + left_s / 2 * acceleration), y[V] + left_s * acceleration
+        ]
 
     def start_excess(self, x: npt.ArrayLike) -> str | None:
         fault = self._watch.start(self._measurement(x).reshape(2, 3))

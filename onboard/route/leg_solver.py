@@ -70,7 +70,9 @@ class LegSolver:
         except IndexError:
             return None
         try:
-            failed = self._library.leg_solve(workspace, ctypes.byref(asked), address(inputs, steps, 3))
+            failed = self._library.leg_solve(
+                workspace, ctypes.byref(asked), address(inputs, steps, 3)
+            )
         finally:
             self._idle.append(workspace)
         return None if failed or not np.isfinite(inputs).all() else inputs

@@ -101,7 +101,9 @@ class _AxisMonitor:
         most = inputs.max(axis=1) + between
         least -= np.maximum(axis.scale[0] * most, axis.scale[1] * most)
         first = self._first_thrust * np.exp(np.minimum(self._spans - k, 0) * h / axis.lag_s[1])
-        least -= self._sensed * (axis.noise_m_s + axis.drag[1] * axis.noise_m) + first * axis.lag_s[1]
+        least -= (
+            self._sensed * (axis.noise_m_s + axis.drag[1] * axis.noise_m) + first * axis.lag_s[1]
+        )
         shares = np.where(self._spans <= k, least / (self._winds + ROUNDING), 0.0)
         if shares[i := shares.argmax()] <= 1:
             return None
@@ -133,7 +135,10 @@ class RouteMonitor:
     def __init__(self, tube: Tube) -> None:
         self.flown_s = 0.0
         self._tube, self._bearings = tube, bearings(tube.course)
-        self._axes = _AxisMonitor(tube.level, 2, "level"), _AxisMonitor(tube.vertical, 1, "vertical")
+        self._axes = (
+            _AxisMonitor(tube.level, 2, "level"),
+            _AxisMonitor(tube.vertical, 1, "vertical"),
+        )
 
     def copy(self) -> "RouteMonitor":
         twin = object.__new__(RouteMonitor)
@@ -159,7 +164,10 @@ class RouteMonitor:
     def start(self, y: Array) -> Fault | None:
         off = y - [self._tube.places[0], np.zeros(3)]
         for (loop, own), word in zip(self._tube.loops, ("level", "in height"), strict=True):
-            for kind, what, unit in ((P, "is {} from the first waypoint", "m"), (V, "moves at {}", "m/s")):
+            for kind, what, unit in (
+                (P, "is {} from the first waypoint", "m"),
+                (V, "moves at {}", "m/s"),
+            ):
                 if not (size := math.hypot(*off[kind, own])) <= loop.start[kind] + ROUNDING:
                     return Fault(
                         f"the vehicle {what.format(f'{size:.2f} {unit}')}, {word}, and the plan "
@@ -170,7 +178,10 @@ class RouteMonitor:
     def outside(self, k: int, y: Array) -> Fault | None:
         tube = self._tube
         (cos, sin), (north, east, up) = self._bearings[tube.legs[k]], y[P] - tube.places[k]
-        off, (least, most) = np.array([cos * north + sin * east, cos * east - sin * north, up]), tube.sleeve.boxes[k]
+        off, (least, most) = (
+            np.array([cos * north + sin * east, cos * east - sin * north, up]),
+            tube.sleeve.boxes[k],
+        )
         along, across, up = np.maximum(least - off, off - most).clip(0).tolist()
         if (past_m := max(math.hypot(along, across) - tube.sleeve.radius_m, up)) > ROUNDING:
             return Fault(

@@ -91,9 +91,13 @@ class Moves:
         weights = np.tile(np.array(FREE_WEIGHTS)[:, None], 3)
         walls = _no_walls(STEPS)
         if self._hazards.zones:
-            self._fill(walls, places, np.vstack([seen.move[P], self._path(seen.move, held)[:-1, P]]))
+            self._fill(
+                walls, places, np.vstack([seen.move[P], self._path(seen.move, held)[:-1, P]])
+            )
         far, targets = np.full((S, 3), FAR_M), np.zeros((STEPS, 3))
-        return Question(self._model, seen.move, weights, weights[:S], far, targets, least, most, walls)
+        return Question(
+            self._model, seen.move, weights, weights[:S], far, targets, least, most, walls
+        )
 
     def _fill(self, walls: Array, places: Array, moves: Array) -> None:
         """Each wall is tangent to a zone's margin, where the path in hand comes nearest."""

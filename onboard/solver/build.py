@@ -36,7 +36,9 @@ def _sources(pattern: str) -> list[Path]:
 
 @functools.cache
 def _source_digest() -> str:
-    own = digest_of_files([*_sources("*.[ch]"), *LEG_SOURCES.glob("*.[ch]"), *SOURCES.parent.glob("*.py")])
+    own = digest_of_files(
+        [*_sources("*.[ch]"), *LEG_SOURCES.glob("*.[ch]"), *SOURCES.parent.glob("*.py")]
+    )
     return digest((own + search.source_digest()).encode())
 
 

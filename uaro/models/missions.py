@@ -23,6 +23,7 @@ from uaro.models import settings as values
 from uaro.models.route import NAME as ROUTE
 from uaro.models.route import Route
 from uaro.problem import Problem
+from uaro.route.course import Home
 from uaro.route.signals import flown_for
 from uaro.shell import shadowing
 from uaro.spelling import nearest
@@ -45,13 +46,24 @@ class Mission:
     route: Route | None = None  # Then `problem` is only one step of its vehicle.
 
     @property
+    def stated(self) -> Problem | Route:
+        """What `offline.solve` takes."""
+        return self.route or self.problem
+
+    @property
+    def home(self) -> Home | None:
+        return self.route and self.route.course.home
+
+    @property
     def model(self) -> Model:
         return self.problem.model if self.route is None else flown_for(self.problem.model, 1)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "mission", metavar="MISSION", help=f"{', '.join(MODELS)}, a TOML file, a ground station's file, or file.py[:name]",
+        "mission",
+        metavar="MISSION",
+        help=f"{', '.join(MODELS)}, a TOML file, a ground station's file, or file.py[:name]",
     )
     parser.add_argument(
         "--set",

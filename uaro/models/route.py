@@ -14,7 +14,6 @@ from uaro.modelling.dynamics import MAX_SUBSTEPS, discretise
 from uaro.models.multirotor import LONGEST_SUBSTEP, Range, Widths, by_axis, ends_of
 from uaro.models.parameters import check_positive
 from uaro.problem import Problem
-
 from uaro.route.axis import Axis
 from uaro.route.course import MOST_STEPS, MOST_WAYPOINTS, Course, Waypoint
 from uaro.route.limits import GRAVITY, Limits

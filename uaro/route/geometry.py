@@ -12,7 +12,9 @@ MOST_PAIRS = 500_000  # of a place and an edge, in memory at once
 TINY = 1e-12
 
 
-def deviations(course: Course, legs: Indices, places: Array, corridor_m: tuple[float, float]) -> Array:
+def deviations(
+    course: Course, legs: Indices, places: Array, corridor_m: tuple[float, float]
+) -> Array:
     """Of each place from its leg: level, and in height.
 
     Each is the least to any point of the leg that is within the other's corridor. So a place is in
@@ -29,7 +31,10 @@ def deviations(course: Course, legs: Indices, places: Array, corridor_m: tuple[f
         nearest.append(share)
         spans.append((share - half, share + half))
     shares = np.clip(nearest[0], *spans[1]), np.clip(nearest[1], *spans[0])
-    offsets = ((since - np.clip(s, 0, 1)[:, None] * ways)[:, own] for s, own in zip(shares, parts, strict=True))
+    offsets = (
+        (since - np.clip(s, 0, 1)[:, None] * ways)[:, own]
+        for s, own in zip(shares, parts, strict=True)
+    )
     return np.column_stack([np.linalg.norm(part, axis=1) for part in offsets])
 
 

@@ -43,7 +43,9 @@ class Loop:
             tuple(finite_array(data[name], name).reshape(4).tolist())
             for name in ("feedback", "move", "start")
         )
-        return cls(Axis(**fields), feedback, tuple(map(tuple, rows)), move, start, float(data["told_wind"]))
+        return cls(
+            Axis(**fields), feedback, tuple(map(tuple, rows)), move, start, float(data["told_wind"])
+        )
 
 
 @dataclass(frozen=True)
@@ -112,14 +114,20 @@ class Tube:
         """How far along the route each sample is, level."""
         course, legs = self.course, self.legs
         gone_m = np.hypot(*(self.places - course.places[legs])[:, :2].T)
-        return np.asarray(np.minimum(course.distances_m[legs] + gone_m, course.distances_m[legs + 1]))
+        return np.asarray(
+            np.minimum(course.distances_m[legs] + gone_m, course.distances_m[legs + 1])
+        )
 
     @functools.cached_property
     def digest(self) -> str:
-        return hashlib.sha256(json.dumps(_as_floats(self.to_json()), sort_keys=True).encode()).hexdigest()
+        return hashlib.sha256(
+            json.dumps(_as_floats(self.to_json()), sort_keys=True).encode()
+        ).hexdigest()
 
     def to_json(self) -> dict[str, Any]:
-        parts = {name: asdict(getattr(self, name)) for name in ("limits", "level", "vertical", "promise")}
+        parts = {
+            name: asdict(getattr(self, name)) for name in ("limits", "level", "vertical", "promise")
+        }
         return parts | {
             "course": self.course.to_json(),
             "inputs": self.inputs.tolist(),
@@ -170,4 +178,6 @@ def bearings(course: Course) -> Array:
 
 def _as_floats(value: Any) -> Any:
     """A tool such as jq writes 1.0 as 1, and −0 as 0."""
-    return json.loads(json.dumps(value), parse_int=float, parse_float=lambda text: float(text) + 0.0)
+    return json.loads(
+        json.dumps(value), parse_int=float, parse_float=lambda text: float(text) + 0.0
+    )

@@ -14,7 +14,16 @@ from uaro.route.course import MOST_WAYPOINTS, Action, Course, Home, Point, Waypo
 from uaro.route.stations.items import Degrees, Fence, Filed, Item, check_count, on_globe
 
 WAYPOINT, LOITER, CIRCLE, HOLD, RETURN, LAND, TAKE_OFF, CLIMB = 16, 17, 18, 19, 20, 21, 22, 31
-SPLINE, DELAY, YAW, JUMP, SPEED, LANDING_MARK, TAG, JUMP_TO_TAG = 82, 93, 115, 177, 178, 189, 600, 601
+SPLINE, DELAY, YAW, JUMP, SPEED, LANDING_MARK, TAG, JUMP_TO_TAG = (
+    82,
+    93,
+    115,
+    177,
+    178,
+    189,
+    600,
+    601,
+)
 PLACES = (WAYPOINT, LOITER, CIRCLE, HOLD, LAND, TAKE_OFF, CLIMB, SPLINE)
 LOOK_AT, LOOK_AHEAD = (195, 201), 197
 RELAYS, GIMBALS = range(181, 185), (196, LOOK_AHEAD, *LOOK_AT, 204, 205, 220, 1000, 1001)
@@ -177,8 +186,14 @@ class _Itinerary:
 
     def _add(self, item: Item, place: tuple[float, float, float], hold_s: float = 0.0) -> None:
         last = self._waypoints[-1]
-        added = Waypoint(f"item {item.number}", place, self._speed_m_s, hold_s, self._heading_rad, self._facing)
-        if math.dist(place, last.place) < 1e-3 and not (hold_s or last.actions) and added.heading_rad is None:
+        added = Waypoint(
+            f"item {item.number}", place, self._speed_m_s, hold_s, self._heading_rad, self._facing
+        )
+        if (
+            math.dist(place, last.place) < 1e-3
+            and not (hold_s or last.actions)
+            and added.heading_rad is None
+        ):
             return
         self._waypoints.append(added)
         self._heading_rad = None
@@ -190,8 +205,13 @@ class _Itinerary:
         first_rad = math.atan2(last[1] - east, last[0] - north)
         corners = min(math.ceil(item.value(1) * CORNERS_PER_TURN), MOST_WAYPOINTS)
         for corner in range(corners + 1):
-            angle = first_rad + math.copysign(math.tau * item.value(1), item.value(3)) * corner / corners
-            self._add(item, (north + radius_m * math.cos(angle), east + radius_m * math.sin(angle), up))
+            angle = (
+                first_rad
+                + math.copysign(math.tau * item.value(1), item.value(3)) * corner / corners
+            )
+            self._add(
+                item, (north + radius_m * math.cos(angle), east + radius_m * math.sin(angle), up)
+            )
         self._note(item, f"is flown as a polygon of {CORNERS_PER_TURN} corners")
 
     def _act(self, item: Item) -> None:

@@ -51,7 +51,10 @@ def _filed(document: dict[str, Any]) -> Filed:
     if (document.get("rallyPoints") or {}).get("points"):
         notes.append("the rally points are left to the autopilot's own failsafes.")
     home = mission.get("plannedHomePosition")
-    home = [_number(value) or 0.0 for value in (home["coordinate"] if isinstance(home, dict) else home or ())]
+    home = [
+        _number(value) or 0.0
+        for value in (home["coordinate"] if isinstance(home, dict) else home or ())
+    ]
     speed_m_s = _number(mission.get("hoverSpeed"))
     return Filed(
         tuple(items),

@@ -76,5 +76,7 @@ def _fences(rows: list[Item]) -> tuple[Fence, ...]:
             raise BadInput(f"the fence at {first.name} lacks corners or a radius. Save it again.")
         points = tuple(on_globe(row.value(5), row.value(6), row.name) for row in own)
         inside = (POLYGONS | CIRCLES)[first.command]
-        fences.append(Fence(f"the fence at item {first.number}", points, first.value(1) * circle, inside))
+        fences.append(
+            Fence(f"the fence at item {first.number}", points, first.value(1) * circle, inside)
+        )
     return tuple(fences)
