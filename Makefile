@@ -12,10 +12,13 @@ QUICK_TESTS := tests/uaro tests/firmware_bridge tests/offline/test_small_problem
 LIBRARY_TESTS := tests/offline/test_plot.py tests/hil/simulator tests/hil/logs/test_report.py \
 	tests/hil/logs/test_identify.py tests/hil/test_simulate.py tests/hil/test_demo.py
 
-.PHONY: demo check test lint lowest aarch64 soak bench
+.PHONY: demo route check test lint lowest aarch64 soak bench
 
 demo: .venv/.base
 	$(BIN)/uaro demo
+
+route: .venv/.base
+	$(BIN)/uaro demo --route examples/inspection.toml
 
 check: lint
 	$(BIN)/pytest -q $(IN_PARALLEL) $(QUICK_TESTS)

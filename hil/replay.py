@@ -46,10 +46,13 @@ def replay(flight: Flight, other: Plan | None = None) -> Replay:
             step = states[k - 1], flight.inputs[k - 1], plan.model.disturbances.centre
             states[k, thrust] = evaluator.step(k - 1, *(part[None] for part in step))[0, thrust]
         is_first_void = same and flight.voids[k] and not (k and flight.voids[k - 1])
-        if isinstance(controller, RouteController) and is_first_void:
-            # The flight may have seen a fault of the estimator, which the states do not show.
-            if controller.fallen_back(states[k, : len(measured)])[1].void is None:
-                controller.distrust_position(f"in the flight, {flight.voids[k]}")
+        # The flight may have seen a fault of the estimator, which the states do not show.
+        if (
+            isinstance(controller, RouteController)
+            and is_first_void
+            and not controller.fallen_back(states[k, : len(measured)])[1].void
+        ):
+            controller.distrust_position(f"in the flight, {flight.voids[k]}")
         w = flight.given_disturbances[k]
         was_late = same and flight.sources[k] == "fallback" and math.isfinite(flight.deadline_s[k])
         decisions.append(

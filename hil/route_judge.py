@@ -70,7 +70,10 @@ def _rooms(
             clearances_m(tube.course.zones, places) - promise.clearance_m,
             time_s,
         )
-    thrusts, steps_s = inputs + np.array([0, 0, GRAVITY]), np.arange(len(inputs)) * tube.step_s
+    thrusts, steps_s = (
+        inputs + np.array([0, 0, GRAVITY]),
+        np.arange(len(inputs), dtype=float) * tube.step_s,
+    )
     sizes, limits = np.linalg.norm(thrusts, axis=1), tube.limits
     yield "lean", "rad", limits.lean_rad - np.arccos(thrusts[:, 2] / sizes), steps_s
     yield (

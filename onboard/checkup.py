@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from firmware_bridge import LinkOptions
-from onboard.bundle import answers, layout, targets
+from onboard.bundle import answers, layout, route_answers, targets
 from onboard.controller import Controller
 from onboard.flight import check_link
 from onboard.flight.timing import Timing
@@ -36,6 +36,8 @@ PACKAGES = (
     "filelock",
     "mcap",
     "pyulog",
+    "shapely",
+    "geographiclib",
 )
 EXTRAS = {"distributed": "dask", "rotorpy": "rotorpy"}
 
@@ -113,7 +115,7 @@ def optional() -> str:
 
 def recorded_answers(bundle: Path) -> str:
     plan = Plan.load(bundle / layout.PLAN)
-    found = answers.compare(plan, bundle / layout.ANSWERS)
+    found = (route_answers if plan.route else answers).compare(plan, bundle / layout.ANSWERS)
     text = (
         f"{found.decisions} decisions are within {found.largest_difference:.1g} of the recorded "
         f"ones ({answers.TOLERANCE:g} is allowed)\n"

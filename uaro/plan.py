@@ -260,6 +260,12 @@ class Plan:
         )
 
 
+def check_unchanged(plan: Plan) -> None:
+    """A route is flown only on its proof."""
+    if plan.route is not None and not plan.proved:
+        raise BadInput("this route's plan was changed after its proof. Run `uaro plan` again.")
+
+
 def ranges(plan: Plan) -> Array:
     """How far each state moves in the plan's scenarios."""
     return np.asarray(np.ptp(plan.trajectories, axis=(0, 1)) + plan.state_sizes)

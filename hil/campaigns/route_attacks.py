@@ -51,12 +51,12 @@ def random_attack(tube: Tube, rng: np.random.Generator) -> Attack:
     def inside(name: str, count: int) -> Array:
         level = rng.normal(size=(count, 2))
         level *= np.sqrt(rng.uniform(size=(count, 1))) / np.hypot(*level.T)[:, None]
-        return np.c_[level, rng.uniform(-1, 1, count)] * _widths(tube, name)
+        return np.column_stack([level, rng.uniform(-1, 1, count)]) * _widths(tube, name)
 
     steps, lasting = tube.steps, max(round(tube.level.axis.slow_wind_s / tube.step_s), 1)
     drives = inside("slow_wind", steps // lasting + 1).repeat(lasting, axis=0)[:steps]
     return Attack(
-        rng.uniform(*_ranges(tube).T),
+        np.asarray(rng.uniform(*_ranges(tube).T)),
         np.r_[inside("bias_m", 1)[0], np.zeros(3)],
         np.c_[inside("noise_m", steps + 1), inside("noise_m_s", steps + 1)],
         np.c_[inside("gust", steps), drives],
@@ -103,7 +103,7 @@ def worst_attack(tube: Tube, seed: int, number: int) -> Attack:
 
 
 def _focus(tube: Tube, number: int, rng: np.random.Generator) -> tuple[int, Array]:
-    """A sample and a way: where the plan comes nearest to a zone, or to the edge of its corridor."""
+    """A sample and a way: where the plan comes nearest to a zone, or to its corridor's edge."""
     way, places = _any_way(rng), tube.places
     if number % 4 == 0 and (hazards := Hazards(tube.course.zones)).zones:
         k = int(hazards.least_m(places).argmin())

@@ -16,11 +16,14 @@ from onboard.solver import acados
 from uaro.errors import BadInput
 from uaro.files import make_writable
 from uaro.models import missions
+from uaro.plan import Plan
+from uaro.rounding import promised_height
 from uaro.shell.command import Answer, progress
 
 MISSION = "planar-quadrotor"
 # A midpoint plan's guarantee does not carry over to the simulator's continuous physics.
 SETTINGS = ("scheme=rk4", "between_samples=true")
+ROUTE_WEATHER = ["--autopilot=px4", "--disturbance=none", "--wind=4,135", "--gust=1.5"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default=FlightOptions.log,
         help="where the flight's folder is made (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--route", metavar="MISSION", help="plan and fly this route instead, in a gusty wind"
     )
     parser.add_argument("--seed", metavar="N", type=int, default=0, help="of the disturbances")
     parser.add_argument(
@@ -45,31 +51,31 @@ def run(arguments: argparse.Namespace) -> Answer:
     acados.native()
     make_writable(arguments.output)
 
+    name, settings = (arguments.route, ()) if arguments.route else (MISSION, SETTINGS)
     started_s = time.monotonic()
     with progress("Planning") as update:
-        mission = missions.load(MISSION, SETTINGS)
-        plan = offline.solve(mission.problem, progress=update)
+        mission = missions.load(name, settings)
+        if arguments.route and mission.route is None:
+            raise BadInput(f"{name} is no route. Give a mission such as examples/inspection.toml.")
+        plan = offline.solve(mission.stated, progress=update)
         plan = dataclasses.replace(plan, mission=mission.name, parameters=mission.parameters)
     planned_s = time.monotonic()
-    print(
-        f"Planned {MISSION} in {planned_s - started_s:.1f} s: at least {-plan.bound:.2f} m high "
-        f"after {plan.model.horizon} steps, for every disturbance that the search could find.",
-        flush=True,
-    )
+    print(f"Planned {name} in {planned_s - started_s:.1f} s. {_promise(plan)}", flush=True)
     with progress("Compiling the controller") as update:
         controller = Controller(plan, progress=update)
     print(
         f"The controller, on acados, was ready in {time.monotonic() - planned_s:.1f} s.", flush=True
     )
 
-    words = [MISSION, *(f"--set={setting}" for setting in SETTINGS), "--seed", arguments.seed]
+    words = [name, *(f"--set={setting}" for setting in settings), "--seed", arguments.seed]
+    words += ROUTE_WEATHER if plan.route else []
     words += [] if arguments.real_time else ["--lockstep"]
     with (
         progress("Flying") as update,
         simulator.running(*words, listen="pty", truth=False) as vehicle,
     ):
         print(f"Flying the simulator over the serial line {vehicle.url}.\n", flush=True)
-        options = FlightOptions(arm=True, log=arguments.output)
+        options = FlightOptions(arm=True, configure=True, log=arguments.output)
         flight = fly(plan, LinkOptions(vehicle.url, system=1), options, controller, update)
 
     flown = answer(flight, plan)
@@ -78,3 +84,15 @@ def run(arguments: argparse.Namespace) -> Answer:
     with progress("Writing the report"):
         page = write_report(flight.log).page
     return Answer(flown.yes, {**flown.data, "report": page}, f"{flown.text}\nReport: {page}")
+
+
+def _promise(plan: Plan) -> str:
+    if plan.route is not None:
+        length_m = plan.route.course.length_m
+        return f"Proved: for all {length_m:,.0f} m it stays within {plan.bound:g} m of its line."
+    reached = (
+        f"at least {promised_height(plan.bound, 2):.2f} m high after {plan.model.horizon} steps"
+    )
+    if plan.proved:
+        return f"Proved: it is {reached}, whatever the disturbance does within its set."
+    return f"It is {reached}, for every disturbance that the search could find."

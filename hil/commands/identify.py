@@ -2,13 +2,14 @@
 
 import argparse
 import dataclasses
+import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hil.autopilot_logs.opening import Log, open_any_log
-from hil.identification import corridor, left_out, multirotor
+from hil.identification import corridor, left_out, multirotor, route
 from hil.identification.estimate import FEW_STEPS, Estimate, Refusal, estimate
 from hil.identification.left_out import Reason
 from hil.identification.response import Constants
@@ -22,7 +23,7 @@ from uaro.models import missions
 from uaro.models.settings import spell
 from uaro.shell.command import Answer, progress
 
-MODELS = ("corridor-climb", "shaft-climb", "gate-dash")
+MODELS = ("corridor-climb", "shaft-climb", "gate-dash", "route")
 SHORTEST_STEP_S = 0.04
 _USUAL = (Reason.GROUND, Reason.SHORT)  # in every log, so to blame only if nothing else is
 
@@ -68,17 +69,18 @@ def run(arguments: argparse.Namespace) -> Answer:
         model, flown = _flown(list(logs.values()), arguments.model)
         kind = corridor if model == "corridor-climb" else multirotor
         settings = [f"{key}={spell(value)}" for key, value in flown.items() if value is not None]
-        before = missions.load(model, [*settings, *arguments.set]).parameters
+        before = missions.parameters_of(model, [*settings, *arguments.set])
         if before["step"] < SHORTEST_STEP_S:
             raise BadInput(f"telemetry cannot resolve a step under {SHORTEST_STEP_S} s. Raise it.")
-        sources = _sources(logs, before["step"], arguments.system, kind.constants(before))
+        step_s = route.FITTED_STEP_S if model == "route" else before["step"]
+        sources = _sources(logs, step_s, arguments.system, kind.constants(before))
         used = list(sources.values())
         result = estimate(
             [dataclasses.replace(t, log=n) for n, source in enumerate(used) for t in source.tracks],
             kind.constants(before),
             arguments.margin,
             kind.SHORTEST_LAG_S,
-            trims=before["wind_allowance"] is not None,
+            trims=before.get("wind_allowance", math.inf) is not None,
         )
     lines = []
     for path, source in sources.items():
@@ -106,12 +108,14 @@ def run(arguments: argparse.Namespace) -> Answer:
         revised = corridor.revise(
             result, used, before, each_axis=arguments.each_axis, flown=bool(flown)
         )
+    elif model == "route":
+        revised = route.revise(result, before)
     else:
         revised = multirotor.revise(result, used, before)
     changes = revised.fitted | revised.adjusted
     settings += [f"{key}={spell(value)}" for key, value in changes.items()]
-    mission = missions.load(model, [*settings, *arguments.set]).parameters
-    lines += ["", *_findings(result, revised, before, mission)]
+    mission = missions.parameters_of(model, [*settings, *arguments.set])
+    lines += ["", *_findings(result, revised, before, mission, step_s)]
     if arguments.output:
         write_atomically(arguments.output, missions.to_toml(model, mission).encode())
         lines.append(f"Wrote {arguments.output}. Next: uaro plan {arguments.output} -o next.plan")
@@ -169,12 +173,12 @@ def _why_not(refusal: Refusal, sources: list[Source]) -> tuple[str, str]:
 
 
 def _findings(
-    result: Estimate, revised: Revision, before: Parameters, after: Parameters
+    result: Estimate, revised: Revision, before: Parameters, after: Parameters, step_s: float
 ) -> list[str]:
     lines = [
         *table(revised, before, after),
         "",
-        f"Error after one step of {after['step']:g} s (RMS), on steps left out of the fit:",
+        f"Error after one step of {step_s:g} s (RMS), on steps left out of the fit:",
         f"{'':14}{'mean tilt, rad':<17}{'horizontal, m/s':<18}vertical, m/s",
     ]
     for label, misses in (("before", result.before), ("now", result.held_out)):
@@ -186,7 +190,7 @@ def _findings(
             f"Those steps needed a disturbance of up to {max(needed):.2f} m/s², "
             f"{'inside' if inside else 'outside'} W."
         )
-    if result.steps < FEW_STEPS:
+    if result.steps < FEW_STEPS and revised.largest_disturbance:
         lines.append(
             f"Only {result.steps} steps were seen, so W is a cautious guess. "
             f"Give it {FEW_STEPS} or more."

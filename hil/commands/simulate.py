@@ -49,7 +49,7 @@ def _text(found: Statistics, is_route: bool) -> str:
         headline = headline.replace("the bound", "the corridor").replace("a bound", "the corridor")
         rows = {
             "proved corridor": f"{found.bound:g} m",
-            "off the line": f"{found.worst_cost:.3f} m at worst, {found.mean_cost:.3f} m in a mean run",
+            "off the line": f"{found.worst_cost:.3f} m at most, {found.mean_cost:.3f} m on average",
         }
     rows |= {
         "fallbacks": f"{found.fallbacks} of {found.runs * len(found.mean_bound_by_step)} steps",

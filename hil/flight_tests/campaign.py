@@ -181,7 +181,10 @@ class _Reader:
                 known = plan.mission in MODELS and plan.parameters
                 name = plan.mission if known and plan.mission else "the plan"
                 return Plant(
-                    plan.model, name, plan.parameters, plan.route and plan.route.course.home
+                    plan.model,
+                    name,
+                    plan.parameters,
+                    plan.route.course.home if plan.route else None,
                 )
             if (source := plan.mission) not in MODELS:
                 raise BadInput('`set` needs the plan\'s mission. Name it, as mission = "FILE".')

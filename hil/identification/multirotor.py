@@ -39,7 +39,7 @@ def constants(before: Parameters) -> Constants:
 
 
 def revise(result: Estimate, sources: Sequence[Source], before: Parameters) -> Revision:
-    fitted: dict[str, Any] = {name: _range(result, name, before) for name in result.errors}
+    fitted: dict[str, Any] = {name: range_of(result, name, before) for name in result.errors}
     # No log shows an estimate that drifts smoothly, so none takes back the error that was stated.
     admitted = np.fmax.reduce([source.admitted_error for source in sources])
     stated = [
@@ -110,7 +110,7 @@ def revise(result: Estimate, sources: Sequence[Source], before: Parameters) -> R
     return Revision(fitted, adjusted, remarks, largest)
 
 
-def _range(result: Estimate, name: str, before: Parameters) -> list[float]:
+def range_of(result: Estimate, name: str, before: Parameters) -> list[float]:
     value = getattr(result.measured, name)
     reach = stdtrit(max(result.steps - len(result.errors), 1), CONFIDENCE)
     half = float(np.hypot(reach * result.errors[name], LEAST_SHARE[name] * value))

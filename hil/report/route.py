@@ -89,7 +89,7 @@ def _stretches(flight: Flight) -> list[Mapping[str, Any]]:
 
 
 def _map(flight: Flight, tube: Tube, places: Array, truth: Judgement | None) -> Html:
-    time_s, figure = np.arange(len(places)) * tube.step_s, charts.new_figure(7.0)
+    time_s, figure = np.arange(len(places), dtype=float) * tube.step_s, charts.new_figure(7.0)
     picture.draw_map(axes := figure.add_subplot(), tube)
     for item in _stretches(flight):
         part = places[(time_s >= item["from_s"]) & (time_s <= item["to_s"]), 1::-1]

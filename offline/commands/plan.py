@@ -91,7 +91,7 @@ def run(arguments: argparse.Namespace) -> Answer:
         with progress("drawing"):
             plot.draw(plan, arguments.plot)
         lines.append(f"Drew {arguments.plot}.")
-    data = {
+    data: dict[str, object] = {
         "feasible": True,
         "proved": plan.proved,
         "bound": plan.bound,

@@ -20,7 +20,7 @@ def clearances(
     """For each shape, its least clearance and the zone that has it. It is negative inside a zone.
 
     A shape is the hull of its level `points`, widened by `radius_m`, from `lowest_m` upward. A
-    clearance is exact if it is under `near_m` or is the least of all, and may be infinite otherwise.
+    clearance is exact if it is under `near_m` or is the least of all. Others may be infinite.
     """
     count = len(points)
     least_m, nearest = np.full(count, math.inf), np.zeros(count, np.intp)

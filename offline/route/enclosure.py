@@ -55,7 +55,7 @@ class Drift:
 
 @dataclass(frozen=True, eq=False)
 class Widths:
-    """What is added to a `Drift`, in any direction. It is infinite if the loop is not shown stable."""
+    """What is added to a `Drift`, in any direction. Infinite if the loop is not shown stable."""
 
     measured_m: float
     true_m: float  # between the samples too
@@ -67,6 +67,9 @@ class Widths:
 
 class Enclosure:
     """`counts` are the nodes for the lag, the drag and the scale."""
+
+    reach: Array  # by node and signal
+    _peaks: Array
 
     def __init__(self, loop: Loop, counts: tuple[int, int, int]) -> None:
         self.loop, self.counts, axis = loop, counts, loop.axis
@@ -147,12 +150,12 @@ class Enclosure:
                 has_diverged = not (np.abs(columns) < 1 / ROUNDING).all()
                 if has_diverged or (tail <= TAIL * sums[0].max(axis=_NODES) + ROUNDING).all():
                     break
-        self.reach: Array = sums[0] + tail
+        self.reach = sums[0] + tail
         self.early = np.maximum(
             np.nan_to_num(by_step - self.reach[..., [P, U]].max(axis=_NODES)), 0
         )
         self.memory_steps = int(np.flatnonzero(~(np.array(gusted) < FORGOTTEN * max(gusted)))[-1])
-        self._peaks: Array = np.maximum(peaks[0], self.reach)
+        self._peaks = np.maximum(peaks[0], self.reach)
         self._changes = [
             np.maximum(peaks[1 + j], sums[1 + j] + 2 * _larger_neighbour(tail, j)) for j in _NODES
         ]
@@ -217,8 +220,8 @@ class Enclosure:
             return Widths(math.inf, math.inf, math.inf, math.inf, self.early, 1.0)
         saved = (1 - self.reach.max(axis=_NODES) / reach)[[P, U]].max()
         speed_m_s = (_cell_max(self._peaks) + remainder)[..., V].max() + ROUNDING
-        widths = reach[P], true_m, speed_m_s, reach[U]
-        return Widths(*map(float, widths), early=self.early, remainder=float(saved))
+        widths = float(reach[P]), float(true_m), float(speed_m_s), float(reach[U])
+        return Widths(*widths, self.early, float(saved))
 
     def _remainder(self, sizes: Array, drift: Drift) -> Array:
         """ε, by cell and signal. Each entry of a step is monotone in each constant, so it is at its

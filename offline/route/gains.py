@@ -2,7 +2,7 @@
 
 Stiff gains hold a narrow corridor, and soft ones leave more of the tilt for speed. Each design has
 the least excursion of the input for its excursion of the position, over the corners of the
-constants. Excursions are not smooth, and BFGS copes with that (Lewis and Overton, 2013).
+constants.
 """
 
 import dataclasses
@@ -10,9 +10,9 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize
 
-from offline.route.enclosure import starts_of
+from offline.route.bfgs import minimise
+from offline.route.enclosure import NARROW, starts_of
 from offline.steady.design import kalman
 from offline.steady.excursions import Gains, LinearLoop
 from uaro.arrays import Array
@@ -24,8 +24,9 @@ RUNGS, RUNG = 6, 1.28  # each design's excursion, over the last one's
 CORRIDOR_SHARES = (0.8, 0.87, 0.94)  # More designs aim at these shares of a given corridor.
 # The price of an excursion is log(1 + (it / the rung's)^POWER / EASE).
 POWER, EASE = 8, 40.0
-WINDOW_S = 20.0
-ITERATIONS = 120
+WINDOW_S = 16.0
+FIRST_CALLS, CALLS = 200, 60  # of the excursions: for the stiffest design, and each later one
+LOOSENING = 0.3  # Added to the inverse Hessian between designs, as the kinks move.
 FIRST_FEEDBACK = (-1.0, -1.5, -0.2, -1.2)  # a loop of 1 rad/s that cancels the wind
 # Gains are designed for at least this much of each, or those on a perfect sensor would have no end.
 LEAST_GUST, LEAST_NOISE_M, LEAST_NOISE_M_S = 0.05, 0.002, 0.01
@@ -45,9 +46,11 @@ def designs(
     told_wind: float,
     check: Callable[[], None],
 ) -> list[Loop]:
-    """`typical` are the states and inputs of a nominal path, in one direction. `check` may raise."""
+    """`typical` are the states and inputs of a path in one direction. `check` may raise."""
     loop = _linear(axis, *typical)
-    numbers = _least(np.r_[FIRST_FEEDBACK, kalman(loop, [P, V])[:, :2].ravel()], loop, _thrifty)
+    numbers = np.r_[FIRST_FEEDBACK, kalman(loop, [P, V])[:, :2].ravel()]
+    unit = np.eye(len(numbers))
+    numbers, inverse = minimise(_priced(loop, _thrifty), numbers, unit, FIRST_CALLS)
     stiffest_m = _excursion_m(numbers, loop)
     loop = _started(loop, _loop(axis, numbers, stiffest_m, told_wind))
     aims_m = stiffest_m * RUNG ** np.arange(1, RUNGS)
@@ -56,7 +59,8 @@ def designs(
     loops = [_loop(axis, numbers, stiffest_m, told_wind)]
     for aim_m in np.sort(np.r_[aims_m, fitted_m[fitted_m > stiffest_m / RUNG**2]]):
         check()
-        numbers = _least(numbers, loop, _near(aim_m))
+        priced = _priced(loop, _near(aim_m))
+        numbers, inverse = minimise(priced, numbers, inverse + LOOSENING * unit, CALLS)
         loops.append(_loop(axis, numbers, stiffest_m, told_wind))
     return loops
 
@@ -75,19 +79,18 @@ def _near(aim_m: float) -> _Price:
     return price
 
 
-def _least(numbers: Array, loop: LinearLoop, price: _Price) -> Array:
+def _priced(loop: LinearLoop, price: _Price) -> Callable[[Array], tuple[float, Array]]:
     def priced(numbers: Array) -> tuple[float, Array]:
         excursions, gradient = loop.excursions(_gains(numbers))
         if not np.isfinite(excursions).all():
-            return float(np.finfo(np.float32).max), np.zeros(len(numbers))
+            return math.inf, np.zeros(len(numbers))
         weights, steps = np.zeros_like(excursions), excursions.argmax(axis=0)
         worst = (steps[P], P), (steps[U], U)
         value, weights[worst[0]], weights[worst[1]] = price(*(excursions[at] for at in worst))
         slopes = gradient(weights)
         return value, np.r_[slopes.feedback[0], slopes.correction[:, :2].ravel()]
 
-    options = {"maxiter": ITERATIONS}
-    return np.asarray(optimize.minimize(priced, numbers, (), "BFGS", True, options=options).x)
+    return priced
 
 
 def _excursion_m(numbers: Array, loop: LinearLoop) -> float:
@@ -102,7 +105,8 @@ def _gains(numbers: Array) -> Gains:
 def _linear(axis: Axis, states: Array, inputs: Array) -> LinearLoop:
     """Its first column is the drift along the typical path, which is flown at the window's end."""
     window = math.ceil(WINDOW_S / axis.step_s)
-    corners = axis.step(*axis.grid(2, 2, 2)).reshape(-1, *axis.nominal.shape)
+    scales = 2 if axis.scale[1] > NARROW * axis.scale[0] else 1
+    corners = axis.step(*axis.grid(2, 2, scales)).reshape(-1, *axis.nominal.shape)
     steps = np.concatenate([axis.nominal[None], corners])
     pushes = np.zeros((window, len(steps), STATES, 5))
     path = np.c_[states[:-1, [V, F]], inputs][-window:]

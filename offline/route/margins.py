@@ -80,7 +80,8 @@ def margins(
     noises = np.array([item.loop.axis.noise_m_s for item in enclosures])
     boxes[..., 2] += np.array([-1, 1]) * widths[1].measured_m
     return Margins(
-        *(off_m + radii_m).T,
+        off_m[:, 0] + radii_m[0],
+        off_m[:, 1] + radii_m[1],
         *clearances(course.zones, both[:, ::2, :2], lowest_m, radii_m[0], near_m),
         *demanded(pushes, *lifts.T),
         final_speed_m_s=math.hypot(*speeds),

@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import numpy.typing as npt
 
 from uaro.arrays import Array, Indices
 from uaro.models.route import check_duration
@@ -119,7 +120,7 @@ def paced(line: Line, pace: Pace, course: Course, axes: tuple[Axis, Axis], wait_
     return Paced(inputs, passed[line.waypoints], np.asarray(sides))
 
 
-def _speeds(line: Line, pace: Pace, stops: Array) -> tuple[Array, Array, Indices]:
+def _speeds(line: Line, pace: Pace, stops: npt.NDArray[np.bool_]) -> tuple[Array, Array, Indices]:
     """The distance and the speed at nodes along the line, and the node of each corner."""
     ways = np.diff(line.corners, axis=0)
     lengths_m = np.linalg.norm(ways, axis=1)

@@ -47,7 +47,7 @@ def plan_route(route: Route, clock: Clock, progress: Callable[[str], None]) -> P
 
 
 class _Design:
-    """One axis' gains. Its widths are those at the corners of the constants, until it is refined."""
+    """One axis' gains. Until it is refined, its widths are those of the constants' corners."""
 
     def __init__(self, corners: Enclosure, drift_m: float) -> None:
         self.corners, self.drift_m = corners, drift_m  # along the typical path
@@ -78,7 +78,7 @@ class _Planner:
 
     def tube(self) -> Tube:
         self._show("designing the gains")
-        pairs = list(itertools.product(*map(self._designs, range(2))))
+        pairs = list(itertools.product(self._designs(0), self._designs(1)))
         tubes: list[Tube] = []
         failures: list[Infeasible] = []
         while pairs and len(tubes) < COMPARED and len(failures) < MOST_FAILURES:
@@ -202,6 +202,7 @@ class _Planner:
             raise refusal.of_instability()
         line = self._line(np.array([widths.true_m for widths in proved.widths]))
         fastest = pace = self._pace(line, pair)
+        last: tuple[Margins, Paced] = proved, first
         for slowings_left in reversed(range(MOST_SLOWINGS)):
             self._clock.check()
             try:
@@ -219,11 +220,17 @@ class _Planner:
                 if found is None or proved is None:
                     raise refusal.of_instability()
                 if not shortfalls(route, found).any():
-                    loops = fine[0].loop, fine[1].loop
-                    parts = path.inputs, path.passes, found.sleeve, found.promise()
+                    given = course, route.limits, fine[0].loop, fine[1].loop
                     memory_steps = max(item.memory_steps for item in fine)
-                    return Tube(course, route.limits, *loops, *parts, memory_steps)
-            last: tuple[Margins, Paced] = found, path
+                    return Tube(
+                        *given,
+                        path.inputs,
+                        path.passes,
+                        found.sleeve,
+                        found.promise(),
+                        memory_steps,
+                    )
+            last = found, path
             pace = slowed(pace, path, shortfalls(route, found), route.step)
             if not slowings_left or (pace.acceleration < LEAST_PACE * fastest.acceleration).any():
                 break

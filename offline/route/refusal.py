@@ -99,7 +99,8 @@ def of_shortfall(route: Route, found: Margins, path: Paced) -> Infeasible:
     remedy = f"Set {name} = {enough}" if enough > 0 else "Move the waypoints"
     return Infeasible(
         f"no plan was found: however slowly {leg} is flown, its {name}{what} comes to "
-        f"{value:.2f} {unit}, and {getattr(route, name):g} is asked. {remedy}, or {_NARROWER_SETS}.",
+        f"{value:.2f} {unit}, and {getattr(route, name):g} is asked. "
+        f"{remedy}, or {_NARROWER_SETS}.",
         constraint=name,
         step=step,
         violation=float(short[row, step]),

@@ -118,7 +118,7 @@ class Shifter:
             sides = np.c_[kept[:-1], kept[1:]]
             unclear = sides[(self._spare_m(corners[sides])[0] < 0) & (np.diff(kept) > 1)]
             if not len(unclear):
-                return corners[kept]
+                return np.asarray(corners[kept])
             for first, last in unclear:
                 way, between = corners[last] - corners[first], corners[first + 1 : last]
                 off = np.linalg.norm(np.cross(between - corners[first], way), axis=1)

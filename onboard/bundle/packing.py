@@ -11,7 +11,7 @@ from pathlib import Path
 import firmware_bridge
 import onboard
 import uaro
-from onboard.bundle import answers, layout
+from onboard.bundle import answers, layout, route_answers
 from onboard.solver.acados import Target
 from onboard.solver.build import build
 from uaro.errors import BadInput, Unavailable
@@ -42,10 +42,10 @@ def write_bundle(plan: Plan, target: Target, folder: Path, progress: Callable[[s
     check_destination(folder)
     progress(f"compiling for {target.machine}")
     libraries = build(plan, target, progress)
-    proves = plan.proved or plan.search_refuted
+    proves = plan.route is None and (plan.proved or plan.search_refuted)
     prover = proof_build.folder_for(target.compiler) if proves else None
     progress("recording the self-test's answers")
-    recorded = answers.record(plan)
+    recorded = (route_answers if plan.route else answers).record(plan)
     progress("writing")
     try:
         folder = folder.resolve()

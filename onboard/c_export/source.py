@@ -45,12 +45,12 @@ def infers(plan: Plan) -> bool:
     return any(item.reading[:, -plan.model.nw :].any() for item in branchings(plan.policy))
 
 
-def header(plan: Plan) -> str:
-    model, vehicle = plan.model, plan.model.vehicle
+def header(plan: Plan, kept_states: int | None = None) -> str:
+    model, vehicle = plan.model, None if plan.route else plan.model.vehicle
     lines = [
         *_legend("state", model.measured_names, vehicle.states if vehicle else ()),
         define("UARO_POLICY_STATES", model.ny),
-        define("UARO_POLICY_MODEL_STATES", model.nx),
+        define("UARO_POLICY_MODEL_STATES", kept_states or model.nx),
         *_legend("input", model.input_names, vehicle.inputs if vehicle else ()),
         define("UARO_POLICY_INPUTS", model.nu),
         define("UARO_POLICY_STEPS", model.horizon),

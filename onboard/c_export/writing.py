@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from onboard.bundle.packing import check_folder
-from onboard.c_export import answers, source
+from onboard.c_export import answers, route_source, source
 from onboard.controller import Controller
 from uaro.errors import BadInput, Unavailable
 from uaro.files import replacing
@@ -24,24 +24,30 @@ CHECKED_FLIGHTS = 64
 RECORDED_FLIGHTS = 4  # so that they fit in a board's flash beside the policy
 
 
-def write_c(plan: Plan, folder: Path, progress: Callable[[str], None]) -> None:
+def write_c(plan: Plan, folder: Path, progress: Callable[[str], None]) -> int:
+    """It gives the number of flights that were checked."""
     _check_destination(folder)
     _check_branchings(plan)
     controller = Controller(plan, solver=False, progress=progress)
-    texts = {
-        HEADER: source.header(plan),
-        IMPLEMENTATION: source.implementation(plan),
-        EXAMPLE: source.part("example.c"),
-    }
     progress("recording answers")
-    recorded = answers.record(controller, CHECKED_FLIGHTS)
+    if plan.route is None:
+        texts = {HEADER: source.header(plan), IMPLEMENTATION: source.implementation(plan)}
+        recorded, kept = answers.record(controller, CHECKED_FLIGHTS), RECORDED_FLIGHTS
+    else:
+        texts = {
+            HEADER: route_source.header(plan),
+            IMPLEMENTATION: route_source.implementation(plan),
+        }
+        recorded, kept = route_source.record(controller), route_source.RECORDED_FLIGHTS
     if source.infers(plan) and recorded.void_from <= plan.policy.depth:
         raise _hidden_disturbance(recorded.void_from - 1)
     progress("checking the C")
-    _check_answers(texts | {ANSWERS: recorded.header(CHECKED_FLIGHTS)})
-    texts[ANSWERS] = f"{source.same_plan(plan)}\n\n{recorded.header(RECORDED_FLIGHTS)}"
+    texts[EXAMPLE], checked = source.part("example.c"), len(recorded.states)
+    _check_answers(texts | {ANSWERS: recorded.header(checked)})
+    texts[ANSWERS] = f"{source.same_plan(plan)}\n\n{recorded.header(kept)}"
     folder.mkdir(parents=True, exist_ok=True)
     _write(texts, folder)
+    return checked
 
 
 def _check_destination(folder: Path) -> None:

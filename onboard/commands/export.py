@@ -6,7 +6,7 @@ from pathlib import Path
 from onboard.bundle import layout, packing, targets
 from onboard.c_export import writing
 from uaro.errors import BadInput
-from uaro.plan import Plan
+from uaro.plan import Plan, check_unchanged
 from uaro.shell.command import Answer, progress
 
 C_TARGET = "c"
@@ -33,17 +33,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Answer:
     export = _export_c if arguments.target == C_TARGET else _export_bundle
-    return export(Plan.load(arguments.plan), arguments.output, arguments)
+    plan = Plan.load(arguments.plan)
+    check_unchanged(plan)
+    return export(plan, arguments.output, arguments)
 
 
 def _export_c(plan: Plan, folder: Path, arguments: argparse.Namespace) -> Answer:
     if arguments.acados_wheel is not None:
         raise BadInput("the C needs no acados. Leave --acados-wheel out.")
     with progress("Exporting") as update:
-        writing.write_c(plan, folder, update)
+        checked = writing.write_c(plan, folder, update)
     text = (
         f"Wrote {writing.IMPLEMENTATION} and {writing.HEADER} in {folder}. Compiled here, they "
-        f"gave the policy's inputs on {writing.CHECKED_FLIGHTS} flights. "
+        f"gave the policy's inputs on {checked} flights. "
         f"Run {writing.EXAMPLE} on your processor to check it too."
     )
     files = [folder / name for name in writing.FILES]

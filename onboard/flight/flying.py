@@ -28,7 +28,7 @@ from onboard.flight.sortie import Sortie
 from onboard.flight_log.recorder import Recorder
 from onboard.route.sortie import RouteSortie
 from uaro.errors import BadInput
-from uaro.plan import Plan
+from uaro.plan import Plan, check_unchanged
 
 _log = logging.getLogger(__name__)
 
@@ -45,8 +45,7 @@ def fly(
     Until a vehicle is found, failures raise. From then on they are the flight's outcome.
     """
     check_flyable(plan.model)
-    if plan.route is not None and not plan.proved:
-        raise BadInput("this route's plan was changed after its proof. Run `uaro plan` again.")
+    check_unchanged(plan)
     if controller is None:
         progress("preparing the controller")
         controller = Controller(plan, proved=options.proved, progress=progress)

@@ -1,4 +1,4 @@
-"""A manoeuvre's part in a flight: its checks, its start wherever the vehicle hovers, its verdict."""
+"""A manoeuvre's part in a flight: its checks, its start from a hover, and its verdict."""
 
 import dataclasses
 from typing import Any

@@ -13,7 +13,7 @@ MOST_STRETCHES = 20  # Later ones join the last.
 
 @dataclass(frozen=True)
 class Stretch:
-    """From the sample at which a fault may have begun, until the loop has forgotten the last one."""
+    """From the sample at which a fault may have begun, until the loop has forgotten it."""
 
     first: int
     last: int

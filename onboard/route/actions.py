@@ -14,7 +14,7 @@ COMMAND_ACK = 77
 
 
 class Actions:
-    """None is sent twice, as a camera would then take two pictures. `tell` is given what happened."""
+    """None is sent twice, as a camera would take two pictures. `tell` hears what happened."""
 
     def __init__(self, connection: Connection, tube: Tube, tell: Callable[[str], None]) -> None:
         self.unconfirmed: list[str] = []

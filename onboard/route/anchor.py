@@ -1,7 +1,7 @@
 """Where a route's frame lies in the vehicle's own: north, east and up from home.
 
-An autopilot turns degrees into metres on a sphere, which is up to 0.7 % off. So a route on the globe
-follows the vehicle's latitude and longitude, and the local position only bridges the time between.
+An autopilot turns degrees into metres on a sphere, which is up to 0.7 % off. So a route on the
+globe follows the vehicle's latitude and longitude, and the local position bridges the time between.
 """
 
 import math

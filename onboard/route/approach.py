@@ -1,5 +1,6 @@
-"""Bringing a hovering vehicle to a route's start, under the route's own gains. It has no guarantee."""
+"""Bringing a hovering vehicle to a route's start, with the route's gains and no guarantee."""
 
+import itertools
 import math
 
 import numpy as np
@@ -28,7 +29,7 @@ FACING_RAD = 0.1
 
 
 def check_way(tube: Tube, clearance_m: float, *corners: Array) -> None:
-    """Refuse unless the last of `corners` is near the start, and the way through them to it clear."""
+    """Refuse unless the last of `corners` is near the start, and the way through them clear."""
     start = tube.places[0]
     if not (away_m := math.dist(corners[-1], start)) <= NEAR_M:
         north, east, up = start - corners[-1]
@@ -38,7 +39,7 @@ def check_way(tube: Tube, clearance_m: float, *corners: Array) -> None:
             + (", or rehearse here with --at-home." if tube.course.home else ".")
         )
     ends, hazards = [*corners, start], Hazards(tube.course.zones)
-    for first, last in zip(ends, ends[1:], strict=False) if hazards.zones else ():
+    for first, last in itertools.pairwise(ends) if hazards.zones else ():
         way = np.linspace(first, last, int(math.dist(first, last) / CHECKED_EVERY_M) + 2)
         if (found_m := hazards.least_m(way)).min() < clearance_m:
             zone = hazards.near(way[found_m.argmin()], math.inf, 1).zones[0]

@@ -19,7 +19,7 @@ from onboard.route.monitor import Fault, RouteMonitor
 from onboard.route.moves import CLOSING_STEPS, Moves, Outlook
 from uaro.arrays import Array, finite_array, finite_vector
 from uaro.errors import BadInput
-from uaro.plan import Plan
+from uaro.plan import Plan, check_unchanged
 from uaro.route.axis import P, S, V
 from uaro.route.signals import MEASURED
 
@@ -44,8 +44,8 @@ class RouteController(Controller):
     ) -> None:
         assert plan.route is not None
         self._plan_proved, self.only_proved = plan.proved, proved
-        if proved and not self._plan_proved:
-            raise BadInput("this route's plan was changed after its proof. Run `uaro plan` again.")
+        if proved:
+            check_unchanged(plan)
         self.plan, self.tube, self._solving = plan, plan.route, solver
         self._deadline_s = checked_deadline(deadline_s, default_deadline_s(plan.model))
         self._libraries = None if libraries is None else Path(libraries).absolute()
@@ -104,7 +104,7 @@ class RouteController(Controller):
         z = law.corrected(law.advanced(self._z, self._u), y) if k else law.first(y, self._wind)
         self._y, self._z, planned = y, z, tube.states[k].copy()
         planned[:S] += self._move
-        source = self._decide(planned, deadline_s - (time.perf_counter() - began) - HANDOVER_S)
+        source = self._choose_move(planned, deadline_s - (time.perf_counter() - began) - HANDOVER_S)
         moved, self._held = self._held[0], self._held[1:]
         self._u = tube.limits.clipped(
             tube.inputs[k] + moved + (law.feedback * (z - planned)).sum(0)
@@ -122,7 +122,7 @@ class RouteController(Controller):
             proved=self._plan_proved and self._void is None,
         )
 
-    def _decide(self, planned: Array, deadline_s: float) -> Literal["solver", "fallback"]:
+    def _choose_move(self, planned: Array, deadline_s: float) -> Literal["solver", "fallback"]:
         moves, k, is_free = self._moves, self._k, self._void is not None
         steps = STEPS if is_free else moves.steps_left(k)
         if not len(self._held) and not is_free:
@@ -191,16 +191,15 @@ class RouteController(Controller):
         left_s = h - max(elapsed_s, 0.0)
         thrust = self._u + (self._thrust() - self._u) * np.exp((left_s / 2 - h) / lags_s)
         acceleration = thrust + self.wind - self._law.drag * y[V]
-        return np.r_[
-            y[P] + left_s * (y[V] + left_s / 2 * acceleration), y[V] + left_s * acceleration
-        ]
+        place = y[P] + left_s * (y[V] + left_s / 2 * acceleration)
+        return np.concatenate([place, y[V] + left_s * acceleration])
 
     def start_excess(self, x: npt.ArrayLike) -> str | None:
         fault = self._watch.start(self._measurement(x).reshape(2, 3))
         return fault.cause if fault else None
 
     def audit(self, states: npt.ArrayLike, inputs: npt.ArrayLike) -> Audit:
-        """Judge a whole flight: N+1 measurements and N inputs. Its cost is the largest deviation."""
+        """Judge N+1 measurements and N inputs. The cost is the largest deviation."""
         tube, parts = self.tube, []
         shapes = (tube.steps + 1, MEASURED), (tube.steps, 3)
         for name, shape, given in zip(("states", "inputs"), shapes, (states, inputs), strict=True):
@@ -211,7 +210,8 @@ class RouteController(Controller):
         watch, void, pushes = RouteMonitor(tube), None, np.zeros((tube.steps, MEASURED))
         for k, y in enumerate(ys):
             fault = watch.take(k, y, us[k - 1])
-            void = void or (fault and f"at {k * tube.step_s:.1f} s {fault.cause}")
+            if fault and not void:
+                void = f"at {k * tube.step_s:.1f} s {fault.cause}"
             pushes[k - 1, :3] = watch.push
         if not void and not all(np.allclose(tube.limits.clipped(u), u) for u in us):
             void = "an input was outside the plan's limits"

@@ -1,9 +1,9 @@
 """Does anything within a route's sets explain its measurements? Its work does not grow in flight.
 
 Over any window, Δv + drag Δp − scale ∫g is the sum of the wind, where g is the input behind a lag.
-That sum is bounded, and so is its change from one half of a window to the other. Each test takes the
-kindest constants and sensor errors, so a flight within the sets never fails one. A gust that only
-just leaves them may pass. It is then caught if it takes the vehicle out of its sleeve.
+That sum is bounded, and so is its change from one half of a window to the other. Each test takes
+the kindest constants and sensor errors, so a flight within the sets never fails one. A gust that
+only just leaves them may pass. It is then caught if it takes the vehicle out of its sleeve.
 """
 
 import copy
@@ -20,6 +20,7 @@ WINDOWS = (1, 2, 4, 8, 16, 32)  # steps
 LAGS = 5
 PUSH_WINDOW = WINDOWS.index(4)
 ROUNDING = 1e-6
+_ROUGHER = "Wait for calmer air, or plan with more wind and slow_wind"
 # Rows of a sample, after the position and the speed: the sums so far of the speed's trapezoids, of
 # their error, and of g for each lag.
 TRAPEZOIDS, DOUBT, INPUTS = 2, 3, slice(4, None)
@@ -49,7 +50,7 @@ class _AxisMonitor:
 
     def take(self, k: int, y: Array, u: Array) -> Fault | None:
         """`u` is the input of the step before."""
-        axis, last, h = self._axis, self._history[0], self._axis.step_s
+        last, h = self._history[0], self._axis.step_s
         new = last.copy()
         new[:2] = y
         if k:
@@ -113,8 +114,7 @@ class _AxisMonitor:
             what, seconds = f"changed by {{:.1f}} m/s² within {span_s / 2:.1f} s", span_s / 2
         return Fault(
             f"the {self._word} push of the air {what.format(sizes[i] / seconds)}, and the plan "
-            f"allows {self._winds[i] / seconds:.1f}. Plan with more wind and slow_wind, or run "
-            "`uaro identify` on this flight",
+            f"allows {self._winds[i] / seconds:.1f}. {_ROUGHER}",
             int(self._spans[i]),
         )
 
@@ -186,8 +186,7 @@ class RouteMonitor:
         if (past_m := max(math.hypot(along, across) - tube.sleeve.radius_m, up)) > ROUNDING:
             return Fault(
                 f"the vehicle was {past_m:.2f} m further from its planned place than any air "
-                "within the plan's sets can take it. Plan with more wind and slow_wind, or run "
-                "`uaro identify` on this flight"
+                f"within the plan's sets can take it. {_ROUGHER}"
             )
         if k == tube.steps and (speed := math.hypot(*y[V])) > tube.sleeve.final_speed_m_s:
             return Fault(f"the vehicle still moved at {speed:.2f} m/s at the route's end")

@@ -49,7 +49,8 @@ class MovingFence:
         sides = (math.hypot(north, east), "from"), (up, "above"), (-up, "below")
         for (distance_m, where), limit_m in zip(sides, self.limits_m, strict=True):
             if distance_m > limit_m:
-                return f"{distance_m:.2f} m {where} its planned place, and the limit is {limit_m:.2f} m"
+                off = f"{distance_m:.2f} m {where} its planned place"
+                return f"{off}, and the limit is {limit_m:.2f} m"
         return None
 
 

@@ -181,9 +181,9 @@ class RouteSortie(Sortie):
 
     def _check_wind(self, wind: Wind) -> None:
         axis = self._tube.level.axis
-        if wind.size > axis.slow_wind + axis.gust:
+        if wind.size > (most := axis.slow_wind + axis.gust):
             raise Refused(
-                f"a steady wind of {wind} is beyond the plan's {axis.slow_wind + axis.gust:g} m/s². "
+                f"a steady wind of {wind} is beyond the plan's {most:g} m/s². "
                 "Wait for calmer air, or plan with more slow_wind."
             )
 
@@ -204,7 +204,7 @@ class RouteSortie(Sortie):
             proved_steps=passage.proved_steps,
             void=passage.void,
             unguaranteed=tuple(item.facts(tube) for item in passage.controller.stretches),
-            steady_wind=self.wind and (self.wind.forward, self.wind.right),
+            steady_wind=(self.wind.forward, self.wind.right) if self.wind else None,
             estimate_covered=uncovered is None,
         )
         if not passage.sampled:
@@ -220,7 +220,7 @@ class RouteSortie(Sortie):
                 worst_violation=violation_m,
                 height_m=float(passage.places[-1, 2]),
                 guarantee_held=completed and not (passage.void or violation_m),
-                largest_after_end_m=stop and stop.largest_m,
+                largest_after_end_m=stop.largest_m if stop else None,
             )
         return dataclasses.replace(flight, caveats=self._caveats(flight)), {}
 

@@ -53,7 +53,7 @@ class Trust:
                 f"{figures.level_m:.2f} m, and the plan allows {axis.error_m:.2g} m"
             )
             if outdoors:
-                return f'{cause}. Wait for a better fix, or plan with position = "gps" or more position_bias'
+                return f'{cause}. Wait for a better fix, or plan with position = "gps"'
             self.uncovered = self.uncovered or cause
         ratio = estimate.position_ratio if estimate else 0.0
         self._ratio += (ratio - self._ratio) * -math.expm1(-axis.step_s / SMOOTHED_S)

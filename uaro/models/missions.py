@@ -52,7 +52,7 @@ class Mission:
 
     @property
     def home(self) -> Home | None:
-        return self.route and self.route.course.home
+        return self.route.course.home if self.route else None
 
     @property
     def model(self) -> Model:
@@ -90,6 +90,14 @@ def load(mission: str, settings: Sequence[str] = ()) -> Mission:
     )
 
 
+def parameters_of(model: str, settings: Sequence[str]) -> dict[str, Any]:
+    """Those of a built-in model. A route's are known without its waypoints, or its file."""
+    if model != ROUTE:
+        return load(model, settings).parameters
+    given = values.named(map(values.parse_setting, settings), _defaults(model), "parameter")
+    return values.plain(dataclasses.asdict(_stated(model, dict(given))))
+
+
 def to_toml(name: str, parameters: Mapping[str, object]) -> str:
     """The text of a mission file that `load` reads back to the same parameters."""
     lines = [f"version = {FORMAT_VERSION}", f"model = {json.dumps(name)}", "", "[parameters]"]
@@ -110,9 +118,13 @@ def _defaults(model: str) -> dict[str, Any]:
     return dataclasses.asdict(MODELS[model]())
 
 
-def _built_in(model: str, given: Mapping[str, object]) -> Mission:
+def _stated(model: str, given: Mapping[str, object]) -> Any:
     kinds = get_type_hints(MODELS[model])
-    built = MODELS[model](**{key: values.convert(key, given[key], kinds[key]) for key in given})
+    return MODELS[model](**{key: values.convert(key, given[key], kinds[key]) for key in given})
+
+
+def _built_in(model: str, given: Mapping[str, object]) -> Mission:
+    built = _stated(model, given)
     if isinstance(built, Route):
         return _of_route(built)
     return Mission(built.problem(), model, values.plain(dataclasses.asdict(built)))
@@ -129,7 +141,7 @@ def _from_file(path: Path, overrides: Sequence[tuple[str, object]]) -> Mission:
     if not stations.recognises(read_typed_text(path, "mission", stations.LIMIT_BYTES)):
         return _from_toml(path, overrides)
     given = dict(values.named(overrides, _defaults(ROUTE), "parameter"))
-    return _built_in(ROUTE, {"file": str(path)} | given)
+    return _built_in(ROUTE, {"file": str(path.absolute())} | given)
 
 
 def _from_toml(path: Path, overrides: Sequence[tuple[str, object]]) -> Mission:
@@ -142,7 +154,7 @@ def _from_toml(path: Path, overrides: Sequence[tuple[str, object]]) -> Mission:
         raise BadInput(f"{path}: {error}") from None
     for key in FILE_PARAMETERS:
         if isinstance(name := given.get(key), str):
-            given[key] = str(path.parent / _path(name))
+            given[key] = str(path.absolute().parent / _path(name))
     return _built_in(model, given | dict(values.named(overrides, _defaults(model), "parameter")))
 
 

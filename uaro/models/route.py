@@ -26,12 +26,12 @@ USUAL_SPEED_M_S = 3.0
 MOST_LEAN_RAD = 1.2
 STEPS_S = (0.04, 0.5)
 # Each width is level, then vertical.
-AIRS = {
+AIRS: dict[str, dict[str, Widths]] = {
     "gusty": {"slow_wind": (3.0, 0.8), "wind": (0.5, 0.6)},
     "light": {"slow_wind": (1.2, 0.5), "wind": (0.4, 0.5)},
     "indoor": {"slow_wind": (0.4, 0.4), "wind": (0.3, 0.4)},
 }
-POSITIONS = {
+POSITIONS: dict[str, dict[str, Widths]] = {
     "rtk": {"position_bias": (0.03, 0.05), "position_noise": (0.02, 0.03), "speed_noise": 0.05},
     "gps": {"position_bias": 0.7, "position_noise": 0.1, "speed_noise": 0.3},
     "mocap": {"position_bias": 0.005, "position_noise": 0.005, "speed_noise": 0.03},
@@ -99,7 +99,7 @@ class Route:
         """The level one and the vertical one."""
         widths = {}
         preset = AIRS[self.air] | POSITIONS[self.position]
-        for name, usual in (*preset.items(), ("slow_wind_s", None)):
+        for name, usual in (*preset.items(), ("slow_wind_s", self.slow_wind_s)):
             given = getattr(self, name)
             three = by_axis(usual if given is None else given, name)
             widths[name] = float(three[:2].max()), float(three[2])

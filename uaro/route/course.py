@@ -1,7 +1,7 @@
 """Where a route goes and what stands near it, in metres north, east and up from home."""
 
 import functools
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -113,7 +113,7 @@ class Course:
             return Action(**_frozen(item))
 
         waypoints = (
-            Waypoint(**_frozen(item) | {"actions": tuple(map(action, item["actions"]))})
+            replace(Waypoint(**_frozen(item)), actions=tuple(map(action, item["actions"])))
             for item in data["waypoints"]
         )
         zones = tuple(Zone(**_frozen(item)) for item in data["zones"])

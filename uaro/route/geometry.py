@@ -1,4 +1,4 @@
-"""How far places are from a course's legs, obstacles and fences. A bundle has it without Shapely."""
+"""How far places are from a course's legs, obstacles and fences, for a bundle without Shapely."""
 
 import math
 from collections.abc import Sequence

@@ -30,5 +30,5 @@ class Limits:
 
 
 def demanded(level: Array, lowest: Array, highest: Array) -> tuple[Array, Array, Array]:
-    """The most lean, the least thrust and the most, of inputs with these level sizes and heights."""
+    """The most lean, and the least and most thrust, for these level sizes and heights."""
     return np.arctan2(level, GRAVITY + lowest), GRAVITY + lowest, np.hypot(level, GRAVITY + highest)

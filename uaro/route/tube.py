@@ -37,7 +37,10 @@ class Loop:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Loop":
-        fields = {key: tuple(v) if isinstance(v, list) else v for key, v in data["axis"].items()}
+        fields: dict[str, Any] = {
+            key: tuple(map(float, v)) if isinstance(v, list) else float(v)
+            for key, v in data["axis"].items()
+        }
         rows = finite_array(data["correction"], "gains").reshape(4, 2).tolist()
         feedback, move, start = (
             tuple(finite_array(data[name], name).reshape(4).tolist())

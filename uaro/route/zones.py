@@ -8,8 +8,8 @@ from uaro.errors import BadInput
 from uaro.models.settings import convert, once
 from uaro.route.course import MOST_ZONE_POINTS, Zone
 
-KEYS = {"obstacle": ("centre", "radius", "polygon", "top", "name")}
-KEYS["fence"] = tuple(key for key in KEYS["obstacle"] if key != "top")
+_KEYS = ("centre", "radius", "polygon", "name")
+KEYS = {"obstacle": (*_KEYS, "top"), "fence": _KEYS}
 LONGEST_NAME = 60
 FURTHEST_M = 1e6
 _EXAMPLE = "{ centre = [north, east], radius = R } or { polygon = [[north, east], …] }"

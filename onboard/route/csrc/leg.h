@@ -7,7 +7,7 @@
 enum { LEG_STATES = 9, LEG_INPUTS = 3, LEG_STEPS = 24, LEG_WALLS = 2, LEG_PARAMETERS = 24 };
 
 typedef struct {
-    int steps; /* from 2 to LEG_STEPS */
+    int steps;                 /* from 2 to LEG_STEPS */
     const double *model;       /* [A B] of the level axis, and then of the vertical one */
     const double *start;       /* δ */
     const double *weights;     /* of each state, and then of each input */
