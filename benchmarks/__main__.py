@@ -10,6 +10,7 @@ BENCHMARKS = (
     "speed",
     "horizons",
     "growth",
+    "routes",
     "proofs",
     "sweep",
     "realtime_flights",

@@ -255,7 +255,7 @@ class _Planner:
                 return shifter.line()
             except Blocked as error:
                 blocked = error
-        raise refusal.of_obstacle(shifter, blocked)
+        raise refusal.of_obstacle(route, shifter, blocked)
 
 
 def _widths_m(pair: _Pair) -> Array:

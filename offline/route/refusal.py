@@ -65,7 +65,7 @@ def of_corridor(route: Route, widths_m: list[Array]) -> Infeasible:
     )
 
 
-def of_obstacle(shifter: Shifter, blocked: Blocked) -> Infeasible:
+def of_obstacle(route: Route, shifter: Shifter, blocked: Blocked) -> Infeasible:
     course, width_m = shifter.course, AMPLE * shifter.widths_m[0]
     zone, remedies = course.zones[blocked.zone], []
     for factor in WIDER:
@@ -77,7 +77,8 @@ def of_obstacle(shifter: Shifter, blocked: Blocked) -> Infeasible:
             continue
         remedies.append(f"set corridor = {_up(room_m + AMPLE * width_m)}")
         break
-    if (left_m := blocked.clearance_m - 2 * (width_m - shifter.widths_m[0])) > 0.01:
+    left_m = blocked.clearance_m - 2 * (width_m - shifter.widths_m[0])
+    if left_m > 0.01 and route.corridor is not None:
         remedies.append(f"set clearance = {-_up(-left_m)}")
     remedy = ", or ".join([*remedies, "move the waypoints"])
     return Infeasible(

@@ -19,7 +19,7 @@ from uaro.route.tube import Tube
 
 CLOSING_STEPS = 3  # which bring δ back to zero in just one way
 # Of position, speed, thrust and input, each in units of its box. A move is stated in those units.
-WEIGHTS, END_WEIGHT = (1.0, 0.05, 0.05, 0.2), 1e3
+WEIGHTS, END_WEIGHT = (1.0, 0.05, 0.05, 0.2), 1e6
 FREE_WEIGHTS = (1.0, 1.0, 0.1, 0.3)  # in metres and seconds
 BOX_SHARE = 0.95  # The rest is for the solver's tolerance, and for closing the leg.
 FURTHEST_TARGET = 10.0  # boxes
@@ -53,8 +53,11 @@ class Moves:
             response[:, S + k] += law.steps[:S, U]
             responses.append(response)
         self._responses = np.array(responses)
-        last = self._responses[CLOSING_STEPS - 1, :, S : S + CLOSING_STEPS]
-        self._closing = np.moveaxis(np.linalg.inv(np.moveaxis(last, -1, 0)), 0, -1)
+        # For each length, the least change of the inputs that moves δ's end by a given amount.
+        self._closing = [
+            np.moveaxis(np.linalg.pinv(np.moveaxis(end[:, S : S + k + 1], -1, 0)), 0, -1)
+            for k, end in enumerate(responses)
+        ]
 
     def steps_left(self, k: int) -> int:
         """Of the present leg. Legs are counted from the route's end, so the first may be short."""
@@ -72,7 +75,7 @@ class Moves:
     def adopted(self, move: Array, answer: Array, held: Array) -> Array | None:
         """acados' δu, closed exactly, if it keeps every box. `held` is the one in hand."""
         inputs = answer * self._unit_m
-        inputs[-CLOSING_STEPS:] -= (self._closing * self._path(move, inputs)[-1]).sum(axis=1)
+        inputs -= (self._closing[len(inputs) - 1] * self._path(move, inputs)[-1]).sum(axis=1)
         for share in SHARES:
             tried = held + share * (inputs - held)
             squares = np.concatenate([self._path(move, tried), tried[:, None]], axis=1) ** 2
