@@ -11,7 +11,8 @@ import pytest
 from filelock import FileLock
 
 import offline
-from uaro.models import MODELS
+from tests.route.examples import PILLAR_ROUTE
+from uaro.models import MODELS, missions
 
 ROOT = Path(__file__).parent.parent
 
@@ -62,3 +63,14 @@ def uaro_command():
         return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def route_files(run_folder):
+    """A short route past a pillar, as a mission and as its plan, made once in a run."""
+    mission, plan = run_folder / "pillar.toml", run_folder / "pillar.uaro"
+    with FileLock(f"{plan}.lock"):
+        if not plan.exists():
+            mission.write_text(missions.to_toml("route", PILLAR_ROUTE))
+            offline.solve(missions.load(str(mission)).stated).save(plan)
+    return mission, plan
