@@ -27,23 +27,26 @@ from uaro.arrays import Array
 from uaro.route.course import Course
 
 FLIGHTS = 3
-TICK_US, PATIENCE_US = 50_000, 300_000_000
+TICK_US, BOOT_US, PATIENCE_US = 50_000, 30_000_000, 300_000_000
 NEAR_M = 0.5  # of the first and last waypoints, between which a flight is timed
 # Each one's Earth, its mission mode, and what lets that arm and take off with no pilot.
 FIRMWARES = {
     "ardupilot": (ArduPilotSitl.EARTH_RADIUS_M, (3, 0), ("AUTO_OPTIONS=3",)),
-    "px4": (Px4.EARTH_RADIUS_M, (4, 4), ("NAV_DLL_ACT=0",)),
+    "px4": (Px4.EARTH_RADIUS_M, (4, 4), ("NAV_DLL_ACT=0", "COM_RC_IN_MODE=4")),
 }
 
 
 class _Station:
     def __init__(self, simulation: Simulation) -> None:
         self._simulation, self._splitter = simulation, Splitter()
+        self._texts: list[str] = []
         self._sender = Sender(255, mavlink.MAV_COMP_ID_MISSIONPLANNER)
 
     def send(self, name: str, /, **fields: Any) -> None:
-        for message in Splitter().feed(self._sender.pack(build(name, **fields))):
-            self._simulation.hear(message)
+        self.pass_on(build(name, **fields))
+
+    def pass_on(self, message: Message) -> None:
+        self._simulation.hear(*Splitter().feed(self._sender.pack(message)))
 
     def command(self, number: int, *values: float) -> None:
         fields = {f"param{i + 1}": value for i, value in enumerate(values)}
@@ -57,9 +60,11 @@ class _Station:
                 self.send("HEARTBEAT", type=mavlink.MAV_TYPE_GCS, autopilot=8)
                 again()
             simulation.advance(simulation.now_us + TICK_US)
-            if any([done(m) for m in self._splitter.feed(b"".join(simulation.take_frames()))]):  # noqa: C419
+            messages = self._splitter.feed(b"".join(simulation.take_frames()))
+            self._texts += [item.text for item in messages if item.get_type() == "STATUSTEXT"]
+            if sum(bool(done(message)) for message in messages):
                 return
-        raise SystemExit("The autopilot did not fly its mission.")
+        raise SystemExit(f"The autopilot did not fly its mission. It said: {self._texts[-5:]}")
 
 
 def _items(course: Course, radius_m: float, speed_m_s: float | None) -> list[dict[str, Any]]:
@@ -70,7 +75,7 @@ def _items(course: Course, radius_m: float, speed_m_s: float | None) -> list[dic
 
     first, *others = course.places
     pace = {"command": mavlink.MAV_CMD_DO_CHANGE_SPEED, "frame": 2, "param1": 1, "param3": -1}
-    items = [at(mavlink.MAV_CMD_NAV_TAKEOFF, first)] * 2  # ArduPilot takes the first for home.
+    items = [at(mavlink.MAV_CMD_NAV_TAKEOFF, first)]
     items += [at(mavlink.MAV_CMD_NAV_WAYPOINT, first, 3), pace | {"param2": speed_m_s or -1}]
     items += [at(mavlink.MAV_CMD_NAV_WAYPOINT, place) for place in others]
     return [*items, at(mavlink.MAV_CMD_NAV_WAYPOINT, others[-1], 3)]
@@ -81,6 +86,7 @@ def _flown(trial: Trial, course: Course, speed_m_s: float | None) -> tuple[Array
     radius_m, mode, settings = FIRMWARES[trial.rig.options.autopilot]
     rig = trial.rig.with_options(parameters=(*trial.rig.options.parameters, *settings))
     items, target = _items(course, radius_m, speed_m_s), {"target_system": 1, "target_component": 1}
+    items[:0] = items[:1] * (rig.options.autopilot == "ardupilot")  # It takes the first for home.
     with rig.assembled(trial.plant, Truth()) as simulation:
         tracker, station = simulation.track(0.1), _Station(simulation)
         simulation.power_up()
@@ -95,10 +101,11 @@ def _flown(trial: Trial, course: Course, speed_m_s: float | None) -> tuple[Array
             station.command(mavlink.MAV_CMD_DO_SET_MODE, 1, *mode)
             station.command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1)
 
-        station.until(lambda m: m.get_type() == "HOME_POSITION", lambda: station.command(512, 242))
+        station.until(lambda m: simulation.now_us > BOOT_US, lambda: None)
         station.until(upload, lambda: station.send("MISSION_COUNT", count=len(items), **target))
         station.until(lambda m: m.get_type() == "HEARTBEAT" and m.base_mode & 128, start)
-        station.send("NAMED_VALUE_INT", name=MANOEUVRE_MARK.encode())
+        mark = mavlink.MAVLink_named_value_int_message(0, MANOEUVRE_MARK.encode(), 0)
+        station.pass_on(mark)
         last = len(items) - 1
         station.until(
             lambda m: m.get_type() == "MISSION_ITEM_REACHED" and m.seq == last, lambda: None

@@ -83,6 +83,7 @@ class RealAircraft:
         self._stale_until_us: float = 0
         self._leads_us: deque[int] = deque(maxlen=STAMPS_KEPT)  # of its clock, over ours
         self._status: tuple[int, bool] | None = None
+        self._home = ZERO  # where it was armed. On the ground, a wind makes it creep.
 
     @property
     def _now_us(self) -> int:
@@ -141,7 +142,9 @@ class RealAircraft:
         p, q, r = body.rates
         swing = (q * math.sin(roll) + r * math.cos(roll)) / math.cos(tilt)
         return self._now_us, Motion(
-            position=track.from_ned(*body.position),
+            position=track.from_ned(
+                *(a - b for a, b in zip(body.position, self._home, strict=True))
+            ),
             velocity=track.from_ned(*body.velocity),
             acceleration=track.from_ned(*body.acceleration),
             angles=(roll, tilt, wrapped(turn)),
@@ -188,6 +191,8 @@ class RealAircraft:
         elif _is_heartbeat(message):
             armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
             if self._status != (status := (message.custom_mode, armed)):
+                if armed and not self._pilot.armed:
+                    self._home = (*self._body.position[:2], 0.0)
                 self._status, self._pilot.armed = status, armed
                 mode = self._firmware.MODES.get(message.custom_mode, hex(message.custom_mode))
                 self._truth.write(self._now_us, "mode", mode=mode, armed=armed)

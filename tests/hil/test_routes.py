@@ -24,7 +24,7 @@ heading = 15
 [[flights]]
 name = "pushed"
 disturbance = "none"
-events = ["push@3:5"]
+events = ["push:5@3"]
 expect = "void"
 """
 

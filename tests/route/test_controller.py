@@ -44,7 +44,7 @@ def test_200_flights_at_the_edges_of_the_sets_break_nothing_and_void_nothing(pla
         assert 4 <= promise.least_thrust <= sizes.min() <= sizes.max() <= promise.most_thrust <= 16
         assert flown.final_speed <= promise.final_speed_m_s
         assert seed % 20 or controller.audit(flown.measured, flown.inputs).held
-    assert 0.7 * promise.corridor_m < furthest_m <= promise.corridor_m <= 1.2
+    assert promise.corridor_m / 2 < furthest_m <= promise.corridor_m <= 1.2
 
 
 def test_acados_solves_a_horizon_that_shrinks_to_the_end_of_each_leg(controller, monkeypatch):

@@ -49,7 +49,7 @@ def test_the_route_stays_where_it_is_whichever_way_the_vehicle_points(plan, fly,
     clearance_m = np.hypot(*(places[:, :2] - [5, 1.5]).T).min() - 0.4
     assert flight.least_clearance_m == pytest.approx(clearance_m, abs=0.06)
     assert 0 < flight.largest_deviation_m < plan.bound and flight.landed
-    sent = [record for record in result.received("SET_ATTITUDE_TARGET")]
+    sent = result.received("SET_ATTITUDE_TARGET")
     yaws = np.unwrap([euler(record["fields"]["q"])[2] for record in sent])
     assert np.abs(np.diff(yaws)).max() <= 0.6 * 0.1 + 0.05
     assert yaws[-1] == pytest.approx(math.pi / 2, abs=0.1)
@@ -82,7 +82,7 @@ def test_a_gps_that_is_worse_than_the_plans_is_refused(fly):
 
 @pytest.mark.parametrize("event", ["gps-drift", "gps-glitch"])
 def test_a_faulty_gps_is_never_said_to_have_held(fly, event):
-    flight = fly("px4", "--disturbance", "none", "--event", f"{event}@9:0.3").flight
+    flight = fly("px4", "--disturbance", "none", "--event", f"{event}:0.3@9").flight
     assert flight.outcome == "completed" and flight.void and not flight.guarantee_held
 
 
@@ -95,7 +95,7 @@ def test_the_pilot_has_priority(fly, after_s):
 
 
 def test_the_fence_follows_the_route(fly):
-    result = fly("px4", "--disturbance", "none", "--event", "push@9:14")
+    result = fly("px4", "--disturbance", "none", "--event", "push:14@9")
     assert "from its planned place" in result.flight.reason and result.flight.handed_back
     assert HAND_BACK["px4"] in result.orders()
     assert "There was no guarantee from" in result.flight.caveats[0]
