@@ -1,5 +1,5 @@
-"""Build hook: bundles acados. Its Python package goes in as `acados_template`, and its libraries,
-headers and template renderer as data of `onboard`."""
+"""Build hook: bundles acados as data of `onboard`, where it cannot meet a user's own. qpOASES,
+which uaro never calls, is left out."""
 
 import shutil
 import sysconfig
@@ -18,10 +18,11 @@ def bundled() -> Iterator[tuple[Path, str]]:
     install, template = Path(acados.DIR), Path(acados.TEMPLATE_DIR)
     for pattern in ("bin/t_renderer", "lib/lib*", "include/**/*.h"):
         for file in install.glob(pattern):
-            yield file, f"{DATA}/{file.relative_to(install)}"
+            if "qpOASES_e" not in str(file.relative_to(install)):
+                yield file, f"{DATA}/{file.relative_to(install)}"
     for file in template.rglob("*"):
         if file.is_file() and "__pycache__" not in file.parts:
-            yield file, f"acados_template/{file.relative_to(template)}"
+            yield file, f"{DATA}/python/acados_template/{file.relative_to(template)}"
 
 
 class BundleAcados(BuildHookInterface):

@@ -70,16 +70,24 @@ def judge(
     plan: Plan, path: TruePath, inputs: Array, steady_wind: Sequence[float] | None
 ) -> Judgement:
     """`inputs` has a row for each step that was flown to its end."""
+    (time_s,) = path.column("time_s")
+    states = _states(plan.model, path, steady_wind) if len(time_s) else np.empty((0, plan.model.nx))
+    found = judge_states(plan, time_s, states, inputs)
+    if found.cost is None:
+        return found
+    return dataclasses.replace(found, stopping=_stopping(plan, path, states, inputs[-1]))
+
+
+def judge_states(plan: Plan, time_s: Array, states: Array, inputs: Array) -> Judgement:
+    """Of the plan's own states, at times from its first step."""
     model = plan.model
     assert model.step_s is not None
-    (time_s,) = path.column("time_s")
     end_s = time_s[-1] if len(time_s) else -math.inf
     steps = min(len(inputs), int(max(end_s + SAME_TIME_S, 0.0) / model.step_s))
     if not steps:
         return Judgement(None, None, (), np.empty(0), np.empty((0, model.nx)))
     samples_s = np.arange(steps + 1) * model.step_s
     close_s = np.union1d(time_s[(time_s > 0) & (time_s < samples_s[-1])], samples_s).astype(float)
-    states = _states(model, path, steady_wind)
     close = _interpolated(close_s, time_s, states)
     at_samples = close[np.searchsorted(close_s, samples_s)]
     values = _outputs(model, at_samples, inputs[:steps])
@@ -91,9 +99,8 @@ def judge(
     found = margins(plan, np.where(reached & ~unknown, values, -np.inf), times_s)
     whole, kept = steps == model.horizon, all(margin.kept for margin in found)
     cost = float(values[0]) if whole else None
-    stopping = _stopping(plan, path, states, inputs[-1]) if whole else ()
     held = kept if (whole and not unknown.any()) or not kept else None
-    return Judgement(held, cost, found, close_s, close, stopping)
+    return Judgement(held, cost, found, close_s, close)
 
 
 def margins(plan: Plan, values: Array, times_s: Array) -> tuple[Margin, ...]:

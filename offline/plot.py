@@ -1,4 +1,4 @@
-"""A picture of a plan: the trajectories of its scenarios, between the limits on the states."""
+"""A picture of a plan: the band of its worst cases, between its limits."""
 
 import io
 import math
@@ -8,20 +8,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from uaro.arrays import Array
 from uaro.errors import BadInput
 from uaro.files import check_writable, write_atomically
-from uaro.modelling.model import Model
 from uaro.plan import Plan
-from uaro.vehicle import STATE_SIGNALS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 FORMATS = ("png", "svg", "pdf")
-MOST_TRAJECTORIES = 400
-TRAJECTORY, LIMIT, BRANCHING = "#1f5fa8", "#c0392b", "#eef2f7"
+MAP_IN, ROW_IN = 4.0, 1.7
+START, BRANCHING = "#1f5fa8", "#f3f5f8"
 
 
 def check_path(path: str | os.PathLike[str]) -> None:
@@ -43,27 +40,28 @@ def draw(plan: Plan, path: str | os.PathLike[str]) -> None:
 
 
 def figure(plan: Plan) -> "Figure":
-    """Each state against time, and for a vehicle its path through the corridor."""
+    """Each state against time, and for a vehicle its maps."""
     from matplotlib.figure import Figure
 
     if plan.route is not None:
         from offline.route import picture
 
         return picture.figure(plan.route)
-    model, plane = plan.model, _vertical_plane(plan.model)
-    count = min(len(plan.trajectories), MOST_TRAJECTORIES)
-    shown = plan.trajectories[np.linspace(0, len(plan.trajectories) - 1, count).astype(int)]
-    columns = math.ceil(model.nx / max(3, math.isqrt(model.nx) + 1))
+    from offline import maps
+
+    model, views = plan.model, maps.views(plan.model)
+    columns = min(model.nx, 3)
     rows = math.ceil(model.nx / columns)
-    first = int(plane is not None)
-    size = max(7.0, 3.8 * (columns + first)), max(4.0, 2.0 * rows + 1)
-    result = Figure(size, layout="constrained")
-    grid = result.add_gridspec(rows, columns + first)
-    if plane is not None:
-        _corridor(result.add_subplot(grid[:, 0]), model, shown, *plane)
+    heights = [MAP_IN] * bool(views) + [ROW_IN] * rows
+    result = Figure((max(7.0, 3.6 * columns), max(4.0, sum(heights) + 1)), layout="constrained")
+    grid = result.add_gridspec(len(heights), columns, height_ratios=heights)
+    for place, (title, shown) in zip(
+        grid[0, :].subgridspec(1, len(views) or 1), views.items(), strict=False
+    ):
+        _map(result.add_subplot(place, title=title), plan, *shown)
     for index in range(model.nx):
-        axes = result.add_subplot(grid[index // columns, first + index % columns])
-        _state(axes, plan, shown[:, :, index], index)
+        axes = result.add_subplot(grid[bool(views) + index // columns, index % columns])
+        _state(axes, plan, index)
         if index + columns >= model.nx:
             axes.set_xlabel("step" if model.step_s is None else "time (s)")
     entries = {
@@ -71,7 +69,7 @@ def figure(plan: Plan) -> "Figure":
         for axes in result.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    result.legend(entries.values(), entries, loc="outside lower center", ncols=3, frameon=False)
+    result.legend(entries.values(), entries, loc="outside lower center", ncols=6, frameon=False)
     result.suptitle(
         f"{plan.mission or 'Plan'} ({plan.method.upper()}): worst-case cost {plan.bound:.6g}"
     )
@@ -82,58 +80,39 @@ def _format(path: Path) -> str:
     return path.suffix.lower().removeprefix(".")
 
 
-def _vertical_plane(model: Model) -> tuple[int, int] | None:
-    names = [signal.name for signal in model.vehicle.states] if model.vehicle else []
-    if "forward" in names and "height" in names:
-        return names.index("forward"), names.index("height")
-    return None
+def _map(axes: "Axes", plan: Plan, across: int, up: int) -> None:
+    """A limit on one state is drawn only if it lasts: one at the end alone is no wall."""
+    from offline import maps
+    from offline.gate import Gate
+
+    maps.draw_band(axes, plan, across, up)
+    axes.plot(*plan.model.x0[[across, up]], "o", color=START, label="start")
+    for limits in plan.model.state_limits():
+        for index, line in ((across, axes.axvline), (up, axes.axhline)):
+            if np.isfinite(wall := limits[1:, index]).all() and np.ptp(wall) == 0:
+                line(wall[0], color=maps.LIMIT, label="limit")
+    if gate := Gate.of(plan):
+        gate.draw(axes, across, up)
+    maps.draw_limits(axes, plan, across, up)
+    axes.spines[["top", "right"]].set_visible(False)
 
 
-def _corridor(axes: "Axes", model: Model, xs: Array, forward: int, height: int) -> None:
-    _trajectories(axes, xs[:, :, forward], xs[:, :, height])
-    for limits in model.state_limits():
-        wall = limits[1:, forward]
-        if np.isfinite(wall).all() and np.ptp(wall) == 0:
-            axes.axvline(wall[0], color=LIMIT, label="limit")
-            continue
-        for k in np.flatnonzero(np.isfinite(limits[:, forward])):
-            span = xs[:, k, height].min(), xs[:, k, height].max()
-            axes.plot([limits[k, forward]] * 2, span, "|-", color=LIMIT, label="limit")
-    axes.set(xlabel=_label(model, forward), ylabel=_label(model, height))
+def _state(axes: "Axes", plan: Plan, index: int) -> None:
+    from offline import maps
 
-
-def _state(axes: "Axes", plan: Plan, values: Array, index: int) -> None:
-    model = plan.model
-    times = np.arange(model.horizon + 1) * (model.step_s or 1.0)
+    model, values = plan.model, plan.trajectories[:, :, index]
+    times = maps.draw_band_in_time(axes, plan, index)
     if 0 < plan.branching_steps < model.horizon - 1:
         label = "the tree branches; feedback follows"
-        axes.axvspan(0, times[plan.branching_steps], color=BRANCHING, label=label)
-    _trajectories(axes, np.broadcast_to(times, values.shape), values)
+        axes.axvspan(0, times[plan.branching_steps], color=BRANCHING, label=label, zorder=0)
     reach = np.ptp(values) or np.abs(values).max() or 1.0
     for limits in model.state_limits():
         # A limit far from every trajectory would flatten the picture.
         near = np.abs(limits[:, index] - np.median(values)) < 10 * reach
         if near.any():
             line = np.where(near, limits[:, index], np.nan)
-            axes.plot(times, line, "_-", color=LIMIT, markersize=9, label="limit")
+            axes.plot(times, line, "_-", color=maps.LIMIT, markersize=9, label="limit")
     if model.step_s is None:
         axes.locator_params(axis="x", integer=True)
-    axes.set_ylabel(_label(model, index))
-
-
-def _trajectories(axes: "Axes", across: Array, up: Array) -> None:
-    from matplotlib.lines import Line2D
-
-    alpha = float(np.clip(3 / math.sqrt(len(up)), 0.12, 0.9))
-    axes.plot(across.T, up.T, ".-", color=TRAJECTORY, alpha=alpha, linewidth=0.8, markersize=3)
-    axes.add_line(Line2D([], [], color=TRAJECTORY, label="one scenario, at the samples"))
+    axes.set_title(maps.label(model, index), loc="left", size=9)
     axes.spines[["top", "right"]].set_visible(False)
-
-
-def _label(model: Model, index: int) -> str:
-    name = model.state_names[index]
-    signal = model.vehicle.signal(index) if model.vehicle else None
-    if signal is None or (signal.scale, signal.offset) != (1.0, 0.0):
-        return name
-    meaning = f"{signal.name.replace('_', ' ')} ({STATE_SIGNALS[signal.name]})"
-    return meaning if name == signal.name else f"{name}: {meaning}"

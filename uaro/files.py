@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from uaro import contents
 from uaro.errors import BadInput, Unavailable
 
 _MARKS = (
@@ -95,8 +96,13 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def check_writable(path: Path) -> None:
-    """Refuse an output path before any long work is spent on what it would hold."""
+def check_writable(path: Path, kind: str | None = None) -> None:
+    """Refuse an output path before any long work is spent on what it would hold. `kind` is one of
+    those in `contents`, if the output is."""
+    if (held := contents.kind_of(path)) not in (None, kind):
+        raise BadInput(
+            f"{path} is a {held}, and writing there would destroy it. Choose another name."
+        )
     if path.is_dir():
         raise BadInput(f"{path} is a folder. Name a file to write.")
     if not path.parent.is_dir():
@@ -131,9 +137,9 @@ def new_folder(parent: Path) -> Path:
             return folder
 
 
-def write_atomically(path: Path, data: bytes) -> None:
+def write_atomically(path: Path, data: bytes, kind: str | None = None) -> None:
     """Replace `path` with `data`. A failure or a crash leaves the old file as it was."""
-    check_writable(path)
+    check_writable(path, kind)
     with replacing(path) as file:
         file.write(data)
 

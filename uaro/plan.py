@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from uaro import contents
 from uaro.arrays import Array, finite_array, finite_vector
 from uaro.errors import BadInput
 from uaro.files import read_text, write_atomically
@@ -142,7 +143,7 @@ class Plan:
         return self.policy.depth
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        write_atomically(Path(path), self.to_bytes())
+        write_atomically(Path(path), self.to_bytes(), contents.PLAN)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Plan":

@@ -17,6 +17,7 @@ from hil.identification.revision import Parameters, Revision, table
 from hil.identification.sources import Source, source_of
 from hil.log_outputs import check_outputs
 from onboard.flight_log import Flight
+from uaro import contents
 from uaro.errors import BadInput
 from uaro.files import write_atomically
 from uaro.models import missions
@@ -63,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Answer:
     if arguments.margin is not None and not 0 <= arguments.margin <= 10:
         raise BadInput("--margin is a share between 0 and 10: 0.3 makes W 30 % wider.")
-    check_outputs([arguments.output], arguments.logs)
+    check_outputs([arguments.output], arguments.logs, contents.MISSION)
     with progress("Fitting"):
         logs = {path: open_any_log(path) for path in arguments.logs}
         model, flown = _flown(list(logs.values()), arguments.model)
@@ -117,8 +118,10 @@ def run(arguments: argparse.Namespace) -> Answer:
     mission = missions.parameters_of(model, [*settings, *arguments.set])
     lines += ["", *_findings(result, revised, before, mission, step_s)]
     if arguments.output:
-        write_atomically(arguments.output, missions.to_toml(model, mission).encode())
-        lines.append(f"Wrote {arguments.output}. Next: uaro plan {arguments.output} -o next.plan")
+        write_atomically(
+            arguments.output, missions.to_toml(model, mission).encode(), contents.MISSION
+        )
+        lines.append(f"Wrote {arguments.output}. Next: uaro plan {arguments.output} -o next.uaro")
     else:
         lines.append("Add -o MISSION.toml to write the mission.")
     data |= {

@@ -9,6 +9,7 @@ from hil.log_outputs import check_outputs
 from hil.report import Report, estimate, events, tables, verdict, write_report
 from onboard.flight_log import Flight, write_mcap
 from onboard.flight_log.mcap_export import write_messages
+from uaro import contents
 from uaro.files import write_atomically
 from uaro.shell.command import Answer, progress
 
@@ -43,8 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Answer:
-    named = [path for path in (arguments.csv, arguments.mcap) if path is not BESIDE_PAGE]
-    check_outputs([arguments.output, *named], [arguments.log])
+    named = [None if path is BESIDE_PAGE else path for path in (arguments.csv, arguments.mcap)]
+    check_outputs([arguments.output, *named], [arguments.log], contents.MCAP)
     with progress("Writing the report") as detail:
         report = write_report(arguments.log, arguments.output, arguments.system)
         log = report.log
@@ -52,7 +53,7 @@ def run(arguments: argparse.Namespace) -> Answer:
             report.page.with_suffix(suffix) if path is BESIDE_PAGE else path
             for path, suffix in ((arguments.csv, ".csv"), (arguments.mcap, ".mcap"))
         )
-        check_outputs([report.page, csv, mcap], [arguments.log])
+        check_outputs([report.page, csv, mcap], [arguments.log], contents.MCAP)
         if csv:
             write_atomically(csv, tables.to_csv(_rows(report)))
         if mcap:

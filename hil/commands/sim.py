@@ -9,6 +9,7 @@ from pathlib import Path
 from hil import rig_flags
 from hil.rig import listening, serve
 from hil.simulator.truth import Truth
+from uaro import contents
 from uaro.errors import BadInput
 from uaro.files import check_writable
 from uaro.models import missions
@@ -32,7 +33,7 @@ def run(arguments: argparse.Namespace) -> Answer:
     if rig.board and (arguments.lockstep or arguments.speedup != 1):
         raise BadInput("a board runs on its own clock. Leave out --lockstep and --speedup.")
     if arguments.truth is not None:
-        check_writable(arguments.truth)
+        check_writable(arguments.truth, contents.TRUTH)
     # The first line of output is the URL, whatever a user's mission prints.
     with contextlib.redirect_stdout(sys.stderr):
         mission = missions.load(arguments.mission, arguments.set)

@@ -6,13 +6,14 @@ from numpy.typing import NDArray
 
 from hil.report import charts, verdict, words
 from hil.report.markup import Html, section
+from onboard.flight.verdict import height_origin
 from onboard.flight_log import Flight
+from onboard.monitoring.causes import IDENTIFIABLE
 from onboard.monitoring.diagnosis import W_TOLERANCE
 from uaro.arrays import Array
 from uaro.sets import ConvexSet
 
 MOST_PANELS = 9
-IDENTIFIABLE = ("corridor-climb", "shaft-climb", "gate-dash")
 
 
 def bound_section(flight: Flight) -> Html:
@@ -28,7 +29,13 @@ def bound_section(flight: Flight) -> Html:
     axes.axhline(sign * flight.plan.bound, color=charts.GOOD, linestyle="--", label="the plan's")
     if np.isfinite(cost):
         axes.axhline(sign * cost, color="#1c2430", linewidth=1, label="reached")
-    _by_step(axes, flight, "guaranteed height (m)" if height else "cost (lower is better)")
+    _by_step(
+        axes,
+        flight,
+        f"guaranteed height{height_origin(flight.plan.model)} (m)"
+        if height
+        else "cost (lower is better)",
+    )
 
     def amount(value: float) -> str:
         return words.promised_height(value) if height else words.number(value)
@@ -65,7 +72,7 @@ def used_share(flight: Flight) -> Array:
 
 def disturbance_section(flight: Flight) -> Html:
     allowed, shares = flight.plan.model.disturbances, used_share(flight)
-    outside = shares > 1 + W_TOLERANCE
+    outside = (shares > 1 + W_TOLERANCE) & (not flight.plan.model.uncertain)
     count, planar = min(allowed.dimension, MOST_PANELS), allowed.dimension == 2
     figure, panels = charts.panels(count + planar, 2.3)
     for index, axes in enumerate(panels[:count]):
@@ -80,10 +87,12 @@ def disturbance_section(flight: Flight) -> Html:
     if np.isnan(shares).all():
         finding = "No step ended, so no disturbance could be inferred."
     else:
-        finding = (
-            f"{_inference(flight, int(outside.sum()))} The largest went {np.nanmax(shares):.0%} of "
-            f"the way to its edge, at step {np.nanargmax(shares)}."
-        )
+        finding = _inference(flight, int(outside.sum()))
+        if not flight.plan.model.uncertain:  # There the fit, and not the air, chose their size.
+            finding += (
+                f" The largest went {np.nanmax(shares):.0%} of the way to its edge, at step "
+                f"{np.nanargmax(shares)}."
+            )
         if flight.plan.mission in IDENTIFIABLE:
             finding += " “uaro identify” fits the model and W to this flight."
     picture = charts.inline(figure, "The inferred disturbances against the set W")
@@ -93,8 +102,8 @@ def disturbance_section(flight: Flight) -> Html:
 def _inference(flight: Flight, steps_outside: int) -> str:
     if flight.plan.model.uncertain and verdict.void_cause(flight):
         return (
-            "The guarantee was void, so these disturbances need not explain the flight: the fit "
-            "keeps them in W, whatever really acted."
+            "The guarantee was void, so these disturbances do not explain the flight. They are only "
+            "the nearest fit that was found."
         )
     if flight.plan.model.uncertain:
         return (

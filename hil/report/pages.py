@@ -7,11 +7,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from hil.autopilot_logs.history import History
+from hil.judge import Margin
 from hil.report import (
     contents,
     decisions,
     estimate,
     events,
+    limits,
     link,
     markup,
     path,
@@ -22,10 +24,12 @@ from hil.report import (
     verdict,
     words,
 )
-from hil.report.gate import Gate
 from hil.report.markup import Html, folded, section, table
+from offline.gate import Gate
+from onboard.flight.verdict import height_origin
 from onboard.flight_log import Flight, Tlog
 from onboard.flight_log.senders import Identity
+from uaro.models.gate_dash import from_goal_m
 
 MOST_FACTS = 500
 
@@ -34,7 +38,7 @@ def flight_page(flight: Flight, vehicle: Identity | None) -> tuple[str, str]:
     """The verdict and the page."""
     tube, log = flight.plan.route, flight.telemetry
     judged = verdict.judge(flight) if tube is None else route.judge(flight, tube)
-    sections = []
+    sections, measured = [], limits.measured_margins(flight) if flight.steps and not tube else ()
     if true := truth.judged(flight):
         judged = truth.qualified(judged, flight, true)
         sections.append(truth.truth_section(flight, true))
@@ -44,6 +48,11 @@ def flight_page(flight: Flight, vehicle: Identity | None) -> tuple[str, str]:
     elif flight.steps:
         sections += [
             path.path_section(flight, true.judgement if true else None),
+            *(
+                [limits.limits_section(flight, measured, true.judgement if true else None)]
+                if measured
+                else []
+            ),
             decisions.bound_section(flight),
             decisions.disturbance_section(flight),
             decisions.input_section(flight),
@@ -71,7 +80,7 @@ def flight_page(flight: Flight, vehicle: Identity | None) -> tuple[str, str]:
         judged.tone,
         judged.sentence,
         " · ".join(filter(None, byline)),
-        _headlines(flight) if flight.steps else [],
+        _headlines(flight, measured) if flight.steps else [],
         sections,
         judged.caveats,
     )
@@ -144,21 +153,29 @@ def _vehicle_name(vehicle: Identity) -> str:
     return f"{article} {autopilot} {kind} (system {vehicle.sender.system})"
 
 
-def _headlines(flight: Flight) -> list[tuple[str, str]]:
+def _headlines(flight: Flight, measured: tuple[Margin, ...]) -> list[tuple[str, str]]:
     if flight.plan.route is not None:
         return route.headlines(flight, flight.plan.route)
     bound, cost = flight.plan.bound, verdict.result(flight, "cost")
     if verdict.climbs(flight.plan):
         figures = [
             ("Promised height", bound, words.promised_height(bound)),
-            ("Reached", -cost, "{:.2f} m"),
+            (f"Reached{height_origin(flight.plan.model)}", -cost, "{:.2f} m"),
         ]
+    elif flight.plan.mission == "gate-dash":
+        figures = [("Promised, from the goal", from_goal_m(bound), "{:.2f} m")]
+        figures.append(("Ended from the goal", from_goal_m(cost), "{:.2f} m"))
     else:
         figures = [("Promised cost", bound, "{:.4g}"), ("Cost", cost, "{:.4g}")]
     clearance, sideways_m = path.wall_clearance(flight), estimate.largest_sideways_m(flight)
     wall = "the wall" if path.axis(flight.plan.model, "right") is not None else "the wall, in plane"
     if gate := Gate.of(flight.plan):
         wall, clearance = "the gate's frame", gate.clearance_m(verdict.manoeuvre(flight)[1])
+    elif others := [item for item in measured if path.is_curved(flight.plan.model, item.name)]:
+        # A wall's distance would say nothing of a limit such as a pillar's.
+        least, clearance = min(others, key=lambda item: item.value), math.nan
+        label = f"Room to {least.name}" if least.kept else f"Broke {least.name} by"
+        figures.append((label, abs(least.value), f"{{:.2g}} {least.unit}".strip()))
     # Where noise could explain a miss as well, the share of W says little.
     share = (
         math.nan if flight.plan.model.uncertain else np.fmax.reduce(decisions.used_share(flight))

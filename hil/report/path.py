@@ -1,59 +1,44 @@
-"""The section on the path: what was flown, over the plan's tree and between its limits."""
+"""The section on the path: what was flown, over the plan's worst cases and between its limits."""
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 
 from hil.judge import Judgement
 from hil.report import charts, verdict, words
-from hil.report.gate import Gate
 from hil.report.markup import Html, section
+from offline import maps
+from offline.gate import Gate
 from onboard.flight_log import Flight
 from uaro.arrays import Array
 from uaro.modelling.model import Model
 
-MOST_SCENARIOS = 150
 MOST_STATES = 12
 VIEW_HEIGHT_IN = 3.3
-# The signal across the page, and the one up it.
-VIEWS = {
-    "From above": ("right", "forward"),
-    "From the side": ("forward", "height"),
-    "From behind": ("right", "height"),
-}
 
 
 def path_section(flight: Flight, true: Judgement | None = None) -> Html:
-    model, trajectories = flight.plan.model, flight.plan.trajectories
-    tree = trajectories[:: max(1, -(-len(trajectories) // MOST_SCENARIOS))]
-    views = {}
-    for title, names in VIEWS.items():
-        across, up = (axis(model, name) for name in names)
-        if across is not None and up is not None:
-            views[title] = across, up
+    views = maps.views(flight.plan.model)
     if len(views) > 1 or "From above" in views:
         pictures = [
-            _views_picture(flight, true, tree, views),
-            _states_picture(flight, true, tree, None),
+            _views_picture(flight, true, views),
+            _states_picture(flight, true, None),
         ]
     else:
-        pictures = [_states_picture(flight, true, tree, next(iter(views.values()), None))]
+        pictures = [_states_picture(flight, true, next(iter(views.values()), None))]
     return section("path", "Path", _finding(flight, true), *pictures)
 
 
 def _views_picture(
-    flight: Flight, true: Judgement | None, tree: Array, views: dict[str, tuple[int, int]]
+    flight: Flight, true: Judgement | None, views: dict[str, tuple[int, int]]
 ) -> Html:
     figure, panels = charts.panels(len(views), VIEW_HEIGHT_IN)
     for axes, (title, (across, up)) in zip(panels, views.items(), strict=True):
-        _view(axes, flight, true, tree, across, up)
-        axes.set(title=title, ylabel=words.state_label(flight.plan.model, up))
+        _view(axes, flight, true, across, up)
+        axes.set_title(title)
     return charts.inline(figure, f"The flown path: {', '.join(views).lower()}")
 
 
-def _states_picture(
-    flight: Flight, true: Judgement | None, tree: Array, view: tuple[int, int] | None
-) -> Html:
+def _states_picture(flight: Flight, true: Judgement | None, view: tuple[int, int] | None) -> Html:
     """Each state over time, with one view beside them."""
     count = min(max(flight.plan.model.measured) + 1, MOST_STATES)
     columns = min(count, 2 if view else 3)
@@ -61,17 +46,23 @@ def _states_picture(
     figure = charts.new_figure(max(3.6, 0.6 + 1.45 * rows))
     grid = figure.add_gridspec(rows, first + columns, width_ratios=[1.25] * first + [1] * columns)
     if view is not None:
-        _view(figure.add_subplot(grid[:, 0]), flight, true, tree, *view)
+        _view(figure.add_subplot(grid[:, 0]), flight, true, *view)
     for index in range(count):
         axes = figure.add_subplot(grid[index // columns, first + index % columns])
-        _state(axes, flight, true, tree, index)
+        _state(axes, flight, true, index)
         if index + columns >= count:
             axes.set_xlabel("time (s)")
-    return charts.inline(figure, "The flown path over the plan's scenarios, between its limits")
+    return charts.inline(figure, "The flown path over the plan's worst cases, between its limits")
 
 
 def axis(model: Model, name: str) -> int | None:
     return model.vehicle.state_index(name) if model.vehicle else None
+
+
+def is_curved(model: Model, name: str) -> bool:
+    """Whether `name` has a path constraint that is no plain limit on one state."""
+    rows = model.constraints[-len(model.path.results) :] if model.path else ()
+    return any(row.limit is None and name == (row.group or row.name) for row in rows)
 
 
 def wall_clearance(flight: Flight) -> float:
@@ -116,7 +107,7 @@ def _finding(flight: Flight, true: Judgement | None) -> str:
         if flight.plan.parameters.get("between_samples") is False:
             sentences.append("Plan with between_samples=true to hold the corridor throughout.")
     elif broken := _broken_path_constraint(flight):
-        sentences.append(broken)
+        sentences = [*sentences * bool(past.max() > verdict.TOLERANCE), broken]
     elif len(flight.path):
         sentences.append("There was no excursion between samples.")
     if true and len(true.states):
@@ -147,12 +138,10 @@ def _broken_path_constraint(flight: Flight) -> str | None:
     )
 
 
-def _view(
-    axes: Axes, flight: Flight, true: Judgement | None, tree: Array, across: int, up: int
-) -> None:
+def _view(axes: Axes, flight: Flight, true: Judgement | None, across: int, up: int) -> None:
     """The path in the plane of two states."""
     model, states, shown = flight.plan.model, verdict.manoeuvre(flight)[1], [across, up]
-    _tree(axes, tree[:, :, across], tree[:, :, up])
+    maps.draw_band(axes, flight.plan, across, up)
     _flown(axes, flight, shown, states[:, shown], flight.states[:, shown])
     if true:
         _true(axes, *true.states[:, shown].T)
@@ -164,20 +153,13 @@ def _view(
         gate.draw(axes, across, up)
     if up == axis(model, "height") and verdict.climbs(flight.plan):
         axes.axhline(-flight.plan.bound, color=charts.GOOD, linestyle="--", label="promised height")
-    if np.isfinite([lower[shown], upper[shown]]).all(axis=0).any():
-        sides, heights = axes.get_xlim(), axes.get_ylim()
-        floor, ceiling = np.clip(heights, lower[up], upper[up])
-        inside = np.clip(sides, lower[across], upper[across])
-        axes.fill_between(inside, floor, ceiling, color=charts.ALLOWED, zorder=0)
-        axes.set(xlim=sides, ylim=heights)
-    axes.set(title=words.state_label(model, up), xlabel=words.state_label(model, across))
+    maps.draw_limits(axes, flight.plan, across, up, states)
 
 
-def _state(axes: Axes, flight: Flight, true: Judgement | None, tree: Array, index: int) -> None:
+def _state(axes: Axes, flight: Flight, true: Judgement | None, index: int) -> None:
     model = flight.plan.model
-    samples_s = np.arange(model.horizon + 1) * (model.step_s or 1.0)
+    samples_s = maps.draw_band_in_time(axes, flight.plan, index)
     time_s, states = verdict.manoeuvre(flight)
-    _tree(axes, np.broadcast_to(samples_s, tree.shape[:2]), tree[:, :, index])
     at_samples = np.column_stack([samples_s[: len(flight.states)], flight.states[:, index]])
     _flown(axes, flight, [index], np.column_stack([time_s, states[:, index]]), at_samples)
     if true:
@@ -188,15 +170,7 @@ def _state(axes: Axes, flight: Flight, true: Judgement | None, tree: Array, inde
         near = np.abs(limits[:, index] - (low + high) / 2) < 3 * (high - low)
         line = np.where(near, limits[:, index], np.nan)
         axes.plot(samples_s, line, "_-", color=charts.LIMIT, linewidth=1, markersize=8)
-    axes.set_title(words.state_label(model, index))
-
-
-def _tree(axes: Axes, across: Array, up: Array) -> None:
-    alpha = float(np.clip(4 / np.sqrt(len(up) + 1), 0.3, 0.9))
-    lines = LineCollection(list(np.stack([across, up], axis=-1)), color=charts.PLANNED, alpha=alpha)
-    lines.set_linewidth(0.6)
-    axes.add_collection(lines)
-    axes.plot([], [], color=charts.PLANNED, linewidth=1, label="the plan's scenarios")
+    axes.set_title(maps.label(model, index))
 
 
 def _true(axes: Axes, across: Array, up: Array) -> None:

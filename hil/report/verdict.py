@@ -7,7 +7,13 @@ import numpy as np
 
 from hil.report import estimate, words
 from onboard.flight import accuracy
-from onboard.flight.verdict import caveats, cost_is_depth, proof_sentence, stop_clause
+from onboard.flight.verdict import (
+    caveats,
+    cost_is_depth,
+    proof_sentence,
+    result_clause,
+    stop_clause,
+)
 from onboard.flight.wind import Wind
 from onboard.flight_log import Flight
 from uaro.arrays import Array
@@ -114,16 +120,7 @@ def _judge_guarantee(flight: Flight) -> Verdict:
         return unfinished(flight)
     void = void_cause(flight)
     cost, violation = result(flight, "cost"), result(flight, "worst_violation")
-    if climbs(flight.plan):
-        reached = (
-            f"the vehicle reached {-cost:.2f} m, and the plan promised at least "
-            f"{words.promised_height(flight.plan.bound)}"
-        )
-    else:
-        reached = (
-            f"the cost was {words.number(cost)}, and the plan promised at most "
-            f"{words.number(flight.plan.bound)}"
-        )
+    reached = result_clause(flight.plan, cost)
     # With noise, bias or constants, the result is that of one path which explains the measurements.
     fitted = "on the path fitted to the measurements, " if flight.plan.model.uncertain else ""
     reached = fitted + reached
@@ -139,8 +136,9 @@ def _judge_guarantee(flight: Flight) -> Verdict:
         else ""
     )
     if void:
+        then = limits or reached
         kept = not broke and cost <= flight.plan.bound + TOLERANCE
-        sentence = f"The guarantee was void, because {void}; {limits or reached}."
+        sentence = f"The guarantee was void: {void}. {then[0].upper()}{then[1:]}."
         return Verdict("doubt" if kept else "bad", sentence)
     return Verdict("bad", f"The guarantee did not hold: {limits or reached}.")
 

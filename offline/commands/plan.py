@@ -9,9 +9,12 @@ from pathlib import Path
 from offline import planner, plot
 from offline.end_state import EndState, worst_end
 from offline.route import summary
+from uaro import contents
 from uaro.errors import BadInput, Infeasible, LimitReached
 from uaro.files import check_writable
 from uaro.models import missions
+from uaro.models.gate_dash import from_goal_m
+from uaro.models.multirotor import HEIGHT
 from uaro.plan import METHODS, Plan, ranges
 from uaro.rounding import promised_height
 from uaro.shell.command import Answer, progress
@@ -53,9 +56,9 @@ def run(arguments: argparse.Namespace) -> Answer:
     began = time.monotonic()
     output: Path | None = arguments.output
     if output is not None:
-        check_writable(output)
         if output.suffix.lower() in (".py", ".toml"):
-            raise BadInput(f"{output} looks like a mission. Give the plan a name ending in .plan.")
+            raise BadInput(f"{output} looks like a mission. Give the plan a name ending in .uaro.")
+        check_writable(output, contents.PLAN)
     if arguments.plot is not None:
         plot.check_path(arguments.plot)
     mission = missions.load(arguments.mission, arguments.set)
@@ -126,7 +129,13 @@ def describe(plan: Plan, seconds: float, end: EndState | None = None) -> list[st
     if plan.model.lifted.layout.gain:
         shape = shape.replace("state feedback", "feedback on an observer's estimate")
     climbs = plan.mission in ("planar-quadrotor", "corridor-climb", "shaft-climb")
-    height = f" (a height of at least {promised_height(plan.bound, 3):.3f} m)" if climbs else ""
+    start_m = plan.model.x0[HEIGHT] if climbs else 0.0
+    origin = f", from a start at {start_m:g} m" if start_m else " above the start"
+    height = (
+        f" (a height of at least {promised_height(plan.bound, 3):.3f} m{origin})" if climbs else ""
+    )
+    if plan.mission == "gate-dash":
+        height = f" (it ends within {from_goal_m(plan.bound):.2f} m of the goal)"
     lines = [
         f"Bound        {plan.bound:.6g}{height}",
         f"Could gain   {_room_to_gain(plan)}",
@@ -180,9 +189,13 @@ def _step_error(plan: Plan) -> list[str]:
 def _room_to_gain(plan: Plan) -> str:
     if plan.optimistic_bound is None:
         return "not known: no optimum was found for a relaxed problem"
+    # The solver's tolerance can leave a sum of squares just below zero.
+    least = (
+        max(plan.optimistic_bound, 0.0) if plan.mission == "gate-dash" else plan.optimistic_bound
+    )
     return (
-        f"up to about {plan.bound - plan.optimistic_bound:.3g}: the best found for a relaxed "
-        f"problem, of a few scenarios, is {plan.optimistic_bound:.6g}"
+        f"up to about {plan.bound - least:.3g}: the best found for a relaxed "
+        f"problem, of a few scenarios, is {least:.6g}"
     )
 
 

@@ -6,9 +6,8 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path
 
+from offline import maps
 from uaro.arrays import Array
 from uaro.route.course import Zone
 from uaro.route.tube import Tube
@@ -152,11 +151,4 @@ def _name(axes: Axes, zone: Zone, outline: Any) -> None:
 
 
 def _fill(axes: Axes, area: Any, **style: Any) -> None:
-    polygons = [
-        shapely.geometry.polygon.orient(part) for part in shapely.get_parts(area) if part.area
-    ]
-    rings = [
-        Path(np.array(ring.coords)[:, ::-1], closed=True) for ring in shapely.get_rings(polygons)
-    ]
-    if rings:
-        axes.add_patch(PathPatch(Path.make_compound_path(*rings), **style))
+    maps.fill(axes, shapely.transform(area, lambda points: points[:, ::-1]), **style)

@@ -12,6 +12,7 @@ import firmware_bridge
 import onboard
 import uaro
 from onboard.bundle import answers, layout, route_answers
+from onboard.solver import acados
 from onboard.solver.acados import Target
 from onboard.solver.build import build
 from uaro.errors import BadInput, Unavailable
@@ -80,6 +81,8 @@ def _copy_code(bundle: Path) -> None:
         root = Path(next(iter(package.__path__)))
         # Python reads the structs that it shares with C from their headers.
         for source in (*root.rglob("*.py"), *root.rglob("csrc/*.h")):
+            if source.is_relative_to(acados.INSTALL):
+                continue
             copy = bundle / layout.CODE / source.relative_to(root.parent)
             copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(source, copy)

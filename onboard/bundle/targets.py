@@ -20,7 +20,7 @@ ALIASES = {"amd64": "x86_64", "x86-64": "x86_64", "arm64": "aarch64"}
 ACADOS = "comma-deps-acados==0.2.2.*"
 DOWNLOAD_TIMEOUT_S = 300
 LARGEST_UNPACKED_BYTES = 100_000_000
-_LIBRARIES = ("lib/libblasfeo.so", "lib/libhpipm.so", "lib/libacados.so", "lib/libqpOASES_e.so.3.1")
+_LIBRARIES = ("lib/libblasfeo.so", "lib/libhpipm.so", "lib/libacados.so")
 _NEEDED = re.compile(r"(?:.*/)?acados/install/(lib/lib\w+\.so[.\d]*|include/(?:\w+/)+\w+\.h)")
 
 

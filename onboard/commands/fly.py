@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from firmware_bridge import LinkOptions
 from firmware_bridge.signing import read_key
 from onboard.flight import Flight, FlightOptions, fly
-from onboard.flight.verdict import cost_is_depth
+from onboard.flight.verdict import cost_is_depth, result_clause
 from onboard.route.words import achieved_clause
 from uaro.errors import BadInput
 from uaro.plan import Plan
@@ -133,16 +133,13 @@ def answer(flight: Flight, plan: Plan) -> Answer:
 
 
 def _verdict(flight: Flight, plan: Plan) -> str:
+    assert flight.cost is not None
     if plan.route is not None:
-        held = "held" if flight.guarantee_held else "did not hold"
-        return f"The guarantee {held}: {achieved_clause(plan.route, flight.summary())}."
-    if cost_is_depth(plan.model):
-        figures = f"guaranteed height {promised_height(flight.bound, 2):.2f} m"
+        figures = achieved_clause(plan.route, flight.summary())
     else:
-        figures = f"bound {flight.bound:.6g}, cost {flight.cost:.6g}"
-    figures += f", height reached {flight.height_m:.2f} m"
-    if (flight.worst_violation or 0.0) > 0:
-        figures += f", worst constraint violation {flight.worst_violation:.3g}"
+        figures = result_clause(plan, flight.cost)
+        if (flight.worst_violation or 0.0) > 0:
+            figures += f"; a constraint was passed by {flight.worst_violation:.3g}"
     return f"The guarantee {'held' if flight.guarantee_held else 'did not hold'}: {figures}."
 
 

@@ -4,6 +4,9 @@ from onboard.flight.stop import Stop
 from onboard.flight.wind import Wind
 from uaro.arrays import Array
 from uaro.modelling.model import Model
+from uaro.models.gate_dash import from_goal_m
+from uaro.plan import Plan
+from uaro.rounding import promised_height
 from uaro.vehicle import Vehicle
 
 LEAST_TOLD_M_S2 = 0.1
@@ -52,6 +55,32 @@ def proof_sentence(plan_proved: bool, proved_steps: int | None, steps: int) -> s
     if proved_steps is None:
         return "The plan is proved."
     return f"The plan is proved, and so was the policy flown at {proved_steps} of {steps} steps."
+
+
+def result_clause(plan: Plan, cost: float) -> str:
+    """What was reached and what was promised, in metres where the cost is known to be a length."""
+    if cost_is_depth(plan.model):
+        return (
+            f"the vehicle reached {-cost:.2f} m{height_origin(plan.model)}, and the plan promised "
+            f"at least {promised_height(plan.bound, 2):.2f} m"
+        )
+    if plan.mission == "gate-dash":
+        return (
+            f"the vehicle ended {from_goal_m(cost):.2f} m from its goal, and the plan promised at "
+            f"most {from_goal_m(plan.bound):.2f} m"
+        )
+    return f"the cost was {cost:.4g}, and the plan promised at most {plan.bound:.4g}"
+
+
+def height_origin(model: Model) -> str:
+    """What a plan's heights count from, to follow one."""
+    index = model.vehicle.state_index("height") if model.vehicle else None
+    start_m = (
+        0.0
+        if index is None or not model.vehicle
+        else model.vehicle.states[index].to_vehicle(model.x0[index])
+    )
+    return f" from a start at {start_m:g} m" if start_m else " above its start"
 
 
 def cost_is_depth(model: Model) -> bool:

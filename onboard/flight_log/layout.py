@@ -1,9 +1,10 @@
 """The files of a flight folder and the version of their format. See docs/flight-logs.md."""
 
+from uaro import contents
+
 FORMAT = "uaro-flight"
 VERSION = 1
 
-JOURNAL = "flight.jsonl"
-PLAN = "flight.plan"
-TELEMETRY = "flight.tlog"
+JOURNAL = contents.JOURNAL
+PLAN, TELEMETRY = contents.FLIGHTS_OWN
 MCAP = "flight.mcap"

@@ -1,11 +1,13 @@
 """What it means that nothing within the plan's sets explains the measurements."""
 
+import bisect
+import functools
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
-from onboard.monitoring import inference
+from onboard.monitoring import causes, inference
 from onboard.monitoring.inference import Evidence, Fitted, Inference, Step
 from onboard.monitoring.restarts import best
 from uaro.arrays import Array
@@ -14,14 +16,9 @@ from uaro.plan import Plan
 
 W_TOLERANCE = 0.005  # of W's half-widths: an inferred w carries the error of the states
 NOISE_SHARE = 0.25  # of a vehicle's tolerance
-WIDENING = 20.0  # a set is named if it would explain the flight, were it this many times as wide
-SET_NAMES = {
-    "start": "the start",
-    "disturbances": "W",
-    "constants": "the constants",
-    "bias": "the bias",
-    "noise": "the noise",
-}
+# A set is named if it would explain the flight, were it one of these times as wide.
+WIDENINGS = (1.2, 1.5, 2.0, 3.0, 5.0, 10.0, 20.0)
+SETS = ("start", "disturbances", "constants", "bias", "noise")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,22 +41,40 @@ class ByWidening:
 
     def __call__(self, evidence: Evidence, fits: list[Fitted], final: bool) -> Finding:
         k, fit = evidence.k, best(fits)
-        fault = f"the measurements up to step {k}" if k else "the first measurement"
-        fault = f"nothing within the plan's sets explains {fault}"
+        fault = f"{causes.when(self._plan.model, k)} the flight left the plan's sets"
         if final:
-            fault += f" (none found from {len(fits)} starts); {self._remedies(evidence, fit.xi)}"
+            found = self._causes(evidence, fit.xi)
+            cause = f"It is explained by {'; or by '.join(found)}"
+            if not found:
+                cause = f"No one set explains it, even {WIDENINGS[-1]:g} times as wide"
+            fault += (
+                f" (no explanation within them was found). {cause}. {causes.remedy(self._plan)}"
+            )
         return Finding(fit, fault, fault)
 
-    def _remedies(self, evidence: Evidence, xi: Array) -> str:
-        plan, exact, enough = self._plan, evidence.settings.given["exact"], []
-        for name, words in SET_NAMES.items():
-            widening = inference.widening(plan, {name: WIDENING})
-            wider = replace(evidence, settings=inference.settings(plan, widening, exact))
-            if WIDENING in widening and self._inference.explain(wider, xi).miss <= 1:
-                enough.append(words)
-        if not enough:
-            return f"nor would any one of them, {WIDENING:g} times as wide"
-        return f"widening {' or '.join(enough)} would"
+    def _causes(self, evidence: Evidence, xi: Array) -> list[str]:
+        """Each set that would explain the flight, the one that needs least widening first."""
+        found = []
+        for name in SETS:
+            if least := self._least_widening(evidence, xi, name):
+                parts = name, least[0], least[1].path, evidence.k
+                found.append((least[0], causes.widened(self._plan, self._inference, *parts)))
+        return [words for _, words in sorted(found)]
+
+    def _least_widening(
+        self, evidence: Evidence, xi: Array, name: str
+    ) -> tuple[float, Fitted] | None:
+        @functools.cache
+        def fitted(factor: float) -> Fitted:
+            widening = inference.widening(self._plan, {name: factor})
+            settings = inference.settings(self._plan, widening, evidence.settings.given["exact"])
+            return self._inference.explain(replace(evidence, settings=settings), xi)
+
+        most = WIDENINGS[-1]
+        if most not in inference.widening(self._plan, {name: most}) or not fitted(most).miss <= 1:
+            return None
+        least = WIDENINGS[bisect.bisect_left(WIDENINGS, True, key=lambda f: fitted(f).miss <= 1)]
+        return least, fitted(least)
 
 
 class ByTolerance:
@@ -67,6 +82,7 @@ class ByTolerance:
 
     def __init__(self, plan: Plan, inferring: Inference) -> None:
         self._model, self._inference, self._sizes = plan.model, inferring, plan.state_sizes
+        self._plan = plan
         self._tolerance, self._exact = inference.tolerances(plan), inference.exact_misses(plan)
         self._anywhere, region = inference.beyond_sets(plan), plan.model.disturbances
         shares = 2 * inference.OF_A_STEP.forgiven, W_TOLERANCE
@@ -95,12 +111,20 @@ class ByTolerance:
         if fault := self._excess(residual, "from the model"):
             fault = f"the state left the model in step {k}: {fault}"
         elif (beyond > self._nearly).any() and self._is_felt(Step(k, x, measured.us[0, k], end), w):
-            shown = ", ".join(f"{value:.4g}" for value in w)
-            fault = f"the disturbance of step {k} left W: it was ({shown})"
+            fault = self._left_w(Step(k, x, measured.us[0, k], end), w)
         doubt = fault or self._slight_miss(residual, f"the model in step {k}")
         if doubt is None and (beyond > self._inside).any():
             doubt = f"the disturbance of step {k} was just outside W"
         return Finding(fit, doubt, fault)
+
+    def _left_w(self, step: Step, w: Array) -> str:
+        model, inferring = self._model, self._inference
+        if size := causes.push(model, inferring, step, w):
+            allowed = causes.push(model, inferring, step, model.disturbances.project(w))
+            gust = causes.gust(self._plan, size, allowed)
+            return f"{causes.when(model, step.k)} there was {gust}. {causes.remedy(self._plan)}"
+        shown = ", ".join(f"{value:.4g}" for value in w)
+        return f"the disturbance of step {step.k} left W: it was ({shown}). Plan with a wider W"
 
     def _is_felt(self, step: Step, w: Array) -> bool:
         """Whether the part of `w` outside W moved the state by more than sensors err."""

@@ -112,8 +112,10 @@ class _AxisMonitor:
         what, seconds = f"averaged {{:.1f}} m/s² over {span_s:.1f} s", span_s
         if i >= len(WINDOWS):
             what, seconds = f"changed by {{:.1f}} m/s² within {span_s / 2:.1f} s", span_s / 2
+        size = sizes[i] / seconds
+        wind = f" (a wind of about {size / drag:.0f} m/s)" if drag else ""
         return Fault(
-            f"the {self._word} push of the air {what.format(sizes[i] / seconds)}, and the plan "
+            f"the {self._word} push of the air {what.format(size)}{wind}, and the plan "
             f"allows {self._winds[i] / seconds:.1f}. {_ROUGHER}",
             int(self._spans[i]),
         )

@@ -10,19 +10,22 @@ from uaro.native import toolchain
 from uaro.native.toolchain import Compiler
 
 INSTALL = Path(__file__).parents[1] / "_acados"
-TEMPLATE_PACKAGE = Path(__file__).parents[2] / "acados_template"
+TEMPLATE_PACKAGE = INSTALL / "python" / "acados_template"
 NOTICE = "NOTICE.txt"
 QPOASES = "libqpOASES_e.3.1.dylib" if sys.platform == "darwin" else "libqpOASES_e.so.3.1"
 # A process can hold only one library of a name, and CasADi or the user's own acados may have loaded
 # other versions. So on Linux ours go by names of the same length.
 OWN_NAMES = {"libacados": "libacadou", "libhpipm": "libhpipu", "libblasfeo": "libblasfeu"}
-LIBRARIES = (*(name + toolchain.SUFFIX for name in OWN_NAMES), QPOASES)
+LIBRARIES = tuple(name + toolchain.SUFFIX for name in OWN_NAMES)
+# acados does not load without a library of that name. uaro calls none of its functions, so an empty
+# stand-in takes its place.
+STAND_IN = QPOASES.replace("libqpOASES_e", "libuaro_none") if sys.platform == "linux" else QPOASES
+_QPOASES_FUNCTION = re.compile(rb"(?<=\0)_?((?:QProblem|Options(?=[_C]))\w*)(?=\0)")
 # Their licences must travel with the binaries, and each of these headers begins with one.
 _LICENCE_HEADERS = (
     "acados/utils/types.h",
     "hpipm/include/hpipm_common.h",
     "blasfeo/include/blasfeo_common.h",
-    "qpOASES_e/Types.h",
 )
 
 
@@ -49,9 +52,11 @@ def native() -> Target:
 
 def copy_libraries(target: Target, folder: Path) -> list[str]:
     """Put the libraries and their licences in `folder`, and return the libraries' names."""
-    names = []
+    names = [write_stand_in(target, folder, STAND_IN)]
     for name in LIBRARIES:
-        data = (target.acados / "lib" / name).read_bytes()
+        data = (
+            (target.acados / "lib" / name).read_bytes().replace(QPOASES.encode(), STAND_IN.encode())
+        )
         for old, new in OWN_NAMES.items() if sys.platform == "linux" else ():
             data, name = (
                 data.replace(f"{old}.so\0".encode(), f"{new}.so\0".encode()),
@@ -66,6 +71,19 @@ def copy_libraries(target: Target, folder: Path) -> list[str]:
         "\n\n".join(re.split(r"(?<=\*/)", text)[0] for text in headers) + "\n"
     )
     return names
+
+
+def write_stand_in(target: Target, folder: Path, name: str) -> str:
+    wanted = _QPOASES_FUNCTION.findall((target.acados / "lib" / LIBRARIES[0]).read_bytes())
+    lines = (
+        f"void {item.decode()}(void) {{ __builtin_trap(); }}\n" for item in sorted(set(wanted))
+    )
+    (source := folder / "stand_in.c").write_text("".join(lines))
+    own_name = f"-soname,{name}" if sys.platform == "linux" else f"-install_name,@rpath/{name}"
+    options = "-shared", "-fvisibility=default", f"-Wl,{own_name}"
+    target.compiler.run(folder, *options, "-o", name, source.name)
+    source.unlink()
+    return name
 
 
 def check_processor(cpuinfo: Path = Path("/proc/cpuinfo")) -> None:

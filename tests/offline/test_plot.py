@@ -6,7 +6,7 @@ import pytest
 
 import offline
 import uaro
-from offline import plot
+from offline import maps, plot
 
 
 @pytest.fixture(scope="module")
@@ -32,16 +32,34 @@ def lines(axes, colour):
 def test_a_vehicles_paths_are_drawn_between_the_corridors_walls(plan_file):
     plan = uaro.Plan.load(plan_file("planar-quadrotor"))
     corridor, *states = plot.figure(plan).axes
-    assert sorted(line.get_xdata()[0] for line in lines(corridor, plot.LIMIT)) == [-1, 1]
-    paths = np.array([line.get_xydata() for line in lines(corridor, plot.TRAJECTORY)])
-    assert np.abs(paths[:, :, 0]).max() <= 1.001
-    assert paths[:, -1, 1].min() == pytest.approx(51.447, abs=0.01)
-    assert lines(states[5], plot.TRAJECTORY)[0].get_xdata().tolist() == [0, 0.5, 1, 1.5, 2, 2.5]
+    assert {-1, 1} <= {line.get_xdata()[0] for line in lines(corridor, maps.LIMIT)}
+    assert corridor.get_aspect() == 1 and corridor.get_ylabel() == "s: height above the start (m)"
+    (band,) = corridor.patches
+    assert np.abs(band.get_path().vertices[:, 0]).max() == pytest.approx(1, abs=0.06)
+    assert all(len(axes.collections) == 1 and len(axes.lines) <= 2 for axes in states)
+
+
+def test_a_map_shades_a_users_own_constraint(plan_file):
+    def round_a_pillar(x, u):
+        return {"pillar": 0.25 - (x[0] - 1) ** 2 - (x[1] - 1.5) ** 2}
+
+    model = uaro.Multirotor().manoeuvre(lambda x, u, w: -x[-1][2], None, round_a_pillar).model
+    above = plot.figure(
+        dataclasses.replace(uaro.Plan.load(plan_file("shaft-climb")), model=model)
+    ).axes[0]
+    edge = np.concatenate([path.vertices for path in above.collections[-1].get_paths()])
+    assert np.hypot(*(edge - [1.5, 1]).T) == pytest.approx(0.5, abs=0.01)
+
+
+def test_the_gate_is_drawn_and_its_limit_at_the_end_is_no_wall(plan_file):
+    side = plot.figure(uaro.Plan.load(plan_file("gate-dash"))).axes[1]
+    assert {"gate", "goal", "past a limit"} <= set(side.get_legend_handles_labels()[1])
+    assert "limit" not in side.get_legend_handles_labels()[1]
 
 
 def test_a_users_problem_is_drawn_as_states_against_steps(own_plan):
     (axes,) = plot.figure(own_plan).axes
-    (limit,) = lines(axes, plot.LIMIT)
+    (limit,) = lines(axes, maps.LIMIT)
     np.testing.assert_equal(limit.get_ydata(), [np.nan, np.nan, 1.5])
     assert axes.get_xlabel() == "step"
 

@@ -44,7 +44,7 @@ def test_it_holds_at_the_corners_of_its_sets_with_no_void(plan, solver, flights)
 def test_a_slow_wind_beyond_its_set_voids_the_guarantee(plan):
     controller, rng = onboard.Controller(plan, solver=False), np.random.default_rng(0)
     voids = [fly_station(controller, rng, wind=6.0)[1][-1].void for _ in range(3)]
-    assert all(void and "widening W" in void for void in voids)
+    assert all(void and "times the plan's W" in void for void in voids)
 
 
 def test_the_adversary_finds_no_breach_but_that_of_a_lowered_bound(plan):

@@ -1,5 +1,6 @@
 """Fly to a point through a rectangular gate that faces the start, and stop there."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,11 @@ from uaro.problem import Problem
 
 FLARE = 0.1  # 1/m: at d from the gate's plane, the way is wider by FLARE d² on each side
 CLEARANCE = 0.5  # past the gate at the end, m
+
+
+def from_goal_m(cost: float) -> float:
+    """Rounded up to a centimetre. A solver's tolerance may leave a cost just below zero."""
+    return math.ceil(100 * math.sqrt(max(cost, 0.0))) / 100 if math.isfinite(cost) else cost
 
 
 @dataclass(frozen=True)

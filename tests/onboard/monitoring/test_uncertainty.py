@@ -47,11 +47,11 @@ def test_flights_at_the_corners_of_every_set_break_and_void_nothing(plan, solver
 @pytest.mark.parametrize(
     ("name", "scale", "named"),
     [
-        ("w", 3, "W"),
-        ("noise", 3, "the noise"),
-        ("bias", 6, "the bias"),
-        ("start", 6, "the start"),
-        ("constants", 4, "the constants"),
+        ("w", 3, "a gust of about"),
+        ("noise", 3, "noise"),
+        ("bias", 6, "a bias"),
+        ("start", 6, "a start"),
+        ("constants", 4, "constants"),
     ],
 )
 def test_a_flight_well_outside_one_set_is_void_and_names_it(plan, name, scale, named):
@@ -59,7 +59,7 @@ def test_a_flight_well_outside_one_set_is_void_and_names_it(plan, name, scale, n
     for _ in range(10):
         audit = fly_climb(controller, rng, **{name: scale})[2]
         assert not audit.held
-        assert named in audit.void.partition("widening")[2]
+        assert named in audit.void.partition("explained by")[2]
 
 
 def test_the_last_state_is_part_of_the_fit():
@@ -67,7 +67,7 @@ def test_the_last_state_is_part_of_the_fit():
     inputs = [controller.step([0.0]).input for _ in range(3)]
     reach = float(inputs[-1][0]) + 0.3 + 0.1 + 0.1
     assert controller.audit([0, 0, 0, reach - 0.01], inputs).void is None
-    assert "up to step 3" in controller.audit([0, 0, 0, reach + 0.01], inputs).void
+    assert "at step 3" in controller.audit([0, 0, 0, reach + 0.01], inputs).void
 
 
 def test_one_bias_must_explain_the_whole_flight():
@@ -75,7 +75,7 @@ def test_one_bias_must_explain_the_whole_flight():
     controller = controller_of(offline.solve(drifting(bias=about([0], [0.5]))))
     u = controller.step([0.4]).input[0]
     assert copy.copy(controller).step([0.4 + u - 0.29]).void is None
-    assert "widening W would" in controller.step([0.4 + u - 0.35]).void
+    assert "a disturbance 1.2 times the plan's W" in controller.step([0.4 + u - 0.35]).void
 
 
 def test_a_pickled_controller_keeps_its_fit(plan):

@@ -96,8 +96,8 @@ def test_casadi_keeps_its_own_hpipm_and_ipopt(plan, start, tmp_path):
 def test_a_users_own_acados_is_left_alone(plan, start, tmp_path):
     """Theirs is loaded first, under the usual names, and still prints."""
     shutil.copytree(build.build(plan).parent, tmp_path / CACHE, ignore=others(plan))
-    names = "libblasfeo.so", "libhpipm.so", acados.QPOASES, "libacados.so"
-    paths = [str(acados.INSTALL / "lib" / name) for name in names]
+    paths = [str(tmp_path / acados.write_stand_in(acados.native(), tmp_path, acados.QPOASES))]
+    paths += [str(acados.INSTALL / "lib" / name) for name in reversed(acados.LIBRARIES)]
     before = f"import ctypes; [ctypes.CDLL(p, ctypes.RTLD_GLOBAL) for p in {paths}]; "
     after = "import atexit; atexit.register(ctypes.CDLL(None).puts, b'theirs'); "
     assert sorted(start(before + after).communicate()[0].splitlines()) == ["solver 1.0", "theirs"]
@@ -123,7 +123,8 @@ def test_a_built_solver_can_be_moved(plan, tmp_path):
     assert str(cache.cache_folder()).encode() not in (moved / build.LIBRARY).read_bytes()
     assert second_input(onboard.Controller(plan, libraries=moved)) == pytest.approx(-0.25, abs=1e-3)
     notice = (moved / "NOTICE.txt").read_text()
-    assert (notice.count("2-Clause BSD"), "GNU Lesser General Public" in notice) == (3, True)
+    assert (notice.count("2-Clause BSD"), "GNU Lesser General Public" in notice) == (3, False)
+    assert not list(moved.glob("*qpOASES*"))
 
 
 def test_a_solver_for_another_plan_is_refused(plan):

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
-from hil.report import charts
+from offline.maps import LIMIT
 from uaro.arrays import Array
-from uaro.models.gate_dash import FLARE
 from uaro.models.multirotor import FORWARD, HEIGHT, RIGHT
 from uaro.plan import Plan
 
+GOAL = "#1d7a46"
 POST_M = 0.4  # of the frame that is drawn on each side of the opening
 
 
@@ -42,20 +42,15 @@ class Gate:
 
     def draw(self, axes: Axes, across: int, up: int) -> None:
         shown = [across, up]
-        axes.plot(*self.goal[shown], "*", color=charts.GOOD, markersize=13, label="goal", zorder=3)
+        axes.plot(*self.goal[shown], "*", color=GOAL, markersize=13, label="goal", zorder=3)
         if FORWARD not in shown:
             corner, size = (self.middle - self.half_size)[shown], 2 * self.half_size[shown]
-            opening = Rectangle(tuple(corner), *size, zorder=0, linewidth=3)
-            opening.set(facecolor=charts.ALLOWED, edgecolor=charts.LIMIT)
+            opening = Rectangle(tuple(corner), *size, linewidth=3, label="gate")
+            opening.set(fill=False, edgecolor=LIMIT)
             axes.add_patch(opening)
             return
         side = np.eye(3)[across if up == FORWARD else up]
-        along = np.linspace(0.0, self.goal[FORWARD], 40) - self.middle[FORWARD]
         for outward in (side, -side):
             edge = self.middle + outward * self.half_size
             post = np.array([edge, edge + POST_M * outward])
-            axes.plot(*post[:, shown].T, color=charts.LIMIT, linewidth=3, label="gate")
-            funnel = (
-                edge + np.outer(along, np.eye(3)[FORWARD]) + np.outer(FLARE * along**2, outward)
-            )
-            axes.plot(*funnel[:, shown].T, color=charts.LIMIT, linewidth=1, label="limit")
+            axes.plot(*post[:, shown].T, color=LIMIT, linewidth=3, label="gate")
