@@ -39,9 +39,8 @@ class Margin:
 
     @property
     def amount(self) -> str:
-        digits = (
-            f"{round(self.value, 2) + 0.0:.2f}" if self.unit and self.kept else f"{self.value:.3g}"
-        )
+        value = round(self.value, 2 if self.unit else 6) + 0.0 if self.kept else self.value
+        digits = f"{value:.2f}" if self.unit and self.kept else f"{value:.3g}"
         return f"{digits.replace('-', '−')} {self.unit}".strip()
 
     @property

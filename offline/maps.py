@@ -49,7 +49,7 @@ def fill(axes: Axes, area: object, **style: object) -> None:
     """A Shapely area, whose first coordinate goes across the page."""
     parts = [shapely.geometry.polygon.orient(part) for part in shapely.get_parts(area) if part.area]
     if rings := [Path(np.array(ring.coords), closed=True) for ring in shapely.get_rings(parts)]:
-        axes.add_patch(PathPatch(Path.make_compound_path(*rings), **style))  # type: ignore[arg-type]
+        axes.add_patch(PathPatch(Path.make_compound_path(*rings), **style))
 
 
 def draw_band(axes: Axes, plan: Plan, across: int, up: int) -> None:
@@ -69,9 +69,9 @@ def draw_band_in_time(axes: Axes, plan: Plan, index: int) -> Array:
     return np.asarray(times)
 
 
-def draw_limits(axes: Axes, plan: Plan, across: int, up: int, path: Array | None = None) -> None:
-    """Last of all, as it fixes the map's scale. It shades where a path constraint is broken, with
-    each other state as it is at the nearest point of `path`, or of the plan's middle."""
+def draw_limits(axes: Axes, plan: Plan, across: int, up: int) -> None:
+    """Last of all, as it fixes the map's scale. It shades where a path constraint on the two
+    states is broken. One on all three positions is cut through the middle of the plan."""
     model, vehicle = plan.model, plan.model.vehicle
     assert vehicle is not None
     low, high = axes.dataLim.get_points()
@@ -86,9 +86,7 @@ def draw_limits(axes: Axes, plan: Plan, across: int, up: int, path: Array | None
     # Keeping the scale widens the view, by how much is known only once it is laid out.
     half = 2 * ((high - low).max() / 2 + border)
     grid = np.stack(np.meshgrid(*np.linspace(-half, half, GRID) + ((low + high) / 2)[:, None]), -1)
-    middle = (plan.trajectories.min(axis=0) + plan.trajectories.max(axis=0)) / 2
-    along = middle if path is None or not len(path) else np.where(np.isnan(path), model.x0, path)
-    worst = _worst(model, grid.reshape(-1, 2), [across, up], along).reshape(GRID, GRID)
+    worst = _worst(plan, grid.reshape(-1, 2), [across, up]).reshape(GRID, GRID)
     if worst.min() < 0 < worst.max():
         seen = axes.dataLim.frozen()
         xs, ys = np.moveaxis(grid, -1, 0)
@@ -99,18 +97,20 @@ def draw_limits(axes: Axes, plan: Plan, across: int, up: int, path: Array | None
         axes.autoscale(tight=True)
 
 
-def _worst(model: Model, places: Array, shown: list[int], along: Array) -> Array:
-    """Of the path constraints that read either of the states `shown`."""
+def _worst(plan: Plan, places: Array, shown: list[int]) -> Array:
     import casadi as ca  # It takes a while to load.
 
+    model = plan.model
     assert model.path is not None
     x, u = ca.SX.sym("x", model.nx), ca.SX.sym("u", model.nu)
-    rows = [row for row in model.path(x, u).elements() if ca.depends_on(row, x[shown])]
+    positions, rows = {index for view in views(model).values() for index in view}, []
+    for row in model.path(x, u).elements():
+        read = {i for i in range(model.nx) if ca.depends_on(row, x[i])}
+        if read and (read <= set(shown) or read == positions) and not ca.depends_on(row, u):
+            rows.append(row)
     if not rows:
         return np.zeros(len(places))
-    points = shapely.points(along[:, shown])
-    states = along[shapely.STRtree(points).nearest(shapely.points(places))]
+    states = np.tile(np.median(plan.trajectories, axis=(0, 1)), (len(places), 1))
     states[:, shown] = places
-    resting = model.inputs.project(np.zeros(model.nu))
-    values = ca.Function("path", [x, u], [ca.vertcat(*rows)])(states.T, resting).full()
+    values = ca.Function("path", [x], [ca.vertcat(*rows)])(states.T).full()
     return np.asarray(np.nan_to_num(values, nan=-1.0, posinf=1e9, neginf=-1e9).max(axis=0))

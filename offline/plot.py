@@ -55,10 +55,9 @@ def figure(plan: Plan) -> "Figure":
     heights = [MAP_IN] * bool(views) + [ROW_IN] * rows
     result = Figure((max(7.0, 3.6 * columns), max(4.0, sum(heights) + 1)), layout="constrained")
     grid = result.add_gridspec(len(heights), columns, height_ratios=heights)
-    for place, (title, shown) in zip(
-        grid[0, :].subgridspec(1, len(views) or 1), views.items(), strict=False
-    ):
-        _map(result.add_subplot(place, title=title), plan, *shown)
+    top = grid[0, :].subgridspec(1, len(views) or 1)
+    for place, (title, shown) in enumerate(views.items()):
+        _map(result.add_subplot(top[place], title=title), plan, *shown)
     for index in range(model.nx):
         axes = result.add_subplot(grid[bool(views) + index // columns, index % columns])
         _state(axes, plan, index)

@@ -90,7 +90,8 @@ def _promise(plan: Plan) -> str:
     if plan.route is not None:
         length_m = plan.route.course.length_m
         return f"Proved: for all {length_m:,.0f} m it stays within {plan.bound:g} m of its line."
-    reached = f"at least {promised_height(plan.bound, 2):.2f} m above its start after {plan.model.horizon} steps"
+    height_m = promised_height(plan.bound, 2)
+    reached = f"at least {height_m:.2f} m above its start after {plan.model.horizon} steps"
     if plan.proved:
         return f"Proved: it is {reached}, whatever the disturbance does within its set."
     return f"It is {reached}, for every disturbance that the search could find."

@@ -31,7 +31,7 @@ def campaign_page(
     }
     promise = f"a cost of at most {words.number(plan.bound)}"
     if plan.route is not None:
-        promise = f"a corridor of {plan.bound:.2f} m"
+        promise = f"a corridor of {plan.bound:g} m"
     elif verdict.climbs(plan):
         promise = f"a height of at least {words.promised_height(plan.bound)}"
     rigs = dict.fromkeys(str(result.trial.rig) for result in results)

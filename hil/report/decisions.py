@@ -102,8 +102,8 @@ def disturbance_section(flight: Flight) -> Html:
 def _inference(flight: Flight, steps_outside: int) -> str:
     if flight.plan.model.uncertain and verdict.void_cause(flight):
         return (
-            "The guarantee was void, so these disturbances do not explain the flight. They are only "
-            "the nearest fit that was found."
+            "The guarantee was void, so these disturbances do not explain the flight. They are "
+            "only the nearest fit that was found."
         )
     if flight.plan.model.uncertain:
         return (

@@ -153,7 +153,7 @@ def _view(axes: Axes, flight: Flight, true: Judgement | None, across: int, up: i
         gate.draw(axes, across, up)
     if up == axis(model, "height") and verdict.climbs(flight.plan):
         axes.axhline(-flight.plan.bound, color=charts.GOOD, linestyle="--", label="promised height")
-    maps.draw_limits(axes, flight.plan, across, up, states)
+    maps.draw_limits(axes, flight.plan, across, up)
 
 
 def _state(axes: Axes, flight: Flight, true: Judgement | None, index: int) -> None:

@@ -39,18 +39,14 @@ def judge(flight: Flight, tube: Tube) -> Verdict:
         return Verdict(tone, f"The guarantee held: {clause}.", caveats)
     if void := verdict.void_cause(flight):
         tone = "bad" if achieved.violation_m(tube) else "doubt"
-        return Verdict(
-            tone,
-            f"The guarantee was void: {void}.",
-            (f"{clause[0].upper()}{clause[1:]}.", *caveats),
-        )
+        return verdict.voided(tone, void, clause, *caveats)
     return Verdict("bad", f"The guarantee did not hold: {clause}.", caveats)
 
 
 def headlines(flight: Flight, tube: Tube) -> list[tuple[str, str]]:
     figures = [
         ("Length", f"{tube.course.length_m:,.0f} m"),
-        ("Proved corridor", f"{tube.promise.corridor_m:.2f} m"),
+        ("Proved corridor", f"{tube.promise.corridor_m:g} m"),
     ]
     if (achieved := _achieved(flight, tube)) is not None:
         figures.append(("Furthest off the line", f"{achieved.largest_deviation_m:.2f} m"))

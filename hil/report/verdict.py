@@ -81,7 +81,7 @@ def judge(flight: Flight) -> Verdict:
         doubtful |= bool(stop and stop.past_wall(model, last))
     sentences = caveats(vehicle, sideways_m, steady_wind(flight), uncovered, stopped)
     tone = "doubt" if doubtful and judged.tone == "good" else judged.tone
-    return Verdict(tone, judged.sentence, (*sentences, _proof(flight)))
+    return Verdict(tone, judged.sentence, (*judged.caveats, *sentences, _proof(flight)))
 
 
 def _proof(flight: Flight) -> str:
@@ -138,9 +138,15 @@ def _judge_guarantee(flight: Flight) -> Verdict:
     if void:
         then = limits or reached
         kept = not broke and cost <= flight.plan.bound + TOLERANCE
-        sentence = f"The guarantee was void: {void}. {then[0].upper()}{then[1:]}."
-        return Verdict("doubt" if kept else "bad", sentence)
+        return voided("doubt" if kept else "bad", void, then)
     return Verdict("bad", f"The guarantee did not hold: {limits or reached}.")
+
+
+def voided(tone: str, cause: str, then: str, *caveats: str) -> Verdict:
+    """The headline is the first sentence of `cause`. `then` is a clause on what was reached."""
+    first, _, rest = cause.partition(". ")
+    small = [f"{rest}."] * bool(rest) + [f"{then[0].upper()}{then[1:]}.", *caveats]
+    return Verdict(tone, f"The guarantee was void: {first}.", tuple(small))
 
 
 def _worst_constraint(flight: Flight) -> str:

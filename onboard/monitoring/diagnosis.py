@@ -18,7 +18,7 @@ W_TOLERANCE = 0.005  # of W's half-widths: an inferred w carries the error of th
 NOISE_SHARE = 0.25  # of a vehicle's tolerance
 # A set is named if it would explain the flight, were it one of these times as wide.
 WIDENINGS = (1.2, 1.5, 2.0, 3.0, 5.0, 10.0, 20.0)
-SETS = ("start", "disturbances", "constants", "bias", "noise")
+SETS = ("disturbances", "noise", "bias", "constants", "start")  # the likeliest first
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,25 +41,24 @@ class ByWidening:
 
     def __call__(self, evidence: Evidence, fits: list[Fitted], final: bool) -> Finding:
         k, fit = evidence.k, best(fits)
-        fault = f"{causes.when(self._plan.model, k)} the flight left the plan's sets"
+        when = causes.when(self._plan.model, k)
+        fault = f"{when}, no explanation of the flight was found within the plan's sets"
         if final:
             found = self._causes(evidence, fit.xi)
             cause = f"It is explained by {'; or by '.join(found)}"
             if not found:
                 cause = f"No one set explains it, even {WIDENINGS[-1]:g} times as wide"
-            fault += (
-                f" (no explanation within them was found). {cause}. {causes.remedy(self._plan)}"
-            )
+            fault += f". {cause}. {causes.remedy(self._plan)}"
         return Finding(fit, fault, fault)
 
     def _causes(self, evidence: Evidence, xi: Array) -> list[str]:
-        """Each set that would explain the flight, the one that needs least widening first."""
+        """Each set that would explain the flight."""
         found = []
         for name in SETS:
             if least := self._least_widening(evidence, xi, name):
                 parts = name, least[0], least[1].path, evidence.k
-                found.append((least[0], causes.widened(self._plan, self._inference, *parts)))
-        return [words for _, words in sorted(found)]
+                found.append(causes.widened(self._plan, self._inference, *parts))
+        return found
 
     def _least_widening(
         self, evidence: Evidence, xi: Array, name: str

@@ -13,12 +13,12 @@ def achieved_clause(tube: Tube, summary: Mapping[str, Any]) -> str:
     clause = (
         f"the vehicle came {summary['largest_deviation_m']:.2f} m off its line at most, and "
         f"{summary['largest_height_deviation_m']:.2f} m in height, where the plan promised "
-        f"{promise.corridor_m:.2f} m and {promise.height_corridor_m:.2f} m"
+        f"{promise.corridor_m:g} m and {promise.height_corridor_m:g} m"
     )
     if promise.clearance_m is None or (least_m := summary.get("least_clearance_m")) is None:
         return clause
     kept = f"kept {least_m:.2f} m clear of" if least_m >= 0 else f"went {-least_m:.2f} m into"
-    return f"{clause}; it {kept} its obstacles and fences, of {promise.clearance_m:.2f} m promised"
+    return f"{clause}; it {kept} its obstacles and fences, of {promise.clearance_m:g} m promised"
 
 
 def stretches_sentence(stretches: Any) -> str:
