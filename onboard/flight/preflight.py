@@ -184,10 +184,10 @@ def read_advice(
         values[parameter.name] = parameter.value
         if lean_rad > limit_rad:
             connection.link.warn(
-                f"the plan may lean {math.degrees(lean_rad):.0f}°, the trim against the wind "
-                f"included, and {parameter.name} is {math.degrees(limit_rad):.0f}°. "
+                f"the plan may lean {math.degrees(lean_rad):.1f}°, the trim against the "
+                f"wind included, and {parameter.name} is {math.degrees(limit_rad):.0f}°. "
                 f"{autopilot.name} does not apply that limit to our setpoints. To keep it, plan "
-                "with less tilt or a smaller wind_allowance."
+                "with a smaller tilt_max, or for less wind."
             )
     return values
 

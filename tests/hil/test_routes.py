@@ -96,6 +96,15 @@ def test_identify_narrows_a_routes_vehicle(route_files, tmp_path, uaro_command):
     assert len(missions.load(str(tmp_path / "a.toml")).route.course.zones) == 2
 
 
+def test_gusts_do_not_pass_for_a_routes_drag_or_thrust(route_files, tmp_path, uaro_command):
+    air = "--wind", "4,135", "--gust", "1", "--autopilot", "px4"
+    exact = "--set", "drag=0.35", "--set", "thrust_scale=1"
+    log = flown(uaro.Plan.load(route_files[1]), tmp_path, route_files[0], *air, *exact).flight.log
+    assert uaro_command("identify", log, "-o", tmp_path / "a.toml").returncode == 0
+    level, vertical = missions.load(str(tmp_path / "a.toml")).route.axes
+    assert level.drag[0] < 0.35 < level.drag[1] and vertical.scale[0] < 1 < vertical.scale[1]
+
+
 def test_simulate_and_verify_take_a_route(route_files, uaro_command):
     plan = uaro.Plan.load(route_files[1])
     simulated = json.loads(uaro_command("simulate", route_files[1], "--runs", 5, "--json").stdout)

@@ -52,7 +52,7 @@ def test_the_whole_lean_is_of_both_angles_and_the_trim_at_the_least_thrust():
         (
             "ardupilot",
             "ANGLE_MAX=1500",
-            "may lean 20°, the trim against the wind included, and ANGLE_MAX is 15°",
+            "may lean 20.1°, the trim against the wind included, and ANGLE_MAX is 15°",
         ),
         ("px4", "MPC_TILTMAX_AIR=19", "MPC_TILTMAX_AIR is 19°"),
         ("px4", "MPC_TILTMAX_AIR=21", ""),
