@@ -12,7 +12,7 @@ QUICK_TESTS := tests/uaro tests/firmware_bridge tests/offline/test_small_problem
 LIBRARY_TESTS := tests/offline/test_plot.py tests/hil/simulator tests/hil/logs/test_report.py \
 	tests/hil/logs/test_identify.py tests/hil/test_simulate.py tests/hil/test_demo.py
 
-.PHONY: demo route check test lint lowest aarch64 soak bench
+.PHONY: demo route check test lint lowest aarch64 firmware soak bench
 
 demo: .venv/.base
 	$(BIN)/uaro demo
@@ -42,6 +42,12 @@ aarch64: .venv/.test
 	PYTHON=$(CURDIR)/$(BIN)/python .ci/aarch64-python build/aarch64
 	UARO_TEST_AARCH64_PYTHON=$(CURDIR)/build/aarch64/python3 \
 		$(BIN)/pytest tests/onboard/bundle/test_boards.py -k aarch64
+
+# Give the two SITL binaries as ARDUCOPTER=… and PX4=….
+firmware: .venv/.test
+	UARO_ARDUCOPTER=$(ARDUCOPTER) UARO_PX4=$(PX4) $(BIN)/pytest tests/hil/firmware
+	$(BIN)/uaro hil examples/campaigns/arducopter_route.toml --firmware $(ARDUCOPTER)
+	$(BIN)/uaro hil examples/campaigns/px4_route.toml --firmware $(PX4)
 
 soak: .venv/.test
 	$(BIN)/python -m tests.soak $(SOAK)

@@ -1,6 +1,6 @@
 """An exothermic batch, A → B → C: make the most of B in an hour without overheating.
 
-uaro plan examples/batch_reactor.py -o reactor.plan
+uaro plan examples/batch_reactor.py -o reactor.uaro
 """
 
 import casadi as ca

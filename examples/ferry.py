@@ -2,7 +2,7 @@
 
 No fixed course reaches the jetty, so `--method ro` finds no plan.
 
-    uaro plan examples/ferry.py -o ferry.plan
+    uaro plan examples/ferry.py -o ferry.uaro
 """
 
 import casadi as ca

@@ -3,9 +3,9 @@
 The problem has its own states, in its own units, and `uaro.Vehicle` says what they are on the
 vehicle. It has no thrust input, so the flight loop holds the height.
 
-    uaro plan examples/forward_dash.py -o dash.plan
+    uaro plan examples/forward_dash.py -o dash.uaro
     uaro sim examples/forward_dash.py --autopilot ardupilot --listen udpin:127.0.0.1:14550 &
-    uaro fly dash.plan --connect udpout:127.0.0.1:14550 --arm --configure
+    uaro fly dash.uaro --connect udpout:127.0.0.1:14550 --arm --configure
 """
 
 import math

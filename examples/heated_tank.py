@@ -1,6 +1,6 @@
 """Warm a tank of water through its wall, with a thermometer in the water and none on the wall.
 
-uaro plan examples/heated_tank.py -o tank.plan
+uaro plan examples/heated_tank.py -o tank.uaro
 """
 
 import uaro

@@ -1,4 +1,4 @@
-"""Problem to plan. `_Planner.passes` has the steps of docs/method.md, and `plan` the last."""
+"""Problem to plan. `_Planner.passes` has the steps of docs/reference/method.md, and `plan` the last."""
 
 import contextlib
 import dataclasses

@@ -1,6 +1,6 @@
 """A flight controller and its vehicle, in a process that is reached only through MAVLink.
 
-`docs/simulator.md` specifies what it does on the wire.
+See docs/reference/simulator.md.
 """
 
 from hil.simulator.process import Simulator, running

@@ -1,4 +1,18 @@
-"""The two ways of turning the simulation's clock: with the wall's, or when the client says."""
+"""The two ways of turning the simulation's clock: with the wall's, or when the client says.
+
+Lockstep uses PING with `seq` = LOCKSTEP_SEQUENCE. Its `time_usec` is on the simulation's clock,
+which starts at zero and runs on through a reboot.
+
+1. The simulator sends a tick, from system and component CLOCK_ID: "everything up to this time has
+   been sent". It repeats that while it waits, so a client recognises lockstep by hearing one.
+2. The client sends its frames, which count as sent at the tick's time, and then a grant: the same
+   PING with the time to run to.
+3. The simulator runs to that time, sends what the vehicle said meanwhile, and ticks.
+4. If no such tick comes, the client repeats its grant, which is harmless.
+
+Ticks and grants need no signature, and no injected fault touches them. So a client sees a cut link
+as time passing in silence. A UDP listener cannot speak first: it answers whoever has sent to it.
+"""
 
 import os
 import select

@@ -7,7 +7,7 @@ import numpy as np
 from hil.simulator.airframe import Motion, Vector, added
 from hil.simulator.waves import Waves
 
-# Amplitudes and periods, sized to PX4's errors within three seconds: see docs/simulator.md.
+# Amplitudes and periods, sized to PX4's errors within three seconds.
 POSITION_M = ((0.13, 19.0), (0.03, 6.0))
 SPEED_M_S = ((0.13, 17.0), (0.1, 3.0), (0.045, 1.1))  # beyond the rate of the position's error
 # The standard deviations that PX4 reports there, on two level axes and the vertical one.

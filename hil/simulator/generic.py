@@ -1,4 +1,16 @@
-"""The `generic` profile: an ideal flight controller that takes motor thrusts, on schedule."""
+"""The `generic` profile: an ideal flight controller that takes motor thrusts, on schedule.
+
+Its heartbeat has autopilot 0. It has no parameters and no ground, and streams no state until asked.
+In `custom_mode` 1 it waits at the mission's x0 until it is armed and a command takes effect. In 2,
+the hand-back, and in 3, the pilot's, it stops dead. Disarming puts it back at x0, in mode 1.
+
+SET_ACTUATOR_CONTROL_TARGET gives the two motors' thrusts in newtons. SET_ATTITUDE_TARGET has
+`type_mask` 7, and its `thrust` is the specific thrust over 2 g. A command takes effect at its
+timestamp on the vehicle's clock, or on arrival if that has passed.
+
+The first command starts the flight. The disturbance is constant over each step from then on, and
+every requested position, attitude and IMU message is also sent at each sample.
+"""
 
 import math
 from dataclasses import replace

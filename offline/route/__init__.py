@@ -1,1 +1,1 @@
-"""Planning and proving a route. See docs/route-method.md."""
+"""Planning and proving a route. See docs/reference/route-method.md."""

@@ -1,4 +1,4 @@
-"""Route to proved plan. `_Planner.tube` has the steps of docs/route-method.md."""
+"""Route to proved plan. `_Planner.tube` has the steps of docs/reference/route-method.md."""
 
 import dataclasses
 import itertools

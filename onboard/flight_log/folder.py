@@ -34,7 +34,7 @@ class Event:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Flight:
-    """A flight of K decisions. What was not recorded is NaN. See docs/flight-logs.md."""
+    """A flight of K decisions. What was not recorded is NaN. See docs/reference/flight-logs.md."""
 
     folder: Path
     plan: Plan

@@ -1,1 +1,1 @@
-"""Flying a route's plan. See docs/route-method.md."""
+"""Flying a route's plan. See docs/reference/route-method.md."""

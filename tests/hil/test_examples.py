@@ -13,7 +13,9 @@ TANK = ROOT / "examples/heated_tank.py"
 
 
 def blocks():
-    return re.findall(r"```python\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
+    return re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/guides/state-a-problem.md").read_text(), re.DOTALL
+    )
 
 
 @pytest.fixture
@@ -30,10 +32,10 @@ def test_the_reactors_plan_beats_ro_and_holds_on_a_finely_integrated_plant(
     answer, tmp_path, monkeypatch
 ):
     monkeypatch.chdir(tmp_path)
-    bound = answer("plan", REACTOR, "-o", "reactor.plan")["bound"]
+    bound = answer("plan", REACTOR, "-o", "reactor.uaro")["bound"]
     assert bound == pytest.approx(-0.72299, rel=0.005)
     assert bound < answer("plan", REACTOR, "--method", "ro")["bound"] - 0.03
-    assert answer("verify", "reactor.plan", "--effort", 0.2)["holds"]
+    assert answer("verify", "reactor.uaro", "--effort", 0.2)["holds"]
 
     example = {}
     exec(REACTOR.read_text(), example)
@@ -52,15 +54,15 @@ def test_the_reactors_plan_beats_ro_and_holds_on_a_finely_integrated_plant(
 
 def test_the_ferry_reaches_its_jetty_only_by_correcting_its_course(answer, tmp_path):
     assert not answer("plan", FERRY, "--method", "ro")["feasible"]
-    assert answer("plan", FERRY, "--budget", 5, "-o", tmp_path / "ferry.plan")["feasible"]
-    assert answer("verify", tmp_path / "ferry.plan", "--effort", 0.2)["holds"]
+    assert answer("plan", FERRY, "--budget", 5, "-o", tmp_path / "ferry.uaro")["feasible"]
+    assert answer("verify", tmp_path / "ferry.uaro", "--effort", 0.2)["holds"]
 
 
 def test_the_tank_is_warmed_by_its_one_thermometer_with_a_proof(answer, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    planned = answer("plan", TANK, "-o", "tank.plan")
+    planned = answer("plan", TANK, "-o", "tank.uaro")
     assert (planned["proved"], planned["bound"]) == (True, pytest.approx(2.692, rel=0.005))
-    example, page = {}, (ROOT / "docs/observer.md").read_text()
+    example, page = {}, (ROOT / "docs/reference/observer.md").read_text()
     exec(TANK.read_text(), example)
     *stated, loop = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     assert all(block in TANK.read_text() for block in stated)

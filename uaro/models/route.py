@@ -40,7 +40,7 @@ POSITIONS: dict[str, dict[str, Widths]] = {
 
 @dataclass(frozen=True, kw_only=True)
 class Route:
-    """What is None is left to the file, to a preset or to the planner. See docs/routes.md."""
+    """What is None is left to the file, a preset or the planner. See docs/reference/routes.md."""
 
     waypoints: tuple[tuple[float, ...], ...] = ()  # north, east and up from home, m
     file: str | None = None  # a ground station's, in place of those

@@ -1,1 +1,1 @@
-"""A route as the planner, the controller and the judges all know it. See docs/route-method.md."""
+"""A route as planner, controller and judges know it. See docs/reference/route-method.md."""

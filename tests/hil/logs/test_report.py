@@ -105,10 +105,10 @@ def test_a_tlog_whose_clock_was_set_forward_lasts_as_long_as_the_flight(report, 
 @pytest.mark.parametrize(
     ("changes", "sentence"),
     [
-        ({"cost": -9.0}, "The guarantee held: the vehicle reached 9.00 m, and the plan promised"),
+        ({"cost": -9.0}, "The guarantee held: the vehicle reached 9.00 m above its start, and"),
         ({"guarantee_held": False, "cost": -1.0}, "did not hold: the vehicle reached 1.00 m"),
         ({"guarantee_held": False, "worst_violation": 0.25}, "a constraint was broken by 0.25."),
-        ({"guarantee_held": False, "void": "w left W."}, "was void: w left W. The"),
+        ({"guarantee_held": False, "void": "w left W."}, "was void: w left W."),
         ({"outcome": "aborted", "reason": "the link was lost."}, "5 steps: the link was lost."),
     ],
 )

@@ -82,7 +82,7 @@ def test_a_disturbance_outside_its_set_voids_the_guarantee_and_is_flown_out(clim
     words = ("corridor-climb", "--disturbance", "corners", "--disturbance-scale", 2.5)
     flight = flown(climb, tmp_path, *words).flight
     assert (flight.outcome, flight.guarantee_held, len(flight.steps)) == ("completed", False, 5)
-    assert "disturbance" in flight.void
+    assert "a gust of about 1.8 m/s², where the plan allows 0.7" in flight.void
 
 
 @pytest.mark.parametrize("autopilot", STOCK)

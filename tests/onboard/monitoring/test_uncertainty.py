@@ -47,7 +47,7 @@ def test_flights_at_the_corners_of_every_set_break_and_void_nothing(plan, solver
 @pytest.mark.parametrize(
     ("name", "scale", "named"),
     [
-        ("w", 3, "a gust of about"),
+        ("w", 3, "a disturbance"),
         ("noise", 3, "noise"),
         ("bias", 6, "a bias"),
         ("start", 6, "a start"),

@@ -209,7 +209,7 @@ def test_a_mistake_in_a_python_mission_is_one_line(write, text, name, settings, 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_manual_lists_every_parameter(name):
-    page = (Path(__file__).parents[3] / "docs/missions.md").read_text()
+    page = (Path(__file__).parents[3] / "docs/reference/missions.md").read_text()
     section = next(part for part in page.split("\n## ") if f"# {name}\n" in f"# {part}")
     shared, *own = section.split("\n### ")  # Two missions share a section, each with a part in it.
     rows = shared + "".join(part for part in own if part.startswith(name))
