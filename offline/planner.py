@@ -1,4 +1,4 @@
-"""Problem to plan. `_Planner.passes` has the steps of docs/reference/method.md, and `plan` the last."""
+"""Problem to plan. `_Planner.passes` and `plan` have the steps of docs/reference/method.md."""
 
 import contextlib
 import dataclasses

@@ -130,11 +130,11 @@ def _judge_guarantee(flight: Flight) -> Verdict:
             reached += f"; but {when}{excursion_clause(flight, strayed[0])}"
         return Verdict("good", f"The guarantee held: {reached}.")
     broke = violation > TOLERANCE
-    limits = (
-        f"{fitted}{_worst_constraint(flight)} was broken by {words.number(violation, 2)}"
-        if broke
-        else ""
-    )
+    limits = ""
+    if broke:
+        # The fitted path is not logged, and the measured one may be worst elsewhere.
+        name = "a constraint" if fitted else _worst_constraint(flight)
+        limits = f"{fitted}{name} was broken by {words.number(violation, 2)}"
     if void:
         then = limits or reached
         kept = not broke and cost <= flight.plan.bound + TOLERANCE

@@ -1,4 +1,4 @@
-"""The files of a flight folder and the version of their format. See docs/reference/flight-logs.md."""
+"""The files of a flight folder and their version. See docs/reference/flight-logs.md."""
 
 from uaro import contents
 

@@ -82,8 +82,8 @@ class _AxisMonitor:
         if slips_m[i := (slips_m / allowed_m).argmax()] <= allowed_m[i]:
             return None
         return Fault(
-            f"the {self._word} position moved {slips_m[i]:.2f} m in {spans_s[i]:.1f} s that its "
-            f"speed does not explain, and the plan allows {allowed_m[i]:.2f} m. Check the "
+            f"the {self._word} position moved {slips_m[i]:.3f} m in {spans_s[i]:.1f} s that its "
+            f"speed does not explain, and the plan allows {allowed_m[i]:.3f} m. Check the "
             "position's source, or plan with more position_noise and speed_noise",
             WINDOWS[i],
             of_sensor=True,

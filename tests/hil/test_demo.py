@@ -40,6 +40,7 @@ def test_the_demo_plans_flies_keeps_its_guarantee_and_reports(uaro_command, tmp_
     # Full thrust straight up reaches 52.68 m.
     assert -52.68 <= flight["cost"] <= flight["bound"] <= -49.2
     assert flight["worst_violation"] <= 0
+    assert "Proved: it is at least 49." in done.stderr
     assert flight["fallbacks"] < flight["steps"] == 5
     log = tmp_path / flight["log"]
     assert log.parent == tmp_path / "flights"

@@ -11,16 +11,17 @@ import pytest
 import offline
 from hil.identification import multirotor, smoothing
 from hil.identification.tracks import INTERVALS
-from hil.report import charts
-from hil.report.gate import Gate
+from hil.report import charts, limits, pages, write_report
 from hil.report.path import path_section
+from offline.gate import Gate
 from onboard import Controller
+from onboard.flight.verdict import result_clause
 from onboard.flight_log import load_flight
 from tests.hil.logs.test_report import finding
 from tests.onboard.flight.flights import STOCK, flown
 from tests.onboard.flight_log.test_mcap import topics
 from tests.onboard.flight_log.tlogs import Speaker
-from uaro import Plan
+from uaro import Multirotor, Plan
 from uaro.cli import main
 from uaro.modelling.evaluation import Evaluator
 from uaro.models import missions
@@ -226,6 +227,42 @@ def test_a_path_that_misses_the_gate_is_told_and_the_gate_is_drawn(windy):
     assert np.isnan(gate.clearance_m(np.zeros((2, 3))))
 
 
+def test_a_broken_pillar_is_in_the_headline_and_in_the_table_of_limits(windy, tmp_path):
+    problem = Multirotor(horizon=HORIZON).manoeuvre(
+        cost=lambda x, u, w: -x[-1][2],
+        path_constraints=lambda x, u: {
+            "pillar": 4 - x[0] ** 2 - x[1] ** 2,
+            "wall": [x[1] - 12, -12 - x[1], x[0] - 12, -12 - x[0]],
+        },
+    )
+    flight = load_flight(windy[0])
+    scales = np.ones(len(problem.model.outputs.results))
+    plan = dataclasses.replace(flight.plan, model=problem.model, mission=None, output_scales=scales)
+    flight = dataclasses.replace(flight, plan=plan)
+    margins = limits.measured_margins(flight)
+    tiles = dict(pages._headlines(flight, margins))
+    assert tiles["Broke pillar by"] == "4" and "Nearest the wall" not in tiles
+    assert {item.name: item.kept for item in margins}.items() >= {
+        ("pillar", False),
+        ("wall", True),
+    }
+
+
+def test_the_report_sets_each_constraints_promised_room_beside_the_measured(windy, tmp_path):
+    page = write_report(windy[0], tmp_path / "page.html").page.read_text()
+    section = page.partition('<section id="limits">')[2].partition("</section>")[0]
+    for word in ("promised", "as measured", "final_speed", "final_lean", "room to stop"):
+        assert f">{word}<" in section
+
+
+def test_gate_dashs_result_is_in_metres_and_never_negative():
+    plan = SimpleNamespace(model=missions.load("gate-dash").model, mission="gate-dash", bound=2.25)
+    assert "ended 0.30 m from its goal, and the plan promised at most 1.50 m" in result_clause(
+        plan, 0.09
+    )
+    assert "ended 0.00 m" in result_clause(plan, -0.001)
+
+
 def test_a_jump_of_the_estimate_is_shared_between_the_stated_wind_and_noise():
     """Over a step of 1 s, a jump of 0.9 m/s is one disturbance and two noises: 0.5 + 2 × 0.2."""
     step = smoothing._Step.of(0.0, 1 / INTERVALS)
@@ -241,6 +278,6 @@ def test_a_stated_range_stays_only_if_it_holds_a_vague_fit(fit, stays):
     vague = SimpleNamespace(
         measured=SimpleNamespace(tilt_lag=fit), steps=90, errors={"tilt_lag": 0.02}
     )
-    low, high = multirotor._range(vague, "tilt_lag", {"tilt_lag": [0.14, 0.24]})
+    low, high = multirotor.range_of(vague, "tilt_lag", {"tilt_lag": [0.14, 0.24]})
     assert low < fit < high
     assert ((low, high) == (0.14, 0.24)) == stays
