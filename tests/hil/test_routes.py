@@ -39,7 +39,7 @@ def campaign(route_files, tmp_path_factory, uaro_command):
 def test_a_campaign_judges_a_route_by_its_true_path(campaign):
     worst, pushed = campaign["flights"]
     assert campaign["passed"] and not campaign["false_held"]
-    assert worst["truly_held"] and 0 < worst["margins"]["corridor"] < 0.5
+    assert worst["truly_held"] and 0 < worst["margins"]["clearance"] < 0.5  # It aims at the pillar.
     assert pushed["void"] and not pushed["guarantee_held"]
 
 

@@ -208,7 +208,7 @@ def test_a_wrong_campaign_or_output_starts_nothing_and_destroys_nothing(folder, 
     (folder / "right.toml").write_text("plan = 'wall.plan'\n[[flights]]")
     for words, cause in (
         (["wrong.toml"], "flight 2: `loss`"),
-        (["right.toml", "--junit", "wall.plan"], "would be lost"),
+        (["right.toml", "--junit", "wall.plan"], "is a plan, and writing there would destroy it"),
     ):
         done = uaro_command("hil", *words, "-o", "never", cwd=folder)
         assert (done.returncode, cause in done.stderr) == (2, True)

@@ -27,8 +27,8 @@ def test_it_shows_the_steps_the_guarantee_and_the_height(plan_file, uaro_command
     assert (text.returncode, as_json.returncode) == (0, 0)
     lines = text.stdout.splitlines()
     assert [line.split()[0] for line in lines[:6]] == ["step", "0", "1", "2", "3", "4"]
-    assert "The guarantee held: guaranteed height 49.5" in text.stdout
-    assert "m above its start" in text.stdout
+    assert "The guarantee held: the vehicle reached 5" in text.stdout
+    assert "m above its start, and the plan promised at least 49.5" in text.stdout
     data = json.loads(as_json.stdout)
     assert (data["outcome"], data["guarantee_held"]) == ("completed", True)
     assert data["cost"] <= data["bound"] <= -49.5 and data["worst_violation"] <= 1e-3
