@@ -1,5 +1,6 @@
 PYTHON ?= python3
-WORKERS ?= 2
+# One more than two cores, since many tests wait on a simulator.
+WORKERS ?= 3
 BIN := .venv/bin
 LOWEST := build/lowest
 IN_PARALLEL := -n $(WORKERS) --dist loadfile

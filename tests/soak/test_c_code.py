@@ -51,7 +51,7 @@ def test_the_search_the_solver_and_the_prover_pass_the_sanitizers(tmp_path):
     done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, ""), done.stderr[:3000]
     assert re.findall("outcome: (.*)", done.stdout) == list(SEEDS.values())
-    built = list((tmp_path / "cache").glob("*/libuaro_*"))
+    built = [f for f in (tmp_path / "cache").glob("*/libuaro_*") if f.name != acados.STAND_IN]
     assert {file.stem for file in built} == {"libuaro_search", "libuaro_solver", "libuaro_proof"}
     assert all(
         b"__asan_" in file.read_bytes() and b"__ubsan_" in file.read_bytes() for file in built
@@ -66,7 +66,7 @@ def test_the_c_compiles_with_no_warning(folder, tmp_path):
 
 
 def test_the_c_is_formatted():
-    folders = [*FOLDERS, ROOT / "onboard/c_export/csrc"]
+    folders = [*FOLDERS, ROOT / "onboard/c_export/csrc", build.LEG_SOURCES]
     files = [file for folder in folders for file in folder.glob("*.[ch]")]
     formatter = Path(sys.executable).with_name("clang-format")
     done = subprocess.run([formatter, "--dry-run", *files], capture_output=True, text=True)

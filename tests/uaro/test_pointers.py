@@ -23,7 +23,8 @@ PACKAGES = "uaro", "offline", "onboard", "firmware_bridge", "hil"
 
 def test_one_module_takes_the_address_of_an_array():
     files = [file for name in PACKAGES for file in (ROOT / name).rglob("*.py")]
-    assert [file.name for file in files if ".ctypes" in file.read_text()] == ["pointers.py"]
+    ours = [file for file in files if "_acados" not in file.parts]
+    assert [file.name for file in ours if ".ctypes" in file.read_text()] == ["pointers.py"]
 
 
 @pytest.mark.parametrize(

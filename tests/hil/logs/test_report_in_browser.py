@@ -12,7 +12,7 @@ def test_the_verdict_comes_first_and_every_figure_is_drawn(show, tmp_path, plan)
     page = show(report.page)
     assert page.inner_text("body").startswith(report.verdict)
     assert page.locator("h2").all_inner_texts()[:7] == [
-        *("Path", "Bound", "Disturbances", "Inputs", "Solve times", "Link health", "Events")
+        *("Path", "Limits", "Bound", "Disturbances", "Inputs", "Solve times", "Link health")
     ]
     for key in ("path", "bound", "disturbances", "inputs", "timing", "link"):
         assert page.locator(f"#{key} svg").bounding_box()["height"] > 120

@@ -38,7 +38,7 @@ def test_a_gust_in_a_narrow_pocket_is_explained_through_noise():
         return decision.void
 
     assert [text for _ in range(100) if (text := void(0.0))] == []
-    assert "none found from" in void(0.8)
+    assert "no explanation of the flight was found" in void(0.8)
 
 
 @pytest.mark.parametrize("origin", [0.0, 4.2e6])
