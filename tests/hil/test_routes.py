@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -115,7 +116,8 @@ def test_simulate_and_verify_take_a_route(route_files, uaro_command):
 
 def test_both_exports_take_a_route(route_files, tmp_path, uaro_command):
     assert uaro_command("export", route_files[1], "-o", tmp_path / "bundle").returncode == 0
-    tested = subprocess.run([tmp_path / "bundle/self-test"], capture_output=True, text=True)
+    command = [sys.executable, tmp_path / "bundle/self-test"]
+    tested = subprocess.run(command, capture_output=True, text=True)
     assert "4 of 4 flights on the model keep the guarantee" in tested.stdout
     assert uaro_command("export", route_files[1], "-o", tmp_path, "--target", "c").returncode == 0
     strict = "-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror"
