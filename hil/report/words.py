@@ -47,10 +47,6 @@ def clause(text: object) -> str:
     return str(text).strip().rstrip(".")
 
 
-def state_label(model: Model, index: int) -> str:
-    return _label(model.state_names[index], model.vehicle.signal(index) if model.vehicle else None)
-
-
 def input_label(model: Model, index: int) -> str:
     return _label(model.input_names[index], model.vehicle.inputs[index] if model.vehicle else None)
 
