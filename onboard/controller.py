@@ -24,7 +24,7 @@ from uaro.errors import BadInput
 from uaro.modelling.model import Model
 from uaro.modelling.paths import Paths
 from uaro.modelling.search_limits import solved_steps
-from uaro.plan import Plan
+from uaro.plan import Plan, check_unchanged
 
 log = logging.getLogger(__name__)
 
@@ -68,10 +68,11 @@ class Controller:
             raise BadInput("Controller needs a uaro.Plan. Load one with uaro.Plan.load(path).")
         self._plan_proved, self.only_proved = plan.proved, proved
         if proved and not self._plan_proved:
+            check_unchanged(plan)
             raise BadInput("this plan is not proved. Make it with `uaro plan --prove`.")
         self.plan, self._model, self._solving = plan, plan.model, solver
         self._ny = plan.model.ny
-        self._deadline_s = checked_deadline(deadline_s, default_deadline_s(plan.model))
+        self._deadline_s = checked_deadline(deadline_s, _default_deadline_s(plan.model))
         if deadline_s is None and solver and (warning := plan.model.doubt_about_step):
             log.warning("%s", warning)
         self._libraries = None if libraries is None else Path(libraries).absolute()
@@ -294,7 +295,7 @@ class Controller:
         self._ws = path.ws[0, :, : model.nw]
 
 
-def default_deadline_s(model: Model) -> float:
+def _default_deadline_s(model: Model) -> float:
     return DEFAULT_DEADLINE_S if model.step_s is None else DEADLINE_SHARE * model.step_s
 
 

@@ -6,7 +6,7 @@ import math
 from hil.report.markup import printable
 from uaro import rounding
 from uaro.modelling.model import Model
-from uaro.vehicle import ATTITUDE_SIGNALS, MOTOR_SIGNALS, STATE_SIGNALS, Signal
+from uaro.vehicle import ATTITUDE_SIGNALS, MOTOR_SIGNALS, STATE_SIGNALS
 
 NOT_KNOWN = "–"
 AUTOPILOTS = {"ardupilot": "ArduPilot", "px4": "PX4"}
@@ -48,18 +48,15 @@ def clause(text: object) -> str:
 
 
 def input_label(model: Model, index: int) -> str:
-    return _label(model.input_names[index], model.vehicle.inputs[index] if model.vehicle else None)
+    signal = model.vehicle.inputs[index] if model.vehicle else None
+    name = printable(model.input_names[index])[:40]
+    if signal is None or (signal.scale, signal.offset) != (1.0, 0.0):
+        return name
+    meaning = f"{signal.name.replace('_', ' ')} ({_UNITS[signal.name]})"
+    return meaning if name == signal.name else f"{name}: {meaning}"
 
 
 def state_unit(model: Model, index: int) -> str:
     """With its leading space, or empty."""
     signal = model.vehicle and model.vehicle.signal(index)
     return f" {_UNITS[signal.name]}" if signal and signal.scale == 1 else ""
-
-
-def _label(name: str, signal: Signal | None) -> str:
-    name = printable(name)[:40]
-    if signal is None or (signal.scale, signal.offset) != (1.0, 0.0):
-        return name
-    meaning = f"{signal.name.replace('_', ' ')} ({_UNITS[signal.name]})"
-    return meaning if name == signal.name else f"{name}: {meaning}"

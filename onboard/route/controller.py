@@ -4,13 +4,12 @@ import logging
 import math
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 import numpy.typing as npt
 
-from onboard.controller import HANDOVER_S, Controller, checked_deadline, default_deadline_s
+from onboard.controller import HANDOVER_S, Controller, checked_deadline
 from onboard.decision import Audit, Decision
 from onboard.route.account import Achieved, Stretch, with_fault
 from onboard.route.law import Law
@@ -19,7 +18,6 @@ from onboard.route.monitor import Fault, RouteMonitor
 from onboard.route.moves import CLOSING_STEPS, Moves, Outlook
 from uaro.arrays import Array, finite_array, finite_vector
 from uaro.errors import BadInput
-from uaro.plan import Plan, check_unchanged
 from uaro.route.axis import P, S, V
 from uaro.route.signals import MEASURED
 
@@ -32,33 +30,16 @@ LARGEST_VALUE = 1e9  # A measurement is cut to this, so that nothing overflows.
 class RouteController(Controller):
     """`step` takes north, east and up, and their speeds. Its input is the thrust less gravity."""
 
-    def __init__(
-        self,
-        plan: Plan,
-        *,
-        deadline_s: float | None = None,
-        solver: bool = True,
-        proved: bool = False,
-        libraries: Path | None = None,
-        progress: Callable[[str], None] | None = None,
-    ) -> None:
-        assert plan.route is not None
-        self._plan_proved, self.only_proved = plan.proved, proved
-        if proved:
-            check_unchanged(plan)
-        self.plan, self.tube, self._solving = plan, plan.route, solver
-        self._deadline_s = checked_deadline(deadline_s, default_deadline_s(plan.model))
-        self._libraries = None if libraries is None else Path(libraries).absolute()
+    def _load(self, progress: Callable[[str], None] | None = None) -> None:
+        assert self.plan.route is not None
+        self.tube = self.plan.route
         self._law = Law(self.tube)
         self._moves = Moves(self.tube, self._law)
-        self._load(progress)
-        self.reset()
-
-    def _load(self, progress: Callable[[str], None] | None = None) -> None:
         self._legs = LegSolver(self.plan, self._libraries, progress or log.info)
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {name: value for name, value in vars(self).items() if name != "_legs"}
+        loaded = "tube", "_law", "_moves", "_legs"
+        state = {name: value for name, value in vars(self).items() if name not in loaded}
         return state | {"_watch": self._watch.copy()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -2,7 +2,6 @@
 
 import ctypes
 import math
-import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from onboard.solver import acados, build, worker
-from onboard.solver.binding import WORKSPACES, solver_folder
+from onboard.solver.binding import solver_folder
+from onboard.solver.workspaces import Workspaces
 from uaro.arrays import Array, dense
-from uaro.errors import Unavailable
 from uaro.native.header import Header
 from uaro.native.pointers import address, shaped
 from uaro.plan import Plan
@@ -41,19 +40,12 @@ class LegSolver:
         acados.check_processor()
         self.library_path = solver_folder(plan, folder, progress) / build.LIBRARY
         self._library = C.load(self.library_path)
-        self._idle = [self._create() for _ in range(WORKSPACES)]
-
-    def _create(self) -> int:
-        if not (workspace := self._library.leg_create(STEPS)):
-            raise Unavailable("there is not enough memory for the solver.")
-        # Not at exit: an abandoned solve may still be using it.
-        weakref.finalize(self, self._library.leg_destroy, workspace).atexit = False
-        return int(workspace)
+        self._workspaces = Workspaces(
+            lambda: self._library.leg_create(STEPS), self._library.leg_destroy
+        )
 
     def solve(self, question: Question, deadline_s: float) -> Array | None:
         """δu by step, or None if acados had no finite answer within `deadline_s`."""
-        if math.isinf(deadline_s):
-            return self._call(question)
         return worker.within(deadline_s, lambda: self._call(question))
 
     def _call(self, question: Question) -> Array | None:
@@ -65,14 +57,9 @@ class LegSolver:
         if not math.isfinite(sum(part.sum() for part in arrays.values())):
             return None
         asked, inputs = C.leg_question(steps=steps, **arrays), np.empty((steps, 3))
-        try:
-            workspace = self._idle.pop()
-        except IndexError:
-            return None
-        try:
-            failed = self._library.leg_solve(
+        status = self._workspaces.run(
+            lambda workspace: self._library.leg_solve(
                 workspace, ctypes.byref(asked), address(inputs, steps, 3)
             )
-        finally:
-            self._idle.append(workspace)
-        return None if failed or not np.isfinite(inputs).all() else inputs
+        )
+        return inputs if status == 0 and np.isfinite(inputs).all() else None

@@ -2,8 +2,7 @@
 
 import ctypes
 import enum
-import math
-import weakref
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 
 from onboard.solver import acados, build, worker
 from onboard.solver.stages import Stages
+from onboard.solver.workspaces import Workspaces
 from onboard.tree_growth import most_nodes
 from uaro.arrays import Array, dense
 from uaro.errors import Unavailable
@@ -31,7 +31,6 @@ from uaro.worst_case.rows import output_count
 
 PREBUILT = Path(__file__).parents[1] / "_prebuilt"
 CARRIED_SCENARIOS = 160
-WORKSPACES = 2  # a solve that was abandoned keeps its own until it ends
 
 C = Header(build.SOURCES / "uaro.h", search.SOURCES)
 
@@ -107,21 +106,14 @@ class Solver:
             tolerances=C.uaro_tolerances(**vars(TOLERANCES)),
             reserves=C.uaro_reserves(**vars(ONBOARD)),
         )
-        self._idle = [self._create() for _ in range(WORKSPACES)]
-
-    def _create(self) -> int:
-        described = self.description, self.fixed
-        workspace = self._library.uaro_create(*map(ctypes.byref, described))
-        if not workspace:
-            raise Unavailable("there is not enough memory for the solver.")
-        # Not at exit: an abandoned solve may still be using it.
-        weakref.finalize(self, _destroy, self._library, workspace, described).atexit = False
-        return int(workspace)
+        library, described = self._library, (self.description, self.fixed)
+        self._workspaces = Workspaces(
+            lambda: library.uaro_create(*map(ctypes.byref, described)),
+            functools.partial(_destroy, library, described),
+        )
 
     def solve(self, request: Request, deadline_s: float) -> Solution | None:
         """The solver's answer, or None if it had none within `deadline_s`."""
-        if math.isinf(deadline_s):
-            return self._call(request, deadline_s)
         # The solver watches the clock itself; the thread is for the day that it does not.
         return worker.within(deadline_s, lambda: self._call(request, deadline_s))
 
@@ -149,17 +141,12 @@ class Solver:
             address(nodes, node_count, self.model.nu),
             address(scenarios, CARRIED_SCENARIOS, self._scenario_size),
         )
-        try:
-            workspace = self._idle.pop()
-        except IndexError:
-            return None
-        try:
-            status = self._library.uaro_solve(
+        status = self._workspaces.run(
+            lambda workspace: self._library.uaro_solve(
                 workspace, ctypes.byref(question), *arrays, ctypes.byref(answer)
             )
-        finally:
-            self._idle.append(workspace)
-        if status not in tuple(Status):
+        )
+        if status is None or status not in tuple(Status):
             return None
         figures = answer.found, answer.bound, answer.violation
         return Solution(Status(status), *figures, nodes, scenarios[: answer.scenarios])
@@ -176,7 +163,7 @@ class Solver:
         return outputs
 
 
-def _destroy(library: ctypes.CDLL, workspace: int, described: object) -> None:
+def _destroy(library: ctypes.CDLL, described: object, workspace: int) -> None:
     """`described` is held until now."""
     library.uaro_destroy(workspace)
 

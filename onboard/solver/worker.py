@@ -2,6 +2,7 @@
 takes as long as a short solve."""
 
 import contextlib
+import math
 import os
 import queue
 import threading
@@ -50,7 +51,7 @@ class Call(Generic[_Result]):
 
 def within(seconds: float, function: Callable[[], _Result]) -> _Result | None:
     """The result, or None if it is late. Inside a `Call`, the clock is its maker's to watch."""
-    if isinstance(threading.current_thread(), _Worker):
+    if math.isinf(seconds) or isinstance(threading.current_thread(), _Worker):
         return function()
     try:
         call = Call(function)
