@@ -17,7 +17,7 @@ from hil.true_path import TruePath
 from uaro.arrays import Array
 from uaro.modelling.model import Model
 from uaro.plan import Plan
-from uaro.vehicle import STATE_SIGNALS
+from uaro.vehicle import UNITS
 
 TOLERANCE = 1e-3  # in units of the plan's output scales
 GRAVITY = 9.81
@@ -39,8 +39,9 @@ class Margin:
 
     @property
     def amount(self) -> str:
-        value = round(self.value, 2 if self.unit else 6) + 0.0 if self.kept else self.value
-        digits = f"{value:.2f}" if self.unit and self.kept else f"{value:.3g}"
+        places = 3 if self.unit == "rad" else 2
+        value = round(self.value, places if self.unit else 6) + 0.0 if self.kept else self.value
+        digits = f"{value:.{places}f}" if self.unit and self.kept else f"{value:.3g}"
         return f"{digits.replace('-', '−')} {self.unit}".strip()
 
     @property
@@ -256,20 +257,22 @@ def _read_unmeasured_states(model: Model) -> npt.NDArray[np.bool_]:
 
 
 def _units(model: Model) -> list[str]:
-    """For each output, that of the one state which it is made of, if it is just that state."""
+    """For each output, that of the signals which it adds up unscaled, if it is linear."""
     assert model.vehicle is not None
-    steps = model.horizon
-    sizes = (steps + 1) * model.nx, steps * model.nu, steps * model.nw
-    symbols = [ca.SX.sym("s", size) for size in sizes]
+    steps, unnamed = model.horizon, [None]
+    states = [*model.vehicle.states, *unnamed * (model.nx - model.ny)]
+    parts = states * (steps + 1), model.vehicle.inputs * steps, unnamed * (steps * model.nw)
+    symbols = [ca.SX.sym("s", len(part)) for part in parts]
+    signals = [signal for part in parts for signal in part]
     slopes = ca.jacobian(model.outputs(*symbols), ca.vertcat(*symbols))
     units = []
     for row in range(slopes.size1()):
-        slope, unit = slopes[row, :], ""
-        columns = slope.sparsity().get_col()
-        of_signal = len(columns) == 1 and columns[0] < sizes[0] and columns[0] % model.nx < model.ny
-        if of_signal and slope.is_constant():
-            signal = model.vehicle.states[columns[0] % model.nx]
-            if math.isclose(abs(float(slope.nz[0]) * signal.scale), 1.0):
-                unit = STATE_SIGNALS[signal.name]
-        units.append(unit)
+        slope = slopes[row, :]
+        read = [signals[column] for column in slope.sparsity().get_col()]
+        found = {
+            UNITS[signal.name]
+            for index, signal in enumerate(read if slope.is_constant() else ())
+            if signal and math.isclose(abs(float(slope.nz[index]) * signal.scale), 1.0)
+        }
+        units.append(found.pop() if len(found) == 1 else "")
     return units

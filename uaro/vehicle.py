@@ -27,6 +27,7 @@ STATE_SIGNALS = {
 SPEEDS = ("forward_speed", "right_speed", "climb_rate")
 ATTITUDE_SIGNALS = {"tilt": "rad", "roll": "rad", "specific_thrust": "m/s²"}
 MOTOR_SIGNALS = {"motor_1": "N", "motor_2": "N"}  # motor 1 raises the tilt
+UNITS = STATE_SIGNALS | ATTITUDE_SIGNALS | MOTOR_SIGNALS
 
 
 @dataclass(frozen=True)

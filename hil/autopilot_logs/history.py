@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from firmware_bridge.streams import SET_MESSAGE_INTERVAL
 from hil import rotations
 from hil.autopilot_logs.doubts import Doubt
 from hil.autopilot_logs.walk import Damage
@@ -109,7 +110,11 @@ def whole_rows(rows: Series) -> Iterator[tuple[float, list[int]]]:
 def refusals(answers: Series) -> Iterator[Entry]:
     """From rows of a MAVLink command and its result."""
     refused = answers.take(~np.isin(answers.values[:, 1], ACCEPTED_OR_IN_PROGRESS))
-    for time_s, (command, result) in whole_rows(refused):
+    streams = refused.values[:, 0] == SET_MESSAGE_INTERVAL
+    if streams.any():  # `fly` asks for every stream that any firmware has.
+        text = f"requests for telemetry that it does not send: {streams.sum()}"
+        yield Entry(float(refused.time_s[streams][0]), "command", text)
+    for time_s, (command, result) in whole_rows(refused.take(~streams)):
         outcome = dialect.enum_name("MAV_RESULT", result).lower().replace("_", " ")
         yield Entry(time_s, "command", f"{dialect.enum_name('MAV_CMD', command)}: {outcome}")
 

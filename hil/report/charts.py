@@ -77,7 +77,8 @@ def inline(figure: Figure, description: str, legend: bool = True) -> Html:
         figure.savefig(drawn, format="svg", metadata=nothing)
     svg = drawn.getvalue()
     svg = re.sub(r' xmlns(:xlink)?="[^"]*"|(?<=<g) id="[^"]*"', "", svg[svg.index("<svg") :])
-    return tag("figure", Html(svg), class_="wide", role="img", aria_label=description)
+    # It takes the focus, by which a tap enlarges it on a phone.
+    return tag("figure", Html(svg), class_="wide", role="img", aria_label=description, tabindex="0")
 
 
 def finite(values: NDArray[Any]) -> Array:

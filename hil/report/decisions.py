@@ -75,14 +75,15 @@ def disturbance_section(flight: Flight) -> Html:
     outside = (shares > 1 + W_TOLERANCE) & (not flight.plan.model.uncertain)
     count, planar = min(allowed.dimension, MOST_PANELS), allowed.dimension == 2
     figure, panels = charts.panels(count + planar, 2.3)
+    labels = words.disturbance_labels(flight.plan)
     for index, axes in enumerate(panels[:count]):
         _band(axes, allowed.lower[index], allowed.upper[index], "edge of W")
         _points(axes, np.arange(flight.steps), flight.disturbances[:, index], outside)
-        _by_step(axes, flight, f"w{index + 1}")
+        _by_step(axes, flight, labels[index])
     if planar:
         _outline(panels[-1], allowed)
         _points(panels[-1], flight.disturbances[:, 0], flight.disturbances[:, 1], outside)
-        panels[-1].set(title="w2", xlabel="w1")
+        panels[-1].set(title=labels[1], xlabel=labels[0])
 
     if np.isnan(shares).all():
         finding = "No step ended, so no disturbance could be inferred."

@@ -73,8 +73,8 @@ def link_section(log: Tlog, vehicle: Identity | None, *extra: str) -> Html:
     if vehicle is not None:
         traffic = Traffic.of(log, vehicle.sender)
         finding = (
-            f"The vehicle's sequence numbers show {traffic.lost_share:.1%} of its frames lost, "
-            f"and its longest silence was {traffic.longest_silence_s:.2f} s. "
+            f"The sequence numbers show {words.share(traffic.lost_share)} of the vehicle's frames "
+            f"lost, and its longest silence was {traffic.longest_silence_s:.2f} s. "
         )
         if (unheard_s := log.duration_s - traffic.elapsed_s[-1]) > GONE_S:
             finding += f"It was not heard in the log's last {words.duration(unheard_s)}. "
@@ -137,7 +137,7 @@ def _senders(log: Tlog, vehicle: Identity | None) -> Html:
                 identity.kind + (" (the vehicle)" if identity == vehicle else ""),
                 " and ".join(map(str, versions)),
                 f"{identity.frames:,}",
-                f"{traffic.lost_share:.1%}",
+                words.share(traffic.lost_share),
                 f"{traffic.longest_silence_s:.2f}",
             )
         )

@@ -99,7 +99,9 @@ def telemetry_page(log: Tlog, vehicle: Identity | None, name: str) -> tuple[str,
         if vehicle.mav_type is not None:
             figures.append(("Armed for", words.duration(events.armed_seconds(log, vehicle))))
         figures += _extremes(streams)
-        figures.append(("Frames lost", f"{link.Traffic.of(log, vehicle.sender).lost_share:.1%}"))
+        figures.append(
+            ("Frames lost", words.share(link.Traffic.of(log, vehicle.sender).lost_share))
+        )
     sections += [
         link.link_section(log, vehicle),
         events.events_section(events.telemetry_entries(log, vehicle)),
@@ -134,7 +136,7 @@ def history_page(log: History, name: str) -> tuple[str, str]:
 
 def _extremes(streams: telemetry.Streams) -> list[tuple[str, str]]:
     extremes = (
-        ("Highest", streams.largest(telemetry.HEIGHT, ""), "m"),
+        (f"Highest, above {streams.ground}", streams.largest(telemetry.HEIGHT, ""), "m"),
         ("Fastest over ground", streams.largest(telemetry.SPEED, telemetry.OVER_GROUND), "m/s"),
     )
     return [

@@ -17,6 +17,7 @@ from uaro.arrays import Array
 HEIGHT, SPEED, ATTITUDE = "height (m)", "speed (m/s)", "attitude (°)"
 THRUST, BATTERY = "thrust (%)", "battery (V)"
 OVER_GROUND = "over ground"
+ORIGIN, HOME = "the estimator's origin", "home"
 NO_VOLTAGE = 0xFFFF
 _COLOURS = charts.FLOWN, charts.WARNING
 
@@ -38,11 +39,12 @@ class Streams:
 
     track: Array  # east and north, m
     panels: dict[str, list[Curve]]
+    ground: str  # what the height counts from
 
     @classmethod
-    def of(cls, track: Array, panels: dict[str, list[Curve]]) -> "Streams":
+    def of(cls, track: Array, panels: dict[str, list[Curve]], ground: str) -> "Streams":
         drawn = {title: [c for c in curves if len(c.values)] for title, curves in panels.items()}
-        return cls(track, drawn)
+        return cls(track, drawn, ground)
 
     def largest(self, title: str, label: str) -> float:
         peaks = (np.nanmax(curve.values) for curve in self.panels[title] if curve.label == label)
@@ -57,8 +59,8 @@ def read_streams(log: Tlog, vehicle: Identity) -> Streams:
         found = log.messages(name, vehicle.sender)
         return [found.elapsed_s, *(charts.finite(found[field]) for field in fields)]
 
-    track, panels = _motion(read)
-    return Streams.of(track, panels | {ATTITUDE: _attitude(read), **_power(read)})
+    track, panels, ground = _motion(read)
+    return Streams.of(track, panels | {ATTITUDE: _attitude(read), **_power(read)}, ground)
 
 
 def logged_streams(signals: Signals) -> Streams:
@@ -72,10 +74,10 @@ def logged_streams(signals: Signals) -> Streams:
         THRUST: [Curve.of("", thrust.time_s, 100 * thrust.values[:, 0])],
         BATTERY: [Curve.of("", battery.time_s, battery.values[:, 0])],
     }
-    return Streams.of(_thinned_track(north, east), panels)
+    return Streams.of(_thinned_track(north, east), panels, ORIGIN)
 
 
-def _motion(read: _Reader) -> tuple[Array, dict[str, list[Curve]]]:
+def _motion(read: _Reader) -> tuple[Array, dict[str, list[Curve]], str]:
     fix_s, north, east, down = read("LOCAL_POSITION_NED", "x", "y", "z")
     globe_s, latitude, longitude, above_mm = read(
         "GLOBAL_POSITION_INT", "lat", "lon", "relative_alt"
@@ -87,7 +89,8 @@ def _motion(read: _Reader) -> tuple[Array, dict[str, list[Curve]]]:
         north, east = geodesy.north_and_east(latitude[fixed] / 1e7, longitude[fixed] / 1e7)
     track, height = _thinned_track(north, east), Curve.of("", fix_s, -down)
     fix_s, *velocity = read(name, "vx", "vy", "vz")
-    return track, {HEIGHT: [height], SPEED: _speeds(fix_s, *(scale * part for part in velocity))}
+    panels = {HEIGHT: [height], SPEED: _speeds(fix_s, *(scale * part for part in velocity))}
+    return track, panels, ORIGIN if name == "LOCAL_POSITION_NED" else HOME
 
 
 def _thinned_track(north: Array, east: Array) -> Array:
@@ -150,6 +153,7 @@ def telemetry_section(streams: Streams, duration_s: float) -> Html:
             axes.legend(
                 loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0, borderpad=0
             )
+        title = f"height above {streams.ground} (m)" if title == HEIGHT else title
         axes.set(title=title, xlim=(0, max(duration_s, 1e-3)))
         axes.tick_params(labelbottom=row == len(present) - 1)
     axes.set_xlabel("time in the log (s)")

@@ -4,13 +4,15 @@ import datetime
 import math
 
 from hil.report.markup import printable
+from onboard.monitoring.causes import IDENTIFIABLE
 from uaro import rounding
 from uaro.modelling.model import Model
-from uaro.vehicle import ATTITUDE_SIGNALS, MOTOR_SIGNALS, STATE_SIGNALS
+from uaro.plan import Plan
+from uaro.vehicle import SPEEDS, UNITS
 
 NOT_KNOWN = "–"
 AUTOPILOTS = {"ardupilot": "ArduPilot", "px4": "PX4"}
-_UNITS = STATE_SIGNALS | ATTITUDE_SIGNALS | MOTOR_SIGNALS
+_DIRECTIONS = dict(zip(SPEEDS, ("forward", "to the right", "upward"), strict=True))
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -19,6 +21,10 @@ def number(value: float, digits: int = 4) -> str:
 
 def promised_height(bound: float) -> str:
     return f"{rounding.promised_height(bound, 2):.2f} m" if math.isfinite(bound) else NOT_KNOWN
+
+
+def share(value: float) -> str:
+    return "under 0.1%" if 0 < value < 0.001 else f"{value:.1%}"
 
 
 def counted(count: int, noun: str) -> str:
@@ -52,11 +58,20 @@ def input_label(model: Model, index: int) -> str:
     name = printable(model.input_names[index])[:40]
     if signal is None or (signal.scale, signal.offset) != (1.0, 0.0):
         return name
-    meaning = f"{signal.name.replace('_', ' ')} ({_UNITS[signal.name]})"
-    return meaning if name == signal.name else f"{name}: {meaning}"
+    meaning = f"{signal.name.replace('_', ' ')} ({UNITS[signal.name]})"
+    return meaning if name.startswith(signal.name) else f"{name}: {meaning}"
+
+
+def disturbance_labels(plan: Plan) -> list[str]:
+    """A built-in multirotor's first disturbances are the gusts along its speeds."""
+    labels = [f"w{index + 1}" for index in range(plan.model.nw)]
+    if plan.mission in IDENTIFIABLE and plan.model.vehicle:
+        ways = [_DIRECTIONS[s.name] for s in plan.model.vehicle.states if s.name in SPEEDS]
+        labels[: len(ways)] = (f"gust {way} (m/s²)" for way in ways)
+    return labels
 
 
 def state_unit(model: Model, index: int) -> str:
     """With its leading space, or empty."""
     signal = model.vehicle and model.vehicle.signal(index)
-    return f" {_UNITS[signal.name]}" if signal and signal.scale == 1 else ""
+    return f" {UNITS[signal.name]}" if signal and signal.scale == 1 else ""

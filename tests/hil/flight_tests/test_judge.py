@@ -81,6 +81,17 @@ def test_a_cost_reads_the_inputs_that_were_sent_and_the_disturbance_that_truly_a
     assert judge(plan, path, INPUTS + 0.2, None).cost == pytest.approx(0.2 + 10 * 0.5)
 
 
+def test_a_margin_has_the_unit_of_what_its_constraint_adds_up():
+    def constraints(x, u, w):
+        place, speed = x[-1][0], x[-1][1]
+        rows = {"stop": place + 0.6 * speed - 1, "lean": u[0][0] - 0.05, "mixed": place + speed - 1}
+        return rows | {"squared": place**2 - 1}
+
+    found = judge(plan_of(constraints=constraints), path_of(), INPUTS, None).margins
+    amounts = {margin.name: margin.amount for margin in found[1:]}
+    assert amounts == {"stop": "1.00 m", "lean": "0.050 rad", "mixed": "1", "squared": "1"}
+
+
 def test_a_flight_cut_short_is_judged_as_far_as_it_went():
     plan = plan_of(-100, path_constraints=lambda x, u: {"wall": x[0] - 1})
     kept = judge(plan, path_of(north=0.75 * TIME_S), INPUTS[:1], None)

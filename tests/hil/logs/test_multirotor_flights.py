@@ -192,6 +192,7 @@ def test_the_report_says_what_is_fitted_and_replay_and_mcap_work(windy, answer, 
     facts = answer("report", windy[0], "-o", "page.html", "--mcap")
     assert facts["verdict"].startswith("The guarantee held: on the path fitted to the measurements")
     assert "one explanation" in finding(tmp_path / "page.html", "disturbances")
+    assert "gust to the right (m/s²)" in (tmp_path / "page.html").read_text()
     assert "Share of W" not in (tmp_path / "page.html").read_text()
     assert len(topics(tmp_path / "page.mcap")["/controller/step"]) == HORIZON
     assert answer("replay", windy[0])["differing_steps"] == []

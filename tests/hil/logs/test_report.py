@@ -1,4 +1,5 @@
 import csv
+import html
 import json
 import math
 import re
@@ -181,8 +182,41 @@ def test_lost_frames_are_counted_from_the_sequence_numbers(tmp_path):
     records = attitudes(999)
     del records[300:350]
     page = write_report(saved(tmp_path, records), tmp_path / "a.html").page
-    assert "5.0% of its frames lost, and its longest silence was 1.02 s" in finding(page, "link")
+    said = html.unescape(finding(page, "link"))
+    assert "5.0% of the vehicle's frames lost, and its longest silence was 1.02 s" in said
     assert "no height, no speed" in finding(page, "telemetry")
+
+
+def test_one_lost_frame_in_thousands_is_not_called_none(tmp_path):
+    records = attitudes(3000)
+    del records[300]
+    page = write_report(saved(tmp_path, records), tmp_path / "a.html").page
+    assert "show under 0.1% of" in finding(page, "link")
+
+
+@pytest.mark.parametrize(
+    ("message", "fields", "ground"),
+    [
+        ("local_position_ned", (0, 0, -7, 0, 0, 0), "the estimator's origin"),
+        ("global_position_int", (1, 1, 407_000, 7000, 0, 0, 0, 0), "home"),
+    ],
+)
+def test_a_logs_height_says_what_it_counts_from(tmp_path, message, fields, ground):
+    speaker = Speaker()
+    records = [speaker.beat(0), *(getattr(speaker, message)(k, 1000 * k, *fields) for k in (1, 2))]
+    page = write_report(saved(tmp_path, records), tmp_path / "a.html").page
+    text = html.unescape(page.read_text())
+    assert f"Highest, above {ground}</dt><dd>7 m" in text and f"height above {ground} (m)" in text
+
+
+def test_refused_streams_are_one_event(tmp_path):
+    speaker = Speaker()
+    answers = [
+        speaker.command_ack(1 + k, command, 4) for k, command in enumerate([511] * 3 + [400])
+    ]
+    text = write_report(saved(tmp_path, [speaker.beat(0), *answers]), tmp_path / "a.html").page
+    assert finding(text, "events").startswith("3 events")  # with the first mode
+    assert "that it does not send: 3" in text.read_text()
 
 
 def test_csv_holds_each_sample_in_full_precision(report, tmp_path, plan):

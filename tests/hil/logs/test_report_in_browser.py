@@ -22,6 +22,11 @@ def test_the_verdict_comes_first_and_every_figure_is_drawn(show, tmp_path, plan)
     for width in (1100, 380):
         page.set_viewport_size({"width": width, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+    picture = page.locator("#bound svg")
+    assert picture.bounding_box()["width"] < 380
+    picture.click()
+    assert picture.bounding_box()["width"] > 700
+    assert page.evaluate("document.documentElement.scrollWidth") <= 380
 
 
 def test_a_flights_text_stays_text(show, tmp_path, plan):
