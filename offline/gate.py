@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import Rectangle
 
 from offline.maps import LIMIT
 from uaro.arrays import Array
@@ -43,14 +42,10 @@ class Gate:
     def draw(self, axes: Axes, across: int, up: int) -> None:
         shown = [across, up]
         axes.plot(*self.goal[shown], "*", color=GOAL, markersize=13, label="goal", zorder=3)
-        if FORWARD not in shown:
-            corner, size = (self.middle - self.half_size)[shown], 2 * self.half_size[shown]
-            opening = Rectangle(tuple(corner), *size, linewidth=3, label="gate")
-            opening.set(fill=False, edgecolor=LIMIT)
-            axes.add_patch(opening)
-            return
         side = np.eye(3)[across if up == FORWARD else up]
         for outward in (side, -side):
             edge = self.middle + outward * self.half_size
             post = np.array([edge, edge + POST_M * outward])
-            axes.plot(*post[:, shown].T, color=LIMIT, linewidth=3, label="gate")
+            axes.plot(
+                *post[:, shown].T, color=LIMIT, linewidth=3, solid_capstyle="butt", label="gate"
+            )

@@ -23,7 +23,7 @@ GRID = 140
 BORDER = 0.15  # of a map's size, so that a limit near the path is in it
 
 
-def views(model: Model) -> dict[str, tuple[int, int]]:
+def _views(model: Model) -> dict[str, tuple[int, int]]:
     """Those that the model has the states for."""
     vehicle, found = model.vehicle, {}
     for title, names in VIEWS.items() if vehicle else ():
@@ -32,6 +32,12 @@ def views(model: Model) -> dict[str, tuple[int, int]]:
         if across is not None and up is not None:
             found[title] = across, up
     return found
+
+
+def shown_views(plan: Plan) -> dict[str, tuple[int, int]]:
+    """From behind, whatever is wider before or after a gate would seem to hit its frame."""
+    hidden = "From behind" if plan.mission == "gate-dash" else None
+    return {title: shown for title, shown in _views(plan.model).items() if title != hidden}
 
 
 def label(model: Model, index: int) -> str:
@@ -103,7 +109,7 @@ def _worst(plan: Plan, places: Array, shown: list[int]) -> Array:
     model = plan.model
     assert model.path is not None
     x, u = ca.SX.sym("x", model.nx), ca.SX.sym("u", model.nu)
-    positions, rows = {index for view in views(model).values() for index in view}, []
+    positions, rows = {index for view in _views(model).values() for index in view}, []
     for row in model.path(x, u).elements():
         read = {i for i in range(model.nx) if ca.depends_on(row, x[i])}
         if read and (read <= set(shown) or read == positions) and not ca.depends_on(row, u):

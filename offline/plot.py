@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from offline.bound_words import bound_in_words
 from uaro.errors import BadInput
 from uaro.files import check_writable, write_atomically
 from uaro.plan import Plan
@@ -49,7 +50,7 @@ def figure(plan: Plan) -> "Figure":
         return picture.figure(plan.route)
     from offline import maps
 
-    model, views = plan.model, maps.views(plan.model)
+    model, views = plan.model, maps.shown_views(plan)
     columns = min(model.nx, 3)
     rows = math.ceil(model.nx / columns)
     heights = [MAP_IN] * bool(views) + [ROW_IN] * rows
@@ -70,7 +71,7 @@ def figure(plan: Plan) -> "Figure":
     }
     result.legend(entries.values(), entries, loc="outside lower center", ncols=6, frameon=False)
     result.suptitle(
-        f"{plan.mission or 'Plan'} ({plan.method.upper()}): worst-case cost {plan.bound:.6g}"
+        f"{plan.mission or 'Plan'} ({plan.method.upper()}): bound {bound_in_words(plan)}"
     )
     return result
 

@@ -7,16 +7,14 @@ import time
 from pathlib import Path
 
 from offline import planner, plot
+from offline.bound_words import bound_in_words
 from offline.end_state import EndState, worst_end
 from offline.route import summary
 from uaro import contents
 from uaro.errors import BadInput, Infeasible, LimitReached
 from uaro.files import check_writable
 from uaro.models import missions
-from uaro.models.gate_dash import from_goal_m
-from uaro.models.multirotor import HEIGHT
 from uaro.plan import METHODS, Plan, ranges
-from uaro.rounding import promised_height
 from uaro.shell.command import Answer, progress
 
 COARSE = 1e-3  # of a state's range: the monitor takes a larger error for a fault
@@ -128,16 +126,8 @@ def describe(plan: Plan, seconds: float, end: EndState | None = None) -> list[st
         shape = f"branches for {depth} of {steps} steps ({nodes} nodes), then state feedback"
     if plan.model.lifted.layout.gain:
         shape = shape.replace("state feedback", "feedback on an observer's estimate")
-    climbs = plan.mission in ("planar-quadrotor", "corridor-climb", "shaft-climb")
-    start_m = plan.model.x0[HEIGHT] if climbs else 0.0
-    origin = f", from a start at {start_m:g} m" if start_m else " above the start"
-    height = (
-        f" (a height of at least {promised_height(plan.bound, 3):.3f} m{origin})" if climbs else ""
-    )
-    if plan.mission == "gate-dash":
-        height = f" (it ends within {from_goal_m(plan.bound):.2f} m of the goal)"
     lines = [
-        f"Bound        {plan.bound:.6g}{height}",
+        f"Bound        {bound_in_words(plan)}",
         f"Could gain   {_room_to_gain(plan)}",
         f"First input  {', '.join(f'{value:.4g}' for value in plan.first_input)}",
         f"Policy       {shape}",

@@ -52,7 +52,10 @@ def test_a_map_shades_a_users_own_constraint(plan_file):
 
 
 def test_the_gate_is_drawn_and_its_limit_at_the_end_is_no_wall(plan_file):
-    side = plot.figure(uaro.Plan.load(plan_file("gate-dash"))).axes[1]
+    figure = plot.figure(uaro.Plan.load(plan_file("gate-dash")))
+    assert "m of the goal" in figure.get_suptitle()
+    assert [axes.get_title() for axes in figure.axes[:3]] == ["From above", "From the side", ""]
+    side = figure.axes[1]
     assert {"gate", "goal", "past a limit"} <= set(side.get_legend_handles_labels()[1])
     assert "limit" not in side.get_legend_handles_labels()[1]
 
