@@ -22,7 +22,7 @@ def revise(result: Estimate, before: Parameters) -> Revision:
         bias, (least, most) = biases.get(name, 0.0), np.broadcast_to(before[name], 2)
         low, high = max(low - bias, LIMITS[name][0]), high + bias
         if low <= most and least <= high and 0 < most - least <= high - low:
-            remarks[name] = "kept, since the gusts hide it. Fly in calmer air"
+            remarks[name] = "kept, since the flight was too gentle to tell it from gusts"
         else:
             fitted[name] = [round(low, 3), round(high, 3)]
     return Revision(fitted, {}, remarks, [])
