@@ -1,4 +1,4 @@
-"""Rounding a bound for people, without promising more than it does."""
+"""Rounding for people, without promising more than a bound does, or hiding a breach."""
 
 import math
 from fractions import Fraction
@@ -12,3 +12,12 @@ def promised_height(bound: float, decimals: int) -> float:
     height = -Fraction(repr(float(bound)))
     scale: int = 10**decimals
     return math.floor(height * scale) / scale
+
+
+def told_apart(value: float, limit: float, decimals: int) -> tuple[str, str]:
+    """Both, with up to three more decimals where a value past its limit would read as equal."""
+    for places in range(decimals, decimals + 4):
+        texts = f"{value:.{places}f}", f"{limit:.{places}f}"
+        if texts[0] != texts[1]:
+            break
+    return texts

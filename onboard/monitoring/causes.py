@@ -9,6 +9,7 @@ from uaro.arrays import Array
 from uaro.modelling.model import Model
 from uaro.modelling.paths import Paths
 from uaro.plan import Plan
+from uaro.rounding import told_apart
 from uaro.vehicle import SPEEDS, STATE_SIGNALS
 
 IDENTIFIABLE = ("corridor-climb", "shaft-climb", "gate-dash")
@@ -69,7 +70,8 @@ def gust(plan: Plan, size: float, allowed: float) -> str:
     """Both in m/s². With a known drag, they are told as a wind too."""
     drag = float(np.mean(plan.parameters.get("drag", 0.0))) if plan.mission in IDENTIFIABLE else 0.0
     wind = f" (a wind of {size / drag:.1f} m/s)" if drag else ""
-    return f"a gust of about {size:.1f} m/s²{wind}, where the plan allows {allowed:.1f}"
+    seen, most = told_apart(size, allowed, 1)
+    return f"a gust of about {seen} m/s²{wind}, where the plan allows {most}"
 
 
 def _is_largest(values: Array) -> Array:

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from uaro.arrays import Array
+from uaro.rounding import told_apart
 from uaro.route.axis import Axis, P, V
 from uaro.route.tube import Loop, Tube, bearings
 
@@ -81,9 +82,10 @@ class _AxisMonitor:
         allowed_m = 2 * axis.noise_m + spans_s * axis.noise_m_s + whole[:, DOUBT, 0] + ROUNDING
         if slips_m[i := (slips_m / allowed_m).argmax()] <= allowed_m[i]:
             return None
+        slip, allowed = told_apart(slips_m[i], allowed_m[i], 3)
         return Fault(
-            f"the {self._word} position moved {slips_m[i]:.3f} m in {spans_s[i]:.1f} s that its "
-            f"speed does not explain, and the plan allows {allowed_m[i]:.3f} m. Check the "
+            f"the {self._word} position moved {slip} m in {spans_s[i]:.1f} s that its "
+            f"speed does not explain, and the plan allows {allowed} m. Check the "
             "position's source, or plan with more position_noise and speed_noise",
             WINDOWS[i],
             of_sensor=True,
@@ -109,14 +111,15 @@ class _AxisMonitor:
         if shares[i := shares.argmax()] <= 1:
             return None
         span_s = self._spans[i] * h
-        what, seconds = f"averaged {{:.1f}} m/s² over {span_s:.1f} s", span_s
+        what, seconds = f"averaged {{}} m/s² over {span_s:.1f} s", span_s
         if i >= len(WINDOWS):
-            what, seconds = f"changed by {{:.1f}} m/s² within {span_s / 2:.1f} s", span_s / 2
+            what, seconds = f"changed by {{}} m/s² within {span_s / 2:.1f} s", span_s / 2
         size = sizes[i] / seconds
         wind = f" (a wind of about {size / drag:.0f} m/s)" if drag else ""
+        seen, allowed = told_apart(size, self._winds[i] / seconds, 1)
         return Fault(
-            f"the {self._word} push of the air {what.format(size)}{wind}, and the plan "
-            f"allows {self._winds[i] / seconds:.1f}. {_ROUGHER}",
+            f"the {self._word} push of the air {what.format(seen)}{wind}, and the plan "
+            f"allows {allowed}. {_ROUGHER}",
             int(self._spans[i]),
         )
 
@@ -171,9 +174,10 @@ class RouteMonitor:
                 (V, "moves at {}", "m/s"),
             ):
                 if not (size := math.hypot(*off[kind, own])) <= loop.start[kind] + ROUNDING:
+                    seen, allowed = told_apart(size, loop.start[kind], 2)
                     return Fault(
-                        f"the vehicle {what.format(f'{size:.2f} {unit}')}, {word}, and the plan "
-                        f"allows {loop.start[kind]:.2f} {unit} at its start"
+                        f"the vehicle {what.format(f'{seen} {unit}')}, {word}, and the plan "
+                        f"allows {allowed} {unit} at its start"
                     )
         return None
 

@@ -7,6 +7,7 @@ from firmware_bridge.autopilots.autopilot import Autopilot
 from firmware_bridge.connection import Connection
 from onboard.flight.accuracy import NO_FIGURES
 from onboard.flight.doubts import METRES_PER_RATIO_GPS, METRES_PER_RATIO_LOCAL, SMOOTHED_S
+from uaro.rounding import told_apart
 from uaro.route.tube import Tube
 
 BAROMETER_M = 0.5  # by which its height may drift, with the weather and the propellers' wash
@@ -48,9 +49,10 @@ class Trust:
         if figures is None:
             self.uncovered = self.uncovered or (NO_FIGURES if self._autopilot.stock else None)
         elif figures.level_m > axis.error_m:
+            reported, allowed = told_apart(figures.level_m, axis.error_m, 2)
             cause = (
                 f"the {'GPS' if outdoors else 'estimator'} reports an error of "
-                f"{figures.level_m:.2f} m, and the plan allows {axis.error_m:.2g} m"
+                f"{reported} m, and the plan allows {allowed} m"
             )
             if outdoors:
                 return f'{cause}. Wait for a better fix, or plan with position = "gps"'

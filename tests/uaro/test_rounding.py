@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from uaro.rounding import promised_height
+from uaro.rounding import promised_height, told_apart
 
 
 @pytest.mark.parametrize(
@@ -29,3 +29,8 @@ def test_a_height_is_rounded_down(bound, decimals, text):
 @given(st.floats(-1e6, 1e6))
 def test_no_height_promises_more_than_its_bound(bound):
     assert -bound - 0.0011 < promised_height(bound, 3) <= -bound
+
+
+def test_a_value_just_past_its_limit_does_not_read_as_equal_to_it():
+    assert told_apart(1.34, 0.5, 1) == ("1.3", "0.5")
+    assert told_apart(0.2293, 0.2291, 3) == ("0.2293", "0.2291")
