@@ -23,21 +23,18 @@ GRID = 140
 BORDER = 0.15  # of a map's size, so that a limit near the path is in it
 
 
-def _views(model: Model) -> dict[str, tuple[int, int]]:
-    """Those that the model has the states for."""
-    vehicle, found = model.vehicle, {}
+def views(plan: Plan) -> dict[str, tuple[int, int]]:
+    """Those that the plan's model has the states for."""
+    vehicle, found = plan.model.vehicle, {}
     for title, names in VIEWS.items() if vehicle else ():
         assert vehicle is not None
         across, up = map(vehicle.state_index, names)
         if across is not None and up is not None:
             found[title] = across, up
+    if plan.mission == "gate-dash":
+        # Whatever is wider before or after the gate would seem to hit its frame.
+        found.pop("From behind", None)
     return found
-
-
-def shown_views(plan: Plan) -> dict[str, tuple[int, int]]:
-    """From behind, whatever is wider before or after a gate would seem to hit its frame."""
-    hidden = "From behind" if plan.mission == "gate-dash" else None
-    return {title: shown for title, shown in _views(plan.model).items() if title != hidden}
 
 
 def label(model: Model, index: int) -> str:
@@ -109,7 +106,7 @@ def _worst(plan: Plan, places: Array, shown: list[int]) -> Array:
     model = plan.model
     assert model.path is not None
     x, u = ca.SX.sym("x", model.nx), ca.SX.sym("u", model.nu)
-    positions, rows = {index for view in _views(model).values() for index in view}, []
+    positions, rows = {index for view in views(plan).values() for index in view}, []
     for row in model.path(x, u).elements():
         read = {i for i in range(model.nx) if ca.depends_on(row, x[i])}
         if read and (read <= set(shown) or read == positions) and not ca.depends_on(row, u):

@@ -50,7 +50,7 @@ def figure(plan: Plan) -> "Figure":
         return picture.figure(plan.route)
     from offline import maps
 
-    model, views = plan.model, maps.shown_views(plan)
+    model, views = plan.model, maps.views(plan)
     columns = min(model.nx, 3)
     rows = math.ceil(model.nx / columns)
     heights = [MAP_IN] * bool(views) + [ROW_IN] * rows

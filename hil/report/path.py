@@ -17,7 +17,7 @@ VIEW_HEIGHT_IN = 3.3
 
 
 def path_section(flight: Flight, true: Judgement | None = None) -> Html:
-    views = maps.shown_views(flight.plan)
+    views = maps.views(flight.plan)
     if len(views) > 1 or "From above" in views:
         pictures = [
             _views_picture(flight, true, views),
