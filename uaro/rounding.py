@@ -14,10 +14,10 @@ def promised_height(bound: float, decimals: int) -> float:
     return math.floor(height * scale) / scale
 
 
-def told_apart(value: float, limit: float, decimals: int) -> tuple[str, str]:
-    """Both, with up to three more decimals where a value past its limit would read as equal."""
-    for places in range(decimals, decimals + 4):
-        texts = f"{value:.{places}f}", f"{limit:.{places}f}"
+def told_apart(value: float, limit: float, digits: int, style: str = "f") -> tuple[str, str]:
+    """Both, with up to three more digits where a value past its limit would read as equal."""
+    for shown in range(digits, digits + 4):
+        texts = f"{value:.{shown}{style}}", f"{limit:.{shown}{style}}"
         if texts[0] != texts[1]:
             break
     return texts

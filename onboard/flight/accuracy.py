@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from firmware_bridge.estimate import Accuracy
 from uaro.plan import Plan
+from uaro.rounding import told_apart
 from uaro.vehicle import STATE_SIGNALS, Vehicle
 
 # Positions count from the start, so only their drift matters, and most of their error is older.
@@ -97,10 +98,8 @@ def _shortfall(
     why = "by the autopilot's own figures"
     if reset_m := resets_m.get(name):
         why = f"after the estimator's reset of {reset_m:.2f} m"
-    return (
-        f"{why}, the estimate of {name} may be off by {error:.3g} {unit}, "
-        f"and {source} {allowed:.3g} {unit}"
-    )
+    off, most = told_apart(error, allowed, 3, "g")
+    return f"{why}, the estimate of {name} may be off by {off} {unit}, and {source} {most} {unit}"
 
 
 def _errors(accuracy: Accuracy) -> dict[str, float]:

@@ -17,6 +17,7 @@ from firmware_bridge.evidence import Evidence, blur_m, unexplained
 from firmware_bridge.frames import Plane, Vector
 from onboard.flight.accuracy import POSITIONS, error_room, widths
 from uaro.plan import Plan
+from uaro.rounding import told_apart
 from uaro.vehicle import SPEEDS
 
 HOVER_S = 5.0  # before the manoeuvre, which count too
@@ -139,10 +140,11 @@ def _drift(
             continue
         rate_m_s = abs(sum(step.slip[axis.index] for step in known)) / seconds
         if (drift_m := (rate_m_s - axis.speed_bias_m_s) * duration_s) > axis.room_m:
+            drift, room = told_apart(drift_m, axis.room_m, 2)
             return (
                 f"{when}, the estimate of {axis.name} drifted against its own speed by "
-                f"{rate_m_s:.2f} m/s, which is at least {drift_m:.2f} m over the manoeuvre, and "
-                f"the plan allows {axis.room_m:.3g} m"
+                f"{rate_m_s:.2f} m/s, which is at least {drift} m over the manoeuvre, and "
+                f"the plan allows {room} m"
             )
     return None
 
@@ -157,7 +159,8 @@ def _disagreement(axes: list[_Axis], reports: list[Estimate], on_gps: bool) -> s
     apart_m = ratio * (METRES_PER_RATIO_GPS if on_gps else METRES_PER_RATIO_LOCAL)
     if apart_m <= room_m:
         return None
+    apart, room = told_apart(apart_m, room_m, 2)
     return (
-        f"the estimator's test ratio reached {ratio:.2f}, so it was at least {apart_m:.2f} m from "
-        f"its {'GPS' if on_gps else 'source of position'}, and the plan allows {room_m:.3g} m"
+        f"the estimator's test ratio reached {ratio:.2f}, so it was at least {apart} m from "
+        f"its {'GPS' if on_gps else 'source of position'}, and the plan allows {room} m"
     )

@@ -12,6 +12,7 @@ from onboard.flight.options import FlightOptions
 from onboard.flight.outcome import Refused
 from uaro.arrays import Array
 from uaro.plan import Plan
+from uaro.rounding import told_apart
 
 # The plan's trajectories are its worst cases; a lucky flight goes further.
 REACH_FACTOR = 1.5
@@ -49,7 +50,8 @@ class Geofence:
             (-up, self.below_m, "below"),
         ):
             if distance_m > limit_m:
-                return f"{distance_m:.2f} m {where} the start, and the limit is {limit_m:.2f} m"
+                distance, limit = told_apart(distance_m, limit_m, 2)
+                return f"{distance} m {where} the start, and the limit is {limit} m"
         return None
 
 
@@ -87,8 +89,9 @@ def _limit_m(option: str, given_m: float | None, reach_m: float) -> float:
     if given_m is None:
         return REACH_FACTOR * reach_m + ROOM_M
     if given_m < reach_m:
+        reach, _ = told_apart(reach_m, given_m, 2)
         raise Refused(
-            f"the plan reaches {reach_m:.2f} m, beyond {option} {given_m:g}. "
+            f"the plan reaches {reach} m, beyond {option} {given_m:g}. "
             "Widen the fence, or plan a smaller manoeuvre."
         )
     return given_m

@@ -10,6 +10,7 @@ from firmware_bridge.telemetry import Status
 from onboard.flight.geofence import Fence
 from onboard.flight.options import FlightOptions
 from onboard.flight.outcome import Aborted, Rebooted, Refused, TakenOver
+from uaro.rounding import told_apart
 
 IDLE_SILENCE_S = 20.0  # A reboot on the ground may take this long.
 SILENT_SHARE = 0.75  # of the time that makes a state stale
@@ -109,8 +110,8 @@ class Guard:
         if silence_s > (SILENT_SHARE * self._stale_s if stale else IDLE_SILENCE_S):
             return f"lost link: nothing came from the vehicle for {silence_s:.2f} s."
         if stale:
-            limit_s = self._stale_s
-            return f"stale state: the newest is {age_s:.2f} s old, and the limit is {limit_s:g} s."
+            age, _ = told_apart(age_s, self._stale_s, 2)
+            return f"stale state: the newest is {age} s old, and the limit is {self._stale_s:g} s."
         # Telemetry can flow while our setpoints do not, and they would be obeyed on their return.
         unanswered_s = self._connection.unanswered_s
         if self.engaged and unanswered_s > UNANSWERED_S + self._stale_s:

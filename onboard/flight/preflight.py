@@ -17,6 +17,7 @@ from onboard.flight.outcome import Refused
 from onboard.flight.timing import Timing
 from uaro.errors import BadInput
 from uaro.modelling.model import Model
+from uaro.rounding import told_apart
 
 LEAST_STATE_RATE_HZ = 20.0
 STATES_PER_STEP = 2
@@ -183,9 +184,10 @@ def read_advice(
         parameter, limit_rad = found
         values[parameter.name] = parameter.value
         if lean_rad > limit_rad:
+            lean, _ = told_apart(math.degrees(lean_rad), math.degrees(limit_rad), 1)
             connection.link.warn(
-                f"the plan may lean {math.degrees(lean_rad):.1f}°, the trim against the "
-                f"wind included, and {parameter.name} is {math.degrees(limit_rad):.0f}°. "
+                f"the plan may lean {lean}°, the trim against the "
+                f"wind included, and {parameter.name} is {math.degrees(limit_rad):.4g}°. "
                 f"{autopilot.name} does not apply that limit to our setpoints. To keep it, plan "
                 "with a smaller tilt_max, or for less wind."
             )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from firmware_bridge.frames import GRAVITY_M_S2, Plane, Thrust, Vector
 from onboard.controller import Controller
 from onboard.flight.outcome import Refused
+from uaro.rounding import told_apart
 from uaro.vehicle import Vehicle
 
 # With less thrust the trim fades, or it would lay the vehicle on its side.
@@ -54,9 +55,16 @@ class Wind:
         flown = self.cancelled(thrust)
         return {"tilt": flown.tilt - thrust.tilt, "roll": flown.roll - thrust.roll}
 
+    def beyond(self, most_m_s2: float) -> str:
+        """As `str` has it, but never rounded to the limit that it passes."""
+        return self._told(told_apart(self.size, most_m_s2, 2)[0])
+
     def __str__(self) -> str:
+        return self._told(f"{self.size:.2f}")
+
+    def _told(self, size: str) -> str:
         quarter = round(math.atan2(-self.right, -self.forward) / (math.pi / 2))
-        return f"{self.size:.2f} m/s² from {_QUARTERS[quarter]}"
+        return f"{size} m/s² from {_QUARTERS[quarter]}"
 
 
 def check_wind(wind: Wind, controller: Controller) -> None:
@@ -66,8 +74,8 @@ def check_wind(wind: Wind, controller: Controller) -> None:
     commanded, held, allowance = wind.commanded(vehicle), wind.held(vehicle), vehicle.wind_allowance
     if allowance is not None and commanded.size > allowance:
         raise Refused(
-            f"a steady wind of {commanded} is beyond the plan's allowance of {allowance:g} m/s². "
-            "Wait for calmer air, or plan with a larger allowance."
+            f"a steady wind of {commanded.beyond(allowance)} is beyond the plan's allowance of "
+            f"{allowance:g} m/s². Wait for calmer air, or plan with a larger allowance."
         )
     if allowance is None and _voids(commanded, controller):
         raise Refused(
@@ -76,8 +84,8 @@ def check_wind(wind: Wind, controller: Controller) -> None:
         )
     if held.size > MOST_HELD_M_S2:
         raise Refused(
-            f"a steady wind of {held} is beyond the {MOST_HELD_M_S2:g} m/s² that can be held on an "
-            "axis which the plan leaves free. Wait for calmer air."
+            f"a steady wind of {held.beyond(MOST_HELD_M_S2)} is beyond the {MOST_HELD_M_S2:g} m/s² "
+            "that can be held on an axis which the plan leaves free. Wait for calmer air."
         )
 
 

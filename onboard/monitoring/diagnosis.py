@@ -13,6 +13,7 @@ from onboard.monitoring.restarts import best
 from uaro.arrays import Array
 from uaro.modelling.paths import Paths
 from uaro.plan import Plan
+from uaro.rounding import told_apart
 
 W_TOLERANCE = 0.005  # of W's half-widths: an inferred w carries the error of the states
 NOISE_SHARE = 0.25  # of a vehicle's tolerance
@@ -143,7 +144,5 @@ class ByTolerance:
         index = int(np.argmax(np.abs(residual) / self._tolerance))
         if abs(residual[index]) <= self._tolerance[index]:
             return None
-        return (
-            f"{self._model.state_names[index]} is {abs(residual[index]):.3g} {origin} "
-            f"(tolerance {self._tolerance[index]:.3g})"
-        )
+        off, tolerance = told_apart(abs(residual[index]), self._tolerance[index], 3, "g")
+        return f"{self._model.state_names[index]} is {off} {origin} (tolerance {tolerance})"

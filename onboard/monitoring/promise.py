@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from onboard.solver.binding import Solution
 from uaro.plan import Plan
+from uaro.rounding import told_apart
 from uaro.tolerances import TOLERANCES
 
 PREDICTION_SLACK = 0.02  # of the cost's size: the bound moves with the error of a predicted state
@@ -60,4 +61,5 @@ class Promise:
         return f"{effect}: {self.doubt}, which the bound does not cover"
 
     def _rise(self, k: int, before: float, now: float) -> str:
-        return self.explained(f"the bound rose from {before:.5g} to {now:.5g} at step {k}")
+        risen, earlier = told_apart(now, before, 5, "g")
+        return self.explained(f"the bound rose from {earlier} to {risen} at step {k}")

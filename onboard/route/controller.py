@@ -18,6 +18,7 @@ from onboard.route.monitor import Fault, RouteMonitor
 from onboard.route.moves import CLOSING_STEPS, Moves, Outlook
 from uaro.arrays import Array, finite_array, finite_vector
 from uaro.errors import BadInput
+from uaro.rounding import told_apart
 from uaro.route.axis import P, S, V
 from uaro.route.signals import MEASURED
 
@@ -59,7 +60,8 @@ class RouteController(Controller):
         self._void = None
         self.stretches: tuple[Stretch, ...] = ()  # that had no guarantee
         if (size := math.hypot(*told)) > (most := self.tube.level.told_wind) + 1e-9:
-            self._fault(Fault(f"the wind pushes by {size:.2f} m/s², and the plan allows {most:g}"))
+            push, _ = told_apart(size, most, 2)
+            self._fault(Fault(f"the wind pushes by {push} m/s², and the plan allows {most:g}"))
 
     def step(
         self,

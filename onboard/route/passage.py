@@ -19,6 +19,7 @@ from onboard.route.approach import Heading
 from onboard.route.controller import RouteController
 from onboard.route.trust import Trust
 from uaro.arrays import Array
+from uaro.rounding import told_apart
 
 _KEPT = np.dtype(
     [(name, float) for name in ("time_s", "solve_s", "deadline_s", "delay_s")]
@@ -49,8 +50,8 @@ class MovingFence:
         sides = (math.hypot(north, east), "from"), (up, "above"), (-up, "below")
         for (distance_m, where), limit_m in zip(sides, self.limits_m, strict=True):
             if distance_m > limit_m:
-                off = f"{distance_m:.2f} m {where} its planned place"
-                return f"{off}, and the limit is {limit_m:.2f} m"
+                distance, limit = told_apart(distance_m, limit_m, 2)
+                return f"{distance} m {where} its planned place, and the limit is {limit} m"
         return None
 
 

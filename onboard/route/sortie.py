@@ -24,6 +24,7 @@ from onboard.route.approach import NEAR_M, Heading, approach, check_way
 from onboard.route.passage import Crew, MovingFence, Passage
 from onboard.route.trust import Trust
 from uaro.arrays import Array
+from uaro.rounding import told_apart
 
 ASK_EVERY_S = 0.5
 
@@ -108,8 +109,9 @@ class RouteSortie(Sortie):
             ("--fence-below", options.fence_below_m, promise.height_corridor_m),
         ):
             if given_m is not None and given_m < reach_m:
+                reach, _ = told_apart(reach_m, given_m, 2)
                 raise Refused(
-                    f"the vehicle may stray {reach_m:.2f} m from its planned place, beyond {flag} "
+                    f"the vehicle may stray {reach} m from its planned place, beyond {flag} "
                     f"{given_m:g}. Widen the fence, or plan a narrower corridor."
                 )
             limits_m.append(given_m or REACH_FACTOR * reach_m + ROOM_M)
@@ -183,7 +185,7 @@ class RouteSortie(Sortie):
         axis = self._tube.level.axis
         if wind.size > (most := axis.slow_wind + axis.gust):
             raise Refused(
-                f"a steady wind of {wind} is beyond the plan's {most:g} m/s². "
+                f"a steady wind of {wind.beyond(most)} is beyond the plan's {most:g} m/s². "
                 "Wait for calmer air, or plan with more slow_wind."
             )
 

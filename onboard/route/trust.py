@@ -62,8 +62,9 @@ class Trust:
         apart_m = self._ratio * (METRES_PER_RATIO_GPS if outdoors else METRES_PER_RATIO_LOCAL)
         # The estimate and its source may each be off by the plan's error, to opposite sides.
         if apart_m > 2 * axis.error_m:
+            apart, _ = told_apart(apart_m, 2 * axis.error_m, 2)
             return (
-                f"the estimate was at least {apart_m:.2f} m from its source of position, and the "
-                f"plan allows each an error of {axis.error_m:.2g} m"
+                f"the estimate was at least {apart} m from its source of position, and the "
+                f"plan allows each an error of {axis.error_m:.4g} m"
             )
         return None

@@ -105,8 +105,8 @@ def test_a_position_that_jumps_voids_the_rest_of_the_route(plan, controller):
 def test_a_start_away_from_the_first_waypoint_or_in_too_much_wind_is_void(controller):
     assert controller.start_excess([0, 0, 3, 0, 0, 0]) is None
     assert "0.50 m from the first waypoint" in controller.step([0.3, 0.4, 3, 0, 0, 0]).void
-    controller.reset(wind=[4, 0])
-    assert "the plan allows 3" in controller.step([0, 0, 3, 0, 0, 0]).void
+    controller.reset(wind=[3.001, 0])
+    assert "pushes by 3.001 m/s², and the plan allows 3" in controller.step([0, 0, 3, 0, 0, 0]).void
 
 
 def test_a_wild_measurement_still_gets_an_input_within_the_limits(controller):

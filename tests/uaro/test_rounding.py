@@ -34,3 +34,4 @@ def test_no_height_promises_more_than_its_bound(bound):
 def test_a_value_just_past_its_limit_does_not_read_as_equal_to_it():
     assert told_apart(1.34, 0.5, 1) == ("1.3", "0.5")
     assert told_apart(0.2293, 0.2291, 3) == ("0.2293", "0.2291")
+    assert told_apart(0.25004, 0.25, 3, "g") == ("0.25004", "0.25")

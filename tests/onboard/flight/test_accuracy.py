@@ -22,6 +22,7 @@ def test_noise_and_bias_together_cover_the_figures():
             Accuracy(0.26, 0, 0, 0),
             "right may be off by 0.26 m, and the plan's noise and bias cover 0.25 m",
         ),
+        (Accuracy(0.2502, 0, 0, 0), "right may be off by 0.2502 m"),
         (Accuracy(0.26, 0.6, 0, 0), "height may be off by 0.6 m"),
         (Accuracy(0, 0, 0, 0.12), "climb_rate may be off by 0.36 m/s"),
     ],

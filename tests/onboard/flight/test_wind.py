@@ -162,6 +162,11 @@ def test_the_trim_fades_with_the_thrust():
     assert wind.cancelled(Thrust(0.1, 0.2, 0.0)) == Thrust(0.1, 0.2, 0.0)
 
 
+def test_a_wind_just_beyond_a_limit_does_not_read_as_equal_to_it():
+    assert str(Wind(-3.002, 0.0)) == "3.00 m/s² from ahead"
+    assert Wind(-3.002, 0.0).beyond(3) == "3.002 m/s² from ahead"
+
+
 def test_the_fence_holds_the_plans_reach_sideways_too(controller):
     trajectories = np.zeros_like(controller.plan.trajectories)
     trajectories[0, -1, :2] = 3, -4
