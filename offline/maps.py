@@ -7,9 +7,8 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from uaro.arrays import Array
-from uaro.modelling.model import Model
+from uaro.naming import state_label
 from uaro.plan import Plan
-from uaro.vehicle import STATE_SIGNALS
 
 BAND, LIMIT, FORBIDDEN = "#c9d6e6", "#b93226", "#f7e3e0"
 BAND_LABEL = "the plan's worst cases"
@@ -35,17 +34,6 @@ def views(plan: Plan) -> dict[str, tuple[int, int]]:
         # Whatever is wider before or after the gate would seem to hit its frame.
         found.pop("From behind", None)
     return found
-
-
-def label(model: Model, index: int) -> str:
-    """A height says what it counts from."""
-    name = model.state_names[index]
-    signal = model.vehicle.signal(index) if model.vehicle else None
-    if signal is None or (signal.scale, signal.offset) != (1.0, 0.0):
-        return name
-    origin = " above the start" * bool(signal.name == "height" and not model.x0[index])
-    meaning = f"{signal.name.replace('_', ' ')}{origin} ({STATE_SIGNALS[signal.name]})"
-    return meaning if name == signal.name else f"{name}: {meaning}"
 
 
 def fill(axes: Axes, area: object, **style: object) -> None:
@@ -83,7 +71,7 @@ def draw_limits(axes: Axes, plan: Plan, across: int, up: int) -> None:
     axes.margins(0)
     ratio = abs(vehicle.states[across].scale / vehicle.states[up].scale)
     axes.set_aspect(ratio, adjustable="datalim")
-    axes.set(xlabel=label(model, across), ylabel=label(model, up))
+    axes.set(xlabel=state_label(model, across), ylabel=state_label(model, up))
     if model.path is None:
         return
     # Keeping the scale widens the view, by how much is known only once it is laid out.

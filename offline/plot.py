@@ -11,6 +11,7 @@ import numpy as np
 from offline.bound_words import bound_in_words
 from uaro.errors import BadInput
 from uaro.files import check_writable, write_atomically
+from uaro.naming import state_label
 from uaro.plan import Plan
 
 if TYPE_CHECKING:
@@ -114,5 +115,5 @@ def _state(axes: "Axes", plan: Plan, index: int) -> None:
             axes.plot(times, line, "_-", color=maps.LIMIT, markersize=9, label="limit")
     if model.step_s is None:
         axes.locator_params(axis="x", integer=True)
-    axes.set_title(maps.label(model, index), loc="left", size=9)
+    axes.set_title(state_label(model, index), loc="left", size=9)
     axes.spines[["top", "right"]].set_visible(False)

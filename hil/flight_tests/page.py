@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from hil.flight_tests import tally
 from hil.flight_tests.trial import Result
 from hil.judge import COST, Margin
-from hil.report import charts, markup, verdict, words
+from hil.report import charts, markup, words
 from hil.report.markup import Html, section, table, tag
+from uaro.naming import cost_is_depth
 from uaro.plan import Plan
 
 MOST_PANELS = 12
@@ -32,7 +33,7 @@ def campaign_page(
     promise = f"a cost of at most {words.number(plan.bound)}"
     if plan.route is not None:
         promise = f"a corridor of {plan.bound:g} m"
-    elif verdict.climbs(plan):
+    elif cost_is_depth(plan.model):
         promise = f"a height of at least {words.promised_height(plan.bound)}"
     rigs = dict.fromkeys(str(result.trial.rig) for result in results)
     byline = [name, f"{plan.mission or 'the plan'} promises {promise}", f"on {' and '.join(rigs)}"]

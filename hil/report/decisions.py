@@ -5,19 +5,19 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from hil.report import charts, verdict, words
-from hil.report.markup import Html, section
-from onboard.flight.verdict import height_origin
+from hil.report.markup import Html, printable, section
 from onboard.flight_log import Flight
 from onboard.monitoring.causes import IDENTIFIABLE
 from onboard.monitoring.diagnosis import W_TOLERANCE
 from uaro.arrays import Array
+from uaro.naming import cost_is_depth, height_origin, input_label
 from uaro.sets import ConvexSet
 
 MOST_PANELS = 9
 
 
 def bound_section(flight: Flight) -> Html:
-    height = verdict.climbs(flight.plan)
+    height = cost_is_depth(flight.plan.model)
     sign, unit = (-1, " m") if height else (1, "")
     cost, steps = verdict.result(flight, "cost"), np.arange(flight.steps)
     figure, (axes,) = charts.panels(1, 2.3)
@@ -125,7 +125,7 @@ def input_section(flight: Flight) -> Html:
         _band(axes, lower[index], upper[index], "limit")
         held = np.append(flight.inputs[:, index], flight.inputs[-1, index])
         axes.step(time_s, held, where="post", color=charts.FLOWN, linewidth=2, label="commanded")
-        axes.set(title=words.input_label(model, index), xlabel="time (s)")
+        axes.set(title=printable(input_label(model, index)), xlabel="time (s)")
     room = np.minimum(flight.inputs - lower, upper - flight.inputs)
     counts = (room < 1e-3 * (upper - lower)).sum(axis=0)
     saturated = [

@@ -26,10 +26,10 @@ from hil.report import (
 )
 from hil.report.markup import Html, folded, section, table
 from offline.gate import Gate
-from onboard.flight.verdict import height_origin
 from onboard.flight_log import Flight, Tlog
 from onboard.flight_log.senders import Identity
 from uaro.models.gate_dash import from_goal_m
+from uaro.naming import cost_is_depth, height_origin
 
 MOST_FACTS = 500
 
@@ -159,7 +159,7 @@ def _headlines(flight: Flight, measured: tuple[Margin, ...]) -> list[tuple[str, 
     if flight.plan.route is not None:
         return route.headlines(flight, flight.plan.route)
     bound, cost = flight.plan.bound, verdict.result(flight, "cost")
-    if verdict.climbs(flight.plan):
+    if cost_is_depth(flight.plan.model):
         figures = [
             ("Promised height", bound, words.promised_height(bound)),
             (f"Reached{height_origin(flight.plan.model)}", -cost, "{:.2f} m"),

@@ -11,6 +11,7 @@ from offline.gate import Gate
 from onboard.flight_log import Flight
 from uaro.arrays import Array
 from uaro.modelling.model import Model
+from uaro.naming import cost_is_depth, state_label
 
 MOST_STATES = 12
 VIEW_HEIGHT_IN = 3.3
@@ -151,7 +152,7 @@ def _view(axes: Axes, flight: Flight, true: Judgement | None, across: int, up: i
             draw(side, color=charts.LIMIT, label="limit")
     if gate := Gate.of(flight.plan):
         gate.draw(axes, across, up)
-    if up == axis(model, "height") and verdict.climbs(flight.plan):
+    if up == axis(model, "height") and cost_is_depth(flight.plan.model):
         axes.axhline(-flight.plan.bound, color=charts.GOOD, linestyle="--", label="promised height")
     maps.draw_limits(axes, flight.plan, across, up)
 
@@ -170,7 +171,7 @@ def _state(axes: Axes, flight: Flight, true: Judgement | None, index: int) -> No
         near = np.abs(limits[:, index] - (low + high) / 2) < 3 * (high - low)
         line = np.where(near, limits[:, index], np.nan)
         axes.plot(samples_s, line, "_-", color=charts.LIMIT, linewidth=1, markersize=8)
-    axes.set_title(maps.label(model, index))
+    axes.set_title(state_label(model, index))
 
 
 def _true(axes: Axes, across: Array, up: Array) -> None:

@@ -9,7 +9,6 @@ from hil.report import estimate, words
 from onboard.flight import accuracy
 from onboard.flight.verdict import (
     caveats,
-    cost_is_depth,
     proof_sentence,
     result_clause,
     stop_clause,
@@ -44,11 +43,6 @@ class Excursion:
     amount: float
     time_s: float  # since the first sample
     outside: Array  # which points of the path are past it
-
-
-def climbs(plan: Plan) -> bool:
-    """Whether the cost is minus the final height, so that people can be told a height."""
-    return cost_is_depth(plan.model)
 
 
 def result(flight: Flight, key: str) -> float:

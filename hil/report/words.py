@@ -3,7 +3,6 @@
 import datetime
 import math
 
-from hil.report.markup import printable
 from onboard.monitoring.causes import IDENTIFIABLE
 from uaro import rounding
 from uaro.modelling.model import Model
@@ -51,15 +50,6 @@ def date(unix_s: float | None) -> str:
 
 def clause(text: object) -> str:
     return str(text).strip().rstrip(".")
-
-
-def input_label(model: Model, index: int) -> str:
-    signal = model.vehicle.inputs[index] if model.vehicle else None
-    name = printable(model.input_names[index])[:40]
-    if signal is None or (signal.scale, signal.offset) != (1.0, 0.0):
-        return name
-    meaning = f"{signal.name.replace('_', ' ')} ({UNITS[signal.name]})"
-    return meaning if name.startswith(signal.name) else f"{name}: {meaning}"
 
 
 def disturbance_labels(plan: Plan) -> list[str]:

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from firmware_bridge import LinkOptions
 from firmware_bridge.signing import read_key
 from onboard.flight import Flight, FlightOptions, fly
-from onboard.flight.verdict import cost_is_depth, result_clause
+from onboard.flight.verdict import result_clause
 from onboard.route.words import achieved_clause
 from uaro.errors import BadInput
+from uaro.naming import cost_is_depth
 from uaro.plan import Plan
 from uaro.rounding import promised_height
 from uaro.shell.command import Answer, progress

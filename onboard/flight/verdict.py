@@ -5,6 +5,7 @@ from onboard.flight.wind import Wind
 from uaro.arrays import Array
 from uaro.modelling.model import Model
 from uaro.models.gate_dash import from_goal_m
+from uaro.naming import cost_is_depth, height_origin
 from uaro.plan import Plan
 from uaro.rounding import promised_height
 from uaro.vehicle import Vehicle
@@ -70,25 +71,3 @@ def result_clause(plan: Plan, cost: float) -> str:
             f"most {from_goal_m(plan.bound):.2f} m"
         )
     return f"the cost was {cost:.4g}, and the plan promised at most {plan.bound:.4g}"
-
-
-def height_origin(model: Model) -> str:
-    """What a plan's heights count from, to follow one."""
-    index = model.vehicle.state_index("height") if model.vehicle else None
-    start_m = (
-        0.0
-        if index is None or not model.vehicle
-        else model.vehicle.states[index].to_vehicle(model.x0[index])
-    )
-    return f" from a start at {start_m:g} m" if start_m else " above its start"
-
-
-def cost_is_depth(model: Model) -> bool:
-    """Whether the cost is just the final height, negated, so that a bound reads as a height."""
-    operations = model.outputs.operations
-    cost = operations[model.outputs.results[0]]
-    return cost[0] == "neg" and any(
-        tuple(operations[cost[1]]) == ("input", 0, model.horizon * model.nx + index)
-        for index, signal in enumerate(model.vehicle.states if model.vehicle else ())
-        if (signal.name, signal.scale, signal.offset) == ("height", 1.0, 0.0)
-    )
