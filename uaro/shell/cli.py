@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import importlib
 import json
 import logging
@@ -9,6 +10,7 @@ import math
 import signal
 import sys
 from collections.abc import Mapping, Sequence
+from types import ModuleType
 from typing import NoReturn
 
 from uaro.errors import BadInput, Error, Unavailable
@@ -57,7 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # A polite kill unwinds like Ctrl-C, so that child processes and half-written files go too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        return _run(words[0], words[1:])
+        return _run(words[0], words[1:], owns_process=argv is None)
     except KeyboardInterrupt:
         return _fail("interrupted.", INTERRUPTED, "--json" in words)
     except Error as error:
@@ -68,12 +70,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(message, Unavailable.exit_code, "--json" in words)
 
 
-def _run(name: str, words: list[str]) -> int:
+def _run(name: str, words: list[str], owns_process: bool) -> int:
     if name not in COMMANDS:
         raise BadInput(f"unknown command {name!r}. {nearest(name, COMMANDS)}")
     module_name, summary = COMMANDS[name]
     prefer_our_packages()
-    command = importlib.import_module(module_name)
+    command = (_import_for_good if owns_process else importlib.import_module)(module_name)
     parser = _Parser(prog=f"uaro {name}", description=f"{summary[0].upper()}{summary[1:]}.")
     command.add_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
@@ -86,6 +88,16 @@ def _run(name: str, words: list[str]) -> int:
     elif answer.text:
         print(answer.text)
     return 0 if answer.yes else 1
+
+
+def _import_for_good(module_name: str) -> ModuleType:
+    """Modules live as long as the process, and searching them for garbage slows a short command."""
+    gc.disable()
+    try:
+        return importlib.import_module(module_name)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _fail(message: str, exit_code: int, as_json: bool) -> int:
