@@ -86,9 +86,9 @@ class Plan:
     def claim(self) -> str:
         """A digest of everything that a proof is about."""
         if self.route is not None:
-            return _checksum((self.route.digest, self.bound, dict(self.parameters)), 3)
+            return _checksum((self.route.digest, self.bound, dict(self.parameters)))
         parts = self.policy.to_json(), self.bound, self.output_scales.tolist()
-        return _checksum((as_stated(self.model.to_json()), *parts), 3)
+        return _checksum((as_stated(self.model.to_json()), *parts))
 
     @property
     def proved(self) -> bool:
@@ -165,13 +165,10 @@ class Plan:
             content |= {"model": step.to_json(), "route": self.route.to_json()}
         if self.proved:
             content["proved_claim"] = self.proved_claim
-        document = {
-            "format": FORMAT,
-            "version": FORMAT_VERSION,
-            "sha256": _checksum(content, FORMAT_VERSION),
-            "content": content,
-        }
-        return json.dumps(document, separators=(",", ":"), allow_nan=False).encode() + b"\n"
+        # Spelling the numbers is most of the work, so the checksum reads them from this text.
+        text = json.dumps(content, separators=(",", ":"), allow_nan=False)
+        head = f'"format":"{FORMAT}","version":{FORMAT_VERSION},"sha256":"{_sum(_floats(text))}"'
+        return f'{{{head},"content":{text}}}\n'.encode()
 
     def _manoeuvre(self) -> dict[str, Any]:
         content: dict[str, Any] = {
@@ -280,18 +277,24 @@ def _number(text: str) -> float:
     return float(text) + 0.0  # no −0
 
 
-def _checksum(content: object, version: int) -> str:
-    """Of the content, not of the bytes: another encoding or layout of the same plan still opens."""
-    if version > 1:
-        # JSON has one kind of number, and a tool such as jq writes 1.0 as 1.
-        content = json.loads(json.dumps(content), parse_int=_number, parse_float=_number)
+def _floats(text: str) -> Any:
+    """JSON has one kind of number, and a tool such as jq writes 1.0 as 1."""
+    return json.loads(text, parse_int=_number, parse_float=_number)
+
+
+def _sum(content: object) -> str:
     text = json.dumps(content, sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(text.encode()).hexdigest()
 
 
+def _checksum(content: object) -> str:
+    """Of the content, not of the bytes: another encoding or layout of the same plan still opens."""
+    return _sum(_floats(json.dumps(content)))
+
+
 def _checksums(document: dict[str, Any], text: str) -> Iterator[str]:
     """Those that the file's numbers may have had when it was written."""
-    yield _checksum(document["content"], document["version"])
+    yield _sum((_floats(text) if document["version"] > 1 else document)["content"])
     if document["version"] == 1:
         content = json.loads(text, parse_int=float)["content"]  # which keeps the sign of −0
         for spelling in _version_1_spellings(content):

@@ -75,7 +75,7 @@ def test_the_exported_c_has_the_observer(plan, tmp_path):
 def test_a_plan_that_has_lost_its_observer_does_not_open(plan):
     document = json.loads(plan.to_bytes())
     document["content"]["model"]["lifting"]["hidden"]["gain"].pop()
-    document["sha256"] = _checksum(document["content"], document["version"])
+    document["sha256"] = _checksum(document["content"])
     with pytest.raises(uaro.BadInput, match="damaged"):
         uaro.Plan.from_bytes(json.dumps(document).encode())
 
