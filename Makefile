@@ -4,6 +4,10 @@ WORKERS ?= 3
 BIN := .venv/bin
 LOWEST := build/lowest
 IN_PARALLEL := -n $(WORKERS) --dist loadfile
+# The workers fill the cores, so more threads only spin.
+check test long lowest: export OPENBLAS_NUM_THREADS := 1
+# The tests start Python hundreds of times.
+unexport PYTHONDONTWRITEBYTECODE
 
 QUICK_TESTS := tests/uaro tests/firmware_bridge tests/offline/test_small_problems.py \
 	tests/onboard/test_controller.py tests/onboard/flight/test_guard.py \
@@ -13,7 +17,7 @@ QUICK_TESTS := tests/uaro tests/firmware_bridge tests/offline/test_small_problem
 LIBRARY_TESTS := tests/offline/test_plot.py tests/hil/simulator tests/hil/logs/test_report.py \
 	tests/hil/logs/test_identify.py tests/hil/test_simulate.py tests/hil/test_demo.py
 
-.PHONY: demo route check test lint lowest aarch64 firmware soak bench
+.PHONY: demo route check test long lint lowest aarch64 firmware soak bench
 
 demo: .venv/.base
 	$(BIN)/uaro demo
@@ -25,7 +29,10 @@ check: lint
 	$(BIN)/pytest -q $(IN_PARALLEL) $(QUICK_TESTS)
 
 test: lint
-	$(BIN)/pytest $(IN_PARALLEL) --durations 25
+	$(BIN)/pytest $(IN_PARALLEL) -m "not long" --durations 25
+
+long: .venv/.test
+	$(BIN)/pytest -n $(WORKERS) -m long
 
 lint: .venv/.test
 	$(BIN)/ruff check .
@@ -64,7 +71,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/.test: pyproject.toml hatch_build.py | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e '.[test,dask,rotorpy]'
+	$(BIN)/python -m pip install --quiet --no-compile -e '.[test,dask,rotorpy]'
 	touch $@
 
 .venv/.bench: pyproject.toml hatch_build.py | $(BIN)/python

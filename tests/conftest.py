@@ -1,6 +1,7 @@
 """Fixtures for every package's tests."""
 
 import dataclasses
+import gc
 import hashlib
 import os
 import subprocess
@@ -15,6 +16,11 @@ from tests.route.examples import PILLAR_ROUTE
 from uaro.models import MODELS, missions
 
 ROOT = Path(__file__).parent.parent
+
+
+def pytest_configure():
+    """A worker holds every library, and would spend a twentieth of its time looking for garbage."""
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

@@ -47,26 +47,46 @@ def test_a_guide_shows_its_example_as_it_is(guide, example):
     assert shown in (ROOT / "examples" / example).read_text()
 
 
-@pytest.mark.parametrize(
-    ("guide", "said"),
-    [
-        ("fly-a-route", "The guarantee held"),
-        ("state-a-problem", "The guarantee holds"),
-        ("deploy", "4 of 4 flights on the model keep the guarantee"),
-        ("learn-from-a-log", "Wrote second.uaro"),
-    ],
-)
-def test_a_guides_commands_work(guide, said, tmp_path):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
+def follow(commands, folder):
+    (folder / "examples").symlink_to(ROOT / "examples")
     with socket.socket(type=socket.SOCK_DGRAM) as free:
         free.bind(("127.0.0.1", 0))
-        commands = "".join(blocks(guide, "sh")).replace("14550", str(free.getsockname()[1]))
+        commands = commands.replace("14550", str(free.getsockname()[1]))
     done = subprocess.run(
         ["bash", "-ec", f"trap 'jobs -p | xargs -r kill' EXIT\n{commands}"],
-        cwd=tmp_path,
+        cwd=folder,
         env=os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"},
         capture_output=True,
         text=True,
     )
     assert done.returncode == 0, done.stdout + done.stderr
-    assert said in done.stdout
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def flown_route(tmp_path_factory):
+    """The plan that the route's guide makes, and what its commands say."""
+    folder = tmp_path_factory.mktemp("route")
+    return folder / "inspection.uaro", follow("".join(blocks("fly-a-route", "sh")), folder)
+
+
+def test_the_routes_commands_work(flown_route):
+    assert "The guarantee held" in flown_route[1]
+
+
+@pytest.mark.parametrize(
+    ("guide", "said"),
+    [
+        ("deploy", "4 of 4 flights on the model keep the guarantee"),
+        ("learn-from-a-log", "Wrote second.uaro"),
+    ],
+)
+def test_the_commands_that_go_on_from_the_routes_plan_work(guide, said, flown_route, tmp_path):
+    """Each begins with the command that made that plan, which is not run again."""
+    planning, commands = "uaro plan examples/inspection.toml -o", "".join(blocks(guide, "sh"))
+    assert commands.startswith(planning) and blocks("fly-a-route", "sh")[0].startswith(planning)
+    assert said in follow(commands.replace(planning, f"cp '{flown_route[0]}'"), tmp_path)
+
+
+def test_the_problems_commands_work(tmp_path):
+    assert "The guarantee holds" in follow("".join(blocks("state-a-problem", "sh")), tmp_path)

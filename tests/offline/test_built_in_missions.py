@@ -20,17 +20,21 @@ EXPLICIT = "explicit-midpoint"
         ({"w_max": 1e-4}, "uaro", 52.647),
         ({"w_max": 1e-4}, "ro", 30.666),
         ({"c": 0.1, "w_max": 1e-4}, "uaro", 52.596),
-        ({"scheme": EXPLICIT}, "uaro", 41.019),
+        pytest.param({"scheme": EXPLICIT}, "uaro", 41.019, marks=pytest.mark.long),
         ({"scheme": EXPLICIT}, "ro", 5.094),
         ({"scheme": "rk4"}, "uaro", 49.556),
     ],
 )
-def test_the_quadrotor_reaches_the_best_known_height(parameters, method, height):
-    plan = offline.solve(PlanarQuadrotor(**parameters).problem(), method, workers=1)
+def test_the_quadrotor_reaches_the_best_known_height(plan_file, parameters, method, height):
+    if method == "uaro":
+        plan = uaro.Plan.load(plan_file("planar-quadrotor", **parameters))
+    else:
+        plan = offline.solve(PlanarQuadrotor(**parameters).problem(), method, workers=1)
     assert -plan.bound >= 0.997 * height
     assert verify(plan, effort=0.1, workers=1).holds
 
 
+@pytest.mark.long
 def test_a_plan_is_found_where_every_optimum_leans_on_the_corners():
     """Between the corners, the best trees spin out of the corridor, and are slow to mend."""
     plan = offline.solve(PlanarQuadrotor(scheme=EXPLICIT, c=0.1).problem(), workers=1)
@@ -38,6 +42,7 @@ def test_a_plan_is_found_where_every_optimum_leans_on_the_corners():
     assert verify(plan, effort=0.1, workers=1).holds
 
 
+@pytest.mark.long
 def test_the_optimistic_bound_counts_an_optimum_that_only_a_smooth_start_reaches():
     """The free starts get no lower than −8.96."""
     problem = PlanarQuadrotor(scheme=EXPLICIT, w_max=0.007, horizon=4).problem()

@@ -94,8 +94,9 @@ def test_the_level_end_is_asked_of_the_commands_which_no_error_of_the_lag_can_br
 
 
 def test_plan_states_the_worst_lean_and_speed_at_the_end(uaro_command, tmp_path):
-    words = "plan", "corridor-climb", "--set=horizon=3", "-o", tmp_path / "a.plan", "--json"
-    said, plan = json.loads(uaro_command(*words).stdout), uaro.Plan.load(tmp_path / "a.plan")
+    words = "plan", "corridor-climb", "--set=horizon=3", "--budget=6", "--json"
+    said = json.loads(uaro_command(*words, "-o", tmp_path / "a.plan").stdout)
+    plan = uaro.Plan.load(tmp_path / "a.plan")
     evaluator, ends = Evaluator(plan.model), []
     controller = onboard.Controller(plan, solver=False)
     for ws in itertools.product(plan.model.disturbances.extremes(), repeat=3):

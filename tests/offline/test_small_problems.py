@@ -1,13 +1,17 @@
 import itertools
+import json
+import os
+import subprocess
+import sys
 
 import casadi as ca
 import numpy as np
 import pytest
-import threadpoolctl
 
 import offline
 import uaro
 from tests import reference_problems as known
+from tests.conftest import ROOT
 from tests.reference_problems import integrator
 from uaro import Box, Ellipsoid, Polytope
 
@@ -116,9 +120,19 @@ def test_the_plan_does_not_depend_on_the_number_of_cores(monkeypatch):
     assert np.isfinite(one.bound)
 
 
+BLAS_WHILE_PLANNING = """
+import json, offline, threadpoolctl
+from tests.reference_problems import integrator
+
+seen = []
+offline.solve(integrator(), progress=lambda _: seen.extend(threadpoolctl.threadpool_info()))
+print(json.dumps(seen))
+"""
+
+
 def test_every_blas_has_one_thread_while_planning_casadis_too():
-    seen = []
-    offline.solve(integrator(), progress=lambda _: seen.extend(threadpoolctl.threadpool_info()))
+    command, two = [sys.executable, "-c", BLAS_WHILE_PLANNING], {"OPENBLAS_NUM_THREADS": "2"}
+    seen = json.loads(subprocess.check_output(command, cwd=ROOT, env=os.environ | two))
     assert any("casadi" in library["prefix"] for library in seen)
     assert {library["num_threads"] for library in seen} == {1}
 

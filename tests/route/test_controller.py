@@ -27,10 +27,11 @@ def toward_pillar(size):
     return lambda place: np.array([0, size * (2.5 < place[0] < 6), 0])
 
 
-def test_200_flights_at_the_edges_of_the_sets_break_nothing_and_void_nothing(plan, controller):
+@pytest.mark.parametrize("flights", [50, pytest.param(200, marks=pytest.mark.long)])
+def test_flights_at_the_edges_of_the_sets_break_nothing_and_void_nothing(plan, controller, flights):
     promise, waypoints = plan.route.promise, np.array(plan.parameters["waypoints"])
     line, furthest_m = shapely.LineString(waypoints[:, :2]), 0.0
-    for seed in range(200):
+    for seed in range(flights):
         flown = fly(controller, seed, late=range(0, 999, 3) if seed % 5 == 0 else ())
         places, thrusts = flown.places, flown.inputs + np.array([0, 0, 9.81])
         assert all(decision.proved and not decision.void for decision in flown.decisions)

@@ -25,7 +25,11 @@ def planned(**parameters):
     return plan.route
 
 
-@pytest.mark.parametrize("row", [routes.ROWS[i] for i in (0, 1, 5)], ids=lambda row: str(row[:3]))
+@pytest.mark.parametrize(
+    "row",
+    [routes.ROWS[0], *(pytest.param(row, marks=pytest.mark.long) for row in routes.ROWS[1:])],
+    ids=lambda row: str(row[:3]),
+)
 def test_the_square_is_flown_in_its_published_time_and_corridor(row):
     tube = offline.solve(routes.square(row)).route
     assert tube.steps * tube.step_s <= 1.15 * row.seconds

@@ -82,8 +82,10 @@ def mixed(folder, uaro_command):
     return answer | {"by_name": {flight["name"]: flight for flight in answer["flights"]}}
 
 
-def test_the_example_passes_with_no_firmware(uaro_command, tmp_path):
-    done = uaro_command("hil", HERE.parents[2] / "examples/campaign.toml", cwd=tmp_path)
+def test_the_example_passes_with_no_firmware(plan_file, uaro_command, tmp_path):
+    example = (HERE.parents[2] / "examples/campaign.toml").read_text()
+    (tmp_path / "campaign.toml").write_text(f"plan = '{plan_file('shaft-climb')}'\n{example}")
+    done = uaro_command("hil", "campaign.toml", cwd=tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "The campaign passed: 5 simulated flights" in done.stdout
     assert len(list(tmp_path.glob("flights/campaign/*/*/report.html"))) == 5
@@ -195,7 +197,9 @@ def test_nothing_outlives_a_campaign_that_is_interrupted_or_killed(number, folde
 
 
 def test_a_cluster_flies_the_same_flight_and_sends_its_folder_back(mixed, folder, uaro_command):
-    (folder / "one.toml").write_text(MIXED.split('[[flights]]\nname = "expected')[0])
+    """This campaign names no plan, so its mission is planned first."""
+    first = MIXED.split('[[flights]]\nname = "expected')[0]
+    (folder / "one.toml").write_text(first.replace('plan = "wall.plan"', ""))
     with dask_scheduler(folder) as client, worker(folder, client.scheduler.address):
         words = "-o", folder / "remote", "--scheduler", client.scheduler.address, "--json"
         (flight,) = json.loads(uaro_command("hil", folder / "one.toml", *words).stdout)["flights"]

@@ -181,7 +181,7 @@ def test_fly_says_what_was_proved(plan_file, tmp_path):
 def test_the_commands_prove_and_refuse(uaro_command, tmp_path):
     path = tmp_path / "a.plan"
     done = uaro_command(
-        "plan", "corridor-climb", "--set=horizon=3", "--prove", "-o", path, "--json"
+        "plan", "corridor-climb", "--set=horizon=3", "--budget=6", "--prove", "-o", path, "--json"
     )
     assert (done.returncode, json.loads(done.stdout)["proved"]) == (0, True)
     plan = uaro.Plan.load(path)

@@ -63,7 +63,9 @@ def emulated_command(folder, program, solver):
     return [QEMU, "-cpu", "cortex-a53", "-L", Path(loader.strip()).resolve().parents[1], program]
 
 
-@pytest.mark.parametrize("mission", ["planar-quadrotor", "corridor-climb"])
+@pytest.mark.parametrize(
+    "mission", ["planar-quadrotor", pytest.param("corridor-climb", marks=pytest.mark.long)]
+)
 def test_the_cross_compiled_solver_gives_the_native_answers(
     mission, plan_file, uaro_command, tmp_path, monkeypatch
 ):

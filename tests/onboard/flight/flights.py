@@ -1,6 +1,7 @@
 """Flights against the simulator, with what reached the autopilot as the evidence."""
 
 import contextlib
+import gc
 import json
 import threading
 from dataclasses import dataclass
@@ -109,6 +110,7 @@ def flown(plan, folder, *words, listen="pty", link=None, controller=None, progre
     options = FlightOptions(**({"arm": True, "configure": True, "log": folder} | options))
     with running(*words, "--lockstep", listen=listen) as simulator:
         link = LinkOptions(simulator.url, timeout_s=30, **(link or {}))
+        gc.freeze()  # A flight begins with a full collection, and a worker's heap is large.
         flight = fly(plan, link, options, controller, progress or (lambda text: None))
     return Flown(flight, simulator.truth())
 

@@ -142,16 +142,17 @@ def test_a_users_own_mapping_flies_with_the_height_held(tmp_path):
     assert math.degrees(first_pitch) == pytest.approx(result.flight.steps[0].input[0], abs=0.01)
 
 
+@pytest.mark.parametrize("flights", [6, pytest.param(20, marks=pytest.mark.long)])
 @pytest.mark.parametrize("autopilot", STOCK)
-def test_twenty_flights_of_a_3d_vehicle_in_gusts_keep_the_corridor_and_the_bound(
-    plan_file, tmp_path, autopilot
+def test_flights_of_a_3d_vehicle_in_gusts_keep_the_corridor_and_the_bound(
+    plan_file, tmp_path, autopilot, flights
 ):
     pytest.importorskip("rotorpy")
     vehicle = {"c": 1.0, "wind": 1.0, "tilt_lag": 0.19, "thrust_lag": 0.04, "drag": 0.3}
     plan = uaro.Plan.load(plan_file("corridor-climb", **vehicle))
     controller = onboard.Controller(plan)
-    for seed in range(STOCK.index(autopilot), 20, 2):
+    for seed in range(STOCK.index(autopilot), flights, 2):
         words = ("--autopilot", autopilot, "--physics", "rotorpy", "--seed", seed, "--hovering")
-        words += ("--heading", 18 * seed, "--event", "handover@boot+1")
+        words += ("--heading", 360 // flights * seed, "--event", "handover@boot+1")
         result = flown(plan, tmp_path, "corridor-climb", *words, controller=controller, arm=False)
         assert_guarantee_kept(result, 1.0)
