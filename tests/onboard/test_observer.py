@@ -29,6 +29,12 @@ def test_a_station_is_proved_to_keep_within_its_walls(plan):
     assert offline.prove(plan).proved
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_proof_that_must_divide_the_constants_does_not_depend_on_the_seed(seed):
+    """No one remainder of so long a loop is large enough to show which constant is to blame."""
+    assert offline.solve(station(), seed=seed).proved
+
+
 @pytest.mark.parametrize(("solver", "flights"), [(False, 100), (True, 4)])
 def test_it_holds_at_the_corners_of_its_sets_with_no_void(plan, solver, flights):
     controller = onboard.Controller(plan, deadline_s=math.inf, solver=solver)

@@ -457,6 +457,11 @@ void form_blame(basis *b, form *out, const form *cause, double amount) {
         add_symbol_blames(b, cause, 0, spread(cause) / FOLLOWED_SYMBOLS, shares);
         total = absolute_sum(shares, count);
     }
+    /* A long loop's remainders are many and small. With no blame, nothing would be divided. */
+    if (total <= UNDERFLOW_PAD) {
+        add_symbol_blames(b, cause, 0, 0, shares);
+        total = absolute_sum(shares, count);
+    }
     if (total > UNDERFLOW_PAD)
         accumulate(out->blame, &out->blamed, shares, count, amount / total);
 }
