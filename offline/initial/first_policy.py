@@ -42,11 +42,11 @@ class Start:
         return Start(relaxed, self.optimum, reduction, (reduction.first_point(policy, known),))
 
     def extrapolated(self, reached: Policy, known: Paths) -> "Start":
-        """Past `reached`, by half of the way that it came. Steps stall on a shelf, and one that is
-        passed may have a lower bound behind it."""
+        """Past `reached`, as far again as it came. Steps stall on a shelf, and one that is passed
+        may have a lower bound behind it. From nearer, they often slide back onto it."""
         first = recentred(self.points[0].policy, reached.reference)
         pairs = zip(reached.nodes, first.nodes, strict=True)
-        nodes = tuple(now + (now - before) / 2 for now, before in pairs)
+        nodes = tuple(2 * now - before for now, before in pairs)
         patient = dataclasses.replace(self.reduction, stall=self.reduction.stall / PATIENCE)
         point = patient.first_point(dataclasses.replace(reached, nodes=nodes), known)
         return Start(self.relaxed, self.optimum, patient, (point,))

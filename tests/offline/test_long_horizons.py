@@ -28,6 +28,13 @@ def test_five_steps_come_close_to_the_full_corner_tree(plan_file):
     assert verify(plan, effort=0.1, workers=1).holds
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [3, 16])
+def test_five_steps_get_past_the_shelf_at_4_552_whatever_the_seed(seed):
+    plan = offline.solve(CorridorClimb().problem(), seed=seed)
+    assert 0.997 * 4.573 <= -plan.bound <= 4.574
+
+
 @pytest.fixture(scope="module")
 def twenty_steps(plan_file):
     return uaro.Plan.load(plan_file("corridor-climb", horizon=20, step=0.25))
