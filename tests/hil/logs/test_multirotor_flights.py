@@ -94,8 +94,8 @@ def test_shaft_climb_holds_in_truth_at_the_corners_of_its_sets(fly, plan, autopi
 
 def test_more_flights_narrow_ranges_that_hold_the_vehicle(windy, answer):
     one, four = (answer("identify", *logs)["parameters"] for logs in (windy[:1], windy))
-    assert "tilt_lag" not in four  # So gentle a climb barely tilts.
-    for name in VEHICLE.keys() - {"tilt_lag"}:
+    untold = {"tilt_lag"} - four.keys()  # Some plans for so gentle a climb tilt too little.
+    for name in VEHICLE.keys() - untold:
         assert four[name][0] <= VEHICLE[name] <= four[name][1]
     for name in ("drag", "thrust_scale"):
         assert np.ptp(four[name]) < 0.8 * np.ptp(one.get(name, np.inf))
