@@ -14,9 +14,11 @@ from pathlib import Path
 from uaro.errors import Unavailable
 from uaro.native import shortage
 
-# No processor-specific flag, so one set serves every target. Hidden symbols keep two models in
-# one process apart, and unfused arithmetic gives the same rounding on x86 and ARM.
+# No flag asks for a newer processor. Hidden symbols keep two models in one process apart, and
+# unfused arithmetic gives the same rounding on x86 and ARM.
 FLAGS = ["-std=gnu11", "-fPIC", "-fvisibility=hidden", "-fno-math-errno", "-ffp-contract=off"]
+# gcc 12 may leave an MMX register in use. The next x87 result, as of fmod, is then NaN.
+FLAGS_BY_MACHINE = {"x86_64": ["-mno-mmx"]}
 SUFFIX = ".dylib" if sys.platform == "darwin" else ".so"
 
 
@@ -30,7 +32,7 @@ class Compiler:
         program = Path(shutil.which(name) or name).absolute()
         try:
             done = subprocess.run(
-                [program, *options, *FLAGS, *arguments],
+                [program, *options, *FLAGS, *FLAGS_BY_MACHINE.get(self.machine, ()), *arguments],
                 cwd=folder,
                 # With no PATH at all, gcc loses its linker.
                 env={

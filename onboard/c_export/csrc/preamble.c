@@ -1,5 +1,10 @@
 #include "uaro_policy.h"
 
+/* gcc 12 may leave an MMX register in use. The next x87 result, as of fmod, is then NaN. */
+#if defined(__x86_64__) && defined(__GNUC__) && !defined(__clang__)
+#pragma GCC target("no-mmx")
+#endif
+
 #include <float.h>
 #include <math.h>
 

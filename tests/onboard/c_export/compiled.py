@@ -40,4 +40,6 @@ class Compiled:
 
     def step(self, x):
         state = np.array(x, dtype=float)
-        return self._library.uaro_policy_step(self._flight.ctypes, state.ctypes, self.input.ctypes)
+        done = self._library.uaro_policy_step(self._flight.ctypes, state.ctypes, self.input.ctypes)
+        assert np.longdouble(1) + 1 == 2, "the step left an MMX register in use"
+        return done

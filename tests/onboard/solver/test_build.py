@@ -169,6 +169,15 @@ def test_a_processor_without_avx2_is_told_so(tmp_path, monkeypatch):
 
 def test_no_flag_is_for_one_processor():
     assert not [flag for flag in toolchain.FLAGS if flag.startswith("-m")]
+    assert all(flag.startswith("-mno-") for flag in toolchain.FLAGS_BY_MACHINE["x86_64"])
+
+
+def test_the_compiler_may_use_no_mmx_register(tmp_path):
+    (tmp_path / "empty.c").touch()
+    toolchain.native().run(tmp_path, "-E", "-dM", "empty.c", "-o", "macros")
+    macros = (tmp_path / "macros").read_text().split()
+    assert "__STDC__" in macros
+    assert "__MMX__" not in macros
 
 
 def test_names_never_reach_the_c_source():
