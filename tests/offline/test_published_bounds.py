@@ -40,4 +40,4 @@ def test_the_climb_in_three_dimensions():
 @pytest.mark.long
 def test_the_example_for_px4():
     problem = missions.load(str(ROOT / "examples/px4_climb.toml")).problem
-    assert meets(offline.solve(problem).bound, -3.054)
+    assert meets(offline.solve(problem).bound, -2.64)
