@@ -458,7 +458,7 @@ void form_blame(basis *b, form *out, const form *cause, double amount) {
         total = absolute_sum(shares, count);
     }
     /* A long loop's remainders are many and small. With no blame, nothing would be divided. */
-    if (total <= UNDERFLOW_PAD) {
+    if (total <= UNDERFLOW_PAD && b->dimension_count) {
         add_symbol_blames(b, cause, 0, 0, shares);
         total = absolute_sum(shares, count);
     }
